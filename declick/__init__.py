@@ -1,0 +1,1 @@
+"""Removes clicks, crackle, pops and scratches from digitised records."""

@@ -1,0 +1,206 @@
+"""The alarm table: the one thing that stages hand each other, and what the log is written from."""
+
+from collections.abc import Iterable, Iterator
+from enum import IntEnum
+from typing import Any, NamedTuple
+
+import numpy as np
+from numpy.typing import ArrayLike, NDArray
+
+from declick.arrays import Bools, Floats, Ints
+
+
+class Code(IntEnum):
+    """A column's value: a small number in the table and in kernels, a word in the log."""
+
+    @property
+    def label(self) -> str:
+        return self.name.lower().replace("_", "-")
+
+
+class Pattern(Code):
+    """How the forward and backward alarms lay. NONE: the alarm did not come from their fusion."""
+
+    NONE = 0
+    A1 = 1
+    A2 = 2
+    A3 = 3
+    A4 = 4
+    A5 = 5
+    B1 = 6
+    B2 = 7
+    C1 = 8
+    C2 = 9
+    D = 10
+
+    @property
+    def label(self) -> str:
+        return self.name if self else ""
+
+
+class Stage(Code):
+    """What raised the alarm."""
+
+    DETECTOR = 0
+    SECOND_LOOK = 1
+    COARSE_LOOK = 2
+    SCRATCH = 3
+    HAMPEL = 4
+    INPUT_CHECK = 5
+    USER = 6
+
+
+class Kind(Code):
+    """What the damage is, which decides how it is mended."""
+
+    CLICK = 0
+    THUMP = 1  # the tone arm's ring after a scratch: subtracted, not interpolated
+    SPIKE = 2  # a bit error
+    INVALID = 3  # NaN or infinite samples
+
+
+class Action(Code):
+    """What was done. Only REPAIRED rows may differ from the input."""
+
+    REPAIRED = 0
+    TOO_LONG = 1
+    DOUBTFUL = 2  # more likely damage than not, but short of the judge's threshold
+
+
+class Alarm(NamedTuple):
+    """One row of the table, with the codes as the log's words."""
+
+    channel: int
+    start: int
+    stop: int
+    strength: float
+    confidence: float
+    pattern: str
+    stage: str
+    kind: str
+    action: str
+
+
+_ROW = np.dtype(
+    [
+        ("channel", np.int64),
+        ("start", np.int64),
+        ("stop", np.int64),
+        ("strength", np.float64),
+        ("confidence", np.float64),
+        ("pattern", np.uint8),
+        ("stage", np.uint8),
+        ("kind", np.uint8),
+        ("action", np.uint8),
+    ]
+)
+
+
+class Alarms:
+    """Spans of damage, one row each: frames `start` up to but not including `stop`, counted from 0.
+
+    `strength` is the damage's height in standard deviations of the music's prediction error.
+    `confidence` is the judge's probability that it is damage, and 1 where no judge was asked.
+    Rows may overlap: a click can lie inside a thump. A table is never changed in place.
+    """
+
+    def __init__(self, rows: NDArray[np.void] | None = None) -> None:
+        self._rows = np.zeros(0, _ROW) if rows is None else rows
+
+    @classmethod
+    def of(cls, channel: ArrayLike, start: ArrayLike, stop: ArrayLike, **columns: ArrayLike) -> "Alarms":
+        """A table from columns or single values. Unnamed columns describe a sure, repaired click."""
+        blank = cls(np.zeros(np.size(start), _ROW))
+        return blank.replace(
+            **{"channel": channel, "start": start, "stop": stop, "confidence": 1.0} | columns
+        )
+
+    @classmethod
+    def join(cls, tables: Iterable["Alarms"]) -> "Alarms":
+        """All rows of `tables`, in order of start and then channel."""
+        rows = np.concatenate([np.zeros(0, _ROW), *(table._rows for table in tables)])
+        return cls(rows[np.lexsort((rows["channel"], rows["start"]))])
+
+    def replace(self, **columns: ArrayLike) -> "Alarms":
+        rows = self._rows.copy()
+        for name, values in columns.items():
+            rows[name] = values
+        return Alarms(rows)
+
+    def shifted(self, frames: int) -> "Alarms":
+        return self.replace(start=self.start + frames, stop=self.stop + frames)
+
+    def clipped(self, start: ArrayLike, stop: ArrayLike) -> "Alarms":
+        """What lies between `start` and `stop`; rows that cross either are cut there."""
+        cut = self.replace(start=np.maximum(self.start, start), stop=np.minimum(self.stop, stop))
+        return cut[cut.start < cut.stop]
+
+    def mask(self, channels: int, frames: int) -> Bools:
+        """Channels by frames: true where a row covers the sample."""
+        covered = np.zeros((channels, frames), np.bool_)
+        inside = self.clipped(0, frames)
+        for channel, start, stop in inside._rows[["channel", "start", "stop"]].tolist():
+            covered[channel, start:stop] = True
+        return covered
+
+    @property
+    def repaired(self) -> "Alarms":
+        return self[self.action == Action.REPAIRED]
+
+    def _column(self, name: str) -> NDArray[Any]:
+        return self._rows[name].copy()
+
+    @property
+    def channel(self) -> Ints:
+        return self._column("channel")
+
+    @property
+    def start(self) -> Ints:
+        return self._column("start")
+
+    @property
+    def stop(self) -> Ints:
+        return self._column("stop")
+
+    @property
+    def strength(self) -> Floats:
+        return self._column("strength")
+
+    @property
+    def confidence(self) -> Floats:
+        return self._column("confidence")
+
+    @property
+    def pattern(self) -> NDArray[np.uint8]:
+        return self._column("pattern")
+
+    @property
+    def stage(self) -> NDArray[np.uint8]:
+        return self._column("stage")
+
+    @property
+    def kind(self) -> NDArray[np.uint8]:
+        return self._column("kind")
+
+    @property
+    def action(self) -> NDArray[np.uint8]:
+        return self._column("action")
+
+    def __len__(self) -> int:
+        return len(self._rows)
+
+    def __getitem__(self, which: Bools | Ints | slice) -> "Alarms":
+        return Alarms(self._rows[which])
+
+    def __iter__(self) -> Iterator[Alarm]:
+        patterns, stages, kinds, actions = (
+            [c.label for c in codes] for codes in (Pattern, Stage, Kind, Action)
+        )
+        for *numbers, pattern, stage, kind, action in self._rows.tolist():
+            yield Alarm._make((*numbers, patterns[pattern], stages[stage], kinds[kind], actions[action]))
+
+    def __eq__(self, other: object) -> bool:
+        return isinstance(other, Alarms) and np.array_equal(self._rows, other._rows)
+
+    def __repr__(self) -> str:
+        return f"<Alarms: {len(self)} rows>"

@@ -1,0 +1,1 @@
+"""Stages that find damage and hand on a table of alarms."""

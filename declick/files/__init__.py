@@ -1,0 +1,1 @@
+"""Audio files, their metadata, and alarm logs."""

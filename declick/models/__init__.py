@@ -1,0 +1,1 @@
+"""Estimators of the music: what a sample should have been."""

@@ -1,0 +1,1 @@
+"""Stages that take a table of alarms and mend the samples."""

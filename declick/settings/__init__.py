@@ -1,0 +1,51 @@
+"""Frozen, validated settings. They are in milliseconds and hertz, so one preset serves every rate."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass, field, fields, replace
+from typing import Any
+
+from declick.errors import SettingsError
+from declick.settings.detector import DetectorSettings
+from declick.settings.fields import Section, choice, nearest, number
+from declick.settings.judge import JudgeSettings
+from declick.settings.repair import RepairSettings
+from declick.settings.spikes import SpikeSettings
+from declick.settings.thump import ThumpSettings
+
+
+@dataclass(frozen=True, kw_only=True)
+class Settings(Section):
+    """Everything that decides the restored samples. `Settings()` is the default preset."""
+
+    mode: str = choice("record", ("record", "digital", "live"), "the kind of job")
+    sensitivity: float = number(1.0, 0.1, 10, "above 1 repairs fainter clicks, below 1 only surer ones")
+    detector: DetectorSettings = field(default_factory=DetectorSettings)
+    judge: JudgeSettings = field(default_factory=JudgeSettings)
+    repair: RepairSettings = field(default_factory=RepairSettings)
+    thump: ThumpSettings = field(default_factory=ThumpSettings)
+    spikes: SpikeSettings = field(default_factory=SpikeSettings)
+
+    def as_dict(self) -> dict[str, Any]:
+        """Every value under its dotted key, such as `detector.threshold`."""
+        values = {}
+        for declared in fields(self):
+            value = getattr(self, declared.name)
+            if isinstance(value, Section):
+                values |= {value.prefix + inner.name: getattr(value, inner.name) for inner in fields(value)}
+            else:
+                values[declared.name] = value
+        return values
+
+    def updated(self, changes: Mapping[str, Any]) -> "Settings":
+        """A copy with `changes`, given under dotted keys."""
+        known = self.as_dict()
+        sections: dict[str, dict[str, Any]] = {"": {}}
+        for key, value in changes.items():
+            if key not in known:
+                raise SettingsError(f"there is no setting {key!r}; did you mean {nearest(key, known)!r}?")
+            section, _, name = key.rpartition(".")
+            sections.setdefault(section, {})[name] = value
+        own = sections.pop("")
+        return replace(
+            self, **own, **{name: replace(getattr(self, name), **new) for name, new in sections.items()}
+        )

@@ -1,0 +1,53 @@
+"""Presets: TOML files that name the settings in which they differ from the default."""
+
+import os
+import tomllib
+from collections.abc import Iterator, Mapping
+from pathlib import Path
+from typing import Any
+
+from declick.errors import DeclickError, SettingsError
+from declick.settings import Settings
+from declick.settings.fields import nearest
+from declick.text import read_text
+
+_PACKAGE = Path(__file__).resolve().parents[1]
+
+
+def shipped_presets() -> dict[str, Path]:
+    """The presets that come with declick, by name. A wheel holds them inside the package."""
+    folder = _PACKAGE / "presets" if (_PACKAGE / "presets").is_dir() else _PACKAGE.parent / "presets"
+    return {path.stem: path for path in sorted(folder.glob("*.toml"))}
+
+
+def preset_path(preset: str | os.PathLike[str]) -> Path:
+    shipped = shipped_presets()
+    if isinstance(preset, str) and preset in shipped:
+        return shipped[preset]
+    path = Path(preset)
+    if not path.exists() and not path.suffix and len(path.parts) <= 1:
+        raise SettingsError(
+            f"there is no preset {path.name!r}; did you mean {nearest(path.name, shipped)!r}?"
+        )
+    return path
+
+
+def load_preset(preset: str | os.PathLike[str]) -> Settings:
+    """The settings of a shipped preset, given by name, or of a TOML file."""
+    path = preset_path(preset)
+    try:
+        return Settings().updated(dict(_flattened(tomllib.loads(read_text(path)))))
+    except tomllib.TOMLDecodeError as error:
+        raise SettingsError(f"{path}: not valid TOML: {error}") from error
+    except SettingsError as error:
+        raise SettingsError(f"{path}: {error}") from error
+    except DeclickError as error:
+        raise SettingsError(str(error)) from error
+
+
+def _flattened(table: Mapping[str, Any], prefix: str = "") -> Iterator[tuple[str, Any]]:
+    for key, value in table.items():
+        if isinstance(value, dict):
+            yield from _flattened(value, f"{prefix}{key}.")
+        else:
+            yield prefix + key, value
