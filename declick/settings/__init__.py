@@ -6,9 +6,9 @@ from typing import Any
 
 from declick.errors import SettingsError
 from declick.settings.detector import DetectorSettings
-from declick.settings.fields import Section, choice, nearest, number
 from declick.settings.judge import JudgeSettings
 from declick.settings.repair import RepairSettings
+from declick.settings.section import Section, choice, nearest, number
 from declick.settings.spikes import SpikeSettings
 from declick.settings.thump import ThumpSettings
 
@@ -27,7 +27,7 @@ class Settings(Section):
 
     def as_dict(self) -> dict[str, Any]:
         """Every value under its dotted key, such as `detector.threshold`."""
-        values = {}
+        values: dict[str, Any] = {}
         for declared in fields(self):
             value = getattr(self, declared.name)
             if isinstance(value, Section):

@@ -2,7 +2,7 @@
 
 from dataclasses import dataclass
 
-from declick.settings.fields import Section, number
+from declick.settings.section import Section, number
 
 
 @dataclass(frozen=True, kw_only=True)

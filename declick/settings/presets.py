@@ -8,7 +8,7 @@ from typing import Any
 
 from declick.errors import DeclickError, SettingsError
 from declick.settings import Settings
-from declick.settings.fields import nearest
+from declick.settings.section import nearest
 from declick.text import read_text
 
 _PACKAGE = Path(__file__).resolve().parents[1]

@@ -2,7 +2,7 @@
 
 from dataclasses import dataclass
 
-from declick.settings.fields import Section, switch
+from declick.settings.section import Section, switch
 
 
 @dataclass(frozen=True, kw_only=True)

@@ -89,6 +89,6 @@ def _checked_number(key: str, value: object, low: float, high: float, *, whole: 
     if allowed != amount:
         kind = "a whole number" if whole else "a number"
         raise SettingsError(
-            f"{key} = {amount:g} must be {kind} from {low:g} to {high:g}; the nearest valid value is {allowed:g}"
+            f"{key} = {amount:g} must be {kind} from {low:g} to {high:g}; the nearest one is {allowed:g}"
         )
     return allowed
