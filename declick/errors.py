@@ -7,3 +7,10 @@ class DeclickError(Exception):
 
 class SettingsError(DeclickError, ValueError):
     """A setting or a preset is wrong. The message names it and the nearest valid choice."""
+
+
+def describe(error: BaseException) -> str:
+    """The error as one sentence for the user."""
+    if isinstance(error, OSError) and error.strerror:
+        return f"{error.filename}: {error.strerror}" if error.filename else error.strerror
+    return str(error) if isinstance(error, DeclickError) else f"{type(error).__name__}: {error}"

@@ -1,0 +1,32 @@
+"""The `declick` command: options in, calls out.
+
+A command module imports numpy and the kernels inside its function, so `--help` and completion stay quick.
+"""
+
+import os
+import sys
+
+from declick.cli.group import declick
+
+__all__ = ["main"]
+
+# The matrices are small, and BLAS threads would only fight the chunks' threads.
+_BLAS_THREADS = ("OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS", "OMP_NUM_THREADS", "VECLIB_MAXIMUM_THREADS")
+
+
+def main() -> None:
+    """Run the command on `sys.argv`, and exit with its status."""
+    os.environ.update(dict.fromkeys(_BLAS_THREADS, "1"))
+    try:
+        declick.main(prog_name="declick")
+    finally:
+        _drop_unwritable_output()
+
+
+def _drop_unwritable_output() -> None:
+    """Python flushes stdout once more at exit, and would complain aloud of a closed pipe."""
+    try:
+        if sys.stdout:
+            sys.stdout.flush()
+    except OSError:
+        os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())

@@ -1,0 +1,148 @@
+"""The options that commands share. Each decorator hands the command one ready value."""
+
+import functools
+import logging
+import os
+import re
+from collections.abc import Callable
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
+
+import click
+from click.shell_completion import CompletionItem
+
+from declick.settings import Settings
+from declick.settings.presets import load_preset, shipped_presets
+
+if TYPE_CHECKING:
+    from declick.audio_format import AudioFormat
+
+Command = Callable[..., Any]
+
+# Whether a path can be read is found out by reading it, so that one bad file fails alone.
+PATH = click.Path(path_type=Path, readable=False)
+PATH_OR_DASH = click.Path(allow_dash=True, readable=False)  # stays text: as a Path, ./- would be -
+
+# ffmpeg's names: bits and whether floating.
+_RAW_FORMATS = {
+    "u8": (8, False),
+    "s16le": (16, False),
+    "s24le": (24, False),
+    "s32le": (32, False),
+    "f32le": (32, True),
+    "f64le": (64, True),
+}
+
+
+class Time(click.ParamType):
+    """Seconds, from 80.5, 1:20.5 or 0:01:20.5."""
+
+    name = "time"
+
+    def convert(self, value: Any, param: click.Parameter | None, ctx: click.Context | None) -> float:
+        if not re.fullmatch(r"(\d{1,6}:){0,2}(\d{1,9}\.?\d*|\.\d+)", str(value)):
+            self.fail(f"{value!r} is not a time; write seconds (80.5) or minutes and seconds (1:20.5)")
+        parts = [float(part) for part in str(value).split(":")]
+        if any(part >= 60 for part in parts[1:]):
+            self.fail(f"{value!r} is not a time; minutes and seconds after a colon are below 60")
+        return functools.reduce(lambda total, part: total * 60 + part, parts)
+
+
+def complete_preset(ctx: click.Context, param: click.Parameter, typed: str) -> list[CompletionItem]:
+    names = [CompletionItem(name) for name in shipped_presets() if name.startswith(typed)]
+    return names or [CompletionItem(typed, type="file")]
+
+
+def _complete_key(ctx: click.Context, param: click.Parameter, typed: str) -> list[str]:
+    return [f"{key}=" for key in Settings().as_dict() if key.startswith(typed)]
+
+
+def settings(command: Command) -> Command:
+    """--preset, --sensitivity and --set, handed on as `settings`."""
+
+    @click.option(
+        "--preset",
+        default="default",
+        metavar="NAME|FILE",
+        shell_complete=complete_preset,
+        help="Settings to start from; `declick presets` lists them.",
+    )
+    @click.option(
+        "--sensitivity", metavar="X", help="Above 1 repairs fainter clicks, below 1 only surer ones."
+    )
+    @click.option(
+        "--set",
+        "changes",
+        multiple=True,
+        metavar="KEY=VALUE",
+        shell_complete=_complete_key,
+        help="Change one setting; `declick presets default` explains them. Repeatable.",
+    )
+    @functools.wraps(command)
+    def with_settings(preset: str, sensitivity: str | None, changes: tuple[str, ...], **others: Any) -> Any:
+        values = {}
+        for change in changes:
+            key, equals, value = change.partition("=")
+            if not equals:
+                raise click.UsageError(f"--set takes KEY=VALUE, as in sensitivity=1.5, not {change!r}")
+            values[key.strip()] = value.strip()
+        if sensitivity is not None:
+            values["sensitivity"] = sensitivity
+        return command(settings=load_preset(preset).updated(values), **others)
+
+    return with_settings
+
+
+def raw(command: Command) -> Command:
+    """--raw, --rate and --channels, handed on as `raw`: an AudioFormat, or None for audio with a header."""
+
+    @click.option("--raw", type=click.Choice(list(_RAW_FORMATS)), help="The input is headerless PCM.")
+    @click.option("--rate", type=int, metavar="HZ", help="The sample rate of --raw input.")
+    @click.option("--channels", type=int, metavar="N", help="The channels of --raw input.")
+    @functools.wraps(command)
+    def with_raw(raw: str | None, rate: int | None, channels: int | None, **others: Any) -> Any:
+        return command(raw=_raw_format(raw, rate, channels), **others)
+
+    return with_raw
+
+
+def _raw_format(name: str | None, rate: int | None, channels: int | None) -> "AudioFormat | None":
+    if name is None and rate is None and channels is None:
+        return None
+    if name is None or rate is None or channels is None:
+        raise click.UsageError(
+            "--raw, --rate and --channels go together: --raw s16le --rate 44100 --channels 2"
+        )
+    from declick.audio_format import AudioFormat
+    from declick.errors import DeclickError
+
+    form = AudioFormat(rate, channels, *_RAW_FORMATS[name])
+    try:
+        form.check("--raw")
+    except DeclickError as error:
+        raise click.UsageError(str(error)) from error
+    return form
+
+
+def _usable_cores() -> int:
+    return len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
+
+
+def _hush(ctx: click.Context, param: click.Parameter, quiet: bool) -> bool:
+    if quiet:
+        logging.getLogger("declick").setLevel(logging.WARNING)
+    return quiet
+
+
+jobs = click.option(
+    "-j",
+    "--jobs",
+    type=click.IntRange(min=1),
+    default=_usable_cores,
+    metavar="N",
+    help="Cores to use; all by default. The output is the same.",
+)
+force = click.option(
+    "-f", "--force", is_flag=True, help="Replace existing outputs. An input is never replaced."
+)
+quiet = click.option("-q", "--quiet", is_flag=True, callback=_hush, help="Print only warnings and errors.")

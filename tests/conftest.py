@@ -1,0 +1,58 @@
+"""Ways to run the real command, and to ask for a system tool."""
+
+import os
+import shutil
+import subprocess
+import sys
+from pathlib import Path
+
+import pytest
+from click.testing import CliRunner
+
+from declick.cli.group import declick as group
+
+ROOT = Path(__file__).resolve().parents[1]
+
+
+@pytest.fixture
+def declick(tmp_path, monkeypatch):
+    """`declick("a.wav", "-o", out, status=0)` runs in this process, in tmp_path, and checks the status.
+
+    The result has `.stdout`, `.stdout_bytes` and `.stderr`. A traceback fails the test.
+    """
+    monkeypatch.chdir(tmp_path)
+
+    def run(*args, status=0, stdin=None):
+        words = [str(arg) for arg in args]
+        result = CliRunner().invoke(group, words, input=stdin, prog_name="declick", catch_exceptions=False)
+        assert result.exit_code == status, result.stderr
+        return result
+
+    return run
+
+
+@pytest.fixture
+def declick_argv(tmp_path, monkeypatch):
+    """The words that start the command as a process of its own, for pipes and signals; run in tmp_path."""
+    monkeypatch.chdir(tmp_path)
+    monkeypatch.setenv("PYTHONPATH", str(ROOT), prepend=os.pathsep)
+    return [sys.executable, "-m", "declick"]
+
+
+@pytest.fixture
+def declick_process(declick_argv):
+    """Like `declick`, as a process of its own. The result is a CompletedProcess holding bytes."""
+
+    def run(*args, status=0, stdin=b""):
+        done = subprocess.run([*declick_argv, *map(str, args)], input=stdin, capture_output=True, timeout=240)
+        assert done.returncode == status, done.stderr.decode(errors="replace")
+        assert b"Traceback" not in done.stderr
+        return done
+
+    return run
+
+
+@pytest.fixture(scope="session")
+def tool():
+    """`tool("sox")` is the program's path; the test is skipped where it is not installed."""
+    return lambda name: shutil.which(name) or pytest.skip(f"{name} is not installed")
