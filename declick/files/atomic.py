@@ -1,0 +1,115 @@
+"""Files that appear whole or not at all.
+
+A file is written under a hidden name beside its final one, flushed to the disk, and renamed. The writer
+holds a lock on it, which dies with the process: that tells a killed run's leftover from a live run's work.
+"""
+
+import errno
+import hashlib
+import os
+import stat
+import sys
+from collections.abc import Iterator
+from contextlib import contextmanager, suppress
+from pathlib import Path
+from typing import BinaryIO
+
+from declick.errors import DeclickError
+
+_PARTIAL = ".declick-{}.part"
+
+
+@contextmanager
+def write_atomically(path: Path) -> Iterator[BinaryIO]:
+    """A binary file that replaces `path` when the block ends without an error. Its folder is made.
+
+    An OSError in the block is reported as a failure to write `path`. A device or a named pipe is written
+    directly, since renaming would destroy it.
+    """
+    with write_errors(str(path)):
+        if path.is_dir():
+            raise OSError(errno.EISDIR, "it is a folder")
+        if is_device(path):
+            with _closing(path.open("wb")) as file:
+                yield file
+            return
+        with suppress(FileExistsError):  # a file stands in the way, which opening reports more clearly
+            path.parent.mkdir(parents=True, exist_ok=True)
+        # A digest fits however long the name is, and the next attempt finds it without listing the folder.
+        partial = path.with_name(_PARTIAL.format(hashlib.sha256(os.fsencode(path.name)).hexdigest()[:16]))
+        if not _clear(partial):
+            raise OSError(errno.EBUSY, "another run is writing it")
+        with _closing(partial.open("x+b")) as file:
+            try:
+                _lock(file.fileno())
+                yield file
+                file.flush()
+                os.fsync(file.fileno())
+                if sys.platform == "win32":  # which cannot rename an open file
+                    file.close()
+                partial.replace(path)
+            except BaseException:
+                with suppress(OSError):
+                    partial.unlink()
+                raise
+
+
+@contextmanager
+def write_errors(name: str) -> Iterator[None]:
+    """Report an OSError as a failure to write `name`. A closed pipe is no failure, and passes through."""
+    try:
+        yield
+    except BrokenPipeError:
+        raise
+    except OSError as error:
+        raise DeclickError(f"{name}: cannot be written: {error.strerror or error}") from error
+
+
+def clear_leftovers(folder: Path) -> None:
+    """Delete the unfinished files that killed runs left in `folder` and below it."""
+    for partial in folder.rglob(_PARTIAL.format("*")):
+        with suppress(OSError):
+            _clear(partial)
+
+
+def is_device(path: Path) -> bool:
+    """Whether `path` is something like /dev/null or a named pipe: neither a file nor a folder."""
+    try:
+        mode = path.stat().st_mode
+    except OSError:
+        return False
+    return not (stat.S_ISREG(mode) or stat.S_ISDIR(mode))
+
+
+@contextmanager
+def _closing(file: BinaryIO) -> Iterator[BinaryIO]:
+    """Close `file`. After an error, a second one from flushing to a full disk must not hide the first."""
+    try:
+        yield file
+    except BaseException:
+        with suppress(OSError):
+            file.close()
+        raise
+    file.close()
+
+
+def _clear(partial: Path) -> bool:
+    """Delete `partial` unless a live run is writing it. Whether it is gone."""
+    with suppress(FileNotFoundError):
+        with partial.open("r+b") as file:
+            if not _lock(file.fileno()):
+                return False
+        partial.unlink()
+    return True
+
+
+def _lock(descriptor: int) -> bool:
+    """Take the file's lock. False only if somebody else holds it: some file systems have no locks."""
+    if sys.platform != "win32":  # where an open file cannot be deleted anyway
+        import fcntl
+
+        try:
+            fcntl.flock(descriptor, fcntl.LOCK_EX | fcntl.LOCK_NB)
+        except OSError as error:
+            return not isinstance(error, BlockingIOError)
+    return True
