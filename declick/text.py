@@ -1,6 +1,7 @@
-"""Reading the text files that people edit: presets and alarm logs."""
+"""Text to and from people: the files that they edit, and the names and times that they are shown."""
 
 import codecs
+import re
 from pathlib import Path
 
 from declick.errors import DeclickError
@@ -12,6 +13,8 @@ _MARKS = (
     (codecs.BOM_UTF16_LE, "utf-16"),
     (codecs.BOM_UTF16_BE, "utf-16"),
 )
+_UNPRINTABLE = re.compile(r"[\x00-\x1f\x7f-\x9f\u2028\u2029\ud800-\udfff]")
+_STRAY_BYTE_OFFSET = 0xDC00  # where Python keeps the bytes of a file name that are not UTF-8
 
 
 def read_text(path: Path) -> str:
@@ -36,3 +39,29 @@ def _encoding(data: bytes) -> str:
     if max(even, odd) > len(data[:200]) // 4:
         return "utf-16-be" if even > odd else "utf-16-le"
     return "utf-8"
+
+
+def printable(text: str) -> str:
+    """`text` on one line and in valid Unicode: control characters and a name's stray bytes become escapes."""
+    return _UNPRINTABLE.sub(_escape, text)
+
+
+def _escape(match: re.Match[str]) -> str:
+    code = ord(match[0])
+    if code - _STRAY_BYTE_OFFSET in range(256):
+        code -= _STRAY_BYTE_OFFSET
+    return f"\\x{code:02x}" if code < 256 else f"\\u{code:04x}"
+
+
+def spreadsheet_text(text: str) -> str:
+    """A CSV cell that a spreadsheet shows as text, even if it looks like a formula."""
+    cell = printable(text)
+    return f"'{cell}" if cell.lstrip().startswith(("=", "+", "-", "@")) else cell
+
+
+def clock(seconds: float, decimals: int = 0) -> str:
+    """A time as players show it: 1:20, 1:20.250 or 1:01:20."""
+    whole, fraction = divmod(round(seconds * 10**decimals), 10**decimals)
+    hours, minutes = divmod(whole // 60, 60)
+    text = f"{hours}:{minutes:02}:{whole % 60:02}" if hours else f"{minutes}:{whole % 60:02}"
+    return f"{text}.{fraction:0{decimals}}" if decimals else text

@@ -1,0 +1,149 @@
+"""Writes the alarm log row by row, in the format that its extension names."""
+
+import json
+import math
+from abc import ABC, abstractmethod
+from collections.abc import Iterator
+from contextlib import contextmanager
+from dataclasses import dataclass
+from pathlib import Path
+from typing import IO, Any, ClassVar
+
+from declick.alarms import Alarm, Alarms
+from declick.audio_format import AudioFormat
+from declick.errors import SettingsError
+from declick.files.atomic import write_atomically
+from declick.settings import Settings
+from declick.text import printable
+from declick.version import __version__
+
+JSON_FORMAT = "declick-alarms"
+JSON_VERSION = 1
+COLUMNS = ("channel", "start", "stop", "time", "pattern", "strength", "action", "confidence", "stage", "kind")
+# Audacity keeps six decimals. They name a frame exactly at any rate below 1 MHz.
+TIME_DECIMALS = 6
+STRENGTH_DECIMALS = 1
+CONFIDENCE_DECIMALS = 4
+STRONGEST = 1e9  # stands for infinity, which neither JSON nor a spreadsheet holds
+
+
+@dataclass(frozen=True, kw_only=True)
+class Provenance:
+    """What made which file from which."""
+
+    settings: Settings
+    input_name: str
+    input_sha256: str
+    output_name: str
+    output_sha256: str
+
+
+class LogWriter(ABC):
+    """An open log. If it `needs_provenance`, set `provenance` before it closes."""
+
+    needs_provenance: ClassVar[bool] = False
+
+    def __init__(self, file: IO[bytes], form: AudioFormat) -> None:
+        self.provenance: Provenance | None = None
+        self._file = file
+        self._form = form
+
+    def write(self, alarms: Alarms) -> None:
+        self._file.write("".join(map(self._row, alarms)).encode())
+
+    def _head(self) -> str:
+        return ""
+
+    @abstractmethod
+    def _row(self, alarm: Alarm) -> str: ...
+
+    def _tail(self) -> str:
+        return ""
+
+    def _seconds(self, frame: int) -> str:
+        return f"{frame / self._form.rate:.{TIME_DECIMALS}f}"
+
+
+class _CsvLog(LogWriter):
+    def _head(self) -> str:
+        return ",".join(COLUMNS) + "\n"
+
+    def _row(self, alarm: Alarm) -> str:
+        values = _values(alarm, self._form) | {"time": self._seconds(alarm.start)}
+        return ",".join(str(values[column]) for column in COLUMNS) + "\n"
+
+
+class _LabelLog(LogWriter):
+    def _row(self, alarm: Alarm) -> str:
+        label = f"ch{alarm.channel} {alarm.kind} {alarm.action}"
+        return f"{self._seconds(alarm.start)}\t{self._seconds(alarm.stop)}\t{label}\n"
+
+
+class _JsonLog(LogWriter):
+    """One alarm a line, so that it can be edited. The checksums come last, when they are known."""
+
+    needs_provenance = True
+    _separator = ""
+
+    def _head(self) -> str:
+        head = {
+            "format": JSON_FORMAT,
+            "format_version": JSON_VERSION,
+            "program_version": __version__,
+            "rate": self._form.rate,
+            "channels": self._form.channels,
+        }
+        return "{\n" + _members(head) + ',\n  "alarms": ['
+
+    def _row(self, alarm: Alarm) -> str:
+        separator, self._separator = self._separator, ","
+        values = _values(alarm, self._form)
+        return f"{separator}\n    {json.dumps({column: values[column] for column in COLUMNS})}"
+
+    def _tail(self) -> str:
+        run = self.provenance
+        if run is None:
+            raise RuntimeError("a JSON log was closed without its provenance")
+        tail = {
+            "input": {"name": printable(run.input_name), "sha256": run.input_sha256},
+            "output": {"name": printable(run.output_name), "sha256": run.output_sha256},
+            "settings": run.settings.as_dict(),
+        }
+        return "\n  ],\n" + _members(tail) + "\n}\n"
+
+
+_WRITERS: dict[str, type[LogWriter]] = {".csv": _CsvLog, ".json": _JsonLog, ".txt": _LabelLog}
+
+
+def check_log_path(path: Path) -> None:
+    """Refuse a name that picks no format."""
+    if path.suffix.lower() not in _WRITERS:
+        raise SettingsError(f"{path}: a log's name must end in .csv, .json or .txt (Audacity labels)")
+
+
+@contextmanager
+def open_log(path: Path, form: AudioFormat) -> Iterator[LogWriter]:
+    """A log that appears under `path`, whole, when the block ends without an error."""
+    check_log_path(path)
+    with write_atomically(path) as file:
+        log = _WRITERS[path.suffix.lower()](file, form)
+        file.write(log._head().encode())
+        yield log
+        file.write(log._tail().encode())
+
+
+def finite_strength(strength: float) -> float:
+    return min(strength, STRONGEST) if math.isfinite(strength) else STRONGEST
+
+
+def _values(alarm: Alarm, form: AudioFormat) -> dict[str, Any]:
+    return alarm._asdict() | {
+        "time": round(alarm.start / form.rate, TIME_DECIMALS),
+        "strength": round(finite_strength(alarm.strength), STRENGTH_DECIMALS),
+        "confidence": round(alarm.confidence, CONFIDENCE_DECIMALS),
+    }
+
+
+def _members(values: dict[str, Any]) -> str:
+    """An object's members, indented, without its braces."""
+    return json.dumps(values, indent=2, ensure_ascii=False).removeprefix("{\n").removesuffix("\n}")
