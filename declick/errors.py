@@ -9,6 +9,10 @@ class SettingsError(DeclickError, ValueError):
     """A setting or a preset is wrong. The message names it and the nearest valid choice."""
 
 
+class UsageError(DeclickError):
+    """What was asked cannot be done whatever the audio holds, as when an output would replace an input."""
+
+
 def describe(error: BaseException) -> str:
     """The error as one sentence for the user."""
     if isinstance(error, OSError) and error.strerror:

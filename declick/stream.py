@@ -94,7 +94,7 @@ def restore_stream(
     grid = Grid.of(form)
     first_chunk = grid.chunk_of(start)
     chunks = _in_order(restore, _chunks(blocks, grid, first_chunk, stop), jobs)
-    return _passage(_stitched(chunks, grid, first_chunk), start, stop)
+    return passage(_stitched(chunks, grid, first_chunk), start, stop)
 
 
 def _chunks(
@@ -174,7 +174,7 @@ def _taken_over(previous: Piece, chunk: Piece, border: int, reach: int) -> Piece
     return replace(chunk, alarms=Alarms.join([before, after]))
 
 
-def _passage(pieces: Iterable[Piece], start: int, stop: int | None) -> Iterator[Piece]:
+def passage(pieces: Iterable[Piece], start: int, stop: int | None) -> Iterator[Piece]:
     """Only the frames from `start` to `stop`. Alarms that cross either end are cut there."""
     end = sys.maxsize if stop is None else stop
     earlier = Alarms()

@@ -6,19 +6,16 @@ from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 
 from declick.errors import describe
+from declick.text import printable
 
 FAILED = 1
 WRONG_USAGE = 2
 INTERRUPTED = 130  # as the shell reports SIGINT
 PIPE_CLOSED = 141  # as the shell reports SIGPIPE
 
+_SMOOTHING = 0.02  # the weight of the latest step in the time left; files and chunks end unevenly
+
 _log = logging.getLogger("declick")
-
-
-def printable(text: str) -> str:
-    """`text` on one line. A file's name may hold line ends, escape codes and bytes that are not UTF-8."""
-    text = text.encode(errors="surrogateescape").decode(errors="backslashreplace")
-    return "".join(c if c.isprintable() else c.encode("unicode_escape").decode() for c in text)
 
 
 def say(line: str) -> None:
@@ -36,7 +33,7 @@ def complain(error: BaseException | str) -> None:
 
 class _Printer(logging.Handler):
     def emit(self, record: logging.LogRecord) -> None:
-        label = "warning: " if record.levelno >= logging.WARNING else ""
+        label = f"{record.levelname.lower()}: " if record.levelno >= logging.WARNING else ""
         say(f"declick: {label}{record.getMessage()}")
 
 
@@ -54,15 +51,24 @@ def printing_log() -> Iterator[None]:
 
 
 @contextmanager
-def progress_bar(seconds: float | None, *, quiet: bool = False) -> Iterator[Callable[[float], object]]:
-    """On a terminal, a bar over `seconds` of audio. Call what it yields with the seconds just done."""
+def progress_bar(total: float | None, *, quiet: bool = False) -> Iterator[Callable[[float], object]]:
+    """On a terminal, a bar with the time left. Call what it yields with each amount of `total` done.
+
+    With no total, the amounts are seconds of audio, and are counted instead.
+    """
     if quiet or not sys.stderr.isatty():
         yield lambda done: None
         return
     from tqdm import tqdm
 
-    layout = "{percentage:3.0f}% |{bar}| {remaining} left" if seconds else "{n:.0f} s of audio in {elapsed}"
+    tqdm.monitor_interval = 0  # no thread of its own, so that workers can be forked under the bar
+    layout = "{percentage:3.0f}% |{bar}| {remaining} left" if total else "{n:.0f} s of audio in {elapsed}"
     with tqdm(
-        total=seconds or None, bar_format=layout, leave=False, dynamic_ncols=True, smoothing=0.05
+        total=total or None,
+        bar_format=layout,
+        leave=False,
+        dynamic_ncols=True,
+        miniters=0,
+        smoothing=_SMOOTHING,
     ) as bar:
-        yield lambda done: bar.update(min(done, seconds - bar.n) if seconds else done)
+        yield lambda done: bar.update(min(done, total - bar.n) if total else done)

@@ -8,7 +8,7 @@ from typing import Any, cast
 import click
 
 from declick.cli import console
-from declick.errors import DeclickError, SettingsError
+from declick.errors import DeclickError, SettingsError, UsageError
 from declick.version import __version__
 
 COMMANDS = ("restore", "scan", "apply", "revert", "segments", "spectrum", "presets")
@@ -42,10 +42,30 @@ class _Group(click.Group):
                 ctx.exit(console.INTERRUPTED)
             except (DeclickError, OSError) as error:
                 console.complain(error)
-                ctx.exit(console.WRONG_USAGE if isinstance(error, SettingsError) else console.FAILED)
+                wrong_usage = isinstance(error, SettingsError | UsageError)
+                ctx.exit(console.WRONG_USAGE if wrong_usage else console.FAILED)
 
 
-@click.group(cls=_Group, context_settings={"help_option_names": ["-h", "--help"], "max_content_width": 100})
+EXAMPLES = """\b
+Examples:
+  declick side-a.flac                   write side-a.declicked.flac and its alarm log
+  declick side-a.flac --preset shellac  start from the settings for 78s
+  declick side-a.flac --report r.html   see and hear every repair
+  declick transfers -o restored         mirror a collection; run it again to resume
+  declick scan transfers                list the files, worst first
+  sox side-a.aiff -t wav - | declick - -o - | flac -o side-a.flac -
+
+`declick restore --help` has the options, and every other command has a --help too.
+"""
+
+
+@click.group(
+    cls=_Group,
+    epilog=EXAMPLES,
+    options_metavar="[COMMAND]",
+    subcommand_metavar="INPUT... [OPTIONS]",
+    context_settings={"help_option_names": ["-h", "--help"], "max_content_width": 100},
+)
 @click.version_option(__version__, message="declick %(version)s")
 def declick() -> None:
     """Remove clicks, crackle, pops and scratches from digitised records."""

@@ -12,7 +12,7 @@ import click
 from click.shell_completion import CompletionItem
 
 from declick.settings import Settings
-from declick.settings.presets import load_preset, shipped_presets
+from declick.settings.presets import load_preset, preset_path, shipped_presets
 
 if TYPE_CHECKING:
     from declick.audio_format import AudioFormat
@@ -93,6 +93,11 @@ def settings(command: Command) -> Command:
     return with_settings
 
 
+def preset_file() -> Path:
+    """The file behind --preset. It is an input too, and no output may replace it."""
+    return preset_path(click.get_current_context().params["preset"])
+
+
 def raw(command: Command) -> Command:
     """--raw, --rate and --channels, handed on as `raw`: an AudioFormat, or None for audio with a header."""
 
@@ -146,3 +151,24 @@ force = click.option(
     "-f", "--force", is_flag=True, help="Replace existing outputs. An input is never replaced."
 )
 quiet = click.option("-q", "--quiet", is_flag=True, callback=_hush, help="Print only warnings and errors.")
+
+
+def side_outputs(command: Command) -> Command:
+    """--log, --no-log, --removed and --report: what is written besides the audio."""
+    for option in (
+        click.option(
+            "--report", type=PATH, metavar="FILE.html", help="Write a page to see and hear the repairs."
+        ),
+        click.option(
+            "--removed", type=PATH, metavar="FILE.wav", help="Write what was taken out, for `revert`."
+        ),
+        click.option("--no-log", is_flag=True, help="Write no alarm log."),
+        click.option(
+            "--log",
+            type=PATH,
+            metavar="PATH",
+            help="The alarm log: .csv, .json or .txt (Audacity labels). Just csv, json or txt keeps the usual name.",
+        ),
+    ):
+        command = option(command)
+    return command

@@ -1,0 +1,133 @@
+"""What has been finished in a folder of outputs, one JSON line a file, so that a run can resume.
+
+A file's line is appended before its outputs are moved into place, and describes them. So wherever a run is
+killed, each file under a final name is either described here or is not declick's to replace.
+"""
+
+import hashlib
+import json
+import logging
+import sys
+from collections.abc import Iterator
+from contextlib import contextmanager, suppress
+from dataclasses import asdict, dataclass
+from io import FileIO
+from pathlib import Path
+from typing import Any
+
+from declick.errors import DeclickError
+from declick.files.atomic import write_errors
+from declick.summary import Summary
+
+VERSION = 1
+
+
+@dataclass(frozen=True, kw_only=True)
+class Finished:
+    """A restored file. `name` is its path below the folder of outputs, and `source` its input's path.
+
+    `recipe` holds whatever differed from the defaults, and `outputs` the stamp of each output by its role.
+    """
+
+    name: str
+    source: str
+    source_stamp: list[int]
+    recipe: dict[str, Any]
+    program_version: str
+    outputs: dict[str, list[int]]
+    summary: Summary
+
+
+@dataclass(frozen=True, kw_only=True)
+class Failed:
+    """The latest attempt at `name` came to nothing. What an earlier one finished still stands."""
+
+    name: str
+    source: str
+    status: str
+    error: str
+
+
+class Journal:
+    """`indexes` are the paths of the reports' index pages, which a later run may rewrite unasked."""
+
+    def __init__(self, file: FileIO, path: Path) -> None:
+        self.finished: dict[str, Finished] = {}
+        self.failed: dict[str, Failed] = {}
+        self.indexes: set[str] = set()
+        self._file, self._path = file, path
+        with path.open("rb") as lines:
+            for line in lines:
+                # A line cut short by a kill or a full disk stands for work that never appeared.
+                with suppress(ValueError, KeyError, TypeError):
+                    self._take(json.loads(line))
+
+    def add(self, record: Finished | Failed) -> None:
+        self._append({"finished" if isinstance(record, Finished) else "failed": asdict(record)})
+
+    def add_index(self, path: str) -> None:
+        self._append({"index": path})
+
+    def _append(self, entry: dict[str, Any]) -> None:
+        entry = {"version": VERSION} | entry
+        # The line end comes first, and so closes whatever was cut short.
+        line = memoryview(f"\n{json.dumps(entry)}".encode())
+        with write_errors(str(self._path)):
+            while line:
+                line = line[self._file.write(line) :]
+        self._take(entry)
+
+    def _take(self, entry: dict[str, Any]) -> None:
+        if entry["version"] > VERSION:
+            raise DeclickError(f"{self._path}: was written by a later declick; resume with that one")
+        if "finished" in entry:
+            summary = Summary(**entry["finished"]["summary"])
+            record = Finished(**entry["finished"] | {"summary": summary})
+            self.finished[record.name] = record
+            self.failed.pop(record.name, None)
+        elif "failed" in entry:
+            self.failed[entry["failed"]["name"]] = Failed(**entry["failed"])
+        else:
+            self.indexes.add(entry["index"])
+
+
+@contextmanager
+def open_journal(path: Path) -> Iterator[Journal]:
+    """The journal at `path`, for this run alone: another run into the same folder waits its turn."""
+    with write_errors(str(path.parent.parent)):
+        path.parent.mkdir(parents=True, exist_ok=True)
+        file = FileIO(path, "a")
+    with file:
+        if sys.platform != "win32":
+            import fcntl
+
+            with suppress(OSError):  # some file systems have no locks
+                try:
+                    fcntl.flock(file, fcntl.LOCK_EX | fcntl.LOCK_NB)
+                except BlockingIOError:
+                    logging.getLogger("declick").info("%s: waiting for another run", path.parent.parent)
+                    fcntl.flock(file, fcntl.LOCK_EX)
+        yield Journal(file, path)
+
+
+def source_stamp(path: Path) -> list[int]:
+    """Changes whenever the file does, even if its size and date are put back. Empty if it is missing."""
+    try:
+        status = path.stat()
+    except OSError:
+        return []
+    return [status.st_size, status.st_mtime_ns, status.st_ctime_ns, status.st_ino]
+
+
+def output_stamp(path: Path) -> list[int]:
+    """The part of a stamp that outlasts moving the file into place: its size and date."""
+    return source_stamp(path)[:2]
+
+
+def sha256(path: Path) -> str:
+    """The file's checksum, for when its stamp has changed. Empty if it cannot be read."""
+    try:
+        with path.open("rb") as file:
+            return hashlib.file_digest(file, "sha256").hexdigest()
+    except OSError:
+        return ""

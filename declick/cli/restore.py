@@ -1,0 +1,152 @@
+"""`declick restore`, the default command."""
+
+import difflib
+import os
+import time
+from functools import partial
+from pathlib import Path
+from typing import TYPE_CHECKING
+
+import click
+
+from declick.cli import console, options
+from declick.cli.group import COMMANDS
+from declick.errors import UsageError
+from declick.settings import Settings
+
+if TYPE_CHECKING:
+    from declick.audio_format import AudioFormat
+    from declick.batch.plan import Plan
+
+EXAMPLES = """\b
+Examples:
+  declick side-a.flac
+      writes side-a.declicked.flac and side-a.declicked.alarms.csv
+  declick side-a.flac --start 1:20 --duration 15 --sensitivity 1.5 -o try.flac
+      tries a setting on one passage
+  declick side-a.flac --preset shellac --report side-a.html --removed removed.wav
+      keeps what it takes to check each repair, and to undo it
+  declick transfers -o restored
+      mirrors a whole collection; run it again to resume
+  ffmpeg -i side-a.m4a -f wav - | declick - -o - | flac -o side-a.flac -
+      works in a pipe
+"""
+
+
+@click.command(
+    "restore", short_help="Remove the clicks from files, folders or a pipe (the default).", epilog=EXAMPLES
+)
+@click.argument("inputs", nargs=-1, required=True, type=options.PATH_OR_DASH, metavar="INPUT...")
+@click.option(
+    "-o",
+    "--output",
+    type=options.PATH_OR_DASH,
+    metavar="OUT",
+    help="A file (its extension picks the container), a folder, or - for stdout.",
+)
+@options.settings
+@click.option(
+    "--start", type=options.Time(), default="0", help="Restore only the passage from here, as in 1:20."
+)
+@click.option("--duration", type=options.Time(), help="The length of that passage.")
+@options.side_outputs
+@options.raw
+@options.jobs
+@click.option("--scheduler", metavar="ADDRESS", help="Run a collection on this Dask cluster.")
+@options.force
+@options.quiet
+def command(
+    *,
+    inputs: tuple[str, ...],
+    output: str | None,
+    settings: Settings,
+    start: float,
+    duration: float | None,
+    log: Path | None,
+    no_log: bool,
+    removed: Path | None,
+    report: Path | None,
+    raw: "AudioFormat | None",
+    jobs: int,
+    scheduler: str | None,
+    force: bool,
+    quiet: bool,
+) -> None:
+    """Remove the clicks from each INPUT: a file, a folder, or - for stdin.
+
+    The input is never changed, and every sample outside a logged repair is kept bit for bit.
+    """
+    if duration == 0:
+        raise click.BadParameter("it must be more than 0", param_hint="--duration")
+    if output == "":
+        raise click.BadParameter("it is empty", param_hint="-o")
+    _catch_misspelt_command(inputs[0])
+
+    from declick.cli import single
+    from declick.job import Job
+
+    job = partial(Job, settings=settings, raw=raw, start=start, duration=duration)
+    folders = [text for text in inputs if text != "-" and os.path.isdir(text)]  # noqa: PTH112 (never raises)
+    if len(inputs) == 1 and not folders and not scheduler:
+        source = single.source_of(inputs[0])
+        target = single.target_of(output, source, raw=raw is not None)
+        log = single.log_of(log, target, no_log=no_log)
+        one = job(source=source, target=target, log=log, removed=removed)
+        single.run(one, report=report, jobs=jobs, force=force, quiet=quiet)
+        return
+
+    from declick.batch.plan import make_plan
+
+    suffix = single.log_suffix(log, no_log=no_log)
+    single.check_report(report)
+    for wrong, reason in (
+        ("-" in (*inputs, output), "a pipe carries one recording, and cannot be part of a collection"),
+        (folders and not output, f"{inputs[0]}: a folder is mirrored into another; add -o OUT"),
+        (scheduler and not output, "--scheduler needs a folder for the outputs; add -o OUT"),
+        (folders and raw, "--raw would misread a folder's other files; name the raw ones"),
+        (removed, "--removed names one file, so it takes one input file"),
+        (log and not suffix, "--log PATH names one file; for a collection say --log csv, json or txt"),
+    ):
+        if wrong:
+            raise UsageError(reason)
+    plan = make_plan(
+        [Path(text) for text in inputs],
+        Path(output) if output else None,
+        job(source=Path(), target=Path()),
+        log_suffix=suffix,
+        index=report,
+        also_read=[options.preset_file()],
+    )
+    _run_batch(plan, jobs=jobs, scheduler=scheduler, force=force, quiet=quiet)
+
+
+def _catch_misspelt_command(word: str) -> None:
+    if (
+        word.isalpha()
+        and not os.path.lexists(word)
+        and (meant := difflib.get_close_matches(word, COMMANDS, 1, 0.7))
+    ):
+        raise UsageError(f"{word}: no such file or command; did you mean `declick {meant[0]}`?")
+
+
+def _run_batch(plan: "Plan", *, jobs: int, scheduler: str | None, force: bool, quiet: bool) -> None:
+    from declick.batch.pool import run_locally
+    from declick.batch.run import run_plan
+    from declick.batch.task import Executor
+    from declick.cli.single import figures
+
+    execute: Executor = partial(run_locally, jobs=jobs)
+    if scheduler:
+        from declick.batch.cluster import run_on_cluster
+
+        execute = partial(run_on_cluster, address=scheduler)
+    began = time.perf_counter()
+    totals = run_plan(plan, execute, partial(console.progress_bar, quiet=quiet), force=force)
+    restored, failed = len(totals.restored), len(totals.failures) + len(plan.errors)
+    if not quiet:
+        line = f"{restored:,} file{'' if restored == 1 else 's'} restored"
+        line += f", {totals.skipped:,} already finished" if totals.skipped else ""
+        line += f", {failed:,} failed" if failed else ""
+        console.say(f"{line}: {figures(totals.restored, time.perf_counter() - began)}" if restored else line)
+    if failed:
+        click.get_current_context().exit(console.FAILED)

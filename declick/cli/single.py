@@ -1,0 +1,110 @@
+"""Restoring one recording, as `restore` and `apply` both do: its paths, its progress bar, its summary."""
+
+import os
+import sys
+import time
+from collections.abc import Callable, Iterable, Iterator
+from contextlib import contextmanager
+from functools import partial
+from pathlib import Path
+
+import click
+
+from declick.batch.task import Task, perform
+from declick.cli import console, options
+from declick.destinations import check_outputs, default_log, default_target, output_name
+from declick.errors import DeclickError, UsageError
+from declick.files.atomic import is_device
+from declick.files.audio import STDIO, AudioReader, Stdio, check_target
+from declick.files.logs import check_log_path
+from declick.job import Job
+from declick.stream import Piece
+from declick.summary import Summary
+
+LOG_KINDS = ("csv", "json", "txt")
+
+
+def source_of(text: str) -> Path | Stdio:
+    if text != "-":
+        return Path(text)
+    if sys.stdin is None or sys.stdin.isatty():
+        raise UsageError("stdin: is a terminal or closed; pipe audio in, or name a file")
+    return STDIO
+
+
+def target_of(text: str | None, source: Path | Stdio, *, raw: bool = False) -> Path | Stdio:
+    """Where -o sends the audio: to a file, into a folder, to stdout, or by default beside the input."""
+    piped = isinstance(source, Stdio) or is_device(source)
+    target: Path | Stdio
+    if text == "-" or (text is None and piped):
+        target = STDIO
+    elif text is None or text.endswith(("/", os.sep)) or Path(text).is_dir():
+        if piped or isinstance(source, Stdio):
+            raise UsageError(f"{text}: is a folder, and audio from a pipe has no name; give -o a file name")
+        return Path(text, output_name(source, raw=raw)) if text else default_target(source, raw=raw)
+    else:
+        target = Path(text)
+    try:
+        check_target(target, raw=raw)
+    except DeclickError as error:
+        raise UsageError(str(error)) from error
+    return target
+
+
+def log_suffix(log: Path | None, *, no_log: bool) -> str | None:
+    """The extension of a log that takes its name from the output. None if it has its own, or is not wanted."""
+    if log and no_log:
+        raise click.UsageError("--log and --no-log contradict each other")
+    if log is None:
+        return None if no_log else ".csv"
+    return f".{log}" if str(log) in LOG_KINDS else None
+
+
+def log_of(log: Path | None, target: Path | Stdio, *, no_log: bool) -> Path | None:
+    suffix = log_suffix(log, no_log=no_log)
+    if suffix and isinstance(target, Path) and not is_device(target):
+        return default_log(target, suffix)
+    if log:
+        check_log_path(log)
+    return log
+
+
+def check_report(report: Path | None) -> None:
+    if report and report.suffix.lower() not in (".html", ".htm"):
+        raise UsageError(f"{report}: a report's name must end in .html")
+
+
+def run(
+    job: Job, *, report: Path | None, also_read: Iterable[Path] = (), jobs: int, force: bool, quiet: bool
+) -> None:
+    """Check the outputs against the job's source and `also_read`, do the job, and say how it went."""
+    began = time.perf_counter()
+    check_report(report)
+    task = Task(job, report)
+    check_outputs(reversed(task.outputs), [job.source, options.preset_file(), *also_read], force=force)
+    summary = perform(task, jobs=jobs, watchers=[] if quiet else [partial(_bar, job)])
+    if not quiet:
+        name = "stdout" if isinstance(job.target, Stdio) else job.target
+        console.say(f"{name}: {figures([summary], time.perf_counter() - began)}")
+
+
+def figures(summaries: list[Summary], elapsed: float) -> str:
+    """Clicks, share of samples and speed, of one recording or of several together."""
+    clicks, too_long = sum(one.clicks for one in summaries), sum(one.too_long for one in summaries)
+    samples = sum(one.frames * one.channels for one in summaries)
+    share = sum(one.changed_samples for one in summaries) / max(1, samples)
+    speed = sum(one.seconds for one in summaries) / elapsed
+    left = f", {too_long:,} too long to repair" if too_long else ""
+    percent = "under 0.01" if 0 < share < 1e-4 else f"{100 * share:.2f}"
+    return (
+        f"{clicks:,} click{'' if clicks == 1 else 's'} repaired{left}, {percent} % of the samples, "
+        f"{speed:.{0 if speed >= 10 else 1}f}x real time"
+    )
+
+
+@contextmanager
+def _bar(job: Job, reader: AudioReader) -> Iterator[Callable[[Piece], object]]:
+    start, stop = job.passage(reader)
+    rate = reader.format.rate
+    with console.progress_bar(None if stop is None else (stop - start) / rate) as advance:
+        yield lambda piece: advance(len(piece.original) / rate)
