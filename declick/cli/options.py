@@ -167,7 +167,7 @@ def side_outputs(command: Command) -> Command:
             "--log",
             type=PATH,
             metavar="PATH",
-            help="The alarm log: .csv, .json or .txt (Audacity labels). Just csv, json or txt keeps the usual name.",
+            help="The alarm log: .csv, .json or .txt (Audacity). A bare csv, json or txt keeps its name.",
         ),
     ):
         command = option(command)

@@ -52,7 +52,7 @@ def target_of(text: str | None, source: Path | Stdio, *, raw: bool = False) -> P
 
 
 def log_suffix(log: Path | None, *, no_log: bool) -> str | None:
-    """The extension of a log that takes its name from the output. None if it has its own, or is not wanted."""
+    """The extension of a log named after the output. None if it has a name of its own, or is unwanted."""
     if log and no_log:
         raise click.UsageError("--log and --no-log contradict each other")
     if log is None:
