@@ -3,16 +3,23 @@
 import importlib
 import importlib.util
 import sys
+from pathlib import Path
 from typing import Any, cast
 
 import click
+from click.shell_completion import CompletionItem
 
 from declick.cli import console
 from declick.errors import DeclickError, SettingsError, UsageError
 from declick.version import __version__
 
-COMMANDS = ("restore", "scan", "apply", "revert", "segments", "spectrum", "presets")
+DEFAULT_COMMAND = "restore"
+COMMANDS = (DEFAULT_COMMAND, "scan", "apply", "revert", "segments", "spectrum", "presets")
 _OWN_OPTIONS = ("-h", "--help", "--version")
+
+
+def _load(name: str) -> click.Command:
+    return cast(click.Command, importlib.import_module(f"declick.cli.{name}").command)
 
 
 class _Group(click.Group):
@@ -20,20 +27,19 @@ class _Group(click.Group):
         return [name for name in COMMANDS if importlib.util.find_spec(f"declick.cli.{name}")]
 
     def get_command(self, ctx: click.Context, cmd_name: str) -> click.Command | None:
-        if cmd_name not in self.list_commands(ctx):
-            return None
-        return cast(click.Command, importlib.import_module(f"declick.cli.{cmd_name}").command)
+        return _load(cmd_name) if cmd_name in self.list_commands(ctx) else None
 
     def parse_args(self, ctx: click.Context, args: list[str]) -> list[str]:
         if args and args[0] not in COMMANDS + _OWN_OPTIONS:
-            args = ["restore", *args]
+            args = [DEFAULT_COMMAND, *args]
         return super().parse_args(ctx, args)
 
     def invoke(self, ctx: click.Context) -> Any:
         with console.printing_log():
             try:
                 result = super().invoke(ctx)
-                sys.stdout.flush()
+                if sys.stdout:
+                    sys.stdout.flush()
                 return result
             except BrokenPipeError:
                 ctx.exit(console.PIPE_CLOSED)
@@ -45,27 +51,43 @@ class _Group(click.Group):
                 wrong_usage = isinstance(error, SettingsError | UsageError)
                 ctx.exit(console.WRONG_USAGE if wrong_usage else console.FAILED)
 
+    def format_options(self, ctx: click.Context, formatter: click.HelpFormatter) -> None:
+        """The default command's options are the ones that a newcomer came for."""
+        self.format_commands(ctx, formatter)
+        records = [
+            param.get_help_record(ctx) for param in _load(DEFAULT_COMMAND).params + self.get_params(ctx)
+        ]
+        with formatter.section("Options"):
+            formatter.write_dl([record for record in records if record])
 
-EXAMPLES = """\b
-Examples:
-  declick side-a.flac                   write side-a.declicked.flac and its alarm log
-  declick side-a.flac --preset shellac  start from the settings for 78s
-  declick side-a.flac --report r.html   see and hear every repair
-  declick transfers -o restored         mirror a collection; run it again to resume
-  declick scan transfers                list the files, worst first
-  sox side-a.aiff -t wav - | declick - -o - | flac -o side-a.flac -
-
-`declick restore --help` has the options, and every other command has a --help too.
-"""
+    def shell_complete(self, ctx: click.Context, incomplete: str) -> list[CompletionItem]:
+        """The first word may be a command, or else an option or an input of the default one."""
+        items = super().shell_complete(ctx, incomplete)
+        if incomplete.startswith("-"):
+            return items + _load(DEFAULT_COMMAND).shell_complete(ctx, incomplete)
+        if not items:
+            return [CompletionItem(incomplete, type="file")]
+        # A shell offers either words or its own file names, so the files are listed as words.
+        names = sorted(path.name for path in Path().glob(f"{incomplete}*") if path.name[0] != ".")
+        return items + [CompletionItem(name) for name in names if name.isprintable()]
 
 
 @click.group(
     cls=_Group,
-    epilog=EXAMPLES,
     options_metavar="[COMMAND]",
     subcommand_metavar="INPUT... [OPTIONS]",
-    context_settings={"help_option_names": ["-h", "--help"], "max_content_width": 100},
+    epilog="Each command has a --help of its own. Exit status: 0, 1 if a file failed, 2 for wrong usage.",
+    context_settings={"help_option_names": ["-h", "--help"], "max_content_width": 110},
 )
 @click.version_option(__version__, message="declick %(version)s")
 def declick() -> None:
-    """Remove clicks, crackle, pops and scratches from digitised records."""
+    """Remove clicks, crackle, pops and scratches from digitised records.
+
+    \b
+      declick side-a.flac                   writes side-a.declicked.flac and a log
+      declick side-a.flac --preset shellac  starts from the settings for 78s
+      declick side-a.flac --report r.html   lets you see and hear the repairs
+      declick transfers -o restored         mirrors a collection; rerun to resume
+      declick scan transfers                lists the files, worst first
+      sox side-a.aiff -t wav - | declick - -o - | flac -o side-a.flac -
+    """

@@ -2,7 +2,6 @@
 
 import functools
 import logging
-import os
 import re
 from collections.abc import Callable
 from pathlib import Path
@@ -11,6 +10,8 @@ from typing import TYPE_CHECKING, Any
 import click
 from click.shell_completion import CompletionItem
 
+from declick.cores import usable_cores
+from declick.errors import DeclickError
 from declick.settings import Settings
 from declick.settings.presets import load_preset, preset_path, shipped_presets
 
@@ -119,7 +120,6 @@ def _raw_format(name: str | None, rate: int | None, channels: int | None) -> "Au
             "--raw, --rate and --channels go together: --raw s16le --rate 44100 --channels 2"
         )
     from declick.audio_format import AudioFormat
-    from declick.errors import DeclickError
 
     form = AudioFormat(rate, channels, *_RAW_FORMATS[name])
     try:
@@ -127,10 +127,6 @@ def _raw_format(name: str | None, rate: int | None, channels: int | None) -> "Au
     except DeclickError as error:
         raise click.UsageError(str(error)) from error
     return form
-
-
-def _usable_cores() -> int:
-    return len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
 
 
 def _hush(ctx: click.Context, param: click.Parameter, quiet: bool) -> bool:
@@ -143,7 +139,7 @@ jobs = click.option(
     "-j",
     "--jobs",
     type=click.IntRange(min=1),
-    default=_usable_cores,
+    default=usable_cores,
     metavar="N",
     help="Cores to use; all by default. The output is the same.",
 )
