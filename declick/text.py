@@ -65,3 +65,8 @@ def clock(seconds: float, decimals: int = 0) -> str:
     hours, minutes = divmod(whole // 60, 60)
     text = f"{hours}:{minutes:02}:{whole % 60:02}" if hours else f"{minutes}:{whole % 60:02}"
     return f"{text}.{fraction:0{decimals}}" if decimals else text
+
+
+def percent(share: float) -> str:
+    """A share from 0 to 1. Only none at all reads as 0."""
+    return "<0.01 %" if 0 < share < 0.0001 else f"{100 * share:.2f} %"

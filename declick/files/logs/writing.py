@@ -1,5 +1,6 @@
 """Writes the alarm log row by row, in the format that its extension names."""
 
+import io
 import json
 import math
 from abc import ABC, abstractmethod
@@ -7,7 +8,7 @@ from collections.abc import Iterator
 from contextlib import contextmanager
 from dataclasses import dataclass
 from pathlib import Path
-from typing import IO, Any, ClassVar
+from typing import Any, BinaryIO, ClassVar
 
 from declick.alarms import Alarm, Alarms
 from declick.audio_format import AudioFormat
@@ -43,10 +44,11 @@ class LogWriter(ABC):
 
     needs_provenance: ClassVar[bool] = False
 
-    def __init__(self, file: IO[bytes], form: AudioFormat) -> None:
+    def __init__(self, file: BinaryIO | io.BufferedIOBase, form: AudioFormat) -> None:
         self.provenance: Provenance | None = None
         self._file = file
         self._form = form
+        file.write(self._head().encode())
 
     def write(self, alarms: Alarms) -> None:
         self._file.write("".join(map(self._row, alarms)).encode())
@@ -64,7 +66,9 @@ class LogWriter(ABC):
         return f"{frame / self._form.rate:.{TIME_DECIMALS}f}"
 
 
-class _CsvLog(LogWriter):
+class CsvLog(LogWriter):
+    """A header, then one line a row. It is complete after every write."""
+
     def _head(self) -> str:
         return ",".join(COLUMNS) + "\n"
 
@@ -112,7 +116,7 @@ class _JsonLog(LogWriter):
         return "\n  ],\n" + _members(tail) + "\n}\n"
 
 
-_WRITERS: dict[str, type[LogWriter]] = {".csv": _CsvLog, ".json": _JsonLog, ".txt": _LabelLog}
+_WRITERS: dict[str, type[LogWriter]] = {".csv": CsvLog, ".json": _JsonLog, ".txt": _LabelLog}
 
 
 def check_log_path(path: Path) -> None:
@@ -127,19 +131,15 @@ def open_log(path: Path, form: AudioFormat) -> Iterator[LogWriter]:
     check_log_path(path)
     with write_atomically(path) as file:
         log = _WRITERS[path.suffix.lower()](file, form)
-        file.write(log._head().encode())
         yield log
         file.write(log._tail().encode())
 
 
-def finite_strength(strength: float) -> float:
-    return min(strength, STRONGEST) if math.isfinite(strength) else STRONGEST
-
-
 def _values(alarm: Alarm, form: AudioFormat) -> dict[str, Any]:
+    strength = alarm.strength if math.isfinite(alarm.strength) else STRONGEST
     return alarm._asdict() | {
         "time": round(alarm.start / form.rate, TIME_DECIMALS),
-        "strength": round(finite_strength(alarm.strength), STRENGTH_DECIMALS),
+        "strength": round(strength, STRENGTH_DECIMALS),
         "confidence": round(alarm.confidence, CONFIDENCE_DECIMALS),
     }
 

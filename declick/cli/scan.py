@@ -1,0 +1,74 @@
+"""`declick scan`."""
+
+from pathlib import Path
+from typing import TYPE_CHECKING
+
+import click
+
+from declick.cli import console, options
+from declick.errors import DeclickError
+from declick.settings import Settings
+
+if TYPE_CHECKING:
+    from declick.audio_format import AudioFormat
+
+EXAMPLES = """\b
+Examples:
+  declick scan side-a.flac
+      shows how bad it is, and where
+  declick scan transfers --csv > condition.csv
+      ranks a whole collection for a spreadsheet
+"""
+
+
+@click.command("scan", short_help="Rank recordings by their damage, writing no audio.", epilog=EXAMPLES)
+@click.argument("inputs", nargs=-1, required=True, type=options.PATH_OR_DASH, metavar="INPUT...")
+@click.option("--json", "as_json", is_flag=True, help="Print JSON instead of a table.")
+@click.option("--csv", "as_csv", is_flag=True, help="Print CSV instead of a table.")
+@options.settings
+@options.raw
+@options.jobs
+@options.quiet
+def command(
+    *,
+    inputs: tuple[str, ...],
+    as_json: bool,
+    as_csv: bool,
+    settings: Settings,
+    raw: "AudioFormat | None",
+    jobs: int,
+    quiet: bool,
+) -> None:
+    """Print the condition of each INPUT (a file, a folder, or - for stdin), worst first.
+
+    The figures are those of a restore with the same settings: the clicks per minute in all channels, the
+    share of the samples that it would change, and the passages with the most clicks.
+    """
+    if as_json and as_csv:
+        raise click.UsageError("--json and --csv contradict each other")
+
+    from declick import scan
+    from declick.batch.walk import find_audio
+    from declick.cli.single import source_of
+
+    paths = [Path(text) for text in inputs if text != "-"]
+    if raw and any(path.is_dir() for path in paths):
+        raise click.UsageError("--raw would misread a folder's other files; name the raw ones")
+    found = find_audio(paths)
+    sources = [*([source_of("-")] if "-" in inputs else []), *dict.fromkeys(path for path, _ in found.files)]
+    if not sources and not found.errors:
+        raise DeclickError(f"{', '.join(inputs)}: there is no audio to scan")
+    for error in found.errors:
+        console.complain(error)
+
+    conditions = {}
+    with console.progress_bar(sum(map(scan.size, sources)), quiet=quiet) as advance:
+        for name, outcome in scan.scan_files(sources, settings, raw=raw, jobs=jobs, advance=advance):
+            if isinstance(outcome, DeclickError):
+                console.complain(outcome)
+            else:
+                conditions[name] = outcome
+    layout = scan.as_json if as_json else scan.as_csv if as_csv else scan.as_table
+    click.echo(layout(conditions).encode(), nl=False)
+    if found.errors or len(conditions) < len(sources):
+        click.get_current_context().exit(console.FAILED)

@@ -1,0 +1,200 @@
+"""Lays out one recording's page."""
+
+import base64
+import math
+import shlex
+from collections.abc import Iterable, Mapping
+from dataclasses import asdict, dataclass
+from pathlib import Path, PurePath
+from typing import Any
+
+from declick.audio_format import AudioFormat
+from declick.condition import Condition, Survey
+from declick.report import charts
+from declick.report.excerpts import Excerpt, Shortlists
+from declick.report.markup import Html, asset, figures, fill, joined, script_data, write_document
+from declick.report.spectrogram import Spectrogram
+from declick.settings import Settings
+from declick.summary import Summary
+from declick.text import clock, percent, printable
+
+DENSITY_BARS = 240
+INDEX_BARS = 60
+LONGEST_TAG = 400  # characters; a tag may hold a whole picture
+MOST_TAGS = 100
+
+
+@dataclass(frozen=True, kw_only=True)
+class Findings:
+    """All that a page shows. `packed_log` is the whole CSV log in gzip."""
+
+    name: str
+    tags: Mapping[str, str]
+    settings: Settings
+    form: AudioFormat
+    survey: Survey
+    before: Spectrogram
+    after: Spectrogram
+    shortlists: Shortlists
+    packed_log: bytes
+
+
+def write_page(path: Path, findings: Findings) -> None:
+    form, survey, shortlists = findings.form, findings.survey, findings.shortlists
+    condition = survey.condition()
+    source = PurePath(findings.name)
+    log_name = printable(f"{source.stem}.edited.alarms.csv")
+    body = fill(
+        asset("page.html"),
+        name=source.name,
+        description=_description(form, survey.start, condition.summary.seconds),
+        figures=_figures(condition.summary),
+        **_overview(findings, condition),
+        largest=_cards(shortlists.largest, form),
+        least_certain=_cards(shortlists.least_certain, form),
+        settings=_settings(findings.settings),
+        tags=_tags(findings.tags),
+        command=_apply_command(source, log_name, findings.settings),
+        data=script_data(
+            {
+                "rate": form.rate,
+                "channelNames": [_channel_name(channel, form) for channel in range(form.channels)],
+                "start": survey.start,
+                "seconds": condition.summary.seconds,
+                "logName": log_name,
+                "log": _base64(findings.packed_log),
+                "sounds": {
+                    excerpt.start: _sound(excerpt, form)
+                    for excerpt in shortlists.largest + shortlists.least_certain
+                },
+            }
+        ),
+        script=joined(asset(name) for name in ("log.js", "player.js", "page.js")),
+    )
+    rates, length = charts.click_rates(survey.counts(), INDEX_BARS)
+    head = asdict(condition) | {"rates": rates.round().tolist(), "length": length}
+    write_document(path, title=source.name, body=body, condition=head)
+
+
+def _description(form: AudioFormat, start: float, seconds: float) -> str:
+    layout = {1: "mono", 2: "stereo"}.get(form.channels, f"{form.channels} channels")
+    depth = f"{form.bits}-bit float" if form.floating else f"{form.bits}-bit"
+    passage = f" · only {clock(start)} to {clock(start + seconds)}" if start else ""
+    return f"{form.rate / 1000:g} kHz · {depth} · {layout}{passage}"
+
+
+def _figures(summary: Summary) -> Html:
+    left = [("Too long to repair", f"{summary.too_long:,}")] if summary.too_long else []
+    return figures(
+        [
+            ("Clicks repaired", f"{summary.clicks:,}"),
+            ("Clicks per minute", f"{summary.clicks_per_minute:,.0f}"),
+            ("Samples changed", percent(summary.share)),
+            *left,
+            ("Length", clock(summary.seconds)),
+        ]
+    )
+
+
+def _overview(findings: Findings, condition: Condition) -> dict[str, Html]:
+    """The three lanes along the side. Both spectrograms have one scale, so that they can be compared."""
+    rates, length = charts.click_rates(findings.survey.counts(), DENSITY_BARS)
+    top = charts.round_top(rates.max(initial=0))
+    loudest = findings.before.loudest()
+    passages = joined(
+        fill(
+            '<button type="button" class="passage" data-time="$start">$text</button>',
+            start=passage.start,
+            text=passage.label,
+        )
+        for passage in condition.passages
+    )
+    return {
+        "passages": passages or Html("none"),
+        "density": charts.bars(rates.tolist(), length, top),
+        "density_axis": charts.count_axis(top),
+        "before": _base64(findings.before.png(loudest)),
+        "after": _base64(findings.after.png(loudest)),
+        "frequency_axis": charts.frequency_axis(findings.before.highest_hz),
+        "time_axis": charts.time_axis(findings.survey.start, condition.summary.seconds),
+    }
+
+
+def _cards(excerpts: Iterable[Excerpt], form: AudioFormat) -> Html:
+    return joined(_card(excerpt, form) for excerpt in excerpts) or Html('<li class="none">No repairs.</li>')
+
+
+def _card(excerpt: Excerpt, form: AudioFormat) -> Html:
+    others = sorted({alarm.channel for alarm in excerpt.alarms} - {excerpt.channel})
+    where = _channel_name(excerpt.channel, form)
+    if others:
+        where += f" (also {', '.join(_channel_name(channel, form) for channel in others)})"
+    return fill(
+        asset("card.html"),
+        sound=excerpt.start,
+        rows=",".join(map(str, excerpt.rows.tolist())),
+        time=clock(excerpt.start / form.rate, 3),
+        kind=" + ".join(sorted({alarm.kind for alarm in excerpt.alarms})),
+        where=where,
+        wave=charts.waveform(excerpt, form),
+        length=f"{1000 * (excerpt.stop - excerpt.start) / form.rate:,.2f} ms",
+        peak=f"{20 * math.log10(excerpt.peak):.0f} dBFS".replace("-", "−") if excerpt.peak else "no change",
+        confidence=f"{math.floor(100 * excerpt.confidence)} % sure",
+    )
+
+
+def _channel_name(channel: int, form: AudioFormat) -> str:
+    return (
+        {1: ("mono",), 2: ("left", "right")}[form.channels][channel] if form.channels <= 2 else f"ch{channel}"
+    )
+
+
+def _sound(excerpt: Excerpt, form: AudioFormat) -> dict[str, Any]:
+    flac, rate, scale = excerpt.sound(form.rate)
+    span = [(frame - excerpt.first) / form.rate for frame in (excerpt.start, excerpt.stop)]
+    return {"flac": _base64(flac), "rate": rate, "scale": scale, "span": span}
+
+
+def _changed(settings: Settings) -> dict[str, str]:
+    default = Settings().as_dict()
+    return {key: _setting(value) for key, value in settings.as_dict().items() if value != default[key]}
+
+
+def _setting(value: object) -> str:
+    return str(value).lower() if isinstance(value, bool) else str(value)
+
+
+def _settings(settings: Settings) -> Html:
+    changed = _changed(settings)
+    return joined(
+        fill(
+            "<div><dt>$key</dt><dd>$value</dd></div>",
+            key=key,
+            value=fill("<mark>$value</mark>", value=changed[key]) if key in changed else _setting(value),
+        )
+        for key, value in settings.as_dict().items()
+    )
+
+
+def _tags(tags: Mapping[str, str]) -> Html:
+    shown = [(_shortened(key), _shortened(value)) for key, value in list(tags.items())[:MOST_TAGS]]
+    return fill('<h2>Tags</h2><dl class="facts tags">$tags</dl>', tags=figures(shown)) if shown else Html()
+
+
+def _shortened(text: str) -> str:
+    text = " ".join(text.split())
+    return text if len(text) <= LONGEST_TAG else text[:LONGEST_TAG] + "…"
+
+
+def _apply_command(source: PurePath, log_name: str, settings: Settings) -> str:
+    """The command that finishes the job, with those settings that shape a repair."""
+    names = [str(source), log_name, f"{source.stem}.final{source.suffix}"]
+    recording, log, output = (f"./{name}" if name.startswith("-") else name for name in names)
+    changes = [
+        f"--set={key}={value}" for key, value in _changed(settings).items() if key.startswith("repair.")
+    ]
+    return shlex.join(["declick", "apply", recording, log, "-o", output, *changes])
+
+
+def _base64(data: bytes) -> Html:
+    return Html(base64.b64encode(data).decode())
