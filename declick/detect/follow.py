@@ -18,6 +18,7 @@ from declick.compiled import kernel
 from declick.models.gaps import prediction_error
 
 _LEAST_PIVOT = 1e-12  # of its diagonal element, for channels that are copies of each other
+_LOUDEST = 1e300  # an unstable model's multi-step error can overflow
 _CLOSED = -1
 
 
@@ -48,7 +49,7 @@ def follow_alarm(
     errors = np.zeros((steps + rules.order, channels))
     alpha, beta = np.empty(channels), np.empty(channels)
     last_alpha, last_beta = np.empty(channels, np.int64), np.empty(channels, np.int64)
-    scratch = np.empty((channels + 2, max(room, channels + 1)))
+    weights, scratch = np.empty(room), np.empty((channels + 1, channels + 1))
     loo_noise = np.zeros((channels, channels))
     for c in range(channels):
         found[c, 2], beta[c], last_alpha[c] = 0.0, np.inf, _CLOSED
@@ -64,7 +65,7 @@ def follow_alarm(
         if rules.semi_causal:
             _leave_one_out_error(errors, k, taps, rules.order, beta)
             squared_distances(beta, loo_noise, origin, rules.joint, scratch, beta)
-        known = _predict(places, clicks, spread, count, errors, k, taps, noise, scratch)
+        known = _predict(places, clicks, spread, count, errors, k, taps, noise, weights)
         squared_distances(clicks, spread, known, rules.joint, scratch, alpha)
         count, running = known + channels, False
         for c in range(channels - 1, -1, -1):
@@ -72,9 +73,8 @@ def follow_alarm(
             if last_alpha[c] != _CLOSED or (loud and beta[c] > rules.limit and k < rules.longest):  # (25)
                 if found[c, 2] == 0.0:
                     found[c, 0] = first + k
-                found[c, 2] = max(found[c, 2], np.sqrt(alpha[c]))
                 if loud:
-                    last_alpha[c] = k
+                    last_alpha[c], found[c, 2] = k, max(found[c, 2], np.sqrt(min(alpha[c], _LOUDEST)))
                 if beta[c] > rules.limit:
                     last_beta[c] = k
                 end = min(last_alpha[c], last_beta[c], rules.longest - 1) + 1  # (26)
@@ -127,7 +127,7 @@ def _predict(
     step: int,
     taps: Floats,
     noise: Floats,
-    scratch: Floats,
+    weights: Floats,
 ) -> int:
     """Drop the entries out of reach, append the next frame's, and return the index of the first new one."""
     channels, reach = taps.shape
@@ -137,17 +137,21 @@ def _predict(
             count = _remove(places, clicks, spread, count, i)
     for c in range(channels):
         new = count + c
-        click = errors[step, c]
+        places[new], clicks[new] = step * channels + c, errors[step, c]
+        for j in range(new):
+            spread[new, j] = noise[c, j - count] if j >= count else 0.0
+        variance = 0.0
         for i in range(count):
-            scratch[0, i] = -taps[c, uint64(places[i] - oldest)]
-            click += scratch[0, i] * clicks[i]
-        places[new], clicks[new] = step * channels + c, click
-        for j in range(new + 1):
-            total = noise[c, j - count] if j >= count else 0.0
-            for i in range(count):
-                total += scratch[0, i] * spread[j, i]
-            spread[new, j] = spread[j, new] = total
-        spread[new, new] = max(spread[new, new], noise[c, c])  # true but for rounding
+            weight = weights[i] = -taps[c, uint64(places[i] - oldest)]
+            if weight != 0.0:
+                clicks[new] += weight * clicks[i]
+                for j in range(new):
+                    spread[uint64(new), j] += weight * spread[i, j]
+        for j in range(new):
+            spread[j, new] = spread[new, j]
+        for i in range(count):
+            variance += weights[i] * spread[uint64(new), i]
+        spread[new, new] = noise[c, c] + max(variance, 0.0)
     return count
 
 

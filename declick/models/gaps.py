@@ -11,7 +11,7 @@ from numpy import uint64
 from declick.arrays import Floats, Ints
 from declick.compiled import kernel
 
-_LEAST_PIVOT = 1e-14  # of its diagonal element; anything smaller is rounding error
+_RIDGE = 1e-14  # of each diagonal element, so that rounding cannot make the equations indefinite
 
 
 @kernel
@@ -49,8 +49,9 @@ def fill_gap(samples: Floats, missing: Ints, taps: Floats, order: int) -> None:
             for i in range(low, high):
                 weight = weights[uint64(i)] = taps[channel, uint64(missing[uint64(i)] - oldest)]
                 change[uint64(i)] += weight * error
-                for d in range(i - low + 1):
-                    normal[uint64(i), uint64(d)] += weight * weights[uint64(i - d)]
+                if weight != 0.0:
+                    for d in range(i - low + 1):
+                        normal[uint64(i), uint64(d)] += weight * weights[uint64(i - d)]
     _solve_banded(normal, change)
     for i in range(count):
         samples[missing[i]] -= change[i]
@@ -70,7 +71,7 @@ def _solve_banded(matrix: Floats, vector: Floats) -> None:
                 matrix[i, d] = total * matrix[i - d, 0]
                 vector[i] -= matrix[i, d] * vector[i - d]
             else:
-                matrix[i, 0] = 1.0 / np.sqrt(max(total, _LEAST_PIVOT * matrix[i, 0]))
+                matrix[i, 0] = 1.0 / np.sqrt(max(total, 0.0) + _RIDGE * matrix[i, 0])
         vector[i] *= matrix[i, 0]
     for i in range(count - 1, -1, -1):
         vector[i] *= matrix[i, 0]

@@ -23,6 +23,15 @@ class Track:
         taps = np.zeros((hops, channels, (order + 1) * channels))
         return cls(hop, taps, np.zeros((hops, channels)), np.zeros((hops, 2)))
 
+    @property
+    def channels(self) -> int:
+        return int(self.taps.shape[1])
+
+    @property
+    def order(self) -> int:
+        """That of the short-term filter."""
+        return int(self.taps.shape[2]) // self.channels - 1
+
     def model_at(self, frame: int) -> tuple[Floats, Floats]:
         """The whole model's taps, and its error variances, from the audio before `frame`."""
         row = frame // self.hop

@@ -1,0 +1,84 @@
+"""Exponentially weighted least squares for a vector AR model; with one channel, for an AR model.
+
+This is the VAR paper's equation 32 and the SAR paper's equation 3. Samples and taps are laid out as in
+`models.gaps`. The matrix P is kept as a square root (Potter's form), which rounding cannot make indefinite.
+"""
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+from numpy import uint64
+
+from declick.arrays import Floats
+from declick.compiled import kernel
+
+_LEAST_MEMORY = 8  # frames for each of a channel's coefficients, or the estimate is mostly noise
+_FIRST_ROOT = 1e3  # a vague start, soon forgotten
+
+
+class Ewls(NamedTuple):
+    """The estimator's state, changed in place."""
+
+    forgetting: float  # λ
+    taps: Floats
+    root: Floats  # R, with P = RᵀR
+    gain: Floats  # room for Pφ
+    rotated: Floats  # room for Rφ
+
+
+def start_ewls(channels: int, order: int, memory: float) -> Ewls:
+    """An estimator that knows nothing yet, and will remember about `memory` frames."""
+    size = channels * order
+    taps = np.hstack([np.zeros((channels, size)), np.eye(channels)])
+    forgetting = 1 - 1 / max(memory, _LEAST_MEMORY * size)
+    return Ewls(forgetting, taps, _FIRST_ROOT * np.eye(size), np.zeros(size), np.zeros(size))
+
+
+def dithered(frames: Floats, floor: float, rng: np.random.Generator) -> Floats:
+    """`frames` by channels, interleaved, plus uniform noise 6 dB under the rounding noise's power `floor`.
+
+    P grows without limit in any direction that the audio never excites, as in silence, a pure tone or
+    identical channels. The noise excites them all, and being bounded raises no alarm.
+    """
+    height = math.sqrt(3 * floor / 4) * max(1.0, float(np.abs(frames).max(initial=0)))
+    return (frames + height * rng.uniform(-1, 1, frames.shape)).ravel()
+
+
+@kernel
+def update_ewls(state: Ewls, samples: Floats, frame: int, errors: Floats) -> float:
+    """Learn from `frame`, whose prediction errors were `errors`, and return 1 - kᵀφ."""
+    taps, root, gain, rotated = state.taps, state.root, state.gain, state.rotated
+    size = len(gain)
+    oldest = frame * len(errors) - size
+    denominator = state.forgetting
+    for j in range(size):
+        gain[j] = 0.0
+    for i in range(size):
+        total = 0.0
+        for j in range(size):
+            total += root[i, j] * samples[uint64(oldest + j)]
+        for j in range(size):
+            gain[j] += total * root[i, j]
+        rotated[i] = total
+        denominator += total * total
+    shrink = 1.0 / (denominator + math.sqrt(state.forgetting * denominator))
+    fade = 1.0 / math.sqrt(state.forgetting)
+    for i in range(size):
+        share = shrink * rotated[i]
+        for j in range(size):
+            root[i, j] = fade * (root[i, j] - share * gain[j])
+    for c in range(len(errors)):
+        step = errors[c] / denominator
+        for j in range(size):
+            taps[c, j] -= step * gain[j]
+    return state.forgetting / denominator
+
+
+@kernel
+def fade_in(covariance: Floats, errors: Floats, forgetting: float, weight: float) -> None:
+    """Fade `covariance` and add the errors' outer product, times `weight` (equations 33 and 40)."""
+    for c in range(len(errors)):
+        for d in range(len(errors)):
+            covariance[c, d] *= forgetting
+            covariance[c, d] += (1.0 - forgetting) * weight * errors[c] * errors[d]
