@@ -135,7 +135,7 @@ def _array_format(audio: NDArray[Any], rate: int | None) -> AudioFormat:
         )
     if audio.ndim not in (1, 2) or (audio.ndim == 2 and audio.shape[1] > MAX_CHANNELS):
         raise DeclickError(
-            f"the array's shape is {audio.shape}; it must be mono, or frames by at most {MAX_CHANNELS} channels"
+            f"the array's shape is {audio.shape}; it must be mono, or frames by 1 to {MAX_CHANNELS} channels"
         )
     channels = audio.shape[1] if audio.ndim == 2 else 1
     form = AudioFormat(int(rate), channels, min(max(bits, 32), 64) if floating else bits, floating)

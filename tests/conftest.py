@@ -1,4 +1,4 @@
-"""Ways to run the real command, and to ask for a system tool."""
+"""Ways to run the real command, a recording to run it on, and a way to ask for a system tool."""
 
 import os
 import shutil
@@ -6,7 +6,9 @@ import subprocess
 import sys
 from pathlib import Path
 
+import numpy as np
 import pytest
+import soundfile
 from click.testing import CliRunner
 
 from declick.cli.group import declick as group
@@ -56,3 +58,25 @@ def declick_process(declick_argv):
 def tool():
     """`tool("sox")` is the program's path; the test is skipped where it is not installed."""
     return lambda name: shutil.which(name) or pytest.skip(f"{name} is not installed")
+
+
+@pytest.fixture(scope="session")
+def record():
+    """`record(path)` writes a chord with hiss and a loud click every 100 ms, and returns the path."""
+
+    def write(path, seconds=0.3, *, rate=22050, channels=2, subtype="PCM_16", seed=0):
+        random = np.random.default_rng(seed)
+        time = np.arange(round(seconds * rate))[:, None] / rate
+        audio = sum(0.05 * np.sin(2 * np.pi * hertz * time) for hertz in (220, 331, 554))
+        audio = audio + random.normal(0, 0.001, (len(time), channels))
+        for start in range(rate // 20, len(audio) - 3, rate // 10):
+            audio[start : start + 3, random.integers(channels)] += random.uniform(0.3, 0.6) * np.array(
+                [1, -1, 0.3]
+            )
+        path = Path(path)
+        path.parent.mkdir(parents=True, exist_ok=True)
+        with path.open("wb") as file:
+            soundfile.write(file, audio, rate, subtype, format=path.suffix[1:] or "wav")
+        return path
+
+    return write

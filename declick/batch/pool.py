@@ -12,16 +12,16 @@ from collections.abc import Callable, Generator, Iterator
 from contextlib import contextmanager, suppress
 from functools import partial
 from multiprocessing.connection import Connection, wait
-from types import FrameType
+from pathlib import Path
 
 from declick.batch.task import LogRelay, Outcome, Task, attempt
 from declick.batch.warmup import warm_up
+from declick.files.atomic import clear_leftover
 from declick.files.audio import AudioReader
 from declick.job import Job
 from declick.stream import Piece
 
 ATTEMPTS = 2  # a worker may have died by no fault of its file
-GRACE_SECONDS = 5  # for a worker that is told to stop to delete what it was writing
 
 # A forked worker starts with the kernels loaded, where a new interpreter would take a second.
 _CONTEXT = (
@@ -62,8 +62,6 @@ def run_locally(
                     yield index, outcome
     finally:
         for worker in workers:
-            worker.process.terminate()
-        for worker in workers:
             worker.end()
 
 
@@ -92,6 +90,7 @@ class _Worker:
 
     def __init__(self) -> None:
         self.task: int | None = None
+        self._outputs: list[Path] = []
         self.pipe, theirs = _CONTEXT.Pipe()
         self.process = _CONTEXT.Process(target=_serve, args=(theirs,), daemon=True)
         self.process.start()
@@ -99,6 +98,7 @@ class _Worker:
 
     def give(self, index: int, task: Task, *, threads: int) -> None:
         self.task = index
+        self._outputs = [output for output in task.outputs if isinstance(output, Path)]
         with suppress(OSError):  # if it has died, listening will tell
             self.pipe.send((task, threads))
 
@@ -115,11 +115,12 @@ class _Worker:
         return None
 
     def end(self) -> str:
-        """Wait for the process to end, and say how it did."""
-        self.process.join(GRACE_SECONDS)
+        """End the process if it lives, delete what it was writing, and say how it ended."""
         self.process.kill()
         self.process.join()
         self.pipe.close()
+        for output in self._outputs:
+            clear_leftover(output)
         status = self.process.exitcode or 0
         return f"signal {-status}" if status < 0 else f"status {status}"
 
@@ -131,9 +132,8 @@ def _free_worker(workers: list[_Worker], jobs: int) -> _Worker | None:
 
 
 def _serve(pipe: Connection) -> None:
-    """A worker's life: do what the parent sends, until it says stop or is gone."""
+    """A worker's life: do what the parent sends, for as long as there is a parent."""
     signal.signal(signal.SIGINT, signal.SIG_IGN)  # Ctrl-C reaches the whole group, and the parent decides
-    signal.signal(signal.SIGTERM, _unwind)
     threading.Thread(target=_die_with_parent, daemon=True).start()
     turn = threading.Lock()
 
@@ -147,11 +147,6 @@ def _serve(pipe: Connection) -> None:
         while True:
             task, threads = pipe.recv()
             send("outcome", attempt(task, jobs=threads, watchers=[partial(_progress, task.job, send)]))
-
-
-def _unwind(number: int, frame: FrameType | None) -> None:
-    signal.signal(signal.SIGTERM, signal.SIG_IGN)
-    sys.exit(128 + number)
 
 
 def _die_with_parent() -> None:

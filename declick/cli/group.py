@@ -54,9 +54,8 @@ class _Group(click.Group):
     def format_options(self, ctx: click.Context, formatter: click.HelpFormatter) -> None:
         """The default command's options are the ones that a newcomer came for."""
         self.format_commands(ctx, formatter)
-        records = [
-            param.get_help_record(ctx) for param in _load(DEFAULT_COMMAND).params + self.get_params(ctx)
-        ]
+        params = _load(DEFAULT_COMMAND).params + self.get_params(ctx)
+        records = [param.get_help_record(ctx) for param in params if isinstance(param, click.Option)]
         with formatter.section("Options"):
             formatter.write_dl([record for record in records if record])
 

@@ -102,7 +102,12 @@ def preset_file() -> Path:
 def raw(command: Command) -> Command:
     """--raw, --rate and --channels, handed on as `raw`: an AudioFormat, or None for audio with a header."""
 
-    @click.option("--raw", type=click.Choice(list(_RAW_FORMATS)), help="The input is headerless PCM.")
+    @click.option(
+        "--raw",
+        type=click.Choice(list(_RAW_FORMATS)),
+        metavar="FORMAT",
+        help=f"The input is headerless PCM: {', '.join(_RAW_FORMATS)}.",
+    )
     @click.option("--rate", type=int, metavar="HZ", help="The sample rate of --raw input.")
     @click.option("--channels", type=int, metavar="N", help="The channels of --raw input.")
     @functools.wraps(command)
@@ -163,7 +168,7 @@ def side_outputs(command: Command) -> Command:
             "--log",
             type=PATH,
             metavar="PATH",
-            help="The alarm log: .csv, .json or .txt (Audacity). A bare csv, json or txt keeps its name.",
+            help="The alarm log: x.csv, x.json or x.txt (Audacity); or only its kind: csv, json or txt.",
         ),
     ):
         command = option(command)

@@ -20,6 +20,7 @@ from declick.files.logs import check_log_path
 from declick.job import Job
 from declick.stream import Piece
 from declick.summary import Summary
+from declick.text import percent
 
 LOG_KINDS = ("csv", "json", "txt")
 
@@ -95,9 +96,8 @@ def figures(summaries: list[Summary], elapsed: float) -> str:
     share = sum(one.changed_samples for one in summaries) / max(1, samples)
     speed = sum(one.seconds for one in summaries) / elapsed
     left = f", {too_long:,} too long to repair" if too_long else ""
-    percent = "under 0.01" if 0 < share < 1e-4 else f"{100 * share:.2f}"
     return (
-        f"{clicks:,} click{'' if clicks == 1 else 's'} repaired{left}, {percent} % of the samples, "
+        f"{clicks:,} click{'' if clicks == 1 else 's'} repaired{left}, {percent(share)} of the samples, "
         f"{speed:.{0 if speed >= 10 else 1}f}x real time"
     )
 

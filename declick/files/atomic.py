@@ -35,8 +35,7 @@ def write_atomically(path: Path) -> Iterator[BinaryIO]:
             return
         with suppress(FileExistsError):  # a file stands in the way, which opening reports more clearly
             path.parent.mkdir(parents=True, exist_ok=True)
-        # A digest fits however long the name is, and the next attempt finds it without listing the folder.
-        partial = path.with_name(_PARTIAL.format(hashlib.sha256(os.fsencode(path.name)).hexdigest()[:16]))
+        partial = _partial(path)
         if not _clear(partial):
             raise OSError(errno.EBUSY, "another run is writing it")
         with _closing(partial.open("x+b")) as file:
@@ -70,6 +69,17 @@ def clear_leftovers(folder: Path) -> None:
     for partial in folder.rglob(_PARTIAL.format("*")):
         with suppress(OSError):
             _clear(partial)
+
+
+def clear_leftover(path: Path) -> None:
+    """Delete the unfinished file that a killed writer of `path` left."""
+    with suppress(OSError):
+        _clear(_partial(path))
+
+
+def _partial(path: Path) -> Path:
+    """A digest fits however long the name is, and the next attempt finds it without listing the folder."""
+    return path.with_name(_PARTIAL.format(hashlib.sha256(os.fsencode(path.name)).hexdigest()[:16]))
 
 
 def is_device(path: Path) -> bool:
