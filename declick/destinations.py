@@ -29,7 +29,7 @@ def output_name(source: Path, *, raw: bool) -> str:
     """The source's name, with its container's extension added if it has none that is known."""
     if not raw and not names_container(source) and not is_device(source):
         with suppress(DeclickError), open_audio(source) as reader:  # the job will report a bad file
-            return source.name + reader.suffix
+            return f"{source.name}{reader.suffix}"
     return source.name
 
 

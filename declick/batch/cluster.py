@@ -95,7 +95,7 @@ def _warm_up_hosts(client: Any, workers: list[str], settings: Settings) -> None:
 def _absolute(task: Task) -> Task:
     """The task as a worker with another working directory needs it."""
     paths = {name: getattr(task.job, name) for name in ("source", "target", "log")}
-    job = replace(task.job, **{name: Path.absolute(path) for name, path in paths.items() if path})  # type: ignore[arg-type]
+    job = replace(task.job, **{name: Path.absolute(path) for name, path in paths.items() if path})
     return replace(task, job=job, report=task.report and task.report.absolute())
 
 

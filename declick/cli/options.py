@@ -35,7 +35,7 @@ _RAW_FORMATS = {
 }
 
 
-class Time(click.ParamType):
+class Time(click.ParamType):  # type: ignore[type-arg]  # generic only in newer versions of click
     """Seconds, from 80.5, 1:20.5 or 0:01:20.5."""
 
     name = "time"
