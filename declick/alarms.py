@@ -65,6 +65,7 @@ class Action(Code):
     REPAIRED = 0
     TOO_LONG = 1
     DOUBTFUL = 2  # more likely damage than not, but short of the judge's threshold
+    REJECTED = 3  # the user overruled the repair
 
 
 class Alarm(NamedTuple):
@@ -94,6 +95,13 @@ _ROW = np.dtype(
         ("action", np.uint8),
     ]
 )
+
+
+def ranges(start: Ints, stop: Ints) -> Ints:
+    """The whole numbers from each `start` up to its `stop`, one range after another."""
+    lengths = stop - start
+    numbers: Ints = np.arange(lengths.sum()) + np.repeat(stop - np.cumsum(lengths), lengths)
+    return numbers
 
 
 class Alarms:
@@ -138,10 +146,50 @@ class Alarms:
     def mask(self, channels: int, frames: int) -> Bools:
         """Channels by frames: true where a row covers the sample."""
         covered = np.zeros((channels, frames), np.bool_)
-        inside = self.clipped(0, frames)
-        for channel, start, stop in inside._rows[["channel", "start", "stop"]].tolist():
-            covered[channel, start:stop] = True
+        covered[self.clipped(0, frames).samples()] = True
         return covered
+
+    def samples(self) -> tuple[Ints, Ints]:
+        """The channel and the frame of every sample, row after row: an index into channels by frames."""
+        return np.repeat(self.channel, self.stop - self.start), ranges(self.start, self.stop)
+
+    def merged(self, gap: int = 0, longest: int | None = None) -> "Alarms":
+        """Rows of a channel that overlap or lie within `gap` frames, made one, by channel and start.
+
+        The union has the highest strength and confidence of its parts, and the codes of the part from the
+        earliest stage. A chain is broken about every `longest` frames.
+        """
+        if not len(self):
+            return self
+        rows = self[np.lexsort((self.start, self.channel))]
+        start, stop = rows._on_one_axis()
+        reached = np.maximum.accumulate(stop)
+        opens = np.append(True, start[1:] > reached[:-1] + gap)
+        if longest is not None:
+            lap = (start - start[opens][np.cumsum(opens) - 1]) // longest
+            opens[1:] |= lap[1:] != lap[:-1]
+        firsts = np.flatnonzero(opens)
+        leaders = np.lexsort((-rows.strength, rows.stage, np.cumsum(opens)))[firsts]
+        return rows[leaders].replace(
+            start=rows.start[firsts],
+            stop=np.maximum.reduceat(rows.stop, firsts),
+            strength=np.maximum.reduceat(rows.strength, firsts),
+            confidence=np.maximum.reduceat(rows.confidence, firsts),
+        )
+
+    def overlapping(self, others: "Alarms") -> Ints:
+        """For each row, the index of a row of `others` that shares a sample with it, or -1."""
+        if not len(others):
+            return np.full(len(self), -1)
+        (start, stop), (their_start, their_stop) = self._on_one_axis(), others._on_one_axis()
+        order = np.argsort(their_start, kind="stable")
+        reached = np.maximum.accumulate(their_stop[order])
+        first = order[np.minimum(np.searchsorted(reached, start, side="right"), len(order) - 1)]
+        return np.where((their_start[first] < stop) & (their_stop[first] > start), first, -1)
+
+    def _on_one_axis(self) -> tuple[Ints, Ints]:
+        """Starts and stops with the channels laid far apart, one after another."""
+        return (self.channel << 48) + self.start, (self.channel << 48) + self.stop
 
     @property
     def repaired(self) -> "Alarms":
