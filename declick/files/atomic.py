@@ -82,6 +82,11 @@ def _partial(path: Path) -> Path:
     return path.with_name(_PARTIAL.format(hashlib.sha256(os.fsencode(path.name)).hexdigest()[:16]))
 
 
+def is_partial(path: Path) -> bool:
+    """Whether `path` is an unfinished file, of a live run or a killed one."""
+    return path.match(_PARTIAL.format("*"))
+
+
 def is_device(path: Path) -> bool:
     """Whether `path` is something like /dev/null or a named pipe: neither a file nor a folder."""
     try:

@@ -1,20 +1,48 @@
-"""Opens and creates audio files and pipes."""
+"""Opens and creates audio files and pipes. An input is known by its content, an output by its extension."""
 
-import hashlib
 import io
+import os
 import sys
 from collections.abc import Iterator
-from contextlib import contextmanager
+from contextlib import ExitStack, closing, contextmanager, suppress
 from enum import Enum
 from pathlib import Path
-from typing import BinaryIO, Final
+from typing import BinaryIO, Final, cast
 
-import soundfile
-
-from declick.arrays import Floats
 from declick.audio_format import AudioFormat
 from declick.errors import DeclickError
-from declick.files.atomic import write_atomically
+from declick.files.atomic import is_device, is_partial, write_atomically
+from declick.files.chunked.aiff import Aiff
+from declick.files.chunked.caf import Caf
+from declick.files.chunked.container import Container
+from declick.files.chunked.reader import ChunkedReader
+from declick.files.chunked.samples import SampleReader
+from declick.files.chunked.wav import Wav, Wave64
+from declick.files.chunked.writer import ChunkedWriter
+from declick.files.flac import blocks as flac
+from declick.files.flac.codec import SUBTYPES, Encoder
+from declick.files.flac.reader import FlacReader
+from declick.files.flac.writer import FlacWriter
+from declick.files.metadata import id3
+from declick.files.metadata.carry import Carried, carry
+from declick.files.metadata.model import Budget, Chunk, Metadata
+from declick.files.metadata.stale import Treatment
+from declick.files.pcm import Layout, raw_layout, width_of
+from declick.files.reader import AudioReader
+from declick.files.sink import Sink
+from declick.files.source import Source, read_errors
+from declick.files.writer import AudioWriter
+
+__all__ = [
+    "STDIO",
+    "AudioReader",
+    "AudioWriter",
+    "Stdio",
+    "check_target",
+    "create_audio",
+    "is_audio",
+    "open_audio",
+]
 
 
 class Stdio(Enum):
@@ -25,81 +53,61 @@ class Stdio(Enum):
 
 STDIO: Final = Stdio.STDIO
 
-_CONTAINERS = {".wav": "WAV", ".flac": "FLAC", ".aiff": "AIFF", ".aif": "AIFF", ".w64": "W64", ".caf": "CAF"}
-_SUBTYPES = {
-    "PCM_U8": (8, False),
-    "PCM_S8": (8, False),
-    "PCM_16": (16, False),
-    "PCM_24": (24, False),
-    "PCM_32": (32, False),
-    "FLOAT": (32, True),
-    "DOUBLE": (64, True),
-}
-
-
-def _subtype(container: str, form: AudioFormat) -> str | None:
-    for name, kind in _SUBTYPES.items():
-        if kind == (form.bits, form.floating) and soundfile.check_format(container, name):
-            return name
-    return None
-
-
-class AudioReader:
-    def __init__(self, name: str, data: bytes, raw: AudioFormat | None) -> None:
-        self.name, self._data = name, data
-        given = (raw.rate, raw.channels, _subtype("WAV", raw), "LITTLE", "RAW") if raw else ()
-        self._file = soundfile.SoundFile(io.BytesIO(data), "r", *given)
-        self.format = AudioFormat(self._file.samplerate, self._file.channels, *_SUBTYPES[self._file.subtype])
-        self.format.check(name)
-        self.frames: int | None = self._file.frames
-        self.tags: dict[str, str] = self._file.copy_metadata()
-        self.suffix = "." + self._file.format.lower().replace("wavex", "wav")
-
-    def blocks(self, start: int = 0, size: int | None = None) -> Iterator[Floats]:
-        self._file.seek(min(start, self._file.frames))
-        while len(block := self._file.read(size or 65536, always_2d=True)):
-            yield block
-
-    def sha256(self) -> str:
-        return hashlib.sha256(self._data).hexdigest()
-
-
-class AudioWriter:
-    def __init__(self, file: soundfile.SoundFile, buffer: io.BytesIO) -> None:
-        self._file, self._buffer = file, buffer
-
-    def write(self, block: Floats) -> None:
-        self._file.write(block if self._file.subtype in ("FLOAT", "DOUBLE") else (block * 2**31).astype("i4"))
-
-    def sha256(self) -> str:
-        return hashlib.sha256(self._buffer.getvalue()).hexdigest()
+_WAV = Wav()
+_CHUNKED = (_WAV, Aiff(), Wave64(), Caf())
+_BY_SUFFIX = {suffix: container for container in _CHUNKED for suffix in container.suffixes}
+_RAW = "raw PCM"
+_SIGNATURE_BYTES = 28
+_BIG_ENDIAN_WAV = b"RIFX"
+_MOST_FILLING = 4096  # zeros that a tagger may leave between an ID3 tag and the file proper
+# FLAC frames state higher rates in tens of hertz, and the encoder takes none that they cannot state.
+_MOST_EXACT_FLAC_RATE = 65_535
 
 
 def is_audio(path: Path) -> bool:
-    return path.suffix.lower() in _CONTAINERS and not path.name.startswith("._")
-
-
-def check_target(target: Path | Stdio, form: AudioFormat | None = None, *, raw: bool = False) -> None:
-    if isinstance(target, Path) and not raw:
-        if target.suffix.lower() not in _CONTAINERS:
-            raise DeclickError(f"{target}: the extension must be one of {', '.join(_CONTAINERS)}")
-        if form and not _subtype(_CONTAINERS[target.suffix.lower()], form):
-            raise DeclickError(f"{target}: this container cannot hold the samples; write a .wav")
+    """Whether a file in a collection is meant as audio, by its extension or else by its content."""
+    if path.name.startswith("._") or is_partial(path) or is_device(path) or path.is_dir():
+        return False
+    if path.suffix.lower() in (*_BY_SUFFIX, flac.SUFFIX):
+        return True
+    try:
+        with path.open("rb") as file:
+            source = Source(file, str(path))
+            signature = source.read(_leading_tags(source)[1], _SIGNATURE_BYTES)
+    except (OSError, DeclickError):
+        return False
+    return signature.startswith(flac.SIGNATURE) or any(each.signature.match(signature) for each in _CHUNKED)
 
 
 @contextmanager
 def open_audio(source: Path | Stdio, *, raw: AudioFormat | None = None) -> Iterator[AudioReader]:
+    """Open a recording. With `raw`, it is headerless PCM of that format.
+
+    A pipe is read to its end when the block ends without an error.
+    """
     name = "stdin" if source is STDIO else str(source)
-    try:
-        reader = AudioReader(name, sys.stdin.buffer.read() if source is STDIO else source.read_bytes(), raw)
-    except (OSError, soundfile.SoundFileError) as error:
-        raise DeclickError(f"{name}: cannot be read as audio") from error
-    yield reader
+    with ExitStack() as stack:
+        with read_errors(name):
+            data = Source(_stdin() if source is STDIO else stack.enter_context(source.open("rb")), name)
+        reader = _raw_reader(data, raw) if raw else _reader(data)
+        yield reader
+        reader.finish()
 
 
-@contextmanager
-def _stdout() -> Iterator[BinaryIO]:
-    yield sys.stdout.buffer
+def check_target(target: Path | Stdio, form: AudioFormat | None = None, *, raw: bool = False) -> None:
+    """Refuse an output that cannot be written, or that cannot hold samples of `form` exactly."""
+    if target is STDIO:
+        if sys.stdout is None or sys.stdout.isatty():
+            raise DeclickError("stdout: audio is not written to a terminal; redirect it, or name a file")
+    elif not raw and _container_of(target) is None and form is not None:
+        if form.floating or form.bits > max(SUBTYPES):
+            kind = "floating-point" if form.floating else "integer"
+            raise DeclickError(
+                f"{target}: FLAC is written with up to {max(SUBTYPES)}-bit integers, and cannot hold "
+                f"{form.bits}-bit {kind} samples; write a .wav"
+            )
+        if form.rate > _MOST_EXACT_FLAC_RATE and form.rate % 10:
+            raise DeclickError(f"{target}: FLAC cannot be written at {form.rate} Hz; write a .wav")
 
 
 @contextmanager
@@ -113,11 +121,127 @@ def create_audio(
     passage_start: int | None = None,
     raw: bool = False,
 ) -> Iterator[AudioWriter]:
+    """Write a recording. A file appears, replacing any other, when the block ends without an error.
+
+    The metadata comes from `like`, which must stay open, and `history` is added to its coding history.
+    `frames` is the length to expect, which only a stream's header depends on. `passage_start` says that the
+    audio is a part of `like`, from that frame on. Stdout gets WAV. With `raw`, any target gets bare PCM.
+    """
     check_target(target, form, raw=raw)
-    container = "RAW" if raw else "WAV" if target is STDIO else _CONTAINERS[target.suffix.lower()]
-    buffer = io.BytesIO()
-    with _stdout() if target is STDIO else write_atomically(target) as sink:
-        subtype = _subtype(container, form)
-        with soundfile.SoundFile(buffer, "w", form.rate, form.channels, subtype, format=container) as file:
-            yield AudioWriter(file, buffer)
-        sink.write(buffer.getvalue())
+    container = None if raw else _container_of(target)
+    kind = _RAW if raw else container.name if container else flac.NAME
+    layout = raw_layout(form) if raw else _layout(container, form, like)
+
+    def carried() -> Carried:
+        old = (like.metadata, like.layout) if like and not raw else (Metadata(kind), layout)
+        return carry(*old, kind, layout, Treatment(form, history, passage_start))
+
+    with ExitStack() as stack:
+        sink = stack.enter_context(_sink(target))
+        kept = carried()
+        if container:
+            writer: AudioWriter = ChunkedWriter(sink, container, layout, kept.metadata, frames)
+        elif raw:
+            writer = AudioWriter(sink, layout)
+        else:
+            writer = FlacWriter(sink, layout, kept.metadata, stack.enter_context(closing(Encoder(layout))))
+        known = _trailing(like)
+        if like:
+            writer.follow(like.layout)
+        yield writer
+        if like:
+            like.finish()
+        late = [] if raw else [chunk for chunk in _trailing(like) if chunk not in known]
+        if late and not sink.is_stream:
+            kept, late = carried(), []
+        writer.close(kept.metadata)
+    kept.warn(sink.name, late)
+
+
+def _stdin() -> io.BufferedIOBase:
+    if sys.stdin is None or sys.stdin.isatty():
+        raise DeclickError("stdin: audio is not read from a terminal; pipe it in, or name a file")
+    _make_blocking(sys.stdin.buffer)
+    return cast(io.BufferedIOBase, sys.stdin.buffer)
+
+
+def _make_blocking(stream: BinaryIO) -> None:
+    """A parent may hand over a non-blocking pipe, in which a pause would look like the end."""
+    with suppress(OSError, AttributeError):
+        os.set_blocking(stream.fileno(), True)
+
+
+def _raw_reader(source: Source, form: AudioFormat) -> AudioReader:
+    form.check(source.name)
+    layout = raw_layout(form)
+    if not layout.is_known:
+        raise source.error("raw samples must be 8 to 32-bit integers, or 32 or 64-bit floats")
+    return SampleReader(source, layout, Metadata(_RAW), _WAV.suffixes[0])
+
+
+def _reader(source: Source) -> AudioReader:
+    attached, origin = _leading_tags(source)
+    signature = source.read(origin, _SIGNATURE_BYTES)
+    if signature.startswith(flac.SIGNATURE):
+        return FlacReader(source, origin, attached)
+    for container in _CHUNKED:
+        if container.signature.match(signature):
+            return ChunkedReader(source, container, origin, attached)
+    if signature.startswith(_BIG_ENDIAN_WAV):
+        raise source.unsupported("big-endian WAV (RIFX)")
+    raise source.error(
+        "is empty" if source.size == 0 else "is not audio in WAV, FLAC, AIFF, W64 or CAF format"
+    )
+
+
+def _leading_tags(source: Source) -> tuple[list[Chunk], int]:
+    """The ID3 tags that precede the container, and where that begins."""
+    tags: list[Chunk] = []
+    budget, at = Budget(source), 0
+    while size := id3.v2_size(source.read(at, id3.HEADER_SIZE)):
+        budget.spend(id3.V2, size)
+        tags.append(Chunk(id3.V2, source.read(at, size)))
+        ahead = source.read(at + size, _MOST_FILLING)
+        at += size + len(ahead) - len(ahead.lstrip(b"\0"))
+    return tags, at
+
+
+def _container_of(target: Path | Stdio) -> Container | None:
+    """The chunked container that the target's name asks for, or None for FLAC."""
+    if target is STDIO:
+        return _WAV
+    suffix = target.suffix.lower()
+    if suffix == flac.SUFFIX:
+        return None
+    if suffix not in _BY_SUFFIX and not is_device(target):
+        raise DeclickError(f"{target}: the extension picks the format: use .wav, .flac, .aiff, .w64 or .caf")
+    return _BY_SUFFIX.get(suffix, _WAV)
+
+
+def _layout(container: Container | None, form: AudioFormat, like: AudioReader | None) -> Layout:
+    """The input's own layout where the container allows it."""
+    mask = like.layout.channel_mask if like and like.format.channels == form.channels else None
+    if container is None:
+        return Layout(form, width_of(form.bits), channel_mask=mask)
+    if like is None or like.format != form:
+        return container.new_layout(form, width_of(form.bits), mask)
+    if like.metadata.container == container.name:
+        return like.layout
+    return container.new_layout(form, like.layout.width, mask)
+
+
+def _trailing(like: AudioReader | None) -> list[Chunk]:
+    """The metadata that a pipe may deliver only after its audio."""
+    return like.metadata.after + like.metadata.attached if like else []
+
+
+@contextmanager
+def _sink(target: Path | Stdio) -> Iterator[Sink]:
+    if target is STDIO:
+        # Unbuffered, or a closed pipe would be reported once more when Python exits.
+        stdout = getattr(sys.stdout.buffer, "raw", sys.stdout.buffer)
+        _make_blocking(stdout)
+        yield Sink(stdout, "stdout", is_stream=True)
+    else:
+        with write_atomically(target) as file:
+            yield Sink(file, str(target), is_stream=is_device(target))

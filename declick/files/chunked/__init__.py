@@ -1,0 +1,1 @@
+"""The containers that hold plain samples among chunks: WAV, W64, AIFF and CAF."""

@@ -1,0 +1,77 @@
+"""Apple's Core Audio Format with linear PCM."""
+
+import math
+import re
+import struct
+
+from declick.audio_format import AudioFormat
+from declick.files.chunked.container import ChunkHeader, Container
+from declick.files.metadata.model import Chunk, printable
+from declick.files.pcm import ByteOrder, Layout, usual_channel_mask
+from declick.files.source import Source
+
+# rate, coding, flags, bytes a packet, frames a packet, channels, bits
+_DESCRIPTION = struct.Struct(">d4sIIIII")
+_IS_FLOAT, _IS_LITTLE_ENDIAN = 1, 2
+_EDIT_COUNT = bytes(4)  # precedes the samples
+_UNKNOWN = 2**64 - 1
+
+_CHANNEL_LAYOUT = struct.Struct(">III")  # tag, bitmap, number of descriptions
+_USE_BITMAP = 1 << 16  # whose bits are those of WAV's channel mask
+# Tags by their upper half: mono, stereo, quadraphonic, and MPEG's 3.0, 4.0, 5.0 and 5.1 in WAV's order.
+_TAG_MASKS = {100: 0x4, 101: 0x3, 108: 0x33, 113: 0x7, 115: 0x107, 117: 0x607, 121: 0x60F}
+
+
+class Caf(Container):
+    name = "CAF"
+    suffixes = (".caf",)
+    signature = re.compile(rb"caff\x00\x01")
+    first_chunk = 8
+    format_id = b"desc"
+    order = ">"
+    chunk_header = struct.Struct(">4sQ")
+    alignment = 1
+
+    def read_layout(self, source: Source, description: bytes) -> Layout:
+        rate, coding, flags, frame_size, _, channels, bits = _DESCRIPTION.unpack_from(description)
+        if coding != b"lpcm":
+            raise source.unsupported(f"compressed CAF ('{printable(coding.decode('latin-1'))}')")
+        form = AudioFormat(round(rate) if math.isfinite(rate) else 0, channels, bits, bool(flags & _IS_FLOAT))
+        order: ByteOrder = "<" if flags & _IS_LITTLE_ENDIAN else ">"
+        return Layout(form, frame_size // (channels or 1), order)
+
+    def locate_audio(self, source: Source, audio: ChunkHeader, chunks: list[Chunk]) -> tuple[int, int | None]:
+        size = audio.size - len(_EDIT_COUNT)
+        return audio.start + len(_EDIT_COUNT), size if 0 <= size < self.most_bytes else None
+
+    def new_layout(self, form: AudioFormat, width: int, channel_mask: int | None) -> Layout:
+        return Layout(form, width, ">", False, channel_mask)
+
+    def format_chunks(self, layout: Layout) -> list[Chunk]:
+        form = layout.format
+        flags = _IS_FLOAT if form.floating else 0
+        # Spare bits are declared as signal: libsndfile and ffmpeg read only samples that fill their bytes.
+        body = _DESCRIPTION.pack(
+            form.rate, b"lpcm", flags, layout.frame_size, 1, form.channels, 8 * layout.width
+        )
+        return [Chunk(b"desc", body), *channel_layout(b"chan", layout)]
+
+    def header(self, chunks: list[Chunk], layout: Layout, frames: int | None, trailer_size: int) -> bytes:
+        size = _UNKNOWN if frames is None else len(_EDIT_COUNT) + frames * layout.frame_size
+        return b"caff\0\1\0\0" + self.pack(chunks) + self.pack_header(b"data", size) + _EDIT_COUNT
+
+
+def channel_layout(chunk_id: bytes, layout: Layout) -> list[Chunk]:
+    """Core Audio's chunk for the loudspeakers, which AIFF borrows. Plain mono and stereo need none."""
+    channels, mask = layout.format.channels, layout.channel_mask
+    if not mask or (channels <= 2 and mask == usual_channel_mask(channels)):
+        return []
+    return [Chunk(chunk_id, _CHANNEL_LAYOUT.pack(_USE_BITMAP, mask, 0))]
+
+
+def channel_mask(body: bytes) -> int | None:
+    """The channel mask that says the same as a channel layout chunk, if one does."""
+    if len(body) < _CHANNEL_LAYOUT.size:
+        return None
+    tag, bitmap, _ = _CHANNEL_LAYOUT.unpack_from(body)
+    return int(bitmap) if tag == _USE_BITMAP else _TAG_MASKS.get(tag >> 16)

@@ -1,0 +1,106 @@
+"""FLAC's metadata blocks."""
+
+import struct
+from dataclasses import dataclass
+
+from declick.audio_format import AudioFormat
+from declick.files.metadata.model import Budget, Chunk
+from declick.files.source import Source
+from declick.version import __version__
+
+NAME = "FLAC"
+SUFFIX = ".flac"
+SIGNATURE = b"fLaC"
+BLOCK_HEADER_SIZE = 4
+MOST_BLOCK_BYTES = 2**24 - 1
+MASK_COMMENT = "WAVEFORMATEXTENSIBLE_CHANNEL_MASK"
+
+STREAMINFO, PADDING, APPLICATION, SEEKTABLE, COMMENTS, CUESHEET, PICTURE = _KNOWN = (
+    b"STREAMINFO",
+    b"PADDING",
+    b"APPLICATION",
+    b"SEEKTABLE",
+    b"VORBIS_COMMENT",
+    b"CUESHEET",
+    b"PICTURE",
+)
+_IDS = (*_KNOWN, *(b"block type %d" % number for number in range(len(_KNOWN), 128)))
+_LAST = 0x80
+_VENDOR = f"declick {__version__}".encode()
+# least and most frames in a FLAC frame; its least and most bytes; rate, channels, bits and length; MD5
+_STREAMINFO = struct.Struct(">HH6sQ16s")
+NO_MD5 = bytes(16)
+
+
+@dataclass(frozen=True)
+class StreamInfo:
+    """`frames` is 0 if it is unknown."""
+
+    format: AudioFormat
+    least_block: int
+    most_block: int
+    frames: int = 0
+    md5: bytes = NO_MD5
+
+    @classmethod
+    def parse(cls, body: bytes) -> "StreamInfo":
+        least, most, _, fields, md5 = _STREAMINFO.unpack(body)
+        form = AudioFormat(fields >> 44, (fields >> 41 & 7) + 1, (fields >> 36 & 31) + 1)
+        return cls(form, least, most, fields & (2**36 - 1), md5)
+
+    def block(self) -> Chunk:
+        form = self.format
+        fields = form.rate << 44 | (form.channels - 1) << 41 | (form.bits - 1) << 36 | self.frames
+        return Chunk(STREAMINFO, _STREAMINFO.pack(self.least_block, self.most_block, b"", fields, self.md5))
+
+
+def read_blocks(source: Source, origin: int) -> tuple[list[Chunk], int]:
+    """The blocks after the signature at `origin`, STREAMINFO first, and the position of the first frame."""
+    blocks: list[Chunk] = []
+    budget = Budget(source)
+    at, last = origin + len(SIGNATURE), False
+    while not last:
+        header = source.read(at, BLOCK_HEADER_SIZE)
+        size = int.from_bytes(header[1:])
+        at += BLOCK_HEADER_SIZE + size
+        if len(header) < BLOCK_HEADER_SIZE or not source.reaches(at):
+            raise source.error("the FLAC file ends within its metadata")
+        last, block_id = header[0] >= _LAST, _IDS[header[0] % _LAST]
+        budget.spend(block_id, size)
+        first = not blocks
+        if block_id == _IDS[-1] or (block_id == STREAMINFO) != first or (first and size != _STREAMINFO.size):
+            raise source.error("the FLAC metadata is corrupt")
+        blocks.append(Chunk(block_id, source.read(at - size, size)))
+    return blocks, at
+
+
+def pack_blocks(blocks: list[Chunk]) -> bytes:
+    """The signature and the blocks."""
+    parts = [SIGNATURE]
+    for number, (block_id, body) in enumerate(blocks, 1):
+        kind = _IDS.index(block_id) | (_LAST if number == len(blocks) else 0)
+        parts += [bytes([kind]), len(body).to_bytes(3), body]
+    return b"".join(parts)
+
+
+def read_comments(body: bytes) -> list[bytes]:
+    """The `NAME=value` fields of a comment block, as far as they are whole."""
+    at = 4 + int.from_bytes(body[:4], "little")  # past the encoder's name
+    count = int.from_bytes(body[at : at + 4], "little")
+    at += 4
+    fields: list[bytes] = []
+    while len(fields) < count:
+        end = at + 4 + int.from_bytes(body[at : at + 4], "little")
+        if end > len(body):
+            break
+        fields.append(body[at + 4 : end])
+        at = end
+    return fields
+
+
+def comment_block(fields: list[bytes]) -> Chunk:
+    def counted(data: bytes) -> bytes:
+        return struct.pack("<I", len(data)) + data
+
+    body = counted(_VENDOR) + struct.pack("<I", len(fields)) + b"".join(map(counted, fields))
+    return Chunk(COMMENTS, body)

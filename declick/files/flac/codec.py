@@ -1,0 +1,117 @@
+"""libsndfile as a plain coder of FLAC frames.
+
+It works on a scratch file of its own. Given a Python file it would call back for every few kilobytes,
+taking the GIL each time and swallowing Ctrl-C; given the output, it would overlook a disk that fills up
+during the last frame.
+"""
+
+import errno
+import io
+import os
+import tempfile
+from dataclasses import replace
+
+import soundfile
+
+from declick.files.flac.blocks import StreamInfo, pack_blocks, read_blocks
+from declick.files.flac.frames import is_whole
+from declick.files.metadata.model import Chunk
+from declick.files.pcm import Integers, Layout
+from declick.files.source import Source
+
+SUBTYPES = {8: "PCM_S8", 16: "PCM_16", 24: "PCM_24"}
+BLOCK_LENGTH = 4096  # of the encoder's frames
+# flac's own default. Level 8 saves 1 to 3 % of the bytes for 2.5 times the time; level 2 costs 6 to 11 %.
+_LEVEL = 5 / 8
+
+
+class _Sequential(soundfile.SoundFile):  # type: ignore[misc]
+    """Keeps soundfile from seeking after every read, which fails where the length is unknown."""
+
+    def seekable(self) -> bool:
+        return False
+
+
+class Decoder:
+    def __init__(self, info: StreamInfo) -> None:
+        self._header = pack_blocks([replace(info, frames=0).block()])
+        self._shift = 32 - info.format.bits
+        self._scratch = _scratch_file()
+
+    def decode(self, frames: bytes, length: int) -> Integers | None:
+        """The `length` samples by channels of whole FLAC frames. None if they are corrupt."""
+        self._scratch.seek(0)
+        rest = memoryview(self._header + frames)
+        while rest:
+            rest = rest[self._scratch.write(rest) :]
+        self._scratch.truncate()
+        self._scratch.seek(0)
+        try:
+            with _Sequential(self._scratch.fileno(), closefd=False) as file:
+                samples: Integers = file.read(length, "int32", always_2d=True)
+        except soundfile.SoundFileError:
+            return None
+        samples >>= self._shift
+        return samples if len(samples) == length else None
+
+    def close(self) -> None:
+        self._scratch.close()
+
+
+class Encoder:
+    """Failures are OSErrors."""
+
+    def __init__(self, layout: Layout) -> None:
+        form, bits = layout.format, 8 * layout.width
+        self._shift = 32 - bits
+        self._scratch = _scratch_file()
+        self._header_size = 0
+        self._file = _Sequential(
+            self._scratch.fileno(),
+            "w",
+            form.rate,
+            form.channels,
+            SUBTYPES[bits],
+            format="FLAC",
+            closefd=False,
+            compression_level=_LEVEL,
+        )
+
+    def encode(self, samples: Integers) -> bytes:
+        """The whole frames that are ready once these samples by channels are added."""
+        try:
+            self._file.write(samples << self._shift)
+        except (soundfile.SoundFileError, AssertionError) as error:  # soundfile asserts that all was written
+            raise OSError(errno.EIO, f"the FLAC encoder failed: {error}") from error
+        if not self._header_size:
+            self._header_size = self._read_header()[1]
+        return self._take()
+
+    def finish(self) -> tuple[bytes, Chunk]:
+        """The last frames, and the STREAMINFO block. Some samples must have been encoded."""
+        self._file.close()
+        frames = self._take()
+        if not frames or not is_whole(frames):
+            raise OSError(errno.EIO, "the FLAC encoder failed on the last frame")
+        return frames, self._read_header()[0][0]
+
+    def close(self) -> None:
+        self._file.close()
+        self._scratch.close()
+
+    def _read_header(self) -> tuple[list[Chunk], int]:
+        self._scratch.seek(0)
+        return read_blocks(Source(io.BytesIO(self._scratch.readall()), "the FLAC encoder"), 0)
+
+    def _take(self) -> bytes:
+        """Empty the scratch file of frames. The header stays, for the encoder to complete."""
+        self._scratch.seek(self._header_size)
+        frames = self._scratch.readall()
+        self._scratch.truncate(self._scratch.seek(self._header_size))
+        return frames
+
+
+def _scratch_file() -> io.FileIO:
+    if hasattr(os, "memfd_create"):
+        return io.FileIO(os.memfd_create("declick"), "r+")
+    return tempfile.TemporaryFile(buffering=0)

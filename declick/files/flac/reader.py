@@ -1,0 +1,96 @@
+"""Reads FLAC, from a file or a pipe, and checks it as `flac -t` does."""
+
+import hashlib
+import re
+from collections.abc import Iterator
+from contextlib import closing, contextmanager
+
+from declick.arrays import Floats
+from declick.files.flac import blocks
+from declick.files.flac.codec import SUBTYPES, Decoder
+from declick.files.flac.frames import Frame, corrupt, read_frames
+from declick.files.metadata import id3
+from declick.files.metadata.model import Chunk, Metadata, find
+from declick.files.pcm import Layout, usual_channel_mask
+from declick.files.reader import BLOCK_SAMPLES, AudioReader
+from declick.files.source import Source, read_errors
+
+_MASK = re.compile(blocks.MASK_COMMENT.encode() + rb"=0x([0-9a-f]{1,8})", re.IGNORECASE)
+
+
+class FlacReader(AudioReader):
+    """The signature is at byte `origin`."""
+
+    def __init__(self, source: Source, origin: int, attached: list[Chunk]) -> None:
+        (first, *others), self._start = blocks.read_blocks(source, origin)
+        self._info = blocks.StreamInfo.parse(first.body)
+        form = self._info.format
+        form.check(source.name)
+        if form.bits not in SUBTYPES:
+            raise source.unsupported(f"{form.bits}-bit FLAC", "pcm_s32le" if form.bits > 24 else "pcm_s24le")
+        stated = _MASK.search(find(others, blocks.COMMENTS) or b"")
+        mask = int(stated[1], 16) if stated else usual_channel_mask(form.channels)
+        layout = Layout(form, form.bits // 8, channel_mask=mask)
+        super().__init__(source, layout, Metadata(blocks.NAME, others, attached=attached), blocks.SUFFIX)
+        self.frames = self._info.frames or (0 if source.size == self._start else None)
+        self._finished = False
+        if not source.is_pipe:
+            self.finish()
+
+    def blocks(self, start: int = 0, size: int | None = None) -> Iterator[Floats]:
+        eager = size is not None and self._source.is_pipe
+        md5 = hashlib.md5(usedforsecurity=False) if start == 0 and self._info.md5 != blocks.NO_MD5 else None
+        position = 0
+        with self._decoder() as decoder:
+            for batch in self._batches(1 if eager else BLOCK_SAMPLES // self.format.channels):
+                first, position = position, position + sum(frame.length for frame in batch)
+                if position <= start:
+                    continue
+                samples = decoder.decode(b"".join(frame.data for frame in batch), position - first)
+                if samples is None:
+                    raise corrupt(self._source, self._info, first)
+                if md5:
+                    md5.update(self.layout.pack(samples))
+                step = size or len(samples)
+                for at in range(max(0, start - first), len(samples), step):
+                    yield samples[at : at + step] * (1 / self.layout.full_scale)
+        self._verify(position, md5.digest() if md5 else None)
+
+    def finish(self) -> None:
+        if self._finished:
+            return
+        self._finished = True
+        last = self._source.last_bytes()
+        if id3.is_v1(last[-id3.V1_SIZE :]):
+            self.metadata.attached.append(Chunk(id3.V1, last[-id3.V1_SIZE :]))
+        if b"APETAGEX" in last:
+            self.metadata.attached.append(Chunk(b"APE tag", b""))
+
+    @contextmanager
+    def _decoder(self) -> Iterator[Decoder]:
+        with read_errors(self.name), closing(Decoder(self._info)) as decoder:
+            yield decoder
+
+    def _batches(self, least: int) -> Iterator[list[Frame]]:
+        """Runs of FLAC frames with at least `least` samples per channel, but for the last."""
+        batch: list[Frame] = []
+        length = 0
+        for frame in read_frames(self._source, self._start, self._info):
+            batch.append(frame)
+            length += frame.length
+            if length >= least:
+                yield batch
+                batch, length = [], 0
+        if batch:
+            yield batch
+
+    def _verify(self, frames: int, md5: bytes | None) -> None:
+        """Hold the whole audio against its header. An encoder that writes to a pipe may guess the length."""
+        stated = self.frames
+        count = f"it holds {frames} frames where its header promises {stated}"
+        if md5 not in (None, self._info.md5):
+            cause = "its audio does not match its MD5 signature" if stated in (None, frames) else count
+            raise self._source.error(f"the FLAC file is corrupt: {cause}")
+        if stated not in (None, frames):
+            self._source.warn(f"the file is truncated or its length is false: {count}")
+        self.frames = frames

@@ -1,0 +1,1 @@
+"""What a file holds besides its samples, and how that gets into the output."""

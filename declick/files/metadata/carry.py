@@ -1,0 +1,73 @@
+"""Carries an input's metadata into an output, and names what stays behind."""
+
+import logging
+from dataclasses import dataclass
+
+from declick.files.flac import blocks
+from declick.files.metadata.model import Chunk, Metadata, find, printable
+from declick.files.metadata.stale import Treatment
+from declick.files.metadata.tags import STRUCTURAL, comment_tag, read_tags, with_comments, write_tags
+from declick.files.pcm import Layout, usual_channel_mask
+
+_FORMAT_IDS = (b"fmt ", b"fact", b"COMM", b"FVER", b"desc", b"chan", b"CHAN")
+_SPEAKER_IDS = (b"chan", b"CHAN")
+_MOST_NAMES = 20  # in one warning
+_MOST_LETTERS = 40  # of one name
+
+
+@dataclass
+class Carried:
+    """An output's metadata, the names of what it has no place for, and the treatment that it reflects."""
+
+    metadata: Metadata
+    lost: list[str]
+    treatment: Treatment
+
+    def warn(self, name: str, late: list[Chunk]) -> None:
+        """Say what the output `name` lacks. `late` came after the audio, when its header had already gone."""
+        late_names = [chunk.name for chunk in late if chunk.id not in STRUCTURAL]
+        for reason, names in (
+            (f"not carried over into {self.metadata.container}", self.lost),
+            ("left out, as measured on the old samples", self.treatment.measurements),
+            ("left out, as true only of the whole recording", self.treatment.positions),
+            ("left out, as it arrived after the audio and a pipe cannot go back", late_names),
+        ):
+            if names:
+                distinct = [printable(each[:_MOST_LETTERS]) for each in dict.fromkeys(names)]
+                more = [f"and {len(distinct) - _MOST_NAMES} more"] if len(distinct) > _MOST_NAMES else []
+                listed = ", ".join(distinct[:_MOST_NAMES] + more)
+                logging.getLogger("declick").warning("%s: %s: %s", name, reason, listed)
+
+
+def carry(old: Metadata, old_layout: Layout, container: str, layout: Layout, treatment: Treatment) -> Carried:
+    """Within one container the chunks themselves are kept; between two, the tags that both can hold."""
+    fresh = treatment.refreshed(old)
+    if container == blocks.NAME:
+        metadata, lost = _into_flac(fresh, layout)
+    elif container == old.container:
+        dropped = () if layout == old_layout else _FORMAT_IDS
+        before, after = ([c for c in chunks if c.id not in dropped] for chunks in (fresh.before, fresh.after))
+        metadata, lost = Metadata(container, before, after), [chunk.name for chunk in fresh.attached]
+    else:
+        text = read_tags(fresh)
+        chunks, lost = write_tags(text.tags, container)
+        metadata, lost = Metadata(container, chunks), text.others + lost
+    if layout.channel_mask is not None:  # which says all that the input's chunk said
+        lost = [name for name in lost if name.encode() not in _SPEAKER_IDS]
+    return Carried(metadata, lost, treatment)
+
+
+def _into_flac(old: Metadata, layout: Layout) -> tuple[Metadata, list[str]]:
+    """FLAC's own blocks stay. Tags from anywhere else join the comments."""
+    own = old.chunks if old.container == blocks.NAME else []
+    fields = blocks.read_comments(find(own, blocks.COMMENTS) or b"")
+    present = {comment_tag(comment)[0] for comment in fields}
+    text = read_tags(Metadata(old.container, attached=old.attached) if own else old)
+    mask, channels = layout.channel_mask, layout.format.channels
+    if mask not in (None, usual_channel_mask(channels)) and (mask or channels > 2):
+        text.tags.append((blocks.MASK_COMMENT, f"0x{mask:04X}"))
+    comments, lost = with_comments(fields, [tag for tag in text.tags if tag[0] not in present])
+    stated = read_tags(Metadata(old.container, own)).joined()
+    lost += [f"ID3 {name}" for name, value in text.tags if name in stated and value not in stated[name]]
+    others = [block for block in own if block.id != blocks.COMMENTS]
+    return Metadata(blocks.NAME, comments + others), text.others + lost

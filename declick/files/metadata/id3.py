@@ -1,0 +1,129 @@
+"""ID3 tags of versions 1 and 2.2 to 2.4: enough to read their text and to take frames out."""
+
+from collections.abc import Callable
+from typing import NamedTuple
+
+from declick.files.metadata.model import MOST_CHUNKS, Tags, text_of
+
+V1, V2 = b"ID3v1 tag", b"ID3v2 tag"  # ids for tags outside the container
+CHUNK_IDS = (b"id3 ", b"ID3 ", V2)
+V1_SIZE = 128
+HEADER_SIZE = 10
+
+_UNSYNCHRONISED, _EXTENDED, _FOOTER = 0x80, 0x40, 0x10
+# By version, the flags of a frame that is compressed, encrypted or grouped.
+_OPAQUE = {2: 0, 3: 0xE0, 4: 0x4C}
+_FRAME_UNSYNCHRONISED, _FRAME_HAS_LENGTH = 0x02, 0x01  # version 2.4
+_ENCODINGS = ("latin-1", "utf-16", "utf-16-be", "utf-8")
+_FRAME_IDS = {
+    "TITLE": "TIT2 TT2",
+    "SUBTITLE": "TIT3 TT3",
+    "ARTIST": "TPE1 TP1",
+    "ALBUMARTIST": "TPE2 TP2",
+    "CONDUCTOR": "TPE3 TP3",
+    "ALBUM": "TALB TAL",
+    "DATE": "TDRC TYER TYE",
+    "ORIGINALDATE": "TDOR TORY TOR",
+    "TRACKNUMBER": "TRCK TRK",
+    "DISCNUMBER": "TPOS TPA",
+    "GENRE": "TCON TCO",
+    "COMPOSER": "TCOM TCM",
+    "LYRICIST": "TEXT TXT",
+    "COPYRIGHT": "TCOP TCR",
+    "ORGANIZATION": "TPUB TPB",
+    "ISRC": "TSRC TRC",
+    "LANGUAGE": "TLAN TLA",
+    "MEDIA": "TMED TMT",
+    "BPM": "TBPM TBP",
+    "ENCODED_BY": "TENC TEN",
+    "ENCODER": "TSSE TSS",
+}
+_NAMES = {frame_id: name for name, ids in _FRAME_IDS.items() for frame_id in ids.split()}
+_V1_FIELDS = {"TITLE": (3, 33), "ARTIST": (33, 63), "ALBUM": (63, 93), "DATE": (93, 97), "COMMENT": (97, 127)}
+_V1_TRACK = 126  # if the byte before it is zero
+
+
+class Frame(NamedTuple):
+    """`content` is empty if it cannot be read. `stored` is the whole frame as it stands in the tag."""
+
+    id: str
+    content: bytes
+    stored: bytes
+
+    def tags(self) -> Tags:
+        """The frame as text, if it is text with a known meaning."""
+        if not self.content or self.content[0] >= len(_ENCODINGS):
+            return []
+        is_comment = self.id in ("COMM", "COM")
+        text = self.content[4 if is_comment else 1 :].decode(_ENCODINGS[self.content[0]], errors="replace")
+        first, *others = text.replace("\ufeff", "").split("\0")
+        if is_comment:
+            name, values = first.upper() or "COMMENT", others
+        elif self.id in ("TXXX", "TXX"):
+            name, values = first.upper(), others
+        else:
+            name, values = _NAMES.get(self.id, ""), [first, *others]
+        return [(name, value) for value in values if name and value]
+
+
+def is_v1(data: bytes) -> bool:
+    return len(data) == V1_SIZE and data.startswith(b"TAG")
+
+
+def v1_tags(tag: bytes) -> Tags:
+    tags = [(name, text_of(tag[start:stop]).strip()) for name, (start, stop) in _V1_FIELDS.items()]
+    if tag[_V1_TRACK] and not tag[_V1_TRACK - 1]:
+        tags.append(("TRACKNUMBER", str(tag[_V1_TRACK])))
+    return [(name, value) for name, value in tags if value]
+
+
+def v2_size(data: bytes) -> int:
+    """The size of the tag that `data` begins with, or 0."""
+    if len(data) < HEADER_SIZE or not data.startswith(b"ID3") or data[3] not in _OPAQUE:
+        return 0
+    has_footer = data[3] == 4 and data[5] & _FOOTER
+    return _seven_bit(data[6:HEADER_SIZE]) + HEADER_SIZE * (2 if has_footer else 1)
+
+
+def read_frames(tag: bytes) -> list[Frame] | None:
+    """The frames of a version 2 tag. None if it is damaged."""
+    if not v2_size(tag):
+        return None
+    version, flags = tag[3], tag[5]
+    body = tag[HEADER_SIZE : HEADER_SIZE + _seven_bit(tag[6:HEADER_SIZE])]
+    if flags & _UNSYNCHRONISED and version < 4:
+        body = _resynchronised(body)
+    number = _seven_bit if version == 4 else int.from_bytes
+    width, header_size = (3, 6) if version == 2 else (4, 10)
+    at = number(body[:4]) + (4 if version == 3 else 0) if flags & _EXTENDED else 0
+    frames: list[Frame] = []
+    while at < len(body) and body[at]:  # zeros fill the rest
+        header = body[at : at + header_size]
+        end = at + header_size + number(header[width : 2 * width])
+        if end > len(body) or not header[:width].strip().isalnum() or len(frames) == MOST_CHUNKS:
+            return None
+        content = b"" if header[-1] & _OPAQUE[version] else body[at + header_size : end]
+        if version == 4:
+            content = _resynchronised(content) if header[-1] & _FRAME_UNSYNCHRONISED else content
+            content = content[4:] if header[-1] & _FRAME_HAS_LENGTH else content
+        frames.append(Frame(header[:width].decode(), content, body[at:end]))
+        at = end
+    return frames
+
+
+def filtered(tag: bytes, keep: Callable[[Frame], bool]) -> bytes:
+    """The tag with only the frames to `keep`. If those are all, it is unchanged."""
+    frames = read_frames(tag) or []
+    kept = [frame.stored for frame in frames if keep(frame)]
+    if len(kept) == len(frames):
+        return tag
+    body = b"".join(kept)
+    return tag[:5] + b"\0" + bytes(len(body) >> shift & 0x7F for shift in (21, 14, 7, 0)) + body
+
+
+def _seven_bit(data: bytes) -> int:
+    return sum((byte & 0x7F) << 7 * place for place, byte in enumerate(reversed(data)))
+
+
+def _resynchronised(data: bytes) -> bytes:
+    return data.replace(b"\xff\0", b"\xff")

@@ -1,0 +1,160 @@
+"""Titles, artists and the like, translated between the containers' ways of storing them."""
+
+import re
+import struct
+from collections.abc import Iterator
+from dataclasses import dataclass, field
+
+from declick.files.flac import blocks
+from declick.files.metadata import id3
+from declick.files.metadata.model import Chunk, Metadata, Tags, text_of
+
+# Where several ids have one name, the first is written.
+_INFO = {
+    b"INAM": "TITLE",
+    b"IART": "ARTIST",
+    b"IPRD": "ALBUM",
+    b"ICRD": "DATE",
+    b"IGNR": "GENRE",
+    b"ICMT": "COMMENT",
+    b"ITRK": "TRACKNUMBER",
+    b"IPRT": "TRACKNUMBER",
+    b"ICOP": "COPYRIGHT",
+    b"IMUS": "COMPOSER",
+    b"IENG": "ENGINEER",
+    b"ITCH": "ENCODED_BY",
+    b"ISFT": "ENCODER",
+    b"ILNG": "LANGUAGE",
+    b"IKEY": "KEYWORDS",
+    b"ISBJ": "SUBJECT",
+    b"ISRC": "SOURCE",  # who supplied the recording, not its ISRC code
+    b"ISRF": "SOURCEMEDIA",
+    b"IMED": "MEDIA",
+    b"IARL": "ARCHIVAL_LOCATION",
+    b"ICMS": "COMMISSIONED",
+}
+_AIFF = {b"NAME": "TITLE", b"AUTH": "ARTIST", b"(c) ": "COPYRIGHT", b"ANNO": "COMMENT"}
+_CAF = {
+    b"comments": "COMMENT",
+    b"track number": "TRACKNUMBER",
+    b"recorded date": "DATE",
+    b"year": "DATE",
+    b"encoding application": "ENCODER",
+}
+_SYNONYMS = {"DESCRIPTION": "COMMENT", "YEAR": "DATE", "TRACK": "TRACKNUMBER"}
+_COMMENT_NAME = re.compile(r"[ -<>-}]+")
+
+# These describe the file and not the recording, so another container has no need of them.
+STRUCTURAL = (
+    *(b"fmt ", b"fact", b"ds64", b"COMM", b"FVER", b"desc", b"pakt", blocks.SEEKTABLE),
+    *(b"JUNK", b"junk", b"PAD ", b"FLLR", b"free", blocks.PADDING),
+)
+
+
+@dataclass
+class Text:
+    """The tags that were understood, and the names of all else."""
+
+    tags: Tags = field(default_factory=list)
+    others: list[str] = field(default_factory=list)
+
+    def joined(self) -> dict[str, str]:
+        """One value for each name."""
+        values: dict[str, list[str]] = {}
+        for name, value in self.tags:
+            values.setdefault(name, []).append(value)
+        return {name: "; ".join(several) for name, several in values.items()}
+
+
+def read_tags(metadata: Metadata) -> Text:
+    """A file may say the same in several places. It counts once, and so does a copy that was cut short."""
+    text = Text()
+    chunks = [chunk for chunk in metadata.chunks + metadata.attached if chunk.id not in STRUCTURAL]
+    # INFO and ID3v1 are the poorer copies, and come last.
+    for chunk in sorted(chunks, key=lambda chunk: (chunk.id == id3.V1, chunk.id == b"LIST")):
+        found = _read_chunk(chunk, metadata.container)
+        earlier = text.joined() if found.tags else {}
+        text.tags += [(name, value) for name, value in found.tags if value not in earlier.get(name, "")]
+        text.others += found.others
+    return text
+
+
+def write_tags(tags: Tags, container: str) -> tuple[list[Chunk], list[str]]:
+    """Chunks that hold `tags` in the container, and the names of the tags for which it has no place."""
+    if container == blocks.NAME:
+        return with_comments([], tags)
+    joined = Text([(_SYNONYMS.get(name, name), value) for name, value in tags]).joined()
+    values = {name: value.replace("\0", " ").encode() for name, value in joined.items()}
+    if container == "CAF":
+        keys = _ids_by_name(_CAF)
+        pairs = [
+            keys.get(name, name.lower().encode()) + b"\0" + value + b"\0" for name, value in values.items()
+        ]
+        return [Chunk(b"info", struct.pack(">I", len(pairs)) + b"".join(pairs))] if pairs else [], []
+    ids = _ids_by_name({"WAV": _INFO, "AIFF": _AIFF}.get(container, {}))
+    chunks = [Chunk(ids[name], value) for name, value in values.items() if name in ids]
+    if container == "WAV" and chunks:
+        chunks = [Chunk(b"LIST", b"INFO" + b"".join(map(_info_entry, chunks)))]
+    return chunks, [name for name in values if name not in ids]
+
+
+def with_comments(fields: list[bytes], tags: Tags) -> tuple[list[Chunk], list[str]]:
+    """A FLAC comment block of `fields` and `tags`, and the names of the tags that do not fit."""
+    room = blocks.MOST_BLOCK_BYTES - len(blocks.comment_block(fields).body)
+    added, lost = [], []
+    for name, value in tags:
+        comment = f"{name}={value}".encode()
+        if _COMMENT_NAME.fullmatch(name) and len(comment) + 4 <= room:
+            added.append(comment)
+            room -= len(comment) + 4
+        else:
+            lost.append(name)
+    return [blocks.comment_block(fields + added)], lost
+
+
+def comment_tag(comment: bytes) -> tuple[str, str]:
+    name, _, value = comment.partition(b"=")
+    return text_of(name).upper(), text_of(value)
+
+
+def _read_chunk(chunk: Chunk, container: str) -> Text:
+    if chunk.id == blocks.COMMENTS:
+        comments = map(comment_tag, blocks.read_comments(chunk.body))
+        return Text([tag for tag in comments if tag[0] != blocks.MASK_COMMENT])
+    if chunk.id == id3.V1:
+        return Text(id3.v1_tags(chunk.body))
+    if chunk.id in id3.CHUNK_IDS and (frames := id3.read_frames(chunk.body)) is not None:
+        pictures = {"APIC": "picture", "PIC": "picture"}
+        others = [f"ID3 {pictures.get(frame.id, frame.id)}" for frame in frames if not frame.tags()]
+        return Text([tag for frame in frames for tag in frame.tags()], others)
+    if chunk.id == b"LIST" and chunk.body.startswith(b"INFO"):
+        entries = list(_info_entries(chunk.body))
+        tags = [(_INFO[entry.id], text_of(entry.body)) for entry in entries if entry.id in _INFO]
+        return Text(tags, [entry.name for entry in entries if entry.id not in _INFO])
+    if container == "AIFF" and chunk.id in _AIFF:
+        return Text([(_AIFF[chunk.id], text_of(chunk.body))])
+    if container == "CAF" and chunk.id == b"info":
+        strings = chunk.body[4:].split(b"\0")
+        names = [_CAF.get(key) or text_of(key).upper() for key in strings[::2]]
+        return Text(list(zip(names, map(text_of, strings[1::2]), strict=False)))
+    return Text(others=[chunk.name])
+
+
+def _info_entries(body: bytes) -> Iterator[Chunk]:
+    at = len(b"INFO")
+    while at + 8 <= len(body):
+        entry_id, size = struct.unpack_from("<4sI", body, at)
+        if any(entry_id):
+            yield Chunk(entry_id, body[at + 8 : at + 8 + size])
+        at += 8 + size
+        if size % 2 and body[at : at + 1] == b"\0":  # some programs leave the pad byte out
+            at += 1
+
+
+def _info_entry(entry: Chunk) -> bytes:
+    text = entry.body + b"\0"
+    return struct.pack("<4sI", entry.id, len(text)) + text + bytes(len(text) % 2)
+
+
+def _ids_by_name(names: dict[bytes, str]) -> dict[str, bytes]:
+    return {name: chunk_id for chunk_id, name in reversed(names.items())}

@@ -1,0 +1,100 @@
+"""Samples as bytes. Every conversion is exact, since the scales are powers of two."""
+
+from dataclasses import dataclass
+from typing import Literal
+
+import numpy as np
+from numpy.typing import NDArray
+
+from declick.arrays import Floats
+from declick.audio_format import AudioFormat
+
+Integers = NDArray[np.int32]
+ByteOrder = Literal["<", ">"]
+
+
+@dataclass(frozen=True)
+class Layout:
+    """How the samples of `format` lie in a file.
+
+    A sample takes `width` bytes, and its signal stands in the highest bits. `channel_mask` names the
+    loudspeakers as WAVE_FORMAT_EXTENSIBLE does, and is None if the file does not say.
+    """
+
+    format: AudioFormat
+    width: int
+    order: ByteOrder = "<"
+    unsigned: bool = False
+    channel_mask: int | None = None
+
+    @property
+    def frame_size(self) -> int:
+        return self.width * self.format.channels
+
+    @property
+    def full_scale(self) -> float:
+        return 2.0 ** (8 * self.width - 1)
+
+    @property
+    def is_known(self) -> bool:
+        """Whether these are 8 to 32-bit integers, or 32 or 64-bit floats."""
+        if self.format.floating:
+            return self.format.bits == 8 * self.width and self.width in (4, 8)
+        return 8 <= self.format.bits <= 8 * self.width <= 32
+
+    def decode(self, data: bytes) -> Floats:
+        """Whole frames as frames by channels."""
+        samples: Floats
+        if self.format.floating:
+            with np.errstate(invalid="ignore"):  # a signalling NaN
+                samples = np.frombuffer(data, f"{self.order}f{self.width}").astype(np.float64)
+        elif self.unsigned:
+            samples = np.frombuffer(data, np.uint8) / self.full_scale - 1
+        elif self.width == 3:
+            # Overlapping 32-bit words, each with one byte of its neighbour in the lowest place.
+            padded = b"\0" + data if self.order == "<" else data + b"\0"
+            words = np.ndarray(len(data) // 3, f"{self.order}i4", padded, strides=3)
+            samples = (words >> 8) * (1 / self.full_scale)
+        else:
+            samples = np.frombuffer(data, f"{self.order}i{self.width}") * (1 / self.full_scale)
+        return samples.reshape(-1, self.format.channels)
+
+    def encode(self, block: Floats) -> bytes:
+        if self.format.floating:
+            return block.astype(f"{self.order}f{self.width}", order="C").tobytes()
+        return self.pack(self.integers(block))
+
+    def integers(self, block: Floats) -> Integers:
+        """The nearest integers of `width` bytes, clipped."""
+        scaled = block * self.full_scale
+        np.rint(scaled, out=scaled)
+        np.clip(scaled, -self.full_scale, self.full_scale - 1, out=scaled)
+        return scaled.astype(np.int32, order="C")
+
+    def pack(self, integers: Integers) -> bytes:
+        if self.unsigned:
+            return (integers + 128).astype(np.uint8).tobytes()
+        if self.width != 3:
+            return integers.astype(f"{self.order}i{self.width}").tobytes()
+        packed = np.empty(integers.size, [("low", f"{self.order}u2"), ("high", "i1")][:: self._direction])
+        packed["low"], packed["high"] = integers.ravel(), integers.ravel() >> 16
+        return packed.tobytes()
+
+    @property
+    def _direction(self) -> int:
+        return 1 if self.order == "<" else -1
+
+
+def width_of(bits: int) -> int:
+    """The bytes that hold `bits`."""
+    return -(-bits // 8)
+
+
+def raw_layout(form: AudioFormat) -> Layout:
+    """Headerless PCM is laid out like the audio of a WAV file."""
+    return Layout(form, width_of(form.bits), unsigned=form.bits == 8)
+
+
+def usual_channel_mask(channels: int) -> int:
+    """The loudspeakers that FLAC assigns to this many channels (RFC 9639, section 9.1.3)."""
+    return (0x4, 0x3, 0x7, 0x33, 0x607, 0x60F, 0x70F, 0x63F)[channels - 1]

@@ -1,0 +1,58 @@
+"""What every reader of audio offers."""
+
+import io
+from abc import ABC, abstractmethod
+from collections.abc import Iterator
+from typing import IO
+
+from declick.arrays import Floats
+from declick.files.metadata.model import Metadata, find
+from declick.files.metadata.tags import read_tags
+from declick.files.pcm import Layout
+from declick.files.source import Source
+
+BLOCK_SAMPLES = 2**17  # large enough to hide the calls' cost, small enough for the processor's cache
+
+
+class AudioReader(ABC):
+    """An open recording.
+
+    `frames` is None while the length is unknown. A pipe's, or a FLAC's, is only what its header claims until
+    the audio has been read. `suffix` is the extension that suits the content.
+    """
+
+    def __init__(self, source: Source, layout: Layout, metadata: Metadata, suffix: str) -> None:
+        self.name = source.name
+        self.format = layout.format
+        self.frames: int | None = None
+        self.suffix = suffix
+        self.layout = layout
+        self.metadata = metadata
+        self._source = source
+
+    @property
+    def tags(self) -> dict[str, str]:
+        """Title, artist and the like, for display."""
+        return {name.lower(): value for name, value in read_tags(self.metadata).joined().items()}
+
+    @abstractmethod
+    def blocks(self, start: int = 0, size: int | None = None) -> Iterator[Floats]:
+        """The audio from frame `start` on, frames by channels. A pipe can be read only once.
+
+        With a `size`, blocks have at most that many frames, and a pipe hands on what has arrived without
+        waiting for more.
+        """
+
+    @abstractmethod
+    def finish(self) -> None:
+        """Read a pipe to its end, which completes `metadata`."""
+
+    def chunk(self, chunk_id: bytes) -> IO[bytes] | None:
+        """The body of a chunk. Those after a pipe's audio are known only once that has been read."""
+        body = find(self.metadata.chunks, chunk_id)
+        return None if body is None else io.BytesIO(body)
+
+    def sha256(self) -> str:
+        """The checksum of all the source's bytes. A pipe has no more audio afterwards."""
+        self.finish()
+        return self._source.sha256()

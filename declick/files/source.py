@@ -1,0 +1,124 @@
+"""The bytes of a file or a pipe, read by position, so that one parser serves both."""
+
+import hashlib
+import io
+import logging
+import os
+import shlex
+from collections.abc import Iterator
+from contextlib import contextmanager
+from typing import Any
+
+from declick.errors import DeclickError
+
+PIECE = 2**20  # bytes read at once, so that a false length cannot drive an allocation
+_LAST_BYTES = 256  # enough to recognise a tag at the end
+
+
+class Source:
+    """A pipe remembers what it has delivered until it is told to `forget` it.
+
+    `size` is None until a pipe has ended.
+    """
+
+    def __init__(self, file: io.BufferedIOBase, name: str) -> None:
+        self.name = name
+        self.is_pipe = not file.seekable()
+        self._file = file
+        self._origin = 0 if self.is_pipe else file.tell()
+        self.size = None if self.is_pipe else file.seek(0, os.SEEK_END) - self._origin
+        self._held = bytearray()
+        self._delivered = 0
+        self._last_bytes = b""
+        self._digest = hashlib.sha256()
+
+    def read(self, at: int, count: int, *, least: int | None = None) -> bytes:
+        """`count` bytes from `at` on, fewer only at the end. A pipe waits only for `least`, if given."""
+        if self.is_pipe:
+            self._wait_for(at + (count if least is None else least))
+            first = at - (self._delivered - len(self._held))
+            if first < 0:
+                raise self.error("a pipe cannot be read twice")
+            return bytes(memoryview(self._held)[first : first + count])
+        count = min(count, (self.size or 0) - at)
+        if count <= 0:
+            return b""
+        with read_errors(self.name):
+            self._file.seek(self._origin + at)
+            data = self._file.read(count)
+        if len(data) < count:
+            raise self.error("the file was shortened while it was being read")
+        return data
+
+    def reaches(self, position: int) -> bool:
+        """Whether there are at least `position` bytes."""
+        return bool(self.read(position - 1, 1))
+
+    def forget(self, before: int) -> None:
+        """Promise that the bytes before this position are not needed again."""
+        del self._held[: max(0, before - (self._delivered - len(self._held)))]
+
+    def read_to_end(self) -> int:
+        """Drain a pipe, so that the program which feeds it ends well. The size."""
+        while self.size is None:
+            self.forget(self._delivered)
+            self._wait_for(self._delivered + 1)
+        return self.size
+
+    def last_bytes(self) -> bytes:
+        size = self.read_to_end()
+        return self._last_bytes if self.is_pipe else self.read(max(0, size - _LAST_BYTES), _LAST_BYTES)
+
+    def sha256(self) -> str:
+        size = self.read_to_end()
+        for at in range(self._delivered, size, PIECE):
+            self._digest.update(self.read(at, PIECE))
+        self._delivered = size
+        return self._digest.hexdigest()
+
+    def error(self, cause: str) -> DeclickError:
+        return DeclickError(f"{self.name}: {cause}")
+
+    def unsupported(self, what: str, codec: str = "pcm_s24le") -> DeclickError:
+        """An error for audio that is sound but cannot be decoded here, with a way out."""
+        name = shlex.quote(self.name if not self.is_pipe else "-")
+        return self.error(f'{what} cannot be read; convert it with "ffmpeg -i {name} -c:a {codec} out.wav"')
+
+    def warn(self, message: str) -> None:
+        logging.getLogger("declick").warning("%s: %s", self.name, message)
+
+    def _wait_for(self, position: int) -> None:
+        while self.size is None and self._delivered < position:
+            with read_errors(self.name):
+                data = self._file.read1(PIECE)
+            if not data:
+                self.size = self._delivered
+            self._held += data
+            self._delivered += len(data)
+            self._digest.update(data)
+            self._last_bytes = (self._last_bytes + data[-_LAST_BYTES:])[-_LAST_BYTES:]
+
+
+class Stretch(io.RawIOBase):
+    """The bytes of a source from `start` to `end`, as a file to read."""
+
+    def __init__(self, source: Source, start: int, end: int) -> None:
+        self._source, self._at, self._end = source, start, end
+
+    def readable(self) -> bool:
+        return True
+
+    def readinto(self, buffer: Any) -> int:
+        data = self._source.read(self._at, min(len(buffer), self._end - self._at))
+        buffer[: len(data)] = data
+        self._at += len(data)
+        return len(data)
+
+
+@contextmanager
+def read_errors(name: str) -> Iterator[None]:
+    """Report an OSError as a failure to read `name`."""
+    try:
+        yield
+    except OSError as error:
+        raise DeclickError(f"{name}: cannot be read: {error.strerror or error}") from error
