@@ -42,6 +42,12 @@ class Layout:
             return self.format.bits == 8 * self.width and self.width in (4, 8)
         return 8 <= self.format.bits <= 8 * self.width <= 32
 
+    @property
+    def names_speakers(self) -> bool:
+        """Whether the channel mask says more than that this is plain mono or stereo."""
+        channels, mask = self.format.channels, self.channel_mask
+        return bool(mask) and (channels > 2 or mask != usual_channel_mask(channels))
+
     def decode(self, data: bytes) -> Floats:
         """Whole frames as frames by channels."""
         samples: Floats

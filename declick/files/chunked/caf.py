@@ -7,7 +7,7 @@ import struct
 from declick.audio_format import AudioFormat
 from declick.files.chunked.container import ChunkHeader, Container
 from declick.files.metadata.model import Chunk, printable
-from declick.files.pcm import ByteOrder, Layout, usual_channel_mask
+from declick.files.pcm import ByteOrder, Layout
 from declick.files.source import Source
 
 # rate, coding, flags, bytes a packet, frames a packet, channels, bits
@@ -62,11 +62,10 @@ class Caf(Container):
 
 
 def channel_layout(chunk_id: bytes, layout: Layout) -> list[Chunk]:
-    """Core Audio's chunk for the loudspeakers, which AIFF borrows. Plain mono and stereo need none."""
-    channels, mask = layout.format.channels, layout.channel_mask
-    if not mask or (channels <= 2 and mask == usual_channel_mask(channels)):
+    """Core Audio's chunk for the loudspeakers, which AIFF borrows."""
+    if not layout.names_speakers:
         return []
-    return [Chunk(chunk_id, _CHANNEL_LAYOUT.pack(_USE_BITMAP, mask, 0))]
+    return [Chunk(chunk_id, _CHANNEL_LAYOUT.pack(_USE_BITMAP, layout.channel_mask, 0))]
 
 
 def channel_mask(body: bytes) -> int | None:

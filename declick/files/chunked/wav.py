@@ -6,7 +6,7 @@ import struct
 from declick.audio_format import AudioFormat
 from declick.files.chunked.container import ChunkHeader, Container
 from declick.files.metadata.model import Chunk, find
-from declick.files.pcm import Layout, usual_channel_mask, width_of
+from declick.files.pcm import Layout, width_of
 from declick.files.source import Source
 
 MOST_RIFF_BYTES = 0xFFFF_FFFE
@@ -62,8 +62,8 @@ class Wav(Container):
         tag = _FLOAT if form.floating else _PCM
         fields = (form.channels, form.rate, form.rate * layout.frame_size, layout.frame_size, bits)
         # The plain form opens everywhere, so the extensible one is used only where it says more.
-        usual = form.channels <= 2 and layout.channel_mask in (None, usual_channel_mask(form.channels))
-        if usual and form.bits == bits:
+        # Integers on more than two channels must have it; libsndfile misreads it on the floats of a W64.
+        if not layout.names_speakers and form.bits == bits and (form.channels <= 2 or form.floating):
             body = _FORMAT.pack(tag, *fields) + (bytes(2) if form.floating else b"")
         else:
             extension = (_EXTENSION.size - 2, form.bits, layout.channel_mask or 0, tag, _SUBFORMAT)
