@@ -1,7 +1,7 @@
 """One recording in; the restored recording, its log and what was removed out."""
 
 from collections.abc import Callable, Iterable, Iterator
-from contextlib import AbstractContextManager, ExitStack
+from contextlib import AbstractContextManager, ExitStack, nullcontext
 from dataclasses import dataclass
 from itertools import takewhile
 from pathlib import Path
@@ -14,6 +14,7 @@ from declick.destinations import all_or_none, names_container
 from declick.errors import DeclickError
 from declick.files.audio import AudioReader, Stdio, create_audio, open_audio
 from declick.files.logs import Provenance, open_log
+from declick.removed import writing_removed
 from declick.settings import Settings
 from declick.stream import Piece
 from declick.summary import Summary, tally
@@ -47,6 +48,14 @@ class Job:
     @property
     def outputs(self) -> list[Path | Stdio]:
         return [output for output in (self.log, self.removed, self.target) if output is not None]
+
+    @property
+    def is_whole(self) -> bool:
+        return not self.start and self.duration is None
+
+    @property
+    def writes_raw(self) -> bool:
+        return self.raw is not None and not (isinstance(self.target, Path) and names_container(self.target))
 
     def passage(self, reader: AudioReader) -> tuple[int, int | None]:
         """The first frame to restore, and the frame to stop at if either it or the length is known."""
@@ -88,47 +97,39 @@ def restored_pieces(
 
 def restore_file(job: Job, *, jobs: int = 1, watchers: Iterable[Watcher] = ()) -> Summary:
     """Do `job` on `jobs` threads. Its outputs are replaced, so check them first; all appear, or none."""
-    with all_or_none(job.outputs), open_audio(job.source, raw=job.raw) as reader, ExitStack() as outputs:
-        form = reader.format
+    with (
+        all_or_none(job.outputs),
+        open_audio(job.source, raw=job.raw) as reader,
+        open_log(job.log, reader.format) if job.log else nullcontext() as log,
+    ):
+        form, summary = reader.format, Summary(rate=reader.format.rate, channels=reader.format.channels)
         start, stop = job.passage(reader)
-        if start and reader.frames is not None and start >= reader.frames:
-            raise _past_the_end(reader, job.start)
-        spans = job.spans(form, reader.frames) if job.spans else None
-        whole = not start and job.duration is None
         frames = None if stop is None or reader.frames is None else stop - start
-        summary = Summary(rate=form.rate, channels=form.channels)
+        if start and frames is not None and frames <= 0:
+            raise _past_the_end(reader, job.start)
 
-        log = outputs.enter_context(open_log(job.log, form)) if job.log else None
-        with (
-            create_audio(
-                job.target,
-                form,
-                like=reader,
-                history=f"declick {__version__}",
-                frames=frames,
-                passage_start=None if whole else start,
-                raw=job.raw is not None
-                and not (isinstance(job.target, Path) and names_container(job.target)),
-            ) as writer,
-            ExitStack() as inner,
-        ):
-            shown = [inner.enter_context(watcher(reader)) for watcher in watchers]
-            for piece in restored_pieces(
-                reader,
-                job.settings,
-                jobs=jobs,
-                spans=spans,
-                start=start,
-                stop=None if job.duration is None else stop,
-            ):
+        with ExitStack() as stack:
+            writer = stack.enter_context(
+                create_audio(
+                    job.target,
+                    form,
+                    like=reader,
+                    history=f"declick {__version__}",
+                    frames=frames,
+                    passage_start=None if job.is_whole else start,
+                    raw=job.writes_raw,
+                )
+            )
+            shown = [stack.enter_context(watcher(reader)) for watcher in watchers]
+            if job.removed:
+                shown.append(stack.enter_context(writing_removed(job.removed, form, frames)))
+            for piece in _pieces(job, reader, jobs):
                 writer.write(piece.restored)
                 tally(summary, piece)
                 if log:
                     log.write(piece.alarms)
                 for show in shown:
                     show(piece)
-            if start and not summary.frames:
-                raise _past_the_end(reader, job.start)
 
         if job.checksums or (log and log.needs_provenance):
             summary.input_sha256, summary.output_sha256 = reader.sha256(), writer.sha256()
@@ -141,6 +142,22 @@ def restore_file(job: Job, *, jobs: int = 1, watchers: Iterable[Watcher] = ()) -
                 output_sha256=summary.output_sha256,
             )
     return summary
+
+
+def _pieces(job: Job, reader: AudioReader, jobs: int) -> Iterator[Piece]:
+    """The job's passage. What depends on the length is checked at the end, when even a pipe's is known."""
+    start, stop = job.passage(reader)
+    spans = job.spans(reader.format, reader.frames) if job.spans else None
+    end = 0
+    for piece in restored_pieces(
+        reader, job.settings, jobs=jobs, spans=spans, start=start, stop=None if job.duration is None else stop
+    ):
+        end = piece.stop
+        yield piece
+    if start and not end:
+        raise _past_the_end(reader, job.start)
+    if spans and job.is_whole and spans.stop.max() > end:
+        raise DeclickError(f"{reader.name}: has {end} frames, and the log names later ones")
 
 
 def _past_the_end(reader: AudioReader, start: float) -> DeclickError:

@@ -7,7 +7,6 @@ from dataclasses import dataclass, field
 from pathlib import Path
 
 from declick.destinations import OUTPUT_MARK
-from declick.files.atomic import is_device
 from declick.files.audio import is_audio
 
 STATE_FOLDER = ".declick"  # holds a collection's journal, and so marks a folder of outputs
@@ -52,7 +51,7 @@ def _walk(folder: Path, barred: frozenset[tuple[int, int]], errors: list[str]) -
                 logging.getLogger("declick").info("%s: skipped, as it holds an earlier run's outputs", path)
             else:
                 yield from _walk(path, barred, errors)
-        elif not path.stem.endswith(OUTPUT_MARK) and not is_device(path) and is_audio(path):
+        elif not path.stem.endswith(OUTPUT_MARK) and is_audio(path):
             yield path
 
 

@@ -1,7 +1,6 @@
 """Restoring one recording, as `restore` and `apply` both do: its paths, its progress bar, its summary."""
 
 import os
-import sys
 import time
 from collections.abc import Callable, Iterable, Iterator
 from contextlib import contextmanager
@@ -26,11 +25,7 @@ LOG_KINDS = ("csv", "json", "txt")
 
 
 def source_of(text: str) -> Path | Stdio:
-    if text != "-":
-        return Path(text)
-    if sys.stdin is None or sys.stdin.isatty():
-        raise UsageError("stdin: is a terminal or closed; pipe audio in, or name a file")
-    return STDIO
+    return STDIO if text == "-" else Path(text)
 
 
 def target_of(text: str | None, source: Path | Stdio, *, raw: bool = False) -> Path | Stdio:

@@ -1,0 +1,94 @@
+import socket
+import subprocess
+import sys
+import threading
+import time
+from contextlib import ExitStack
+from pathlib import Path
+
+import pytest
+
+distributed = pytest.importorskip("distributed", reason="Dask is not installed")
+LOOPBACK = "127.0.0.1"
+
+
+@pytest.fixture
+def cluster(declick_argv, tmp_path):
+    """A scheduler's address, and its two worker processes, which have another working directory."""
+    (tmp_path / "elsewhere").mkdir()
+    with ExitStack() as stack:
+        local = distributed.LocalCluster(
+            n_workers=0,
+            host=LOOPBACK,
+            dashboard_address=f"{LOOPBACK}:0",
+            scheduler_kwargs={"dashboard": False},
+        )
+        address = stack.enter_context(local).scheduler_address
+        words = [
+            sys.executable,
+            "-m",
+            "distributed.cli.dask_worker",
+            address,
+            "--host",
+            LOOPBACK,
+            "--nthreads",
+            "1",
+        ]
+        words += [
+            "--no-nanny",
+            "--no-dashboard",
+            "--dashboard-address",
+            f"{LOOPBACK}:0",
+            "--local-directory",
+            ".",
+        ]
+        workers = []
+        for _ in range(2):
+            workers.append(
+                stack.enter_context(subprocess.Popen(words, cwd="elsewhere", stderr=subprocess.DEVNULL))
+            )
+            stack.callback(workers[-1].kill)
+        local.wait_for_workers(2, timeout=120)
+        yield address, workers
+
+
+def test_a_cluster_that_loses_a_worker_gives_what_a_local_run_gives(
+    declick, record, contents, manifest, cluster
+):
+    address, workers = cluster
+    for number in range(30):
+        record(f"in/{number % 3}/{number}.flac", seed=number, channels=1)
+    Path("in/bad.wav").write_text("not audio")
+    cut = record("in/cut.wav")
+    cut.write_bytes(cut.read_bytes()[:-1000])
+    over, finished_at_kill = threading.Event(), []
+
+    def kill_midway():
+        while not over.is_set() and len(done := list(Path("out").glob("[0-9]/*.flac"))) < 3:
+            time.sleep(0.001)
+        workers[0].kill()
+        finished_at_kill.append(len(done))
+
+    killer = threading.Thread(target=kill_midway)
+    killer.start()
+    try:
+        result = declick("in", "-o", "out", "--scheduler", address, status=1)
+    finally:
+        over.set(), killer.join()
+    assert 3 <= finished_at_kill[0] < 30
+    assert "31 files restored, 1 failed" in result.stderr
+    assert result.stderr.count(f"declick: warning: {cut.absolute()}") == 1
+
+    declick("in", "-o", "local", status=1)
+    assert contents() | {"declick-manifest.csv": b""} == contents("local") | {"declick-manifest.csv": b""}
+    assert manifest() | {"bad.wav": None} == manifest("local") | {"bad.wav": None}
+
+
+def test_a_scheduler_that_does_not_answer_is_one_line(declick, record, monkeypatch):
+    monkeypatch.setattr("declick.batch.cluster.CONNECT_SECONDS", 0.2)
+    record("in/a.wav")
+    with socket.socket() as unlistening:
+        unlistening.bind((LOOPBACK, 0))
+        address = "tcp://{}:{}".format(*unlistening.getsockname())
+        (line,) = declick("in", "-o", "out", "--scheduler", address, status=1).stderr.splitlines()
+    assert f"{address}: no Dask scheduler answers" in line

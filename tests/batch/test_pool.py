@@ -1,0 +1,88 @@
+import os
+import signal
+import subprocess
+import sys
+import time
+from pathlib import Path
+
+import pytest
+
+from declick.batch import pool, task
+
+forked = pytest.mark.skipif(sys.platform != "linux", reason="only a forked worker inherits a patch")
+
+
+@forked
+def test_a_dead_workers_file_is_tried_again_and_stops_no_other(
+    declick, record, manifest, contents, monkeypatch
+):
+    for name in ("always", "fine", "once", "raises"):
+        record(f"in/{name}.wav")
+    restore_file = task.restore_file
+
+    def fatal(job, *, jobs, watchers):
+        def die_midway(reader):
+            if job.source.stem == "raises":
+                raise ZeroDivisionError("a fault of ours")
+            if job.source.stem == "always" or (job.source.stem == "once" and not Path("died").exists()):
+                Path("died" if job.source.stem == "once" else "doomed").touch()
+                os.kill(os.getpid(), signal.SIGKILL)
+            return watchers[0](reader)
+
+        return restore_file(job, jobs=jobs, watchers=[die_midway])
+
+    monkeypatch.setattr(task, "restore_file", fatal)
+    result = declick("in", "-o", "out", "--jobs", 2, status=1)
+    assert "error: in/always.wav: its worker died (signal 9)" in result.stderr
+    assert "error: in/raises.wav: ZeroDivisionError" in result.stderr
+    assert [row["status"] for row in manifest().values()] == ["failed", "restored", "restored", "failed"]
+    assert contents()["once.wav"] == contents()["fine.wav"]
+    assert len(contents()) == 5
+
+
+@forked
+@pytest.mark.parametrize(
+    ("lengths", "first", "processes"), [([0.1] * 8, 1, 3), ([0.1], 3, 1), ([0.01, 1], 3, 2)]
+)
+def test_many_files_share_the_cores_and_a_long_one_has_them_all(
+    declick, record, monkeypatch, lengths, first, processes
+):
+    for number, seconds in enumerate(lengths):
+        record(f"in/{number}.wav", seconds)
+    give, given = pool._Worker.give, []
+
+    def noting(worker, index, work, *, threads):
+        given.append((threads, worker.process.pid))
+        give(worker, index, work, threads=threads)
+
+    monkeypatch.setattr(pool._Worker, "give", noting)
+    declick("in", "-o", "out", "--jobs", 3)
+    assert (given[0][0], len({pid for _, pid in given})) == (first, processes)
+
+
+@pytest.mark.parametrize("how", ["Ctrl-C", "kill -9"])
+def test_a_run_stopped_midway_leaves_nothing_partial_and_resumes(
+    declick, declick_argv, record, contents, manifest, how
+):
+    for number in range(40):
+        record(f"in/{number}.wav", seed=number, channels=1)
+    declick("in", "-o", "whole")
+    words = ["in", "-o", "out", "--jobs", "2"]
+    with subprocess.Popen(
+        [*declick_argv, *words],
+        stderr=subprocess.PIPE,
+        start_new_session=True,
+        preexec_fn=lambda: signal.signal(signal.SIGINT, signal.SIG_DFL),  # a background job ignores it
+    ) as process:
+        while process.poll() is None and len(list(Path("out").glob("*.wav"))) < 2:
+            time.sleep(0.001)
+        os.killpg(process.pid, signal.SIGINT) if how == "Ctrl-C" else process.kill()
+        # The pipe ends only when every worker has.
+        said = process.communicate(timeout=60)[1].decode()
+    standing = {path.name: path.read_bytes() for path in Path("out").glob("[0-9]*")}
+    assert 0 < len(standing) < 80 and standing.items() <= contents("whole").items()
+    if how == "Ctrl-C":
+        assert (process.returncode, said) == (130, "declick: interrupted\n")
+        assert {row["status"] for row in manifest().values()} == {"restored", "pending"}
+    assert f"{len(list(Path('out').glob('*.wav')))} already finished" in declick(*words).stderr
+    assert contents() == contents("whole")
