@@ -28,6 +28,7 @@ def read_text(path: Path) -> str:
     except OSError as error:
         raise DeclickError(f"{path}: cannot be read: {error.strerror}") from error
     text = data.decode(_encoding(data), errors="replace").lstrip("\ufeff").rstrip("\x1a")
+    text = text.replace("\N{NO-BREAK SPACE}", " ")  # as pasted from a web page
     return text.replace("\r\r\n", "\n").replace("\r\n", "\n").replace("\r", "\n")
 
 

@@ -1,0 +1,83 @@
+"""Reads a log as people save it, and refuses rows that cannot be repaired."""
+
+from collections.abc import Iterable, Iterator
+from pathlib import Path
+
+from declick.alarms import Action, Alarms, Kind
+from declick.audio_format import AudioFormat
+from declick.errors import DeclickError
+from declick.files.logs.document import json_rows
+from declick.files.logs.labels import label_rows
+from declick.files.logs.rows import LineError, Row
+from declick.files.logs.table import find_header, table_rows
+from declick.text import read_text
+
+LONGEST_SPAN_MS = 200
+_LAST_FRAME = 2**53  # for audio of unknown length
+
+
+def read_log(path: Path, form: AudioFormat, frames: int | None) -> Alarms:
+    """The rows of a log for audio of this format and length, in order of start.
+
+    The format is told by the content, since a spreadsheet may save a table as .txt.
+    """
+    text = read_text(path)
+    if "\0" in text:
+        raise DeclickError(f"{path}: not a text file; a log is CSV, JSON or Audacity labels")
+    # Only labels are empty when there is no alarm.
+    if not text.strip() and path.suffix.lower() in (".csv", ".json"):
+        raise DeclickError(f"{path}: the file is empty")
+    try:
+        rows = [each for row in _rows(text, form, frames) for each in _checked(row, form, frames)]
+        _check_lengths(rows, form)
+    except LineError as error:
+        raise DeclickError(f"{path}: {error}") from None
+    columns = {name: [getattr(row, name) for row in rows] for name in Row._fields if name != "line"}
+    return Alarms.join([Alarms.of(**columns)])
+
+
+def _rows(text: str, form: AudioFormat, frames: int | None) -> Iterator[Row]:
+    if "".join(text[:1000].split()).startswith(("{", "[{", "[]")):
+        return json_rows(text, form)
+    if header := find_header(text):
+        return table_rows(text, header, form.channels)
+    return label_rows(text, form, frames)
+
+
+def _checked(row: Row, form: AudioFormat, frames: int | None) -> list[Row]:
+    """`row` for each channel that it names."""
+    if row.start < 0:
+        raise LineError(row.line, f"the span starts before the audio does, at frame {row.start}")
+    if row.stop <= row.start:
+        raise LineError(row.line, f"the span stops at frame {row.stop}, not after its start at {row.start}")
+    if row.stop > (_LAST_FRAME if frames is None else frames):
+        end = "" if frames is None else f" at {frames}"
+        raise LineError(row.line, f"the span stops at frame {row.stop}, past the end of the audio{end}")
+    if row.channel is None:
+        return [row._replace(channel=channel) for channel in range(form.channels)]
+    if not 0 <= row.channel < form.channels:
+        known = f"channels 0 to {form.channels - 1}" if form.channels > 1 else "only channel 0"
+        raise LineError(row.line, f"there is no channel {row.channel}; the audio has {known}")
+    return [row]
+
+
+def _check_lengths(rows: Iterable[Row], form: AudioFormat) -> None:
+    """Clicks that overlap are filled as one gap, so the limit holds for them together."""
+    wanted = [row for row in rows if row.action == Action.REPAIRED and row.kind != Kind.INVALID]
+    gap: Row | None = None
+    for row in sorted(wanted, key=lambda row: (row.channel, row.start)):
+        whole = row
+        if row.kind != Kind.THUMP:
+            if gap and gap.channel == row.channel and row.start <= gap.stop:
+                whole = gap._replace(stop=max(gap.stop, row.stop))
+            gap = whole
+        for span, subject in (
+            (row, "the span"),
+            (whole, f"joined to those from line {whole.line}, the span"),
+        ):
+            if span.stop - span.start > form.frames(LONGEST_SPAN_MS):
+                milliseconds = 1000 * (span.stop - span.start) / form.rate
+                raise LineError(
+                    row.line,
+                    f"{subject} lasts {milliseconds:.6g} ms; at most {LONGEST_SPAN_MS} ms can be repaired",
+                )
