@@ -42,7 +42,7 @@ def bars(heights: Sequence[float], length: float, top: float) -> Html:
 def round_top(highest: float) -> int:
     """The top of an axis: a round, even number, so that its half is whole too."""
     tops = (digits * 10**power for power in itertools.count() for digits in (10, 16, 20, 30, 40, 60, 80))
-    return next(top for top in tops if top >= highest)
+    return int(next(top for top in tops if top >= highest))
 
 
 def count_axis(top: int) -> Html:

@@ -5,6 +5,7 @@ import struct
 import zlib
 
 import numpy as np
+import scipy.fft
 from numpy.lib.stride_tricks import sliding_window_view
 
 from declick.arrays import Singles
@@ -42,7 +43,8 @@ class Spectrogram:
         for first in range(0, count, WINDOWS_AT_ONCE):
             part = audio[:, first * self._hop : (min(first + WINDOWS_AT_ONCE, count) + 1) * self._hop]
             windows = sliding_window_view(part, len(self._window), axis=1)[:, :: self._hop]
-            spectra = np.fft.rfft(windows * self._window)[..., : self._bins]
+            # In single precision, several times as fast as numpy.fft.
+            spectra = scipy.fft.rfft(windows * self._window)[..., : self._bins]
             self._keep((spectra.real**2 + spectra.imag**2).max(axis=0))
         self._rest = audio[:, count * self._hop :].copy()
 

@@ -1,0 +1,155 @@
+"""The pages in real Chromium, opened from disk with the network off."""
+
+import csv
+import shlex
+from pathlib import Path
+
+import numpy as np
+import pytest
+import soundfile
+from playwright.sync_api import expect, sync_playwright
+
+RATE = 44_100
+NAME = "<img src=x onerror=alert(1)> $side & 'é' #1%.flac"
+TAG = "</script><script>alert(2)</script>"
+STARTS = 2000 + 3000 * np.arange(40)  # the last is the loudest
+NO_NETWORK = (
+    "--disable-gpu",
+    "--disable-quic",
+    "--no-first-run",
+    "--disable-background-networking",
+    "--disable-component-update",
+    "--disable-sync",
+)
+KEEP_WHAT_IS_PLAYED = """
+    window.played = [];
+    const start = AudioBufferSourceNode.prototype.start;
+    AudioBufferSourceNode.prototype.start = function () {
+        played.push(this.buffer.getChannelData(0).join());
+        start.call(this);
+    };
+"""
+
+
+@pytest.fixture(scope="module")
+def browser(tool):
+    with sync_playwright() as playwright:
+        yield playwright.chromium.launch(executable_path=tool("chromium"), args=NO_NETWORK)
+
+
+@pytest.fixture
+def page(browser):
+    """A page that must end with no error, no dialog, and no request but for the pages themselves."""
+    page = browser.new_page(offline=True)
+    trouble, requests = [], []
+    page.on("console", lambda message: trouble.append(message.text))
+    page.on("pageerror", trouble.append)
+    page.on("dialog", trouble.append)
+    page.on("request", lambda request: requests.append(request.url))
+    yield page
+    page.close()
+    assert not trouble
+    assert all(url.startswith(("data:", "blob:")) or url.endswith(".html") for url in requests)
+
+
+def record(path, starts):
+    audio = 0.1 * np.sin(2 * np.pi * 330 * np.arange(3 * RATE) / RATE)[:, None]
+    audio = audio + np.random.default_rng(0).normal(0, 0.001, (3 * RATE, 2))
+    audio[starts, 1] += np.linspace(0.3, 0.7, len(starts))
+    audio[starts[-1], 1] = 0.95
+    with soundfile.SoundFile(path, "w", RATE, 2) as file:
+        file.title = TAG
+        file.write(audio)
+
+
+@pytest.fixture
+def report(declick):
+    record(NAME, STARTS)
+    Path("spans.csv").write_text("channel,start,stop\n" + "".join(f"1,{at},{at + 1}\n" for at in STARTS))
+    declick("apply", NAME, "spans.csv", "-o", "restored.wav", "--report", "report.html")
+    return Path("report.html").resolve().as_uri()
+
+
+def open_report(page, address):
+    page.goto(address)
+    expect(page.get_by_role("status")).to_have_text("No changes")
+
+
+def test_repairs_unticked_by_keyboard_and_mouse_are_left_out_by_apply(declick, page, report):
+    open_report(page, report)
+    page.keyboard.press("j")
+    page.keyboard.press("Space")
+    page.locator("#rows input").nth(2).uncheck()
+    page.locator("#rows input").nth(3).uncheck()
+    page.locator("#rows input").nth(3).check()
+    expect(page.get_by_role("status")).to_have_text("2 rows changed")
+    with page.expect_download() as saved:
+        page.keyboard.press("s")
+    program, *words = shlex.split(page.locator("#next code").inner_text())
+    saved.value.save_as(words[2])
+    assert program == "declick"
+    declick(*words)
+
+    with Path(words[2]).open() as file:
+        rows = list(csv.DictReader(file))
+    assert len(rows) == len(STARTS)
+    assert [int(row["start"]) for row in rows if row["action"] != "repaired"] == [STARTS[2], STARTS[-1]]
+    changed = soundfile.read(words[-1])[0] != soundfile.read(NAME)[0]
+    assert np.flatnonzero(changed[:, 1]).tolist() == np.delete(STARTS, [2, -1]).tolist()
+
+
+def test_the_buttons_play_the_original_the_restored_and_the_removed_sound(page, report):
+    page.add_init_script(KEEP_WHAT_IS_PLAYED)
+    open_report(page, report)
+    first = STARTS[-1] - RATE // 2
+    original, restored = (soundfile.read(name)[0][first:, 1] for name in (NAME, "restored.wav"))
+    alone = np.where(np.arange(len(original)) == RATE // 2, original - restored, 0)
+    between_fades = slice(RATE // 100, -RATE // 100 - 1)
+    sounds = [
+        ("Original", original),
+        ("Restored", restored),
+        ("Removed", original - restored),
+        ("Removed", alone),
+    ]
+    for count, (name, sound) in enumerate(sounds):
+        button = page.locator(".card").first.get_by_role("button", name=name)
+        page.get_by_label("Hear each repair alone").set_checked(sound is alone)
+        button.click()
+        played = np.array(page.wait_for_function(f"played[{count}]").json_value().split(","), float)
+        page.keyboard.press("Escape")
+        expect(button).to_have_attribute("aria-pressed", "false")
+        assert np.abs(played - sound)[between_fades].max() < 2e-4
+
+
+def test_names_stay_text_and_the_page_follows_the_colour_scheme(page, report):
+    open_report(page, report)
+    assert page.locator("h1").inner_text() == NAME
+    assert TAG in page.locator(".tags").inner_text()
+    assert page.evaluate("[...document.images].map(image => image.naturalWidth > 400)") == [True, True]
+    for scheme, dark in (("light", False), ("dark", True)):
+        page.emulate_media(color_scheme=scheme)
+        red = page.evaluate("getComputedStyle(document.body).backgroundColor.match(/\\d+/)[0]")
+        assert (int(red) < 128) == dark
+
+
+def test_any_row_can_be_reached_and_its_boxes_agree(page, report):
+    open_report(page, report)
+    page.get_by_label("From").fill("0:01.5")
+    page.keyboard.press("Enter")
+    expect(page.locator("#rows th").first).to_have_text("0:01.542")
+    page.get_by_role("button", name="Later").click()
+    page.locator("#rows input").last.uncheck()
+    expect(page.locator(".card input").first).not_to_be_checked()
+
+
+def test_a_folders_index_is_worst_first_and_survives_a_resumed_run(declick, page):
+    Path("shelf/box").mkdir(parents=True)
+    record("shelf/a.flac", STARTS[:3])
+    Path("shelf/broken.wav").write_text("not audio")
+    declick("shelf", "-o", "out", "--report", "index.html", status=1)
+    record(f"shelf/box/{NAME}", STARTS)
+    declick("shelf", "-o", "out", "--report", "index.html", status=1)
+    page.goto(Path("index.html").resolve().as_uri())
+    assert page.locator("tbody th").all_inner_texts() == [f"box/{NAME}", "a.flac", "broken.wav"]
+    page.get_by_role("link").first.click()
+    expect(page.locator("h1")).to_have_text(NAME)
