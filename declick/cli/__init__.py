@@ -4,8 +4,11 @@ A command module imports numpy and the kernels inside its function, so `--help` 
 """
 
 import os
+import signal
 import sys
+from pathlib import Path
 
+from declick.cli.console import INTERRUPTED
 from declick.cli.group import declick
 
 __all__ = ["main"]
@@ -17,8 +20,16 @@ _BLAS_THREADS = ("OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS", "OMP_NUM_THREADS", "
 def main() -> None:
     """Run the command on `sys.argv`, and exit with its status."""
     os.environ.update(dict.fromkeys(_BLAS_THREADS, "1"))
+    if sys.stderr is None:  # closed by the caller; no output file must inherit its descriptor
+        sys.stderr = Path(os.devnull).open("w")  # noqa: SIM115
     try:
         declick.main(prog_name="declick")
+    except SystemExit as stop:
+        if stop.code == INTERRUPTED and os.name == "posix":
+            # A shell leaves its loop over files only if the command died of the signal.
+            signal.signal(signal.SIGINT, signal.SIG_DFL)
+            signal.raise_signal(signal.SIGINT)
+        raise
     finally:
         _drop_unwritable_output()
 

@@ -78,8 +78,8 @@ def command(
     """
     if duration == 0:
         raise click.BadParameter("it must be more than 0", param_hint="--duration")
-    if output == "":
-        raise click.BadParameter("it is empty", param_hint="-o")
+    if "" in (*inputs, output):  # an unset shell variable must not stand for the working directory
+        raise click.UsageError("an INPUT or OUT is empty")
     _catch_misspelt_command(inputs[0])
 
     from declick.cli import single

@@ -82,7 +82,7 @@ def test_a_run_stopped_midway_leaves_nothing_partial_and_resumes(
     standing = {path.name: path.read_bytes() for path in Path("out").glob("[0-9]*")}
     assert 0 < len(standing) < 80 and standing.items() <= contents("whole").items()
     if how == "Ctrl-C":
-        assert (process.returncode, said) == (130, "declick: interrupted\n")
+        assert (process.returncode, said) == (-signal.SIGINT, "declick: interrupted\n")
         assert {row["status"] for row in manifest().values()} == {"restored", "pending"}
     assert f"{len(list(Path('out').glob('*.wav')))} already finished" in declick(*words).stderr
     assert contents() == contents("whole")

@@ -221,3 +221,9 @@ def test_a_report_is_written_beside_the_same_audio(declick, record):
     declick("side.wav", "-o", "shown.wav", "--report", "r.html")
     assert "side.wav" in Path("r.html").read_text()
     assert Path("shown.wav").read_bytes() == Path("plain.wav").read_bytes()
+
+
+def test_an_empty_argument_is_not_the_working_directory(declick, record):
+    declick(record("a.wav"), "", "-o", "out", status=2)
+    declick("a.wav", "-o", "", status=2)
+    assert names() == ["a.wav"]
