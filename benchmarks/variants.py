@@ -118,7 +118,9 @@ def print_header(title: str) -> None:
     print(f"\n{title}; the paper's figures in brackets\n{'':15}" + "".join(f"{key:>14}" for key in COLUMNS))
 
 
-def print_finding(claim: str, table: Mapping[str, Figures], key: str, pairs: Sequence[tuple[str, str]]) -> None:
+def print_finding(
+    claim: str, table: Mapping[str, Figures], key: str, pairs: Sequence[tuple[str, str]]
+) -> None:
     """For how many `pairs` the first is better than the second."""
     sign = 1 if key in ("overlap", "gain_db") else -1
     failed = [f"{a} against {b}" for a, b in pairs if sign * (table[a][key] - table[b][key]) <= 0]
@@ -131,7 +133,9 @@ def compare_variants(clips: Sequence[corpus.Clip], threshold: float) -> None:
     table = {}
     for name, changes in VARIANTS.items():
         table[name], _ = measure(clips, changed("paper-var", threshold=threshold, **changes))
-        theirs = {key: rows[threshold][TABULATED.index(name)] for key, rows in PAPER.items() if name in TABULATED}
+        theirs = {
+            key: rows[threshold][TABULATED.index(name)] for key, rows in PAPER.items() if name in TABULATED
+        }
         print_row(name, table[name], theirs)
 
     def one_and_both_ways(*pairs: str) -> list[tuple[str, str]]:

@@ -4,18 +4,19 @@
 
 A vector AR model tracked along a clean clip is the truth. It generates new audio, the crackle set's clicks
 are added, and each estimate is scored by its mean relative entropy rate against the true spectrum.
+The column `ours` learns nothing from alarms; `restored` learns from all of the interpolated audio.
 """
 
-from collections.abc import Iterator, Sequence
+import itertools
+from collections.abc import Sequence
 
 import numpy as np
 
 from benchmarks import corpus
 from benchmarks.variants import VARIANTS, changed
 from declick.alarms import Alarms
-from declick.audio_format import AudioFormat
-from declick.detect.bidirectional import find_alarms
 from declick.models.spectrum import Models, SpectrumTracker, relative_entropy_rate
+from declick.plain import restore_plainly
 
 PAPER = {
     "untreated": 2.630,
@@ -57,29 +58,28 @@ def scored_spectra(models: Models, hops: int) -> np.ndarray:
     return Models(models.taps[picked], models.noise[picked]).spectra(FREQUENCIES)
 
 
-def exclusions(damaged: np.ndarray, form: AudioFormat, pulses: Alarms) -> Iterator[tuple[str, Alarms]]:
-    yield "untreated", Alarms()
-    yield "true positions", pulses
-    for threshold in THRESHOLDS:
-        for variant in "ABCD":
-            detector = changed("paper-var", threshold=threshold, **VARIANTS[variant]).detector
-            yield f"{variant}, threshold {threshold}", find_alarms(damaged.T, form, detector, 1.0)
-
-
-def reproduce(clip: corpus.Clip, realisations: int, seed: int) -> dict[str, float]:
+def reproduce(clip: corpus.Clip, realisations: int, seed: int) -> dict[str, np.ndarray]:
     form = clip.form
     truth = SpectrumTracker(form, hop_ms=HOP_MS).add(clip.truth[: SECONDS * form.rate])
     truth = Models(truth.taps[SETTLING_HOPS:], truth.noise[SETTLING_HOPS:])
     hops, pulses = len(truth.taps), Alarms.of(*np.transpose(clip.pulses))
     true_spectra, rng = scored_spectra(truth, hops), np.random.default_rng(seed)
-    rates = dict.fromkeys(PAPER, 0.0)
+    rates: dict[str, list[list[float]]] = {name: [] for name in PAPER}
+
+    def rate(audio: np.ndarray, damage: Alarms | None = None) -> float:
+        estimate = scored_spectra(SpectrumTracker(form, hop_ms=HOP_MS).add(audio, damage), hops)
+        return float(relative_entropy_rate(true_spectra, estimate).mean())
+
     for _ in range(realisations):
         clean = realise(truth, form.frames(HOP_MS), rng)
         damaged = clean + (clip.damaged - clip.truth)[: len(clean)]
-        for name, damage in exclusions(damaged, form, pulses):
-            estimate = scored_spectra(SpectrumTracker(form, hop_ms=HOP_MS).add(damaged, damage), hops)
-            rates[name] += relative_entropy_rate(true_spectra, estimate).mean() / realisations
-    return rates
+        rates["untreated"].append([rate(damaged)])
+        rates["true positions"].append([rate(damaged, pulses)])
+        for threshold, variant in itertools.product(THRESHOLDS, "ABCD"):
+            settings = changed("paper-var", threshold=threshold, **VARIANTS[variant])
+            restored, alarms = restore_plainly(damaged.T, form, settings)
+            rates[f"{variant}, threshold {threshold}"].append([rate(damaged, alarms), rate(restored.T)])
+    return {name: np.mean(rows, axis=0) for name, rows in rates.items()}
 
 
 def main(argv: Sequence[str] | None = None) -> None:
@@ -90,9 +90,9 @@ def main(argv: Sequence[str] | None = None) -> None:
         clips = list(corpus.clips("crackle", audio, args.seed))
     clip = next((clip for clip in clips if clip.name in SUSTAINED_CLIPS), clips[0])
     print(f"Robust spectrum: mean relative entropy rate, with the model of '{clip.name}'")
-    print(f"{'':20}{'ours':>8}{'paper':>8}")
-    for name, rate in reproduce(clip, args.realisations, args.seed).items():
-        print(f"{name:20}{rate:8.3f}{PAPER[name]:8.3f}")
+    print(f"{'':20}{'paper':>10}{'ours':>10}{'restored':>10}")
+    for name, rates in reproduce(clip, args.realisations, args.seed).items():
+        print(f"{name:20}" + "".join(f"{rate:10.3f}" for rate in (PAPER[name], *rates)))
 
 
 if __name__ == "__main__":

@@ -88,7 +88,9 @@ def _check_plot(plot: Path) -> None:
     if plot.suffix.lower() not in PLOT_FORMATS:
         raise click.UsageError(f"--plot {plot}: the name must end in one of {', '.join(PLOT_FORMATS)}")
     if importlib.util.find_spec("matplotlib") is None:
-        raise DeclickError(f"{plot}: drawing needs matplotlib; install it with \"pip install 'declick[plot]'\"")
+        raise DeclickError(
+            f"{plot}: drawing needs matplotlib; install it with \"pip install 'declick[plot]'\""
+        )
 
 
 def _draw(spectrum: "MeanSpectrum", title: str, plot: Path) -> None:
@@ -103,7 +105,9 @@ def _draw(spectrum: "MeanSpectrum", title: str, plot: Path) -> None:
     panels = figure.subplots(channels, squeeze=False, sharex=True, sharey=True)[:, 0]
     for channel, panel in enumerate(panels):
         panel.semilogx(spectrum.frequencies, spectrum.naive[channel], color="tab:orange", label="as recorded")
-        panel.semilogx(spectrum.frequencies, spectrum.robust[channel], color="tab:blue", label="clicks excluded")
+        panel.semilogx(
+            spectrum.frequencies, spectrum.robust[channel], color="tab:blue", label="clicks excluded"
+        )
         panel.set_ylabel(f"channel {channel}, dBFS/Hz")
         panel.grid(which="both", alpha=0.25)
         panel.margins(x=0)

@@ -1,9 +1,11 @@
 """The papers' detection: forward, backward, and their fusion."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
+
+import numpy as np
 
 from declick.alarms import Alarms
-from declick.arrays import Floats
+from declick.arrays import Bools, Floats
 from declick.audio_format import AudioFormat
 from declick.detect.forward import scan_forward
 from declick.detect.fusion import extend, fuse
@@ -37,16 +39,28 @@ def detect(audio: Floats, form: AudioFormat, settings: DetectorSettings, sensiti
 
     forward, forward_tracks = run("forward", audio)
     backward, backward_tracks = run("backward", audio[:, ::-1])
-    backward = mirrored(backward, frames)
+    backward = backward.replace(start=frames - backward.stop, stop=frames - backward.start)
     if settings.direction == "both":
         alarms = fuse(
             forward, backward, settings.fusion, order=settings.order, extension=extension, frames=frames
         )
     else:
         alarms = Alarms.join([forward, backward])
+    if settings.model == "var" and not settings.joint and len(audio) > 1:
+        apart = replace(settings, model="ar", semi_causal=False, fusion="union")
+        alarms = _without_crosstalk(
+            alarms, find_alarms(audio, form, apart, sensitivity).mask(*audio.shape), settings.order
+        )
     return Detection(alarms, forward_tracks, backward_tracks)
 
 
-def mirrored(alarms: Alarms, frames: int) -> Alarms:
-    """The same alarms in the reversed audio."""
-    return alarms.replace(start=frames - alarms.stop, stop=frames - alarms.start)
+def _without_crosstalk(alarms: Alarms, alone: Bools, order: int) -> Alarms:
+    """Drop the alarms where another channel looks damaged `alone`, by its own past, and this one does not.
+
+    A vector model predicts each channel from all of them. When a click's soft edge passes as clean, it
+    spoils the other channels' predictions too, and they raise alarms although nothing is wrong with them.
+    """
+    before = np.pad(np.cumsum(alone, axis=1, dtype=np.int32), ((0, 0), (1, 0)))
+    own = before[alarms.channel, alarms.stop] > before[alarms.channel, alarms.start]
+    first, last = np.maximum(alarms.start - order, 0), np.minimum(alarms.stop + order, alone.shape[1])
+    return alarms[own | np.all(before[:, last] == before[:, first], axis=0)]

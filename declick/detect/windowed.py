@@ -36,7 +36,9 @@ class PitchSearch(NamedTuple):
     shortest: int
     longest: int
     window: int
+    original: Floats  # the samples before any interpolation
     residual: Floats  # room for the short-term filter's output
+    raw_residual: Floats  # and for its output from `original`
 
 
 @kernel
@@ -76,15 +78,15 @@ def scan_windowed(
             while t < end:
                 power = errors[uint64(t - origin)] ** 2
                 if power > rules.limit * level:  # (4)
-                    if t >= armed_at:
+                    if t < armed_at:
+                        power = rules.limit * level
+                    elif not _is_pitch_pulse(search, t, order, rules.limit * level):
                         noise[0, 0] = level
                         length = follow_alarm(samples, t, taps, noise, rules, found[count : count + 1])
                         if length:
                             level = _pass_alarm(samples, t, length, taps, level, rules)
                             count, t, armed_at = count + 1, t + length, t + length + order
                             break
-                    else:
-                        power = rules.limit * level
                 level = tracker.level_forgetting * level + (1.0 - tracker.level_forgetting) * max(
                     power, tracker.floor
                 )
@@ -146,8 +148,28 @@ def _with_pitch(
     order = taps.shape[1] - 1
     if now - hop >= order:
         _filter(samples, taps, now - hop, search.residual[now - hop : now])
-    start = max(now - search.window, 0)
-    shortest = max(search.shortest, order + 1)
-    period, gain, _ = find_pitch(search.residual, start, now, shortest, min(search.longest, now - order))
+    _filter(search.original, taps, max(now, order), search.raw_residual[max(now, order) : now + hop])
+    period, gain = _pitch_before(search.residual, now, order, search)
     pitch[0], pitch[1] = period, gain
     return sparse_taps(taps, period, gain)
+
+
+@kernel
+def _is_pitch_pulse(search: PitchSearch | None, t: int, order: int, tolerance: float) -> bool:
+    """Whether the audio as it came, with nothing interpolated, predicts sample `t` from a period before.
+
+    A voice's first pulses are taken for clicks and interpolated. Without this test the pitch filter would
+    then never see one, and every later pulse would be an alarm too.
+    """
+    if search is None:
+        return False
+    residual = search.raw_residual
+    period, gain = _pitch_before(residual, t, order, search)
+    return bool(period > 0 and (residual[t] - gain * residual[t - period]) ** 2 <= tolerance)
+
+
+@kernel
+def _pitch_before(residual: Floats, now: int, order: int, search: PitchSearch) -> tuple[int, float]:
+    shortest, longest = max(search.shortest, order + 1), min(search.longest, now - order)
+    period, gain, _ = find_pitch(residual, max(now - search.window, 0), now, shortest, longest)
+    return period, gain
