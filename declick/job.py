@@ -14,7 +14,7 @@ from declick.destinations import all_or_none, names_container
 from declick.errors import DeclickError
 from declick.files.audio import AudioReader, Stdio, create_audio, open_audio
 from declick.files.logs import Provenance, open_log
-from declick.removed import writing_removed
+from declick.removed import check_removed_path, writing_removed
 from declick.settings import Settings
 from declick.stream import Piece
 from declick.summary import Summary, tally
@@ -44,6 +44,10 @@ class Job:
     duration: float | None = None
     spans: Callable[[AudioFormat, int | None], Alarms] | None = None
     checksums: bool = False
+
+    def __post_init__(self) -> None:
+        if self.removed:
+            check_removed_path(self.removed)
 
     @property
     def outputs(self) -> list[Path | Stdio]:

@@ -49,7 +49,6 @@ def check_removed_path(path: Path) -> None:
 @contextmanager
 def writing_removed(path: Path, form: AudioFormat, frames: int | None) -> Iterator[Callable[[Piece], None]]:
     """Yields what to call with each piece of a recording in the format `form`."""
-    check_removed_path(path)
     wide = AudioFormat(form.rate, form.channels, 64 if form.floating or form.bits > SINGLE_BITS else 32, True)
     digest, written = hashlib.sha256(), 0
 

@@ -52,7 +52,7 @@ def run_on_cluster(
             index = futures[future]
             try:
                 outcome, messages = future.result()
-            except CancelledError as error:
+            except (CancelledError, OSError) as error:
                 raise DeclickError(f"{address}: the scheduler was lost; the same command resumes") from error
             except distributed.KilledWorker:
                 outcome, messages = f"{tasks[index].job.source}: every worker that took it died", []
@@ -65,6 +65,9 @@ def run_on_cluster(
 
 
 def _connect(address: str) -> Any:
+    logging.getLogger("distributed").setLevel(
+        logging.CRITICAL
+    )  # its tracebacks repeat the errors raised here
     try:
         return distributed.Client(address, timeout=CONNECT_SECONDS, set_as_default=False)
     except (OSError, ValueError) as error:

@@ -109,7 +109,9 @@ class Collection:
         record = Failed(name=name, source=str(_source(task).absolute()), status=status, error=error)
         self._pending.discard(name)
         if self._journal.failed.get(name) != record:
-            self._journal.add(record)
+            self._journal.failed[name] = record
+            with suppress(DeclickError):  # on a full disk, the file's own error is the one to show
+                self._journal.add(record)
         return error
 
     def records(self, folder: Path) -> list[Finished | Failed]:

@@ -1,7 +1,6 @@
 """Picks the command, `restore` unless another is named, and turns errors into a line and a status."""
 
 import importlib
-import importlib.util
 import sys
 from pathlib import Path
 from typing import Any, cast
@@ -24,10 +23,10 @@ def _load(name: str) -> click.Command:
 
 class _Group(click.Group):
     def list_commands(self, ctx: click.Context) -> list[str]:
-        return [name for name in COMMANDS if importlib.util.find_spec(f"declick.cli.{name}")]
+        return list(COMMANDS)
 
     def get_command(self, ctx: click.Context, cmd_name: str) -> click.Command | None:
-        return _load(cmd_name) if cmd_name in self.list_commands(ctx) else None
+        return _load(cmd_name) if cmd_name in COMMANDS else None
 
     def parse_args(self, ctx: click.Context, args: list[str]) -> list[str]:
         if args and args[0] not in COMMANDS + _OWN_OPTIONS:

@@ -1,14 +1,16 @@
 import errno
 import hashlib
 import os
+import resource
 import shutil
+import subprocess
 from pathlib import Path
 
 import pytest
 import soundfile
 
 from declick.batch import collection
-from declick.batch.journal import Journal
+from declick.batch.journal import Journal, open_journal
 
 
 @pytest.fixture
@@ -178,3 +180,26 @@ def test_a_version_1_journal_still_resumes_and_a_later_one_is_refused(declick, m
     assert manifest()["a.wav"]["clicks_per_minute"] == "30.0"
     journal.write_text('{"version": 2}')
     assert "later declick" in declick("in", "-o", "out", status=1).stderr
+
+
+def test_a_second_run_into_the_same_folder_waits_for_the_first(declick, declick_argv, finished):
+    with open_journal(Path("out/.declick/journal.jsonl")):
+        second = subprocess.Popen([*declick_argv, "in", "-o", "out"], stderr=subprocess.PIPE, text=True)
+        assert second.stderr.readline() == "declick: out: waiting for another run\n"
+        Path("out/a.wav").unlink()
+    assert "1 file restored, 1 already finished" in second.communicate(timeout=240)[1]
+
+
+def test_a_full_disk_fails_the_file_that_does_not_fit_and_leaves_nothing_of_it(declick, record, contents):
+    record("in/long.wav", 2), record("in/short.wav", 0.1)
+    declick("in", "-o", "roomy")
+    limits = resource.getrlimit(resource.RLIMIT_FSIZE)
+    resource.setrlimit(resource.RLIMIT_FSIZE, (100_000, limits[1]))
+    try:
+        result = declick("in", "-o", "out", status=1)
+    finally:
+        resource.setrlimit(resource.RLIMIT_FSIZE, limits)
+    assert "error: out/long.wav: cannot be written" in result.stderr
+    assert contents().keys() == {"short.wav", "short.alarms.csv", "declick-manifest.csv"}
+    declick("in", "-o", "out")
+    assert contents() == contents("roomy")
