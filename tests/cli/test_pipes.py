@@ -1,3 +1,7 @@
+"""`-` is stdin or stdout, with real programs at the other ends."""
+
+import hashlib
+import io
 import os
 import pty
 import select
@@ -11,6 +15,10 @@ from pathlib import Path
 import numpy as np
 import pytest
 import soundfile
+from numpy.testing import assert_array_equal
+
+from tests.files import handmade as made
+from tests.files.handmade import CLICK, chunk, clicked, run
 
 RAW = ["--raw", "s16le", "--rate", "8000", "--channels", "1"]
 
@@ -130,3 +138,78 @@ def test_a_terminal_gets_a_bar_and_then_one_line(declick_argv, record, source):
     assert status == 0
     assert "% |" in bar and " left" in bar
     assert "clicks repaired" in last
+
+
+@pytest.fixture
+def restored(declick):
+    """The restored samples of a.wav, which this writes."""
+    Path("a.wav").write_bytes(made.wav(clicked(), before=[made.info(INAM=b"Side A")]))
+    declick("a.wav", "-o", "expected.wav", "--no-log")
+    samples = soundfile.read("expected.wav")[0]
+    assert abs(samples[CLICK, 0] - clicked()[CLICK, 0]) > 0.2
+    return samples
+
+
+def through_pipe(declick, data, *words):
+    """The result of the command with `data` trickling into its stdin, which it must read to the end."""
+    pipe = made.Trickle(data)
+    result = declick("-", *words, stdin=io.BufferedReader(pipe))
+    assert not pipe.rest
+    return result
+
+
+@pytest.mark.parametrize(
+    "command",
+    [
+        *(f"ffmpeg -v error -i a.wav -f {kind} -" for kind in ("wav", "flac", "aiff", "w64", "caf")),
+        "ffmpeg -v error -i a.wav -rf64 always -f wav -",
+        *(f"sox --ignore-length a.wav -t {kind} -" for kind in ("wav", "flac", "aiff")),
+        "sox a.wav -t wav -",
+        "flac --stdout a.wav",
+    ],
+)
+def test_what_programs_write_to_a_pipe_gives_the_samples_of_the_file(declick, tool, restored, command):
+    program, *words = command.split()
+    result = through_pipe(declick, run(tool(program), *words), "-o", "b.wav", "--quiet")
+    assert "truncated" not in result.stderr
+    assert_array_equal(soundfile.read("b.wav")[0], restored)
+
+
+@pytest.mark.parametrize("size", [None, 0xFFFF_FFFF])
+@pytest.mark.parametrize("command", ["sox -t wav - -t s16 -", "ffmpeg -v error -i - -f s16le -"])
+def test_programs_hear_only_audio_on_stdout(declick, tool, restored, command, size):
+    data = made.wav(clicked(), before=[chunk(b"odd ", b"abc")], after=[made.info(INAM=b"A")], size=size)
+    output = through_pipe(declick, data, "-o", "-").stdout_bytes
+    program, *words = command.split()
+    assert run(tool(program), *words, stdin=output) == made.pcm(restored)
+
+
+def test_a_pipe_into_a_file_gives_the_very_bytes_of_a_run_on_the_file(declick):
+    data = made.wav(clicked(), before=[chunk(b"bext", made.bext())], after=[chunk(b"iXML", b"<x/> ")])
+    Path("a.wav").write_bytes(data)
+    declick("a.wav", "-o", "file.wav")
+    through_pipe(declick, data, "-o", "pipe.wav")
+    assert Path("pipe.wav").read_bytes() == Path("file.wav").read_bytes()
+
+
+def test_the_log_has_the_checksums_of_both_streams(declick):
+    data = made.flac(clicked()) + made.id3v1(b"A")
+    output = through_pipe(declick, data, "-o", "-", "--log", "log.json").stdout_bytes
+    log = Path("log.json").read_text()
+    assert hashlib.sha256(data).hexdigest() in log
+    assert hashlib.sha256(output).hexdigest() in log
+
+
+@pytest.mark.parametrize("build", [made.wav, made.flac])
+def test_stdin_is_read_to_its_end_after_a_passage(declick, build):
+    data = build(np.zeros((30 * made.RATE, 1))) + bytes(10**5)
+    through_pipe(declick, data, "--duration", "0.1", "-o", "b.wav")
+    assert soundfile.info("b.wav").frames == made.RATE // 10
+
+
+@pytest.mark.parametrize(("data", "cause"), [(b"", "stdin: is empty"), (b"text" * 9, "stdin: is not audio")])
+def test_a_bad_stream_gets_one_line_and_no_output(declick, data, cause):
+    result = declick("-", "-o", "-", stdin=io.BufferedReader(made.Trickle(data)), status=1)
+    assert result.stdout_bytes == b""
+    assert cause in result.stderr
+    assert len(result.stderr.splitlines()) == 1

@@ -12,6 +12,7 @@ import soundfile
 from declick.files.audio import STDIO, create_audio, open_audio
 
 RATE = 44100
+CLICK = 3000  # the frame at which `clicked` has its click
 PCM_GUID_ENDING = bytes.fromhex("000000001000800000aa00389b71")
 
 
@@ -22,6 +23,15 @@ def noise(frames=1000, channels=2, bits=16, seed=0):
     if frames > 2:
         integers[0], integers[1] = -scale, scale - 1
     return integers / scale
+
+
+def clicked():
+    """A sixth of a second of a 16-bit stereo chord over faint hiss, with one click on the left."""
+    time = np.arange(7056)[:, None] / RATE
+    audio = sum(0.08 * np.sin(2 * np.pi * pitch * time + [0, 1]) for pitch in (220, 277, 330))
+    audio += np.random.default_rng(0).normal(0, 0.001, audio.shape)
+    audio[CLICK : CLICK + 3, 0] += 0.5, -0.3, 0.1
+    return np.round(audio * 2**15) / 2**15
 
 
 def pcm(audio, width=2):
@@ -166,8 +176,8 @@ def read(source, start=0, size=None, **options):
         return np.concatenate([np.zeros((0, reader.format.channels)), *reader.blocks(start, size)])
 
 
-def copy(source, target, *, start=None, **options):
-    """Pass a recording through unchanged, as a restoration would. The output's bytes, if it is a file."""
+def pass_through(source, target, *, start=None, **options):
+    """Write a recording's samples unchanged, as a restoration would."""
     with open_audio(source) as reader:
         frames = None if reader.frames is None else reader.frames - (start or 0)
         with create_audio(
@@ -175,7 +185,12 @@ def copy(source, target, *, start=None, **options):
         ) as out:
             for block in reader.blocks(start or 0):
                 out.write(block)
-    return None if target is STDIO else target.read_bytes()
+
+
+def copy(source, target, **options):
+    """The bytes of the file that `pass_through` writes."""
+    pass_through(source, target, **options)
+    return target.read_bytes()
 
 
 def run(*words, stdin=None):

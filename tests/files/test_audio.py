@@ -3,6 +3,8 @@
 import hashlib
 import io
 import os
+import threading
+import tracemalloc
 
 import numpy as np
 import pytest
@@ -237,3 +239,30 @@ def test_audio_is_known_by_its_extension_or_its_content(tmp_path):
     (tmp_path / "folder.wav").mkdir()
     os.mkfifo(tmp_path / "pipe.wav")
     assert {path.name for path in tmp_path.iterdir() if is_audio(path)} == set(audio)
+
+
+def test_a_pause_in_a_non_blocking_pipe_is_not_its_end(monkeypatch):
+    reading, writing = os.pipe()
+    os.set_blocking(reading, False)
+
+    def feed():
+        with os.fdopen(writing, "wb") as pipe:
+            pipe.write(made.wav(noise(), size=0))
+
+    with os.fdopen(reading) as stdin:
+        monkeypatch.setattr("sys.stdin", stdin)
+        threading.Timer(0.1, feed).start()
+        assert_array_equal(read(STDIO), noise())
+
+
+@pytest.mark.parametrize("suffix", ["wav", "flac"])
+def test_what_is_held_of_a_pipe_does_not_grow_with_its_length(tmp_path, suffix):
+    peaks = []
+    for frames in (300_000, 1_500_000):
+        audio = noise(frames)
+        with made.piped(made.flac(audio) if suffix == "flac" else made.wav(audio, size=0), most=2**16):
+            tracemalloc.start()
+            made.pass_through(STDIO, tmp_path / f"a.{suffix}")
+            peaks.append(tracemalloc.get_traced_memory()[1])
+            tracemalloc.stop()
+    assert peaks[1] < peaks[0] + 2**20  # the longer input has 4.8 MB more

@@ -101,11 +101,11 @@ def test_a_missing_or_dirty_pad_byte_is_mended(arrive, tmp_path, caplog, pad):
     assert not caplog.messages
 
 
-@pytest.mark.parametrize(("suffix", "missing"), [("wav", 402), ("aiff", 402), ("w64", 402), ("caf", 402)])
-def test_a_truncated_file_is_read_as_far_as_it_goes(arrive, caplog, suffix, missing):
+@pytest.mark.parametrize("suffix", ["wav", "aiff", "w64", "caf"])
+def test_a_truncated_file_is_read_as_far_as_it_goes(arrive, caplog, suffix):
     audio, file = noise(), io.BytesIO()
     soundfile.write(file, (audio * 2**15).astype("i2"), RATE, format=suffix)
-    with arrive(file.getvalue()[:-missing]) as source:
+    with arrive(file.getvalue()[:-402]) as source:
         assert_array_equal(read(source), audio[:899])
     assert len(caplog.messages) == 1
     assert "truncated: it holds 899 of the 1000 frames" in caplog.text
@@ -195,13 +195,13 @@ def test_a_chunk_larger_than_all_metadata_may_be_appended_and_read_back(tmp_path
 
 def test_a_stream_gets_every_chunk_before_the_audio(tmp_path, capfdbinary):
     (tmp_path / "in.wav").write_bytes(made.wav(noise(11, 1, 24), 3, after=[TITLE]))
-    copy(tmp_path / "in.wav", STDIO)
+    made.pass_through(tmp_path / "in.wav", STDIO)
     assert capfdbinary.readouterr().out == made.wav(noise(11, 1, 24), 3, before=[TITLE])
 
 
 def test_a_stream_of_unknown_length_ends_with_its_last_sample(capfdbinary, caplog):
     audio = noise(30_001, 1, 24)
     with made.piped(made.wav(audio, 3, after=[TITLE], size=0)):
-        copy(STDIO, STDIO)
+        made.pass_through(STDIO, STDIO)
     assert capfdbinary.readouterr().out == made.wav(audio, 3, size=0xFFFF_FFFF)[:-1]
     assert "arrived after the audio and a pipe cannot go back: INFO" in caplog.text
