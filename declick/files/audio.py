@@ -145,7 +145,7 @@ def create_audio(
             writer = AudioWriter(sink, layout)
         else:
             writer = FlacWriter(sink, layout, kept.metadata, stack.enter_context(closing(Encoder(layout))))
-        known = _trailing(like)
+        known = set(_trailing(like))
         if like:
             writer.follow(like.layout)
         yield writer

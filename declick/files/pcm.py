@@ -1,7 +1,7 @@
 """Samples as bytes. Every conversion is exact, since the scales are powers of two."""
 
 from dataclasses import dataclass
-from typing import Literal
+from typing import Any, Literal
 
 import numpy as np
 from numpy.typing import NDArray
@@ -11,6 +11,9 @@ from declick.audio_format import AudioFormat
 
 Integers = NDArray[np.int32]
 ByteOrder = Literal["<", ">"]
+
+# Converted at once: enough to hide the cost of the calls, and few enough for the processor's cache.
+_BLOCK_SAMPLES = 2**17
 
 
 @dataclass(frozen=True)
@@ -30,6 +33,10 @@ class Layout:
     @property
     def frame_size(self) -> int:
         return self.width * self.format.channels
+
+    @property
+    def block_frames(self) -> int:
+        return _BLOCK_SAMPLES // self.format.channels
 
     @property
     def full_scale(self) -> float:
@@ -67,7 +74,7 @@ class Layout:
 
     def encode(self, block: Floats) -> bytes:
         if self.format.floating:
-            return block.astype(f"{self.order}f{self.width}", order="C").tobytes()
+            return _interleaved(block, f"{self.order}f{self.width}").tobytes()
         return self.pack(self.integers(block))
 
     def integers(self, block: Floats) -> Integers:
@@ -75,20 +82,27 @@ class Layout:
         scaled = block * self.full_scale
         np.rint(scaled, out=scaled)
         np.clip(scaled, -self.full_scale, self.full_scale - 1, out=scaled)
-        return scaled.astype(np.int32, order="C")
+        return _interleaved(scaled, "i4")
 
     def pack(self, integers: Integers) -> bytes:
         if self.unsigned:
             return (integers + 128).astype(np.uint8).tobytes()
         if self.width != 3:
             return integers.astype(f"{self.order}i{self.width}").tobytes()
-        packed = np.empty(integers.size, [("low", f"{self.order}u2"), ("high", "i1")][:: self._direction])
+        parts = [("low", f"{self.order}u2"), ("high", "i1")]
+        packed = np.empty(integers.size, parts if self.order == "<" else parts[::-1])
         packed["low"], packed["high"] = integers.ravel(), integers.ravel() >> 16
         return packed.tobytes()
 
-    @property
-    def _direction(self) -> int:
-        return 1 if self.order == "<" else -1
+
+def _interleaved(block: Floats, dtype: str) -> NDArray[Any]:
+    """Copying a channel at a time is several times quicker than letting numpy transpose so few."""
+    if block.flags.c_contiguous:
+        return block.astype(dtype)
+    frames = np.empty(block.shape, dtype)
+    for channel in range(block.shape[1]):
+        frames[:, channel] = block[:, channel]
+    return frames
 
 
 def width_of(bits: int) -> int:

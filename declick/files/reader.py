@@ -11,14 +11,12 @@ from declick.files.metadata.tags import read_tags
 from declick.files.pcm import Layout
 from declick.files.source import Source
 
-BLOCK_SAMPLES = 2**17  # large enough to hide the calls' cost, small enough for the processor's cache
-
 
 class AudioReader(ABC):
     """An open recording.
 
-    `frames` is None while the length is unknown. A pipe's, or a FLAC's, is only what its header claims until
-    the audio has been read. `suffix` is the extension that suits the content.
+    `frames` is None for a pipe of unknown length. For other pipes, and for FLAC, it is what the header claims
+    until the audio has been read. `suffix` is the extension that suits the content.
     """
 
     def __init__(self, source: Source, layout: Layout, metadata: Metadata, suffix: str) -> None:

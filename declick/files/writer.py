@@ -20,13 +20,15 @@ class AudioWriter:
 
     def write(self, block: Floats) -> None:
         """Append frames by channels. Integers are rounded and clipped."""
-        form = self.layout.format
+        form, step = self.layout.format, self.layout.block_frames
         if self._narrowed and (form.quantise(block) != block).any():
             raise self._sink.error(
                 f"the input claims {form.bits} bits but uses more, which this output would lose; write a .wav"
             )
-        self.frames += len(block)
-        self._encode(block)
+        for at in range(0, len(block), step):
+            part = block[at : at + step]
+            self.frames += len(part)
+            self._encode(part)
 
     def append_chunk(self, chunk_id: bytes, body: IO[bytes]) -> None:
         """End the audio, and follow it with a chunk of any size: the whole of the file `body`."""

@@ -168,3 +168,9 @@ def test_tags_that_arrive_after_the_audio_may_outgrow_the_padding(tmp_path):
     with open_audio(tmp_path / "a.flac") as reader:
         assert reader.tags == {"comment": "long " * 5000}
     assert_array_equal(soundfile.read(tmp_path / "a.flac")[0], AUDIO)
+
+
+def test_a_file_that_does_not_state_its_length_is_measured(tmp_path):
+    (tmp_path / "a.flac").write_bytes(UNKNOWN)
+    with open_audio(tmp_path / "a.flac") as reader:
+        assert reader.frames == len(AUDIO)

@@ -179,3 +179,9 @@ def test_every_version_of_id3_is_read(tmp_path, tag):
     (tmp_path / "a.wav").write_bytes(made.wav(noise(), after=[chunk(b"id3 ", tag)]))
     with open_audio(tmp_path / "a.wav") as reader:
         assert reader.tags == {"title": "ÿes"}
+
+
+def test_the_whole_comments_of_a_damaged_block_are_kept(through, caplog):
+    kind, body = made.comments(b"TITLE=A", b"ARTIST=Cut short")
+    assert fields_of(through(made.with_blocks(made.flac(noise()), (kind, body[:-3])), "flac")) == [b"TITLE=A"]
+    assert "the comments are damaged" in caplog.text

@@ -6,7 +6,7 @@ from declick.arrays import Floats
 from declick.files.chunked.trailer import ID_BYTES, SEARCH_BYTES, Trailer
 from declick.files.metadata.model import Metadata
 from declick.files.pcm import Layout
-from declick.files.reader import BLOCK_SAMPLES, AudioReader
+from declick.files.reader import AudioReader
 from declick.files.source import PIECE, Source
 
 
@@ -37,7 +37,7 @@ class SampleReader(AudioReader):
 
     def blocks(self, start: int = 0, size: int | None = None) -> Iterator[Floats]:
         frame_size = self.layout.frame_size
-        most = (size or BLOCK_SAMPLES // self.format.channels) * frame_size
+        most = (size or self.layout.block_frames) * frame_size
         at = self._start + start * frame_size
         while self._end is None and self._sure < at:
             self._source.forget(self._sure)

@@ -1,10 +1,11 @@
 """FLAC's metadata blocks."""
 
+import re
 import struct
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 
 from declick.audio_format import AudioFormat
-from declick.files.metadata.model import Budget, Chunk
+from declick.files.metadata.model import Budget, Chunk, Tags, text_of
 from declick.files.source import Source
 from declick.version import __version__
 
@@ -12,7 +13,6 @@ NAME = "FLAC"
 SUFFIX = ".flac"
 SIGNATURE = b"fLaC"
 BLOCK_HEADER_SIZE = 4
-MOST_BLOCK_BYTES = 2**24 - 1
 MASK_COMMENT = "WAVEFORMATEXTENSIBLE_CHANNEL_MASK"
 
 STREAMINFO, PADDING, APPLICATION, SEEKTABLE, COMMENTS, CUESHEET, PICTURE = _KNOWN = (
@@ -26,6 +26,9 @@ STREAMINFO, PADDING, APPLICATION, SEEKTABLE, COMMENTS, CUESHEET, PICTURE = _KNOW
 )
 _IDS = (*_KNOWN, *(b"block type %d" % number for number in range(len(_KNOWN), 128)))
 _LAST = 0x80
+_MOST_BLOCK_BYTES = 2**24 - 1
+_COUNT = struct.Struct("<I")
+_COMMENT_NAME = re.compile(r"[ -<>-}]+")
 _VENDOR = f"declick {__version__}".encode()
 # least and most frames in a FLAC frame; its least and most bytes; rate, channels, bits and length; MD5
 _STREAMINFO = struct.Struct(">HH6sQ16s")
@@ -83,24 +86,46 @@ def pack_blocks(blocks: list[Chunk]) -> bytes:
     return b"".join(parts)
 
 
-def read_comments(body: bytes) -> list[bytes]:
-    """The `NAME=value` fields of a comment block, as far as they are whole."""
-    at = 4 + int.from_bytes(body[:4], "little")  # past the encoder's name
-    count = int.from_bytes(body[at : at + 4], "little")
-    at += 4
-    fields: list[bytes] = []
-    while len(fields) < count:
-        end = at + 4 + int.from_bytes(body[at : at + 4], "little")
-        if end > len(body):
-            break
-        fields.append(body[at + 4 : end])
-        at = end
-    return fields
+@dataclass
+class Comments:
+    """The encoder's name and the `NAME=value` fields, as far as they are whole."""
 
+    vendor: bytes = _VENDOR
+    fields: list[bytes] = field(default_factory=list)
+    is_damaged: bool = False
 
-def comment_block(fields: list[bytes]) -> Chunk:
-    def counted(data: bytes) -> bytes:
-        return struct.pack("<I", len(data)) + data
+    @classmethod
+    def parse(cls, body: bytes) -> "Comments":
+        def number(at: int) -> int:
+            return int.from_bytes(body[at : at + _COUNT.size], "little")
 
-    body = counted(_VENDOR) + struct.pack("<I", len(fields)) + b"".join(map(counted, fields))
-    return Chunk(COMMENTS, body)
+        at = _COUNT.size + number(0)
+        if at + _COUNT.size > len(body):
+            return cls(is_damaged=True)
+        vendor, count, at = body[_COUNT.size : at], number(at), at + _COUNT.size
+        fields: list[bytes] = []
+        while len(fields) < count and (end := at + _COUNT.size + number(at)) <= len(body):
+            fields.append(body[at + _COUNT.size : end])
+            at = end
+        return cls(vendor, fields, len(fields) < count)
+
+    def extend(self, tags: Tags) -> list[str]:
+        """Add `tags`, and return the names of those that a comment cannot hold."""
+        room, lost = _MOST_BLOCK_BYTES - len(self.block().body), []
+        for name, value in tags:
+            comment = f"{name}={value}".encode()
+            if _COMMENT_NAME.fullmatch(name) and _COUNT.size + len(comment) <= room:
+                self.fields.append(comment)
+                room -= _COUNT.size + len(comment)
+            else:
+                lost.append(name)
+        return lost
+
+    def tags(self) -> Tags:
+        """One for each field."""
+        parts = (comment.partition(b"=") for comment in self.fields)
+        return [(text_of(name).upper(), text_of(value)) for name, _, value in parts]
+
+    def block(self) -> Chunk:
+        vendor, *fields = (_COUNT.pack(len(text)) + text for text in (self.vendor, *self.fields))
+        return Chunk(COMMENTS, vendor + _COUNT.pack(len(fields)) + b"".join(fields))

@@ -21,8 +21,8 @@ from declick.files.source import Source
 
 SUBTYPES = {8: "PCM_S8", 16: "PCM_16", 24: "PCM_24"}
 BLOCK_LENGTH = 4096  # of the encoder's frames
-# flac's own default. Level 8 saves 1 to 3 % of the bytes for 2.5 times the time; level 2 costs 6 to 11 %.
-_LEVEL = 5 / 8
+# Of flac's levels 0 to 8. Level 3 is 7 to 14 % larger; 5 is under 1 % smaller, and 8 takes thrice as long.
+_LEVEL = 4 / 8
 
 
 class _Sequential(soundfile.SoundFile):  # type: ignore[misc]

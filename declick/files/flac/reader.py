@@ -12,7 +12,7 @@ from declick.files.flac.frames import Frame, corrupt, read_frames
 from declick.files.metadata import id3
 from declick.files.metadata.model import Chunk, Metadata, find
 from declick.files.pcm import Layout, usual_channel_mask
-from declick.files.reader import BLOCK_SAMPLES, AudioReader
+from declick.files.reader import AudioReader
 from declick.files.source import Source, read_errors
 
 _MASK = re.compile(blocks.MASK_COMMENT.encode() + rb"=0x([0-9a-f]{1,8})", re.IGNORECASE)
@@ -28,13 +28,19 @@ class FlacReader(AudioReader):
         form.check(source.name)
         if form.bits not in SUBTYPES:
             raise source.unsupported(f"{form.bits}-bit FLAC", "pcm_s32le" if form.bits > 24 else "pcm_s24le")
-        stated = _MASK.search(find(others, blocks.COMMENTS) or b"")
+        comments = find(others, blocks.COMMENTS)
+        if comments is not None and blocks.Comments.parse(comments).is_damaged:
+            source.warn("the comments are damaged; those that are whole are kept")
+        stated = _MASK.search(comments or b"")
         mask = int(stated[1], 16) if stated else usual_channel_mask(form.channels)
         layout = Layout(form, form.bits // 8, channel_mask=mask)
         super().__init__(source, layout, Metadata(blocks.NAME, others, attached=attached), blocks.SUFFIX)
-        self.frames = self._info.frames or (0 if source.size == self._start else None)
+        self.frames = self._info.frames or None
         self._finished = False
         if not source.is_pipe:
+            self.frames = self.frames or sum(
+                each.length for each in read_frames(source, self._start, self._info)
+            )
             self.finish()
 
     def blocks(self, start: int = 0, size: int | None = None) -> Iterator[Floats]:
@@ -42,7 +48,7 @@ class FlacReader(AudioReader):
         md5 = hashlib.md5(usedforsecurity=False) if start == 0 and self._info.md5 != blocks.NO_MD5 else None
         position = 0
         with self._decoder() as decoder:
-            for batch in self._batches(1 if eager else BLOCK_SAMPLES // self.format.channels):
+            for batch in self._batches(1 if eager else self.layout.block_frames):
                 first, position = position, position + sum(frame.length for frame in batch)
                 if position <= start:
                     continue

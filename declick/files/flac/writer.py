@@ -36,12 +36,8 @@ class FlacWriter(AudioWriter):
         sink.write(header)
 
     def _encode(self, block: Floats) -> None:
-        for at in range(0, len(block), _RUN):
-            self._waiting.append(self.layout.integers(block[at : at + _RUN]))
-            self._encode_run(min(self.frames, self.frames - len(block) + at + _RUN))
-
-    def _encode_run(self, arrived: int) -> None:
-        if arrived - self._encoded_frames >= _RUN:
+        self._waiting.append(self.layout.integers(block))
+        while self.frames - self._encoded_frames >= _RUN:
             samples = np.concatenate(self._waiting)
             self._waiting = [samples[_RUN:]]
             self._encoded_frames += _RUN

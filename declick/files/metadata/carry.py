@@ -4,13 +4,13 @@ import logging
 from dataclasses import dataclass
 
 from declick.files.flac import blocks
-from declick.files.metadata.model import Chunk, Metadata, find, printable
+from declick.files.metadata.model import Chunk, Metadata, printable
 from declick.files.metadata.stale import Treatment
-from declick.files.metadata.tags import STRUCTURAL, comment_tag, read_tags, with_comments, write_tags
+from declick.files.metadata.tags import STRUCTURAL, Text, read_tags, write_tags
 from declick.files.pcm import Layout, usual_channel_mask
 
-_FORMAT_IDS = (b"fmt ", b"fact", b"COMM", b"FVER", b"desc", b"chan", b"CHAN")
 _SPEAKER_IDS = (b"chan", b"CHAN")
+_FORMAT_IDS = (b"fmt ", b"fact", b"COMM", b"FVER", b"desc", *_SPEAKER_IDS)
 _MOST_NAMES = 20  # in one warning
 _MOST_LETTERS = 40  # of one name
 
@@ -58,16 +58,17 @@ def carry(old: Metadata, old_layout: Layout, container: str, layout: Layout, tre
 
 
 def _into_flac(old: Metadata, layout: Layout) -> tuple[Metadata, list[str]]:
-    """FLAC's own blocks stay. Tags from anywhere else join the comments."""
+    """FLAC's own blocks stay. Tags from anywhere else join the comments, unless those have the name."""
     own = old.chunks if old.container == blocks.NAME else []
-    fields = blocks.read_comments(find(own, blocks.COMMENTS) or b"")
-    present = {comment_tag(comment)[0] for comment in fields}
-    text = read_tags(Metadata(old.container, attached=old.attached) if own else old)
+    place = next((number for number, block in enumerate(own) if block.id == blocks.COMMENTS), None)
+    comments = blocks.Comments() if place is None else blocks.Comments.parse(own.pop(place).body)
+    stated = Text(comments.tags()).joined()
+    text = read_tags(Metadata(old.container, attached=old.attached) if old.container == blocks.NAME else old)
     mask, channels = layout.channel_mask, layout.format.channels
-    if mask not in (None, usual_channel_mask(channels)) and (mask or channels > 2):
+    named = mask not in (None, usual_channel_mask(channels)) and (mask or channels > 2)
+    if named and blocks.MASK_COMMENT not in stated:
         text.tags.append((blocks.MASK_COMMENT, f"0x{mask:04X}"))
-    comments, lost = with_comments(fields, [tag for tag in text.tags if tag[0] not in present])
-    stated = read_tags(Metadata(old.container, own)).joined()
+    lost = comments.extend([(name, value) for name, value in text.tags if name not in stated])
     lost += [f"ID3 {name}" for name, value in text.tags if name in stated and value not in stated[name]]
-    others = [block for block in own if block.id != blocks.COMMENTS]
-    return Metadata(blocks.NAME, comments + others), text.others + lost
+    own.insert(place or 0, comments.block())
+    return Metadata(blocks.NAME, own), text.others + lost

@@ -2,12 +2,12 @@
 
 import re
 from dataclasses import dataclass, field
+from itertools import compress
 
 from declick.audio_format import AudioFormat
 from declick.files.flac import blocks
 from declick.files.metadata import bext, id3
 from declick.files.metadata.model import OWN_ID, Chunk, Metadata
-from declick.files.metadata.tags import comment_tag
 
 # Peaks, waveform overviews and indexes, which are rebuilt unasked.
 _CACHES = (b"PEAK", b"levl", b"peak", b"ovvw", b"DGDA", b"minf", b"ovwf", blocks.SEEKTABLE, blocks.PADDING)
@@ -71,9 +71,9 @@ class Treatment:
         if chunk.id in id3.CHUNK_IDS:
             return Chunk(chunk.id, id3.filtered(chunk.body, self._keeps_frame))
         if chunk.id == blocks.COMMENTS:
-            fields = blocks.read_comments(chunk.body)
-            kept = [comment for comment in fields if self._keeps_tag(comment_tag(comment)[0])]
-            return blocks.comment_block(kept)
+            comments = blocks.Comments.parse(chunk.body)
+            keeps = [self._keeps_tag(name) for name, _ in comments.tags()]
+            return blocks.Comments(comments.vendor, list(compress(comments.fields, keeps))).block()
         return chunk
 
     def _keeps_frame(self, frame: id3.Frame) -> bool:

@@ -1,6 +1,5 @@
 """Titles, artists and the like, translated between the containers' ways of storing them."""
 
-import re
 import struct
 from collections.abc import Iterator
 from dataclasses import dataclass, field
@@ -42,7 +41,6 @@ _CAF = {
     b"encoding application": "ENCODER",
 }
 _SYNONYMS = {"DESCRIPTION": "COMMENT", "YEAR": "DATE", "TRACK": "TRACKNUMBER"}
-_COMMENT_NAME = re.compile(r"[ -<>-}]+")
 
 # These describe the file and not the recording, so another container has no need of them.
 STRUCTURAL = (
@@ -80,9 +78,7 @@ def read_tags(metadata: Metadata) -> Text:
 
 
 def write_tags(tags: Tags, container: str) -> tuple[list[Chunk], list[str]]:
-    """Chunks that hold `tags` in the container, and the names of the tags for which it has no place."""
-    if container == blocks.NAME:
-        return with_comments([], tags)
+    """Chunks that hold `tags` in a chunked container, and the names of those for which it has no place."""
     joined = Text([(_SYNONYMS.get(name, name), value) for name, value in tags]).joined()
     values = {name: value.replace("\0", " ").encode() for name, value in joined.items()}
     if container == "CAF":
@@ -98,28 +94,9 @@ def write_tags(tags: Tags, container: str) -> tuple[list[Chunk], list[str]]:
     return chunks, [name for name in values if name not in ids]
 
 
-def with_comments(fields: list[bytes], tags: Tags) -> tuple[list[Chunk], list[str]]:
-    """A FLAC comment block of `fields` and `tags`, and the names of the tags that do not fit."""
-    room = blocks.MOST_BLOCK_BYTES - len(blocks.comment_block(fields).body)
-    added, lost = [], []
-    for name, value in tags:
-        comment = f"{name}={value}".encode()
-        if _COMMENT_NAME.fullmatch(name) and len(comment) + 4 <= room:
-            added.append(comment)
-            room -= len(comment) + 4
-        else:
-            lost.append(name)
-    return [blocks.comment_block(fields + added)], lost
-
-
-def comment_tag(comment: bytes) -> tuple[str, str]:
-    name, _, value = comment.partition(b"=")
-    return text_of(name).upper(), text_of(value)
-
-
 def _read_chunk(chunk: Chunk, container: str) -> Text:
     if chunk.id == blocks.COMMENTS:
-        comments = map(comment_tag, blocks.read_comments(chunk.body))
+        comments = blocks.Comments.parse(chunk.body).tags()
         return Text([tag for tag in comments if tag[0] != blocks.MASK_COMMENT])
     if chunk.id == id3.V1:
         return Text(id3.v1_tags(chunk.body))
