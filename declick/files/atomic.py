@@ -64,13 +64,6 @@ def write_errors(name: str) -> Iterator[None]:
         raise DeclickError(f"{name}: cannot be written: {error.strerror or error}") from error
 
 
-def clear_leftovers(folder: Path) -> None:
-    """Delete the unfinished files that killed runs left in `folder` and below it."""
-    for partial in folder.rglob(_PARTIAL.format("*")):
-        with suppress(OSError):
-            _clear(partial)
-
-
 def clear_leftover(path: Path) -> None:
     """Delete the unfinished file that a killed writer of `path` left."""
     with suppress(OSError):

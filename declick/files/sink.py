@@ -20,9 +20,7 @@ class Sink:
 
     def write(self, data: bytes) -> None:
         with write_errors(self.name):
-            rest = memoryview(data)
-            while rest:  # an unbuffered file may take only a part
-                rest = rest[self._file.write(rest) :]
+            write_all(self._file, data)
             if self.is_stream:
                 self._file.flush()
                 self._digest.update(data)
@@ -52,3 +50,10 @@ class Sink:
 
     def error(self, cause: str) -> DeclickError:
         return DeclickError(f"{self.name}: {cause}")
+
+
+def write_all(file: BinaryIO, data: bytes) -> None:
+    """An unbuffered file may take only a part at a time."""
+    rest = memoryview(data)
+    while rest:
+        rest = rest[file.write(rest) :]

@@ -262,13 +262,14 @@ def test_a_read_only_folder_is_named(declick):
 
 @pytest.mark.parametrize("target", ["b.wav", "b.flac"])
 @pytest.mark.parametrize("share", [0.5, 1])
-def test_a_disk_that_fills_up_even_on_the_last_byte_leaves_no_output(declick, tidy, target, share):
+def test_a_disk_that_fills_up_even_on_the_last_byte_leaves_no_output(declick, target, share):
     """A limit on the size of files fails a write just as a full disk does."""
-    declick("tidy.wav", "-o", f"whole-{target}", "--no-log")
+    Path("a.flac").write_bytes(made.flac(np.tile(clicked(), (3, 1))))
+    declick("a.flac", "-o", f"whole-{target}", "--no-log")
     limits = resource.getrlimit(resource.RLIMIT_FSIZE)
     room = int(Path(f"whole-{target}").stat().st_size * share) - 1
     resource.setrlimit(resource.RLIMIT_FSIZE, (room, limits[1]))
     try:
-        assert_refused(declick, "tidy.wav", target, f"{target}: cannot be written")
+        assert_refused(declick, "a.flac", target, f"{target}: cannot be written")
     finally:
         resource.setrlimit(resource.RLIMIT_FSIZE, limits)

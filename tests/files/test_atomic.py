@@ -8,7 +8,7 @@ import sys
 import pytest
 
 from declick.errors import DeclickError
-from declick.files.atomic import clear_leftovers, write_atomically
+from declick.files.atomic import clear_leftover, write_atomically
 
 DIES_WRITING = """
 import os, pathlib, sys
@@ -49,7 +49,8 @@ def test_a_dead_runs_leftovers_are_cleared_and_a_live_runs_work_is_not(tmp_path,
         )
     assert len(list(tmp_path.rglob("*.part"))) == 2
     with write_atomically(tmp_path / "a") as file:
-        clear_leftovers(tmp_path)
+        clear_leftover(tmp_path / "a")
+        clear_leftover(tmp_path / "deep/b")
         with pytest.raises(DeclickError, match="another run is writing it"):
             write_atomically(tmp_path / "a").__enter__()
         file.write(b"whole")

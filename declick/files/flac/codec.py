@@ -11,12 +11,14 @@ import os
 import tempfile
 from dataclasses import replace
 
+import numpy as np
 import soundfile
 
 from declick.files.flac.blocks import StreamInfo, pack_blocks, read_blocks
-from declick.files.flac.frames import is_whole
+from declick.files.flac.frames import Frame, is_whole
 from declick.files.metadata.model import Chunk
 from declick.files.pcm import Integers, Layout
+from declick.files.sink import write_all
 from declick.files.source import Source
 
 SUBTYPES = {8: "PCM_S8", 16: "PCM_16", 24: "PCM_24"}
@@ -38,12 +40,21 @@ class Decoder:
         self._shift = 32 - info.format.bits
         self._scratch = _scratch_file()
 
-    def decode(self, frames: bytes, length: int) -> Integers | None:
-        """The `length` samples by channels of whole FLAC frames. None if they are corrupt."""
+    def decode(self, frames: list[Frame]) -> Integers | None:
+        """The samples by channels of consecutive FLAC frames. None if they are corrupt."""
+        try:
+            return self._decode(
+                b"".join(frame.data for frame in frames), sum(frame.length for frame in frames)
+            )
+        except OSError:
+            # A limit on the size of files binds the scratch file too, but is no fault of the input.
+            parts = [self._decode(*frame) for frame in frames]
+        sound = [part for part in parts if part is not None]
+        return np.concatenate(sound) if len(sound) == len(parts) else None
+
+    def _decode(self, frames: bytes, length: int) -> Integers | None:
         self._scratch.seek(0)
-        rest = memoryview(self._header + frames)
-        while rest:
-            rest = rest[self._scratch.write(rest) :]
+        write_all(self._scratch, self._header + frames)
         self._scratch.truncate()
         self._scratch.seek(0)
         try:

@@ -13,7 +13,7 @@ from declick.files.metadata import id3
 from declick.files.metadata.model import Chunk, Metadata, find
 from declick.files.pcm import Layout, usual_channel_mask
 from declick.files.reader import AudioReader
-from declick.files.source import Source, read_errors
+from declick.files.source import Source
 
 _MASK = re.compile(blocks.MASK_COMMENT.encode() + rb"=0x([0-9a-f]{1,8})", re.IGNORECASE)
 
@@ -52,7 +52,7 @@ class FlacReader(AudioReader):
                 first, position = position, position + sum(frame.length for frame in batch)
                 if position <= start:
                     continue
-                samples = decoder.decode(b"".join(frame.data for frame in batch), position - first)
+                samples = decoder.decode(batch)
                 if samples is None:
                     raise corrupt(self._source, self._info, first)
                 if md5:
@@ -74,8 +74,11 @@ class FlacReader(AudioReader):
 
     @contextmanager
     def _decoder(self) -> Iterator[Decoder]:
-        with read_errors(self.name), closing(Decoder(self._info)) as decoder:
-            yield decoder
+        try:
+            with closing(Decoder(self._info)) as decoder:
+                yield decoder
+        except OSError as error:
+            raise self._source.error(f"no temporary space to decode it in: {error.strerror}") from error
 
     def _batches(self, least: int) -> Iterator[list[Frame]]:
         """Runs of FLAC frames with at least `least` samples per channel, but for the last."""
