@@ -213,3 +213,10 @@ def test_a_bad_stream_gets_one_line_and_no_output(declick, data, cause):
     assert result.stdout_bytes == b""
     assert cause in result.stderr
     assert len(result.stderr.splitlines()) == 1
+
+
+@pytest.mark.parametrize("kind", ["w64", "caf"])
+def test_the_headers_that_sox_repeats_in_a_pipe_are_not_taken_for_audio(declick, tool, kind):
+    Path("a.wav").write_bytes(made.wav(clicked()))
+    data = run(tool("sox"), "a.wav", "-t", kind, "-")
+    assert "pipe WAV instead" in declick("-", "-o", "b.wav", stdin=data, status=1).stderr

@@ -32,6 +32,11 @@ class ChunkedReader(SampleReader):
             layout = self._checked(container.read_layout(source, description), start, size)
         except struct.error as error:
             raise source.error(f"the {container.name} header is damaged or cut short") from error
+        if not size and container.signature.match(source.read(start, container.first_chunk)):
+            raise source.error(
+                f"the {container.name} header is repeated within the audio, as when sox writes this format "
+                'to a pipe; pipe WAV instead ("-t wav")'
+            )
         if speakers := find(metadata.before, b"chan") or find(metadata.before, b"CHAN"):
             layout = replace(layout, channel_mask=channel_mask(speakers))
         self._audio = audio._replace(size=start + (size or 0) - audio.start)
