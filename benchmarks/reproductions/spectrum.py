@@ -8,6 +8,7 @@ The column `ours` learns nothing from alarms; `restored` learns from all of the 
 """
 
 import itertools
+import sys
 from collections.abc import Sequence
 
 import numpy as np
@@ -82,7 +83,7 @@ def reproduce(clip: corpus.Clip, realisations: int, seed: int) -> dict[str, np.n
     return {name: np.mean(rows, axis=0) for name, rows in rates.items()}
 
 
-def main(argv: Sequence[str] | None = None) -> None:
+def main(argv: Sequence[str] = ()) -> None:
     parser = corpus.arguments(__doc__)
     parser.add_argument("--realisations", type=int, default=5, help="the paper has 20")
     args = parser.parse_args(argv)
@@ -96,4 +97,4 @@ def main(argv: Sequence[str] | None = None) -> None:
 
 
 if __name__ == "__main__":
-    main()
+    main(sys.argv[1:])

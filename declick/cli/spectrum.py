@@ -10,6 +10,7 @@ import click
 from declick.cli import console, options
 from declick.errors import DeclickError
 from declick.settings import Settings
+from declick.text import printable
 
 if TYPE_CHECKING:
     from declick.audio_format import AudioFormat
@@ -77,7 +78,7 @@ def command(
     if spectrum is None:
         raise DeclickError(f"{reader.name}: there is too little undamaged audio for a spectrum")
     if plot:
-        _draw(spectrum, console.printable(Path(reader.name).name), plot)
+        _draw(spectrum, printable(Path(reader.name).name), plot)
     click.echo("channel,frequency_hz,robust_db,naive_db")
     for channel, rows in enumerate(zip(spectrum.robust, spectrum.naive, strict=True)):
         for frequency, robust, naive in zip(spectrum.frequencies, *rows, strict=True):

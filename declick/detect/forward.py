@@ -86,7 +86,7 @@ def _scan_windowed(
         search = None
         if settings.model == "sar":
             lengths = map(form.frames, (SHORTEST_PERIOD_MS, LONGEST_PERIOD_MS, PITCH_WINDOW_MS))
-            search = PitchSearch._make((*lengths, part.copy(), np.zeros(len(part)), np.zeros(len(part))))
+            search = PitchSearch._make((*lengths, part.copy(), *np.zeros((2, len(part))), np.zeros(2)))
         track = Track.blank(len(part), 1, rules.order, hop)
         found = np.empty((len(part) // (rules.order + 1) + 1, 3))
         count = scan_windowed(

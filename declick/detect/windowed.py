@@ -17,6 +17,7 @@ from declick.models.gaps import fill_gap
 from declick.models.pitch import find_pitch, sparse_taps
 
 _RIDGE = 1e-10  # of the music's power: keeps tones and band-limited audio solvable
+_NOT_SOUGHT = -1.0
 
 
 class Tracker(NamedTuple):
@@ -39,6 +40,7 @@ class PitchSearch(NamedTuple):
     original: Floats  # the samples before any interpolation
     residual: Floats  # room for the short-term filter's output
     raw_residual: Floats  # and for its output from `original`
+    raw_pitch: Floats  # (T, β) of the latter, sought at most once a hop
 
 
 @kernel
@@ -150,7 +152,7 @@ def _with_pitch(
         _filter(samples, taps, now - hop, search.residual[now - hop : now])
     _filter(search.original, taps, max(now, order), search.raw_residual[max(now, order) : now + hop])
     period, gain = _pitch_before(search.residual, now, order, search)
-    pitch[0], pitch[1] = period, gain
+    pitch[0], pitch[1], search.raw_pitch[0] = period, gain, _NOT_SOUGHT
     return sparse_taps(taps, period, gain)
 
 
@@ -164,7 +166,9 @@ def _is_pitch_pulse(search: PitchSearch | None, t: int, order: int, tolerance: f
     if search is None:
         return False
     residual = search.raw_residual
-    period, gain = _pitch_before(residual, t, order, search)
+    if search.raw_pitch[0] == _NOT_SOUGHT:
+        search.raw_pitch[0], search.raw_pitch[1] = _pitch_before(residual, t, order, search)
+    period, gain = int(search.raw_pitch[0]), search.raw_pitch[1]
     return bool(period > 0 and (residual[t] - gain * residual[t - period]) ** 2 <= tolerance)
 
 

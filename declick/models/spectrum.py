@@ -20,6 +20,8 @@ __all__ = ["Models", "SpectrumTracker", "relative_entropy_rate"]
 
 Spectra = NDArray[np.complex128]
 
+_LEAST_LEARNED = 0.5  # of a full memory
+
 
 @dataclass(frozen=True)
 class Models:
@@ -32,10 +34,9 @@ class Models:
         """Equation 39 for each time, at `frequencies` in cycles per frame (hertz / rate)."""
         times, channels, reach = self.taps.shape
         blocks = self.taps.reshape(times, channels, reach // channels, channels)
-        delays = np.exp(-2j * np.pi * np.outer(frequencies, np.arange(reach // channels)[::-1]))
-        transfer = np.linalg.inv(np.einsum("fl,tcld->tfcd", delays, blocks))
-        spectra: Spectra = transfer @ self.noise[:, None] @ transfer.conj().swapaxes(-1, -2)
-        return spectra
+        delays = np.exp(-2j * np.pi * np.outer(np.asarray(frequencies), np.arange(reach // channels)[::-1]))
+        transfer: Spectra = np.linalg.inv(np.einsum("fl,tcld->tfcd", delays, blocks))
+        return np.asarray(transfer @ self.noise[:, None] @ transfer.conj().mT, np.complex128)
 
 
 class SpectrumTracker:
@@ -89,9 +90,6 @@ def relative_entropy_rate(true: Spectra, estimate: Spectra) -> Floats:
     distance = np.trace(ratio, axis1=-2, axis2=-1).real - true.shape[-1] - np.linalg.slogdet(ratio)[1]
     rate: Floats = distance.mean(axis=-1) / 2
     return rate
-
-
-_LEAST_LEARNED = 0.5  # of a full memory
 
 
 @kernel
