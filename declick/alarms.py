@@ -219,6 +219,12 @@ class Alarms:
         return self._column("confidence")
 
     @property
+    def log_odds(self) -> Floats:
+        confidence = np.clip(self.confidence, 1e-9, 1 - 1e-9)
+        odds: Floats = np.log(confidence / (1 - confidence))
+        return odds
+
+    @property
     def pattern(self) -> NDArray[np.uint8]:
         return self._column("pattern")
 

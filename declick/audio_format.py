@@ -46,10 +46,11 @@ class AudioFormat:
         return max(1, round(milliseconds * self.rate / 1000))
 
     def quantise(self, samples: Floats) -> Floats:
-        """The nearest values that the format holds. Integers clip; floats may pass full scale."""
+        """The nearest values that the format holds. Integers clip; floats may pass full scale.
+
+        64-bit floats get 32-bit values too: a repair is no finer, and input minus repair stays exact.
+        """
         if not self.floating:
             return np.clip(np.round(samples / self.step) * self.step, -1.0, 1.0 - self.step)
-        if self.bits == 64:
-            return samples
         largest = float(np.finfo(np.float32).max)
         return np.clip(samples, -largest, largest).astype(np.float32).astype(np.float64)

@@ -1,34 +1,139 @@
-"""One chunk in, one chunk and its alarms out. Audio is channels by frames."""
+"""One chunk in, one chunk and its alarms out. Audio is channels by frames.
+
+    detect forward and backward -> fuse -> judge, look again, look lower -> threshold -> repair
+
+Whatever a stage computes, only the samples of repaired rows are taken from it.
+"""
+
+from collections.abc import Callable, Iterator
 
 import numpy as np
 
-from declick.alarms import Alarms
+from declick.alarms import Action, Alarms, Kind, Stage
 from declick.arrays import Floats
 from declick.audio_format import AudioFormat
+from declick.detect.bidirectional import find_alarms
+from declick.detect.bursts import find_bursts
+from declick.detect.looks import examine
+from declick.detect.verdict import decided
+from declick.models.floor import model_floor
+from declick.plain import restore_plainly
+from declick.repair import ends
+from declick.repair.bridge import bridged
+from declick.repair.fill import fill, widened
 from declick.settings import Settings
 
+_LARGEST_SAMPLE = 2.0**40  # of a float file; a larger value is garbage, like infinity
+_GIVEN_ROUNDS = 3  # a list of spans comes with no estimate, so its models start poor
 
-def restore_chunk(audio: Floats, form: AudioFormat, settings: Settings) -> tuple[Floats, Alarms]:
-    """Find and repair the damage, by its fourth difference."""
-    curvature = np.abs(np.diff(np.nan_to_num(audio), 4, axis=1)) if audio.shape[1] > 4 else np.ones((1, 1))
-    level = np.median(curvature, axis=1, keepdims=True) + form.step
-    channel, at = np.nonzero(curvature > 30 * level)
-    loud = Alarms.of(channel, at, at + 5).mask(*audio.shape)
-    channel, edges = np.nonzero(np.diff(loud, axis=1, prepend=False, append=False))
-    spans = Alarms.of(channel[::2], edges[::2], edges[1::2], strength=30.0)
-    return repair_chunk(audio, spans, form, settings)
+Result = tuple[Floats, Alarms]
 
 
-def repair_chunk(
-    audio: Floats, spans: Alarms, form: AudioFormat, settings: Settings
-) -> tuple[Floats, Alarms]:
-    """Repair exactly `spans`, with straight lines."""
-    spans = Alarms.join([spans.clipped(0, audio.shape[1])])
-    restored = audio.copy()
-    for samples, damaged in zip(
-        restored, spans.repaired.mask(*audio.shape) | ~np.isfinite(audio), strict=True
-    ):
-        if not damaged.all():
-            line = np.interp(np.flatnonzero(damaged), np.flatnonzero(~damaged), samples[~damaged])
-            samples[damaged] = form.quantise(line)
-    return restored, spans
+def restore_chunk(audio: Floats, form: AudioFormat, settings: Settings) -> Result:
+    """Find and repair the damage."""
+    finite, invalid = _without_invalid(audio, form, settings)
+    if not settings.judge.enabled:
+        music, alarms = restore_plainly(finite, form, settings)
+    else:
+        music, alarms = _by_pairs(finite, Alarms(), lambda pair, _: _restore_pair(pair, form, settings))
+    return _only_repairs(audio, music, Alarms.join([invalid, alarms]), form)
+
+
+def repair_chunk(audio: Floats, spans: Alarms, form: AudioFormat, settings: Settings) -> Result:
+    """Repair exactly the rows of `spans` that ask for it, and hand on the others. Nothing is detected."""
+    spans = spans.clipped(0, audio.shape[1])
+    finite, invalid = _without_invalid(audio, form, settings)
+    spans = spans[(spans.kind != Kind.INVALID) | (spans.overlapping(invalid) < 0)]
+    music, _ = _by_pairs(finite, spans.repaired, lambda pair, rows: _repair_pair(pair, rows, form, settings))
+    return _only_repairs(audio, music, Alarms.join([invalid, spans]), form)
+
+
+def _restore_pair(audio: Floats, form: AudioFormat, settings: Settings) -> Result:
+    margin, floor = ends.margin(form), model_floor(audio, form)
+    # The sensitivity moves only the threshold, so that a higher one repairs all that a lower one does.
+    alarms = find_alarms(audio, form, settings.detector, 1.0)
+    too_long = find_bursts(audio, form, settings.repair.longest_ms).shifted(margin)
+
+    original = ends.extended(audio, alarms, margin)
+    found = examine(original, alarms.shifted(margin), form.rate, floor, settings)
+    judged = decided(
+        found.alarms[found.alarms.overlapping(too_long) < 0], form.rate, original.shape, settings
+    )
+    spans = widened(judged.repaired).clipped(margin, original.shape[1] - margin)
+
+    music = original.copy()
+    music[spans.samples()] = found.repaired[spans.samples()]
+    fill(original, music, spans, form, settings.repair, floor)
+    left = judged[(judged.action != Action.REPAIRED) & (judged.overlapping(spans) < 0)].merged()
+    alarms = Alarms.join([spans, left, too_long]).shifted(-margin).clipped(0, audio.shape[1])
+    return music[:, margin:-margin], alarms
+
+
+def _repair_pair(audio: Floats, rows: Alarms, form: AudioFormat, settings: Settings) -> Result:
+    if not len(rows):
+        return audio, rows
+    margin, spans = ends.margin(form), rows.merged()
+    guess = bridged(audio, spans)
+    music, floor = ends.extended(guess, Alarms(), margin), model_floor(guess, form)
+    original = music.copy()
+    original[:, margin:-margin] = audio
+    for remaining in reversed(range(_GIVEN_ROUNDS)):
+        fill(
+            original,
+            music,
+            spans.shifted(margin),
+            form,
+            settings.repair,
+            floor,
+            given=True,
+            last=not remaining,
+        )
+    return music[:, margin:-margin], rows
+
+
+def _without_invalid(audio: Floats, form: AudioFormat, settings: Settings) -> Result:
+    """The audio with its NaN and infinite samples filled, and their rows."""
+    if not form.floating or (valid := np.abs(audio) <= _LARGEST_SAMPLE).all():
+        return audio, Alarms()
+    channel, edges = np.nonzero(np.diff(~valid, axis=1, prepend=False, append=False))
+    rows = Alarms.of(channel[::2], edges[::2], edges[1::2], kind=Kind.INVALID, stage=Stage.INPUT_CHECK)
+    return _by_pairs(
+        np.where(valid, audio, 0.0), rows, lambda pair, own: _repair_pair(pair, own, form, settings)
+    )
+
+
+def _by_pairs(audio: Floats, rows: Alarms, work: Callable[[Floats, Alarms], Result]) -> Result:
+    """Do `work` on each stereo pair and each lone channel, with its own `rows`."""
+    parts, tables = [], []
+    for channels, copies in _pairs(audio, rows):
+        own = rows[(rows.channel >= channels.start) & (rows.channel < channels.stop)]
+        music, alarms = work(audio[channels], own.replace(channel=own.channel - channels.start))
+        for copy in range(copies):
+            parts.append(music)
+            tables.append(alarms.replace(channel=alarms.channel + channels.start + copy))
+    return (parts[0] if len(parts) == 1 else np.concatenate(parts)), Alarms.join(tables)
+
+
+def _pairs(audio: Floats, rows: Alarms) -> Iterator[tuple[slice, int]]:
+    """The channels to treat together, and how many copies of the result to make.
+
+    A silent channel says nothing about its neighbour, and an identical one nothing new.
+    """
+    for left in range(0, len(audio), 2):
+        pair, alone = (
+            audio[left : left + 2],
+            [slice(side, side + 1) for side in range(left, min(left + 2, len(audio)))],
+        )
+        identical = len(pair) == 2 and np.array_equal(*pair)
+        if identical and not len(rows):
+            yield alone[0], 2
+        elif identical or not pair.any(axis=1).all():
+            yield from ((channel, 1) for channel in alone)
+        else:
+            yield slice(left, left + len(pair)), 1
+
+
+def _only_repairs(audio: Floats, music: Floats, alarms: Alarms, form: AudioFormat) -> Result:
+    restored, where = audio.copy(), alarms.repaired.samples()
+    restored[where] = form.quantise(music[where])
+    return restored, alarms

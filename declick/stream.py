@@ -135,7 +135,7 @@ def _in_order(
         while running:
             yield running.popleft().result()
     finally:
-        pool.shutdown(cancel_futures=True)
+        pool.shutdown(wait=False, cancel_futures=True)
 
 
 def _stitched(chunks: Iterable[Piece], grid: Grid, chunk_number: int) -> Iterator[Piece]:

@@ -10,3 +10,8 @@ class JudgeSettings(Section):
     prefix = "judge."
 
     enabled: bool = switch(True, "verify each alarm and find its edges; off gives the papers' plain method")
+    second_look: bool = switch(
+        True, "look again after a first repair, for the faint clicks it brings to light"
+    )
+    coarse_looks: bool = switch(True, "look at lower sample rates too, for dull pops")
+    automatic: bool = switch(True, "be stricter where the recording is clean, keener where it crackles")

@@ -1,0 +1,1 @@
+"""Fits the judge's and the prior's networks."""

@@ -1,0 +1,54 @@
+"""Continues the music where nothing is known of it: past a recording's ends, and across long gaps."""
+
+import numpy as np
+
+from declick.alarms import Alarms
+from declick.arrays import Floats
+from declick.compiled import kernel
+from declick.models.ar import autocorrelate, levinson
+from declick.models.vectors import correlate, dot, robust_power
+
+_HISTORY = 4096  # frames that a continuation is modelled on
+_FRAMES_PER_COEFFICIENT = 32
+_RIDGE = 1e-10
+_LONGEST_LINE = 128  # frames; a shorter gap is bridged by a straight line
+
+
+def continuation(history: Floats, count: int) -> Floats:
+    """`count` samples that could follow `history`: its AR model, driven by noise at its own level."""
+    history = np.ascontiguousarray(history[-_HISTORY:])
+    order = len(history) // _FRAMES_PER_COEFFICIENT
+    if order == 0:
+        return np.full(count, history[-1] if len(history) else 0.0)
+    autocorrelation, model = np.empty(order + 1), np.empty(order + 1)
+    autocorrelate(history * np.hanning(len(history)), autocorrelation)
+    autocorrelation[0] *= 1 + _RIDGE
+    levinson(autocorrelation, model)
+    taps, residual = model[::-1].copy(), np.empty(min(len(history) - order, _HISTORY // 4))
+    correlate(history[-len(residual) - order :], taps, residual)
+    noise = np.sqrt(robust_power(residual)) * np.random.default_rng(0).standard_normal(count)
+    samples = np.concatenate([history[-order:], noise])
+    _synthesise(taps[:-1], samples)
+    return samples[order:]
+
+
+@kernel
+def _synthesise(taps: Floats, samples: Floats) -> None:
+    for t in range(len(samples) - len(taps)):
+        samples[t + len(taps)] -= dot(taps, samples[t:])
+
+
+def bridged(audio: Floats, gaps: Alarms) -> Floats:
+    """A copy of `audio`, channels by frames, with `gaps` filled from their sides. Gaps may not touch."""
+    out = audio.copy()
+    for samples, missing in zip(out, gaps.mask(*audio.shape), strict=True):
+        known = np.flatnonzero(~missing)
+        samples[missing] = np.interp(np.flatnonzero(missing), known, samples[known]) if len(known) else 0.0
+    for gap in gaps[gaps.stop - gaps.start > _LONGEST_LINE]:
+        samples, count = out[gap.channel], gap.stop - gap.start
+        # Sine and cosine keep the power of two unrelated continuations level.
+        turn = np.linspace(0, np.pi / 2, count)
+        ahead = continuation(samples[: gap.start], count)
+        behind = continuation(samples[gap.stop :][::-1], count)[::-1]
+        samples[gap.start : gap.stop] = np.cos(turn) * ahead + np.sin(turn) * behind
+    return out

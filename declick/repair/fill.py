@@ -1,0 +1,144 @@
+"""The high-order repair: estimates the damage in known spans and subtracts it."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from declick.alarms import Alarms, Kind
+from declick.arrays import Floats, Ints, Singles
+from declick.audio_format import AudioFormat
+from declick.models.network import fitted
+from declick.models.precision import precisions
+from declick.repair import prior
+from declick.repair.prior import Damage, Prior
+from declick.repair.solve import back_substitute, improve, normal_equations
+from declick.settings.repair import RepairSettings
+
+MOST_UNKNOWNS = 1400  # samples solved at once: the cost grows with the cube
+_GROUP_UNKNOWNS = 400  # a group takes in more neighbours only up to this size
+_GROUP_GAP = 16  # spans nearer than this are solved together; farther ones take turns
+_ORDER_STEP, _HIGHEST_ORDER = 32, 512
+_WINDOW_ORDERS = 16  # a model's window, in multiples of its order
+_HOLE_MS = (3.5, 7.0)  # missing treble begins to be heard as a hole at the first length, fully at the second
+_TREBLE_HZ = 2000
+
+
+@dataclass(frozen=True)
+class Fill:
+    """The spans of one or two channels, with the music's models around them."""
+
+    original: Floats
+    precisions: Floats
+    spans: Damage
+    groups: Ints
+
+    @classmethod
+    def of(cls, original: Floats, guess: Floats, alarms: Alarms, order: int, floor: float) -> "Fill":
+        """Models of `order` are fitted to `guess`, the audio as repaired so far."""
+        alarms = Alarms.join([alarms])
+        start, stop = alarms.start, alarms.stop
+        groups = _groups(start, stop)
+        hop = _WINDOW_ORDERS * order // 2
+        middles = (start[groups[:-1]] + np.maximum.reduceat(stop, groups[:-1])) // 2
+        blocks, model = np.unique(middles // hop, return_inverse=True)
+        spans = Damage(
+            alarms.channel,
+            start,
+            stop,
+            np.repeat(model, np.diff(groups)),
+            alarms.replace(channel=1 - alarms.channel).overlapping(alarms),
+            alarms.log_odds,
+            np.append(0, np.cumsum(stop - start)),
+        )
+        return cls(original, precisions(guess, blocks * hop + hop // 2, 2 * hop, order, floor), spans, groups)
+
+    def describe(self, music: Floats, *, first: bool, given: bool) -> tuple[Singles, Floats]:
+        """The prior network's inputs for every sample, and the scale of its outputs."""
+        count = self.spans.offset[-1]
+        inputs, scale = np.empty((count, prior.INPUTS), np.float32), np.empty(count)
+        prior.describe(self.original, music, self.precisions, self.spans, first, given, scale, inputs)
+        return prior.finish(inputs), scale
+
+    def samples(self) -> tuple[Ints, Ints]:
+        return Alarms.of(self.spans.channel, self.spans.start, self.spans.stop).samples()
+
+
+def model_order(form: AudioFormat, settings: RepairSettings) -> int:
+    return min(max(round(form.frames(settings.order_ms) / _ORDER_STEP), 1) * _ORDER_STEP, _HIGHEST_ORDER)
+
+
+def widened(alarms: Alarms) -> Alarms:
+    """Room for a click's faint onset and its longer, fading tail. The repair finds how much is needed."""
+    length = alarms.stop - alarms.start
+    return alarms.replace(start=alarms.start - 2 - length // 8, stop=alarms.stop + 3 + length // 3).merged()
+
+
+def fill(
+    original: Floats,
+    music: Floats,
+    alarms: Alarms,
+    form: AudioFormat,
+    settings: RepairSettings,
+    floor: float,
+    *,
+    given: bool = False,
+    last: bool = True,
+) -> None:
+    """Improve the guess at `alarms` in `music`, one or two channels by frames, in place.
+
+    The alarms may not overlap, nor lie within `ends.margin` of an end. `given`: they come from a list and
+    are not `widened`. `last`: no other call follows. A span too long to solve keeps its guess.
+    """
+    if len(music) == 2 and not settings.stereo:
+        for side in range(2):
+            own, rows = slice(side, side + 1), alarms[alarms.channel == side].replace(channel=0)
+            fill(original[own], music[own], rows, form, settings, floor, given=given, last=last)
+        return
+    alarms = Alarms.join([alarms[alarms.stop - alarms.start <= MOST_UNKNOWNS]])
+    if not len(alarms) or not settings.steps:
+        return
+    task = Fill.of(original, music, alarms, model_order(form, settings), floor)
+    where, lost = task.samples(), np.repeat(alarms.kind == Kind.INVALID, alarms.stop - alarms.start)
+    for step in range(settings.steps):
+        inputs, scale = task.describe(music, first=step == 0, given=given)
+        expected = prior.prior_from(fitted("prior")(inputs), original[where] - music[where], scale)
+        expected.weights[lost] = 0.0
+        improve(original, music, task.precisions, task.spans, task.groups, expected)
+    if last:
+        _restore_treble(task, music, expected, form)
+
+
+def _restore_treble(task: Fill, music: Floats, expected: Prior, form: AudioFormat) -> None:
+    """Add to each long span the treble of one draw from what its repair left uncertain.
+
+    The most probable fill holds only what can be predicted, so hiss and cymbals would drop out of it.
+    Where the damage left the treble intact, as a dull pop does, nothing is uncertain and nothing is added.
+    """
+    spans = task.spans
+    share = np.interp((spans.stop - spans.start) * 1000 / form.rate, _HOLE_MS, (0.0, 1.0))
+    bass = np.hanning(2 * (form.rate // (2 * _TREBLE_HZ)) + 3)
+    for group in np.flatnonzero(np.maximum.reduceat(share, task.groups[:-1])):
+        first, last = task.groups[group : group + 2]
+        factor, _ = normal_equations(task.original, music, task.precisions, spans, first, last, expected)
+        draw = np.random.default_rng(len(factor)).standard_normal(len(factor))
+        back_substitute(factor, draw)
+        for row in first + np.flatnonzero(share[first:last]):
+            own = draw[slice(*spans.offset[row : row + 2] - spans.offset[first])]
+            treble = own - np.convolve(own, bass / bass.sum(), "same")
+            ends = np.minimum(np.arange(len(own)), np.arange(len(own))[::-1]) / len(bass)
+            music[spans.channel[row], spans.start[row] : spans.stop[row]] += (
+                share[row] * treble * ends.clip(0, 1)
+            )
+
+
+def _groups(start: Ints, stop: Ints) -> Ints:
+    """Where each group of spans begins, and then their count."""
+    firsts: list[int] = []
+    size = reached = 0
+    for row, (first, last) in enumerate(zip(start.tolist(), stop.tolist(), strict=True)):
+        most = MOST_UNKNOWNS if first < reached else _GROUP_UNKNOWNS
+        if not firsts or first > reached + _GROUP_GAP or size + last - first > most:
+            firsts.append(row)
+            size = 0
+        size, reached = size + last - first, max(reached, last)
+    return np.array([*firsts, len(start)])

@@ -1,0 +1,193 @@
+"""What a click is expected to look like, sample by sample.
+
+A damaged sample still holds the music, so the repair estimates the damage c and subtracts it. Its prior
+is Gaussian: at every sample, each filter of a small bank has a weight, and c is as unlikely as the
+weighted squares of its filtered values are large. A huge weight on the value says that the sample is
+clean; one on the slope, that the click is dull there; one on a resonator, that it rings. A small network
+reads the weights, and a likely value, off the current estimate of c. It never sees or makes music.
+"""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from declick.arrays import Floats, Ints, Singles
+from declick.compiled import kernel
+from declick.models.vectors import dot, loudest
+
+# Each filter ends one sample after the one that it is weighted for.
+FILTERS = np.array(
+    [
+        [0, 0, 1, 0],
+        [0, -1, 1, 0],
+        [0, -0.75, 1, 0],
+        [0, 1, -2, 1],
+        [-1, 3, -3, 1],
+        [0.82, -1.8, 1, 0],
+        [0.72, -1.3, 1, 0],
+        [0.7, -0.6, 1, 0],
+        [0, 0.8, 1, 0],
+    ]
+)
+LEAD = 2  # taps before the weighted sample
+LOG_WEIGHT_STEP = 3.0  # of one unit of the network's output
+LOG_WEIGHT_RANGE = (-12.0, 24.0)
+
+_TAPS = 4  # samples of the estimate that the network sees to each side
+_BOXES = np.array([5, 9, 17, 33, 65])  # bounds of the stretches that it sees as means
+_REACHES = np.array([1, 5, 20])  # of the envelopes that it sees
+_WIDTHS = np.array([1, 3, 8, 24, 72])  # of the bumps for which it is told how well the music hides them
+_MARGIN = 66
+_LOCAL = 2 * _TAPS + 1 + 2 * (len(_BOXES) - 1) + 3 * len(_REACHES) + 9
+_SHARED = len(_WIDTHS) + 12
+INPUTS = _LOCAL + _SHARED
+
+
+class Damage(NamedTuple):
+    """Spans in order of start. Per-sample arrays hold span i's samples from `offset[i]` on."""
+
+    channel: Ints
+    start: Ints
+    stop: Ints
+    model: Ints  # which precision holds there
+    partner: Ints  # a span of the other channel that overlaps it, or -1
+    odds: Floats  # the judge's log odds
+    offset: Ints
+
+
+class Prior(NamedTuple):
+    weights: Floats  # samples by FILTERS
+    value: Floats  # what the first filter's output is drawn to
+
+
+def prior_from(outputs: Singles, estimate: Floats, scale: Floats) -> Prior:
+    """The network's `outputs`, which are in units of each click's signed peak `scale`, as a prior."""
+    weights = np.exp(np.clip(LOG_WEIGHT_STEP * outputs[:, :-1], *LOG_WEIGHT_RANGE)) / (scale**2)[:, None]
+    return Prior(weights, estimate + outputs[:, -1] * scale)
+
+
+@kernel
+def pull_at(music: Floats, precision: Floats, channel: int, frame: int) -> float:
+    """(Bx)[channel, frame]: how hard the model pulls that sample of `music` down."""
+    first, total = frame - precision.shape[2] // 2, 0.0
+    for other in range(len(music)):
+        total += dot(precision[channel, other], music[other, first:])
+    return total
+
+
+@kernel
+def describe(
+    original: Floats,
+    music: Floats,
+    precisions: Floats,
+    spans: Damage,
+    first: bool,
+    given: bool,
+    scale: Floats,
+    out: Singles,
+) -> None:
+    """The network's inputs for every sample of `spans`, where `music` is the repair so far.
+
+    `first`: it is only a guess. `given`: the spans come from a list, with no margin for the edges.
+    """
+    shared = np.zeros(_SHARED)
+    for row in range(len(spans.start)):
+        channel, start, length = spans.channel[row], spans.start[row], spans.stop[row] - spans.start[row]
+        precision, at = precisions[spans.model[row]], spans.offset[row]
+        band = precision[channel, channel, precision.shape[2] // 2 :]
+        noise = band[0] ** -0.5
+        click, pull = np.zeros(length + 2 * _MARGIN), np.zeros(length + 2 * _MARGIN)
+        for t in range(length):
+            click[_MARGIN + t] = original[channel, start + t] - music[channel, start + t]
+            pull[_MARGIN + t] = noise * pull_at(music, precision, channel, start + t)
+        top = loudest(click)
+        peak = click[top] + np.copysign(0.1 * noise, click[top])
+        for t in range(len(click)):
+            click[t], pull[t] = click[t] / peak, pull[t] * np.sign(peak)
+        _describe_span(original, music, precision, spans, row, peak, shared)
+        shared[_SHARED - 2], shared[_SHARED - 1] = first, given
+        _describe_samples(click, pull, top, shared, out[at : at + length])
+        for t in range(length):
+            scale[at + t] = peak
+
+
+@kernel
+def _describe_span(
+    original: Floats, music: Floats, precision: Floats, spans: Damage, row: int, peak: float, out: Floats
+) -> None:
+    channel, start, stop, order = (
+        spans.channel[row],
+        spans.start[row],
+        spans.stop[row],
+        precision.shape[2] // 2,
+    )
+    band = precision[channel, channel, order:]
+    for i, width in enumerate(_WIDTHS):
+        hidden = width * band[0]
+        for lag in range(1, min(width, order)):
+            hidden += 2 * (width - lag) * band[lag]
+        out[i] = np.log(abs(hidden) * peak**2 + 1e-3) / 4
+    out = out[len(_WIDTHS) :]
+    for after in range(2):
+        # The model's level is a block's average; beside the span the music may be louder or softer.
+        power = 0.0
+        for step in range(1, 40, 3):
+            power += pull_at(music, precision, channel, stop + step if after else start - step) ** 2
+        out[after] = np.log(power / (13 * band[0]) + 1e-3) / 2
+    out[2], out[3], out[4] = np.log(stop - start) - 3, min(spans.odds[row], 8.0) / 4, np.log(order / 256)
+    shared = own = theirs = 0.0
+    if spans.partner[row] >= 0:
+        for t in range(start, stop):
+            mine, other = (
+                original[channel, t] - music[channel, t],
+                original[1 - channel, t] - music[1 - channel, t],
+            )
+            shared, own, theirs = shared + mine * other, own + mine**2, theirs + other**2
+    out[5], out[6] = shared / np.sqrt(own * theirs + 1e-60), theirs / (own + theirs + 1e-30)
+    out[7], out[8], out[9] = spans.partner[row] >= 0, 0.0, 0.0
+    if len(music) == 2:
+        coupling = precision[0, 1, order] / np.sqrt(precision[0, 0, order] * precision[1, 1, order])
+        out[8], out[9] = -np.log(1.0 - coupling**2 + 1e-6) / 4, coupling * out[5]
+
+
+@kernel
+def _describe_samples(click: Floats, pull: Floats, top: int, shared: Floats, out: Singles) -> None:
+    """`click` and `pull` have `_MARGIN` zeros on each side. Logarithms are left to `finish`."""
+    sums = np.zeros((5, len(click) + 1))
+    for t in range(2, len(click)):
+        slope = click[t] - click[t - 1]
+        curve = slope - click[t - 1] + click[t - 2]
+        for i, value in enumerate((click[t] ** 2, slope**2, curve**2, click[t], pull[t] ** 2)):
+            sums[i, t + 1] = sums[i, t] + value
+    for i in range(len(out)):
+        t, inputs, n = _MARGIN + i, out[i], 0
+        for kind in range(3):
+            for reach in _REACHES:
+                inputs[n] = (sums[kind, t + reach + 1] - sums[kind, t - reach]) / (2 * reach + 1)
+                n += 1
+        inputs[n], inputs[n + 1] = 1e-2 * (sums[4, t + 4] - sums[4, t - 3]), 1e-3 * (i + 1) ** 2
+        inputs[n + 2], inputs[n + 3] = 1e-3 * (len(out) - i) ** 2, 1e-3 * ((t - top) ** 2 + 1)
+        inputs[n + 4], inputs[n + 5] = min(max(pull[t], -3.0), 3.0), np.sign(t - top)
+        inputs[n + 6], inputs[n + 7] = (
+            sums[0, t] / (sums[0, -1] + 1e-9),
+            sums[2, t + 1] / (sums[2, -1] + 1e-9),
+        )
+        inputs[n + 8] = i / len(out)
+        n += 9
+        for tap in range(-_TAPS, _TAPS + 1):
+            inputs[n + _TAPS + tap] = 2 * click[t + tap]
+        n += 2 * _TAPS + 1
+        for box in range(len(_BOXES) - 1):
+            near, far = _BOXES[box], _BOXES[box + 1]
+            inputs[n] = 2 * (sums[3, t - near + 1] - sums[3, t - far + 1]) / (far - near)
+            inputs[n + 1] = 2 * (sums[3, t + far] - sums[3, t + near]) / (far - near)
+            n += 2
+        for k in range(_SHARED):
+            inputs[_LOCAL + k] = shared[k]
+
+
+def finish(inputs: Singles) -> Singles:
+    """Take the envelopes' and distances' logarithms, which numpy does many at a time."""
+    logged = 3 * len(_REACHES) + 4
+    inputs[:, :logged] = np.log(np.abs(inputs[:, :logged]) + np.float32(1e-8)) / 4 + 1
+    return inputs
