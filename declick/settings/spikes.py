@@ -1,4 +1,4 @@
-"""Settings of the median filter for digital spikes."""
+"""Settings of the search for digital spikes."""
 
 from dataclasses import dataclass
 
@@ -9,4 +9,5 @@ from declick.settings.section import Section, number
 class SpikeSettings(Section):
     prefix = "spikes."
 
-    threshold: float = number(5.0, 0, 100, "median absolute deviations that make an outlier")
+    threshold: float = number(7.0, 2, 100, "median absolute deviations that make a sample a suspect")
+    longest: int = number(3, 1, 8, "the most neighbouring samples that one bit error spoils")

@@ -1,0 +1,199 @@
+"""Finds the spikes that bit errors leave in a digital transfer.
+
+On the waveform, the cleaning filter sees only spikes that are taller than the music. Here it watches the
+error of interpolating each sample from its neighbours, where a spike of a few steps stands out. Its outliers
+are only suspects. One is a spike if changing a few samples leaves nothing unusual around it, which is never
+so for a drum hit or a pitch pulse.
+"""
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+
+from declick.alarms import Alarms, Kind, Stage
+from declick.arrays import Floats, Ints
+from declick.audio_format import AudioFormat
+from declick.compiled import kernel
+from declick.models.hampel import HampelFilter
+from declick.models.vectors import add_scaled, copy, dot, loudest, robust_power
+from declick.models.whitening import ORDER, Whitened, whiten
+from declick.settings import Settings
+
+_WIDTH = 4 * ORDER + 1  # a spike spreads over ORDER frames each way, and must stay a minority of the window
+_ROUNDS = 5  # a loud spike spoils the model, and hides faint ones until it is gone
+_LOUDEST = 1e6  # a float with a flipped exponent may hold anything
+_REACH = ORDER  # frames on each side of a suspect that may be changed
+_ROWS = 2 * _REACH + ORDER  # the prediction errors that they enter
+_MOST_SPIKES = 4  # around one suspect
+_END_CAUTION = 16  # at an end nothing follows, and an onset looks like a spike: only one tall one counts
+_LEAST_HEIGHT = 8.0  # standard deviations of what is left
+_LEAST_LEAD = 3.0  # over the largest error that is left
+_LEAST_SHARE = 0.9  # of the largest error before
+_SMALLEST_STEPS = 4  # a change of fewer quantisation steps may be dither
+_SAMPLE_COST = 12.0  # variances that each further sample of a spike must explain
+_DEPENDENT = 1e-12  # of a column's energy: what is left of it once its sample has been freed
+
+
+class _Rules(NamedTuple):
+    longest: int
+    smallest: float
+    strictness: float
+    floor: float
+
+
+def find_spikes(audio: Floats, form: AudioFormat, settings: Settings) -> Alarms:
+    """The spikes in `audio`, channels by frames. Its non-finite samples are taken as zeros."""
+    if audio.shape[1] < 2 * (_REACH + ORDER):
+        return Alarms()
+    tables = []
+    for channel, samples in enumerate(audio):
+        heights = _heights(np.clip(np.nan_to_num(samples), -_LOUDEST, _LOUDEST), form, settings)
+        start, stop = np.flatnonzero(np.diff(heights > 0, prepend=False, append=False)).reshape(-1, 2).T
+        strength = np.maximum.reduceat(heights, start)
+        tables.append(Alarms.of(channel, start, stop, strength=strength, kind=Kind.SPIKE, stage=Stage.HAMPEL))
+    return Alarms.join(tables)
+
+
+def outliers_of(music: Whitened, channel: int, threshold: float, floor: float) -> tuple[Ints, Floats]:
+    """The frames whose interpolation error the cleaning filter rejects, and those errors' heights."""
+    gains = np.repeat(np.linalg.norm(music.filters[channel], axis=1), music.hop)
+    errors = music.pull[channel] / gains[: music.pull.shape[1]]
+    cleaner = HampelFilter(_WIDTH, threshold=threshold, min_threshold=math.sqrt(floor), start="grow")
+    frames = np.flatnonzero(cleaner.update(errors).outliers)
+    return frames, np.abs(errors[frames]) / math.sqrt(max(robust_power(errors), floor))
+
+
+def _heights(samples: Floats, form: AudioFormat, settings: Settings) -> Floats:
+    """Each spike's height in standard deviations, and 0 elsewhere. Spikes are taken out of `samples`."""
+    rules = _Rules(
+        settings.spikes.longest, _SMALLEST_STEPS * form.step, settings.sensitivity**-0.5, form.noise_floor
+    )
+    heights = np.zeros(len(samples))
+    for _ in range(_ROUNDS):
+        music = whiten(samples[None], form.rate, form.noise_floor)
+        outliers, sizes = outliers_of(music, 0, settings.spikes.threshold, form.noise_floor)
+        # The errors are incomplete at both ends, so those are always examined.
+        suspects = np.r_[outliers[np.argsort(-sizes)], 0, len(samples) - 1]
+        if not _verify(samples, suspects, music.filters[0], music.hop, rules, heights):
+            break
+    return heights
+
+
+@kernel
+def _verify(
+    samples: Floats, suspects: Ints, filters: Floats, hop: int, rules: _Rules, heights: Floats
+) -> bool:
+    """Take out the spikes around `suspects`, noting their `heights`. Returns whether there were any."""
+    size = 2 * _REACH
+    examined = np.zeros(len(samples), np.bool_)
+    system, found, any_found = np.empty((size + 1, _ROWS + size)), np.empty(size), False
+    for suspect in suspects:
+        if examined[suspect]:
+            continue
+        for t in range(max(suspect - _REACH // 2, 0), min(suspect + _REACH // 2, len(samples))):
+            examined[t] = True
+        # The first samples have no past, so they are read backward: an AR model is the same both ways.
+        step = 1 if suspect >= _REACH + ORDER else -1
+        first = suspect - step * _REACH
+        if step < 0:
+            first = min(first, len(samples) - 1 - ORDER)
+        rows = min(_ROWS, len(samples) - first if step > 0 else first + 1)
+        _set_up(samples, first, step, rows, filters[suspect // hop], system)
+        if _explain(system, rows, rules, found):
+            any_found = True
+            for i in range(size):
+                if found[i]:
+                    samples[first + step * i] += system[size, _ROWS + i]
+                    heights[first + step * i] = max(heights[first + step * i], found[i])
+    return any_found
+
+
+@kernel
+def _set_up(samples: Floats, first: int, step: int, rows: int, taps: Floats, system: Floats) -> None:
+    """Row i is what a unit change of sample `first + step * i` does; the last row is the present state.
+
+    Each row holds prediction errors and then changes of the samples, so that the two stay in step.
+    """
+    size = len(system) - 1
+    for i in range(size + 1):
+        for t in range(_ROWS + size):
+            system[i, t] = 0.0
+    for t in range(rows):
+        for lag in range(ORDER + 1):
+            system[size, t] += taps[lag] * samples[first + step * (t - lag)]
+            if 0 <= t - lag < size:
+                system[t - lag, t] = taps[lag]
+    for i in range(size):
+        system[i, _ROWS + i] = 1.0
+
+
+@kernel
+def _explain(system: Floats, rows: int, rules: _Rules, found: Floats) -> bool:
+    """Free the best span, then the next best, until a span stands far above all that is left.
+
+    Returns whether one did. `found` then holds the spans' heights, and `system`'s last row their repair.
+    """
+    size = len(found)
+    state, errors, changes = system[size], system[size, :rows], system[size, _ROWS:]
+    kept, gains = np.empty(len(state)), np.zeros(size)
+    freedom, accepted = rows, False
+    # A pluck or a pitch pulse is one large error with no echo, and no change of samples removes that.
+    rival = dot(errors, errors) - _LEAST_SHARE * errors[loudest(errors)] ** 2
+    for caution in range(1, _MOST_SPIKES + 1) if rows == _ROWS else range(_END_CAUTION, _END_CAUTION + 1):
+        before = dot(errors, errors)
+        start, stop = _best_span(system, rows, rules)
+        for i in range(start, stop):
+            _free(system, i, rows)
+        after = dot(errors, errors)
+        gain, freedom = before - after, freedom - (stop - start)
+        variance = max(after / freedom, rules.floor)
+        if gain < _SAMPLE_COST * variance:
+            break
+        for i in range(start, stop):
+            gains[i] = gain
+        left = max(_LEAST_HEIGHT**2 * variance, _LEAST_LEAD**2 * errors[loudest(errors)] ** 2)
+        tall = abs(changes[start + loudest(changes[start:stop])]) > rules.smallest
+        if tall and after < rival and gain > rules.strictness * caution * left:
+            accepted = True
+            copy(kept, state)
+            for i in range(size):
+                found[i] = np.sqrt(gains[i] / variance)
+    if accepted:
+        copy(state, kept)
+    return accepted
+
+
+@kernel
+def _best_span(system: Floats, rows: int, rules: _Rules) -> tuple[int, int]:
+    """The span whose samples, set free, lower the errors most for their number."""
+    size = len(system) - 1
+    trial = np.empty((rules.longest + 1, rows))
+    best, span = np.inf, (0, 0)
+    for start in range(size):
+        count = min(rules.longest, size - start)
+        for i in range(count + 1):
+            copy(trial[i], system[start + i if i < count else size])
+        for i in range(count):
+            if not _free(trial[i : count + 1], 0, rows):
+                break
+            left = max(dot(trial[count], trial[count]), rows * rules.floor)
+            cost = rows * np.log(left) + _SAMPLE_COST * i
+            if cost < best:
+                best, span = cost, (start, start + i + 1)
+    return span
+
+
+@kernel
+def _free(system: Floats, sample: int, rows: int) -> bool:
+    """A Gram-Schmidt step: every other row takes the change of `sample` that lowers its errors most."""
+    pivot = system[sample]
+    energy = dot(pivot[:rows], pivot)
+    if energy < _DEPENDENT:
+        return False
+    for other in range(len(system)):
+        if other != sample:
+            add_scaled(system[other], -dot(pivot[:rows], system[other]) / energy, pivot)
+    for t in range(len(pivot)):
+        pivot[t] = 0.0
+    return True
