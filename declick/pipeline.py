@@ -1,6 +1,6 @@
 """One chunk in, one chunk and its alarms out. Audio is channels by frames.
 
-    detect forward and backward -> fuse -> judge, look again, look lower -> threshold -> repair
+    detect forward and backward -> fuse -> judge, look again, look lower -> threshold -> thumps -> repair
 
 Whatever a stage computes, only the samples of repaired rows are taken from it.
 """
@@ -15,12 +15,14 @@ from declick.audio_format import AudioFormat
 from declick.detect.bidirectional import find_alarms
 from declick.detect.bursts import find_bursts
 from declick.detect.looks import examine
+from declick.detect.thump import find_scratches
 from declick.detect.verdict import decided
 from declick.models.floor import model_floor
 from declick.plain import restore_plainly
 from declick.repair import ends
 from declick.repair.bridge import bridged
 from declick.repair.fill import fill, widened
+from declick.repair.thump import subtract_thumps
 from declick.settings import Settings
 
 _LARGEST_SAMPLE = 2.0**40  # of a float file; a larger value is garbage, like infinity
@@ -50,29 +52,43 @@ def repair_chunk(audio: Floats, spans: Alarms, form: AudioFormat, settings: Sett
 
 def _restore_pair(audio: Floats, form: AudioFormat, settings: Settings) -> Result:
     margin, floor = ends.margin(form), model_floor(audio, form)
+    original, guess, judged = _judge(audio, form, settings, floor)
+    clicks = judged[judged.action != Action.TOO_LONG].shifted(-margin)
+    scratches = find_scratches(audio, guess[:, margin:-margin], clicks, form, settings.thump)
+    if len(scratches):
+        # A thump's onset passes for a dull pop, so the clicks are judged afresh without it.
+        original, guess, judged = _judge(subtract_thumps(audio, scratches, form), form, settings, floor)
+    thumps, bursts = (scratches[scratches.kind == kind].shifted(margin) for kind in (Kind.THUMP, Kind.CLICK))
+    inside = margin, margin + audio.shape[1]
+    spans = Alarms.join([widened(judged.repaired), bursts]).merged().clipped(*inside)
+
+    music = original.copy()
+    music[spans.samples()] = guess[spans.samples()]
+    fill(original, music, spans, form, settings.repair, floor)
+    left = judged[(judged.action != Action.REPAIRED) & (judged.overlapping(spans) < 0)].merged()
+    return music[:, margin:-margin], Alarms.join([spans, left, thumps]).clipped(*inside).shifted(-margin)
+
+
+def _judge(
+    audio: Floats, form: AudioFormat, settings: Settings, floor: float
+) -> tuple[Floats, Floats, Alarms]:
+    """The audio with its ends extended, a first repair of that, and the verdict on each span in it."""
+    margin = ends.margin(form)
     # The sensitivity moves only the threshold, so that a higher one repairs all that a lower one does.
     alarms = find_alarms(audio, form, settings.detector, 1.0)
     too_long = find_bursts(audio, form, settings.repair.longest_ms).shifted(margin)
-
     original = ends.extended(audio, alarms, margin)
     found = examine(original, alarms.shifted(margin), form.rate, floor, settings)
-    judged = decided(
-        found.alarms[found.alarms.overlapping(too_long) < 0], form.rate, original.shape, settings
-    )
-    spans = widened(judged.repaired).clipped(margin, original.shape[1] - margin)
-
-    music = original.copy()
-    music[spans.samples()] = found.repaired[spans.samples()]
-    fill(original, music, spans, form, settings.repair, floor)
-    left = judged[(judged.action != Action.REPAIRED) & (judged.overlapping(spans) < 0)].merged()
-    alarms = Alarms.join([spans, left, too_long]).shifted(-margin).clipped(0, audio.shape[1])
-    return music[:, margin:-margin], alarms
+    spans = found.alarms[found.alarms.overlapping(too_long) < 0]
+    judged = decided(spans, form.rate, original.shape, settings)
+    return original, found.repaired, Alarms.join([judged, too_long])
 
 
 def _repair_pair(audio: Floats, rows: Alarms, form: AudioFormat, settings: Settings) -> Result:
     if not len(rows):
         return audio, rows
-    margin, spans = ends.margin(form), rows.merged()
+    audio = subtract_thumps(audio, rows, form)
+    margin, spans = ends.margin(form), rows[rows.kind != Kind.THUMP].merged()
     guess = bridged(audio, spans)
     music, floor = ends.extended(guess, Alarms(), margin), model_floor(guess, form)
     original = music.copy()

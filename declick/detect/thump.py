@@ -1,0 +1,197 @@
+"""Finds scratches: a loud, ragged burst, and the ring of the tone arm that begins with it.
+
+Each test is dearer than the one before and sees fewer bursts: the burst's height and jolts; the log-cost
+ratio of a decaying sinusoid after it; and the evidence for a ring against a model of the music.
+
+A click on a kick drum looks much like a scratch, so a chunk must first be shown to be scratched, by one
+plain case or several likely ones. A scratch returns with every turn of the disc, so its other suspects are
+then given the benefit of the doubt.
+"""
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+
+from declick.alarms import Alarms, Kind, Stage
+from declick.arrays import Bools, Floats, Ints
+from declick.audio_format import AudioFormat
+from declick.detect.jolts import loud_bursts
+from declick.models.lssm import Model, Segment, log_cost_ratio, windowed_cost
+from declick.models.thump import STEP_MS, Ring, fit_rings
+from declick.settings.thump import ThumpSettings
+
+_SHORTEST_MS, _FEWEST_JOLTS = 0.6, 5  # anything less is an ordinary click
+_RAGGED = 12  # jolts of a plain case
+_TOWERING = 2.5  # so is any burst this many times as high as the loudest music
+_PEAK_STRIDES = (499, 31, 1)  # a few samples mostly settle that, which saves a pass over them all
+_SEVERAL, _MOST = 3, 0.6  # likely cases count if there are this many, and this share of the loud bursts
+
+_SINUSOIDS = tuple(
+    Model.sinusoid(hertz * STEP_MS / 1000, math.exp(-STEP_MS / decay_ms))
+    for hertz, decay_ms in ((30, 25), (60, 12), (110, 10))
+)
+_WINDOW = 30  # steps
+_LEAST_RATIO, _WITNESS_RATIO = 0.005, 0.03
+# Where loud clicks crowd, as on shellac, some form bursts by chance. Those need a plainer ring.
+_CROWD_PER_SECOND, _ABOVE_CROWD, _CROWDED_RATIO = 4, 1.4, 0.35
+
+_SAME_SCRATCH_MS = 3.0  # between the bursts of the two channels
+# A ring's log Bayes factor, and its size against its burst's height.
+_CONVINCING, _PROMISING, _POSSIBLE = (10.0, 0.2), (0.0, 0.15), (-10.0, 0.08)
+_POSSIBLE_JOLTS = 8
+_LIKENESS = 0.7  # a ring that explains this share of another passage is a drum
+_SILENT_STEPS, _RINGING_STEPS = 15, 60  # of that comparison
+
+_SHARED = 0.2  # the other channel rings too if its ring has this share of the size
+_SPARE_MS = 0.15, 0.5  # before and after a burst's jolts
+
+
+class _Suspect(NamedTuple):
+    channel: int
+    start: int
+    stop: int
+    jolts: int
+    height: float
+    plain: bool
+    witness: bool  # may show that the chunk is scratched
+
+
+def find_scratches(
+    original: Floats, declicked: Floats, clicks: Alarms, form: AudioFormat, settings: ThumpSettings
+) -> Alarms:
+    """A thump row for each ring, and a click row for the whole burst before it.
+
+    `original` and `declicked` are one or two channels by frames, before and after the repair of `clicks`.
+    """
+    if not settings.enabled:
+        return Alarms()
+    clicks, loudness = clicks.clipped(0, original.shape[1]), 10 ** (settings.height_db / 20)
+    suspects = _one_for_both_channels(
+        [
+            suspect
+            for channel, (samples, music) in enumerate(zip(original, declicked, strict=True))
+            for suspect in _suspects(samples, music, channel, clicks, form, loudness)
+        ],
+        form,
+    )
+    # A wide pop has low frequencies of its own, but they go with its repair.
+    witnesses = [suspect for suspect in suspects if suspect.witness]
+    glimpses = zip(witnesses, fit_rings(declicked, _spans(witnesses), form, rough=True), strict=True)
+    promising = [suspect for suspect, ring in glimpses if _reaches(_PROMISING, suspect, ring)]
+    if not _scratched(promising):
+        return Alarms()
+    rings = dict(zip(suspects, fit_rings(original, _spans(suspects), form), strict=True))
+    thumps = {
+        suspect: ring
+        for suspect, ring in rings.items()
+        if _reaches(_POSSIBLE if suspect.jolts >= _POSSIBLE_JOLTS else _CONVINCING, suspect, ring)
+        and not _drum(suspect, ring, declicked[suspect.channel], suspects, form)
+    }
+    if not _scratched(
+        [each for each in promising if each in thumps and _reaches(_CONVINCING, each, rings[each])]
+    ):
+        return Alarms()
+    rows = Alarms.join(_rows(suspect, ring, clicks, form) for suspect, ring in thumps.items())
+    return rows.clipped(0, original.shape[1])
+
+
+def _spans(suspects: list[_Suspect]) -> list[tuple[int, int]]:
+    return [(suspect.start, suspect.stop) for suspect in suspects]
+
+
+def _scratched(cases: list[_Suspect]) -> bool:
+    return len(cases) >= _SEVERAL or any(case.plain for case in cases)
+
+
+def _reaches(standard: tuple[float, float], suspect: _Suspect, ring: Ring) -> bool:
+    evidence, size = standard
+    return bool(ring.evidence > evidence and ring.sizes[suspect.channel] > size * suspect.height)
+
+
+def _suspects(
+    samples: Floats, music: Floats, channel: int, clicks: Alarms, form: AudioFormat, loudness: float
+) -> list[_Suspect]:
+    """The bursts of one channel that look like a scratch, and are followed by something like a ring."""
+    bursts = loud_bursts(samples, music, clicks[clicks.channel == channel], form, loudness)
+    count, crowd = len(bursts.start), math.ceil(_CROWD_PER_SECOND * max(len(samples) / form.rate, 1))
+    likely = (bursts.stop - bursts.start >= form.frames(_SHORTEST_MS)) & (bursts.jolts >= _FEWEST_JOLTS)
+    plain = (likely & (bursts.jolts >= _RAGGED)) | _towering(bursts.height, music)
+    witness = plain | (likely & (max(_MOST * count, _SEVERAL) <= likely.sum() <= crowd))
+    if not witness.any():
+        return []
+    crowded = bursts.height < _ABOVE_CROWD * (np.sort(bursts.height)[-crowd] if count > crowd else 0)
+    rows = np.flatnonzero(witness | (likely & ~crowded))
+    ratios = np.zeros(count)
+    ratios[rows] = _ring_ratios(samples, bursts.start[rows], bursts.stop[rows], form)
+    passed = ratios > np.where(crowded, _CROWDED_RATIO, _LEAST_RATIO)
+    columns = (column[passed].tolist() for column in (*bursts, plain, witness & (ratios > _WITNESS_RATIO)))
+    return [_Suspect(channel, *row) for row in zip(*columns, strict=True)]
+
+
+def _towering(heights: Floats, music: Floats) -> Bools:
+    for stride in _PEAK_STRIDES:
+        towering = heights > _TOWERING * np.abs(music[::stride]).max(initial=0)
+        if not towering.any():
+            break
+    return np.asarray(towering)
+
+
+def _step_means(samples: Floats, form: AudioFormat) -> Floats:
+    step = form.frames(STEP_MS)
+    return np.asarray(np.einsum("ij->i", samples[: len(samples) // step * step].reshape(-1, step)) / step)
+
+
+def _ring_ratios(samples: Floats, starts: Ints, stops: Ints, form: AudioFormat) -> Floats:
+    """The best log-cost ratio of a decaying sinusoid after each burst against none (LSSM paper, eq. 93).
+
+    The windows are laid end to end, so that one recursion serves them all. The bursts have weight 0.
+    """
+    step = form.frames(STEP_MS)
+    means, weights = np.zeros((2, len(starts), _WINDOW))
+    for row, (start, stop) in enumerate(zip(starts.tolist(), stops.tolist(), strict=True)):
+        after = _step_means(samples[start : start + _WINDOW * step], form)
+        before = samples[max(start - _WINDOW * step, 0) : start + 1]
+        means[row, : len(after)] = after - before.sum() / len(before)
+        weights[row, math.ceil((stop - start) / step) : len(after)] = 1
+    window = Segment(0, _WINDOW - 1)
+    costs = (windowed_cost(means.ravel(), model, window, weights=weights.ravel()) for model in _SINUSOIDS)
+    at_bursts = [cost[::_WINDOW] for cost in costs]
+    return np.asarray(np.max([log_cost_ratio(cost.minimum(), cost.energy) for cost in at_bursts], axis=0))
+
+
+def _one_for_both_channels(suspects: list[_Suspect], form: AudioFormat) -> list[_Suspect]:
+    merged: list[_Suspect] = []
+    for suspect in sorted(suspects, key=lambda suspect: suspect.start):
+        if merged and suspect.start < merged[-1].stop + form.frames(_SAME_SCRATCH_MS):
+            first = merged.pop()
+            higher = first if first.height > suspect.height else suspect
+            most = _Suspect._make(map(max, first, suspect))
+            suspect = most._replace(channel=higher.channel, start=first.start)
+        merged.append(suspect)
+    return merged
+
+
+def _drum(suspect: _Suspect, ring: Ring, music: Floats, suspects: list[_Suspect], form: AudioFormat) -> bool:
+    """Whether the same sound comes elsewhere, with no burst to start it."""
+    if suspect.jolts >= _RAGGED:
+        return False
+    sound = ring.at(np.arange(0.5 - _SILENT_STEPS, _RINGING_STEPS, dtype=np.float64))[suspect.channel]
+    low = _step_means(music, form)
+    low -= low.mean()
+    for other in suspects:
+        at = other.start // form.frames(STEP_MS)
+        low[at : at + _RINGING_STEPS] = 0
+    explained = 2 * np.correlate(low, sound) - sound @ sound
+    return bool(np.any(explained > _LIKENESS * np.convolve(low**2, np.ones(len(sound)), "valid")))
+
+
+def _rows(suspect: _Suspect, ring: Ring, clicks: Alarms, form: AudioFormat) -> Alarms:
+    before, after = (form.frames(ms) for ms in _SPARE_MS)
+    parts = clicks.clipped(suspect.start, suspect.stop)
+    struck = np.union1d(parts.channel, [suspect.channel])
+    ringing = np.flatnonzero(ring.sizes >= _SHARED * ring.sizes[suspect.channel])
+    bursts = Alarms.of(struck, np.full(len(struck), suspect.start - before), suspect.stop + after)
+    stop = suspect.start + form.frames(ring.duration_ms)
+    thumps = Alarms.of(ringing, np.full(len(ringing), suspect.start), stop, kind=Kind.THUMP)
+    return Alarms.join([bursts, thumps]).replace(stage=Stage.SCRATCH, strength=parts.strength.max(initial=0))
