@@ -100,7 +100,8 @@ def _overview(findings: Findings, condition: Condition) -> dict[str, Html]:
     """The three lanes along the side. Both spectrograms have one scale, so that they can be compared."""
     rates, length = charts.click_rates(findings.survey.counts(), DENSITY_BARS)
     top = charts.round_top(rates.max(initial=0))
-    loudest = findings.before.loudest()
+    ends = findings.before.scale() + findings.after.scale()
+    scale = min(ends), max(ends)
     passages = joined(
         fill(
             '<button type="button" class="passage" data-time="$start">$text</button>',
@@ -113,8 +114,8 @@ def _overview(findings: Findings, condition: Condition) -> dict[str, Html]:
         "passages": passages or Html("none"),
         "density": charts.bars(rates.tolist(), length, top),
         "density_axis": charts.count_axis(top),
-        "before": _base64(findings.before.png(loudest)),
-        "after": _base64(findings.after.png(loudest)),
+        "before": _base64(findings.before.png(*scale)),
+        "after": _base64(findings.after.png(*scale)),
         "frequency_axis": charts.frequency_axis(findings.before.highest_hz),
         "time_axis": charts.time_axis(findings.survey.start, condition.summary.seconds),
     }

@@ -15,8 +15,8 @@ WINDOW_MS = 12  # short enough that a click stands out as a line
 HIGHEST_HZ = 24_000
 MOST_COLUMNS = 2048
 WINDOWS_AT_ONCE = 512  # bounds the memory
-RANGE_DB = 80
-LOUDEST_PERCENTILE = 99.8
+NARROWEST_DB, WIDEST_DB = 40, 80
+SCALE_PERCENTILES = (1, 99.8)
 SHADES = 64  # more would double the picture's size for steps that nobody sees
 # Lightness rises all along it, so it reads in grey and to colour-blind eyes.
 _COLOURS = ((9, 11, 26), (38, 26, 84), (108, 38, 116), (190, 64, 96), (242, 140, 62), (255, 240, 190))
@@ -64,13 +64,15 @@ class Spectrogram:
         levels: Singles = 10 * np.log10(self._columns[:used] + np.finfo(np.float32).tiny)
         return levels
 
-    def loudest(self) -> float:
-        levels = self.decibels()
-        return max(float(np.percentile(levels, LOUDEST_PERCENTILE)), float(levels.min()) + RANGE_DB / 2)
+    def scale(self) -> tuple[float, float]:
+        """The decibels of the darkest and the lightest shade. A disc's hiss comes out dark, however loud."""
+        quiet, loud = np.percentile(self.decibels(), SCALE_PERCENTILES).tolist()
+        darkest = max(quiet, loud - WIDEST_DB)
+        return darkest, max(loud, darkest + NARROWEST_DB)
 
-    def png(self, loudest: float) -> bytes:
-        """The picture, low frequencies at the bottom, with its lightest shade at `loudest` decibels."""
-        shades = np.clip((self.decibels().T[::-1] - loudest) / RANGE_DB + 1, 0, 1) * (SHADES - 1)
+    def png(self, darkest: float, lightest: float) -> bytes:
+        """The picture, low frequencies at the bottom."""
+        shades = np.clip((self.decibels().T[::-1] - darkest) / (lightest - darkest), 0, 1) * (SHADES - 1)
         height, width = shades.shape
         # Each line begins with its filter's number, 0 for none.
         lines = np.pad(shades.round().astype(np.uint8), ((0, 0), (1, 0)))

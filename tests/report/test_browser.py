@@ -9,18 +9,12 @@ import pytest
 import soundfile
 from playwright.sync_api import expect, sync_playwright
 
+from benchmarks.screenshot import OFFLINE_FLAGS
+
 RATE = 44_100
 NAME = "<img src=x onerror=alert(1)> $side & 'é' #1%.flac"
 TAG = "</script><script>alert(2)</script>"
 STARTS = 2000 + 3000 * np.arange(40)  # the last is the loudest
-NO_NETWORK = (
-    "--disable-gpu",
-    "--disable-quic",
-    "--no-first-run",
-    "--disable-background-networking",
-    "--disable-component-update",
-    "--disable-sync",
-)
 KEEP_WHAT_IS_PLAYED = """
     window.played = [];
     const start = AudioBufferSourceNode.prototype.start;
@@ -34,7 +28,7 @@ KEEP_WHAT_IS_PLAYED = """
 @pytest.fixture(scope="module")
 def browser(tool):
     with sync_playwright() as playwright:
-        yield playwright.chromium.launch(executable_path=tool("chromium"), args=NO_NETWORK)
+        yield playwright.chromium.launch(executable_path=tool("chromium"), args=OFFLINE_FLAGS)
 
 
 @pytest.fixture

@@ -21,7 +21,7 @@ def test_the_picture_shows_a_tone_and_one_click_in_minutes_where_they_are():
     audio = np.tile(0.01 * np.sin(2 * np.pi * 1000 * np.arange(200 * RATE) / RATE), (2, 1))
     audio[:, 150 * RATE] += 0.1, -0.1  # it would cancel in a mix
     spectrogram = analysed(audio, 30_001)
-    lightness = imread(io.BytesIO(spectrogram.png(spectrogram.loudest())))[..., :3].sum(axis=2)
+    lightness = imread(io.BytesIO(spectrogram.png(*spectrogram.scale())))[..., :3].sum(axis=2)
     height, width = lightness.shape
     assert MOST_COLUMNS / 2 < width <= MOST_COLUMNS
     assert (1 - lightness[:, 100].argmax() / height) * spectrogram.highest_hz == pytest.approx(1000, abs=130)
