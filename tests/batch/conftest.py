@@ -1,4 +1,8 @@
 import csv
+import os
+import select
+import time
+from contextlib import contextmanager
 from pathlib import Path
 
 import pytest
@@ -24,3 +28,31 @@ def contents():
         return {str(path.relative_to(folder)): path.read_bytes() for path in files}
 
     return read
+
+
+@pytest.fixture
+def stall():
+    """Holds a run midway: `with stall(path) as begun` turns the file into a named pipe that never ends.
+
+    `begun()` returns once a worker has read half of it, and puts the file back for the next reader.
+    """
+
+    @contextmanager
+    def stalled(path):
+        data = path.read_bytes()
+        path.unlink()
+        os.mkfifo(path)
+        with os.fdopen(os.open(path, os.O_RDWR), "wb", buffering=0) as pipe:
+            pipe.write(data[: len(data) // 2])
+
+            def begun():
+                deadline = time.monotonic() + 200
+                while select.select([pipe], [], [], 0)[0]:
+                    assert time.monotonic() < deadline
+                    time.sleep(0.01)
+                path.unlink()
+                path.write_bytes(data)
+
+            yield begun
+
+    return stalled

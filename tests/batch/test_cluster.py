@@ -1,8 +1,8 @@
+import os
 import socket
 import subprocess
 import sys
-import threading
-import time
+from concurrent.futures import ThreadPoolExecutor
 from contextlib import ExitStack
 from pathlib import Path
 
@@ -52,34 +52,36 @@ def cluster(declick_argv, tmp_path):
         yield address, workers
 
 
+def is_reading(process, name):
+    links = Path(f"/proc/{process.pid}/fd").iterdir()
+    return any(name in os.path.realpath(link) for link in links)
+
+
+@pytest.mark.skipif(sys.platform != "linux", reason="finds the busy worker through /proc")
 def test_a_cluster_that_loses_a_worker_gives_what_a_local_run_gives(
-    declick, record, contents, manifest, cluster
+    declick, record, contents, manifest, stall, cluster
 ):
     address, workers = cluster
-    for number in range(30):
-        record(f"in/{number % 3}/{number}.flac", seed=number, channels=1)
-    Path("in/bad.wav").write_text("not audio")
-    cut = record("in/cut.wav")
+    files = [
+        record(f"in/{name}", seed=len(name))
+        for name in ("a.flac", "bb.flac", "bad.wav", "cut.wav", "slow.wav")
+    ]
+    *_, bad, cut, slow = files
+    bad.write_text("not audio")
     cut.write_bytes(cut.read_bytes()[:-1000])
-    over, finished_at_kill = threading.Event(), []
+    declick(*files, "-o", "local", status=1)
 
     def kill_midway():
-        while not over.is_set() and len(done := list(Path("out").glob("[0-9]/*.flac"))) < 3:
-            time.sleep(0.001)
-        workers[0].kill()
-        finished_at_kill.append(len(done))
+        begun()
+        (busy,) = (worker for worker in workers if is_reading(worker, slow.name))
+        busy.kill()
 
-    killer = threading.Thread(target=kill_midway)
-    killer.start()
-    try:
-        result = declick("in", "-o", "out", "--scheduler", address, status=1)
-    finally:
-        over.set(), killer.join()
-    assert 3 <= finished_at_kill[0] < 30
-    assert "31 files restored, 1 failed" in result.stderr
+    with ThreadPoolExecutor() as thread, stall(slow) as begun:
+        killing = thread.submit(kill_midway)
+        result = declick(*files, "-o", "out", "--scheduler", address, status=1)
+        killing.result()
+    assert "4 files restored, 1 failed" in result.stderr
     assert result.stderr.count(f"declick: warning: {cut.absolute()}") == 1
-
-    declick("in", "-o", "local", status=1)
     assert contents() | {"declick-manifest.csv": b""} == contents("local") | {"declick-manifest.csv": b""}
     assert manifest() | {"bad.wav": None} == manifest("local") | {"bad.wav": None}
 

@@ -2,7 +2,6 @@ import os
 import signal
 import subprocess
 import sys
-import time
 from pathlib import Path
 
 import pytest
@@ -62,27 +61,31 @@ def test_many_files_share_the_cores_and_a_long_one_has_them_all(
 
 @pytest.mark.parametrize("how", ["Ctrl-C", "kill -9"])
 def test_a_run_stopped_midway_leaves_nothing_partial_and_resumes(
-    declick, declick_argv, record, contents, manifest, how
+    declick, declick_argv, record, contents, manifest, stall, how
 ):
-    for number in range(40):
-        record(f"in/{number}.wav", seed=number, channels=1)
-    declick("in", "-o", "whole")
-    words = ["in", "-o", "out", "--jobs", "2"]
-    with subprocess.Popen(
-        [*declick_argv, *words],
-        stderr=subprocess.PIPE,
-        start_new_session=True,
-        preexec_fn=lambda: signal.signal(signal.SIGINT, signal.SIG_DFL),  # a background job ignores it
-    ) as process:
-        while process.poll() is None and len(list(Path("out").glob("*.wav"))) < 2:
-            time.sleep(0.001)
-        os.killpg(process.pid, signal.SIGINT) if how == "Ctrl-C" else process.kill()
+    files = [record(f"in/{name}.wav", seed=ord(name)) for name in "abc"]
+    declick(*files, "-o", "whole")
+    words = [*files, "-o", "out", "--jobs", "1"]
+    with (
+        stall(files[-1]) as begun,
+        subprocess.Popen(
+            [*declick_argv, *words],
+            stderr=subprocess.PIPE,
+            start_new_session=True,
+            preexec_fn=lambda: signal.signal(signal.SIGINT, signal.SIG_DFL),  # a background job ignores it
+        ) as process,
+    ):
+        try:
+            begun()
+        finally:
+            os.killpg(process.pid, signal.SIGINT) if how == "Ctrl-C" else process.kill()
         # The pipe ends only when every worker has.
         said = process.communicate(timeout=60)[1].decode()
-    standing = {path.name: path.read_bytes() for path in Path("out").glob("[0-9]*")}
-    assert 0 < len(standing) < 80 and standing.items() <= contents("whole").items()
+    standing = {path.name: path.read_bytes() for path in Path("out").glob("[abc].*")}
+    assert len(standing) == 4 and standing.items() <= contents("whole").items()
     if how == "Ctrl-C":
         assert (process.returncode, said) == (-signal.SIGINT, "declick: interrupted\n")
-        assert {row["status"] for row in manifest().values()} == {"restored", "pending"}
-    assert f"{len(list(Path('out').glob('*.wav')))} already finished" in declick(*words).stderr
+        assert [row["status"] for row in manifest().values()] == ["restored", "restored", "pending"]
+        assert len(contents()) == 5
+    assert "1 file restored, 2 already finished" in declick(*words).stderr
     assert contents() == contents("whole")
