@@ -73,9 +73,9 @@ def _ticks(side: str, ticks: Iterable[tuple[float, str]]) -> Html:
 
 
 def waveform(excerpt: Excerpt, form: AudioFormat) -> Html:
-    """The repair, shaded, with its own length or more of the music on either side."""
+    """The repair, shaded, with some of the music on either side."""
     start, stop = excerpt.start - excerpt.first, excerpt.stop - excerpt.first
-    context = max(stop - start, form.frames(WAVE_CONTEXT_MS))
+    context = max((stop - start) // 4, form.frames(WAVE_CONTEXT_MS))
     first, end = max(0, start - context), min(len(excerpt.original), stop + context)
     original = excerpt.original[first:end]
     restored = original - excerpt.removed[first:end]
