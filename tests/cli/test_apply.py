@@ -62,3 +62,11 @@ def test_apply_works_in_a_pipe(declick, side):
     result = declick("apply", "-", "labels.txt", "-o", "-", stdin=Path("side.wav").read_bytes())
     Path("out.wav").write_bytes(result.stdout_bytes)
     assert changed("out.wav")[30_000:30_003, 1].all() and not changed("out.wav")[:, 0].any()
+
+
+@pytest.mark.xfail(strict=True, reason="the repair of given spans still reads their confidence")
+def test_a_row_is_repaired_in_full_whatever_its_confidence(declick, side):
+    for confidence in ("0.4", "1"):
+        Path("edited.csv").write_text(f"channel,start,stop,confidence\n0,19995,20010,{confidence}\n")
+        declick("apply", "side.wav", "edited.csv", "-o", f"{confidence}.wav")
+    assert np.array_equal(soundfile.read("0.4.wav")[0], soundfile.read("1.wav")[0])
