@@ -101,6 +101,10 @@ def restored_pieces(
 
 def restore_file(job: Job, *, jobs: int = 1, watchers: Iterable[Watcher] = ()) -> Summary:
     """Do `job` on `jobs` threads. Its outputs are replaced, so check them first; all appear, or none."""
+    if job.settings.mode == "live" and not job.spans:
+        from declick.live import warm_up
+
+        warm_up(job.settings)  # before the audio flows, or its backlog would stay as delay
     with (
         all_or_none(job.outputs),
         open_audio(job.source, raw=job.raw) as reader,
