@@ -89,6 +89,7 @@ _ROW = np.dtype(
         ("stop", np.int64),
         ("strength", np.float64),
         ("confidence", np.float64),
+        ("energy", np.float64),
         ("pattern", np.uint8),
         ("stage", np.uint8),
         ("kind", np.uint8),
@@ -109,6 +110,7 @@ class Alarms:
 
     `strength` is the damage's height in standard deviations of the music's prediction error.
     `confidence` is the judge's probability that it is damage, and 1 where no judge was asked.
+    `energy` is the judge's estimate of the damage, squared and summed over time. It is not logged.
     Rows may overlap: a click can lie inside a thump. A table is never changed in place.
     """
 
@@ -219,6 +221,10 @@ class Alarms:
         return self._column("confidence")
 
     @property
+    def energy(self) -> Floats:
+        return self._column("energy")
+
+    @property
     def log_odds(self) -> Floats:
         confidence = np.clip(self.confidence, 1e-9, 1 - 1e-9)
         odds: Floats = np.log(confidence / (1 - confidence))
@@ -250,7 +256,7 @@ class Alarms:
         patterns, stages, kinds, actions = (
             [c.label for c in codes] for codes in (Pattern, Stage, Kind, Action)
         )
-        for *numbers, pattern, stage, kind, action in self._rows.tolist():
+        for *numbers, _, pattern, stage, kind, action in self._rows.tolist():
             yield Alarm._make((*numbers, patterns[pattern], stages[stage], kinds[kind], actions[action]))
 
     def __eq__(self, other: object) -> bool:

@@ -14,7 +14,9 @@ from declick.arrays import Floats
 from declick.audio_format import AudioFormat
 from declick.detect.bidirectional import find_alarms
 from declick.detect.bursts import find_bursts
+from declick.detect.crowding import Extent
 from declick.detect.looks import examine
+from declick.detect.spikes import find_spikes
 from declick.detect.thump import find_scratches
 from declick.detect.verdict import decided
 from declick.models.floor import model_floor
@@ -34,7 +36,9 @@ Result = tuple[Floats, Alarms]
 def restore_chunk(audio: Floats, form: AudioFormat, settings: Settings) -> Result:
     """Find and repair the damage."""
     finite, invalid = _without_invalid(audio, form, settings)
-    if not settings.judge.enabled:
+    if settings.mode == "digital":
+        music, alarms = repair_chunk(finite, find_spikes(finite, form, settings), form, settings)
+    elif not settings.judge.enabled:
         music, alarms = restore_plainly(finite, form, settings)
     else:
         music, alarms = _by_pairs(finite, Alarms(), lambda pair, _: _restore_pair(pair, form, settings))
@@ -64,7 +68,7 @@ def _restore_pair(audio: Floats, form: AudioFormat, settings: Settings) -> Resul
 
     music = original.copy()
     music[spans.samples()] = guess[spans.samples()]
-    fill(original, music, spans, form, settings.repair, floor)
+    spans = fill(original, music, spans, form, settings.repair, floor)
     left = judged[(judged.action != Action.REPAIRED) & (judged.overlapping(spans) < 0)].merged()
     return music[:, margin:-margin], Alarms.join([spans, left, thumps]).clipped(*inside).shifted(-margin)
 
@@ -78,9 +82,10 @@ def _judge(
     alarms = find_alarms(audio, form, settings.detector, 1.0)
     too_long = find_bursts(audio, form, settings.repair.longest_ms).shifted(margin)
     original = ends.extended(audio, alarms, margin)
-    found = examine(original, alarms.shifted(margin), form.rate, floor, settings)
+    extent = Extent(form.rate, len(audio), margin, margin + audio.shape[1])
+    found = examine(original, alarms.shifted(margin), extent, floor, settings)
     spans = found.alarms[found.alarms.overlapping(too_long) < 0]
-    judged = decided(spans, form.rate, original.shape, settings)
+    judged = decided(spans, extent, settings)
     return original, found.repaired, Alarms.join([judged, too_long])
 
 
@@ -88,7 +93,7 @@ def _repair_pair(audio: Floats, rows: Alarms, form: AudioFormat, settings: Setti
     if not len(rows):
         return audio, rows
     audio = subtract_thumps(audio, rows, form)
-    margin, spans = ends.margin(form), rows[rows.kind != Kind.THUMP].merged()
+    margin, spans = ends.margin(form), rows[rows.kind != Kind.THUMP].merged().replace(confidence=1.0)
     guess = bridged(audio, spans)
     music, floor = ends.extended(guess, Alarms(), margin), model_floor(guess, form)
     original = music.copy()

@@ -111,7 +111,7 @@ def _transfer(music: np.ndarray, rate: int, rng: Generator) -> tuple[np.ndarray,
     mono = rng.random() < (0.6 if rate > 50_000 else 0.12)
     mid, side = audio.mean(axis=0), (audio[0] - audio[1]) / 2 * (0 if mono else rng.choice([1, 1, 1, 0.2]))
     audio = np.array([mid + side, mid - side])
-    if rng.random() < (0.7 if mono else 0.1):
+    if rng.random() < (0.7 if mono else 0.2):
         band = [rng.uniform(60, 200), min(_log_uniform(rng, 3500, 12000), 0.45 * rate)]
         audio = signal.sosfilt(
             signal.butter(rng.integers(2, 7), band, "bandpass", fs=rate, output="sos"), audio
@@ -140,22 +140,51 @@ def _thump(rng: Generator, rate: int) -> np.ndarray:
     )
 
 
+def _burst(bank: list[np.ndarray], rate: int, rng: Generator) -> np.ndarray:
+    """Overlapping clicks, 1 to 8 ms in all."""
+    burst = np.zeros(round(_log_uniform(rng, 0.001, 0.008) * rate))
+    for at in np.append(0, rng.integers(0, len(burst), rng.integers(3, 16))):
+        part = bank[rng.integers(len(bank))][: len(burst) - at]
+        burst[at : at + len(part)] += part * rng.normal() * np.exp(-rng.uniform(0, 2) * at / len(burst))
+    return burst / np.abs(burst).max()
+
+
+def _grain(shape: tuple[int, int], bank: list[np.ndarray], rate: int, rng: Generator) -> np.ndarray:
+    """Worn shellac's hiss, with an RMS of 1: thousands of clicks a second, too small to count as damage."""
+    grain = np.zeros(shape[1])
+    for click in bank[:6]:
+        knocks = rng.laplace(size=shape[1]) * (rng.random(shape[1]) < _log_uniform(rng, 500, 2000) / rate)
+        grain += signal.oaconvolve(knocks, click)[: shape[1]]
+    return np.tile(grain / grain.std(), (shape[0], 1))
+
+
 def disc(music: np.ndarray, rng: Generator) -> Disc:
-    rate = int(rng.choice([44100, 48000, 96000, 22050, 11025], p=[0.62, 0.1, 0.16, 0.1, 0.02]))
-    truth, mono = _transfer(music[: len(music) // 2] if rate > 50_000 else music, rate, rng)
-    channels, frames = truth.shape
-    kind = rng.choice(["clean", "clicks", "pops", "mixed", "scratches"], p=[0.25, 0.43, 0.18, 0.1, 0.04])
-    per_second = {"clean": 0, "pops": _log_uniform(rng, 2, 30), "scratches": rng.uniform(1, 3)}.get(
-        kind, _log_uniform(rng, 30, 400) if mono else _log_uniform(rng, 0.4 if rng.random() < 0.3 else 8, 150)
+    rate = int(rng.choice([44100, 48000, 96000, 22050, 11025], p=[0.6, 0.1, 0.18, 0.1, 0.02]))
+    length = len(music) // 3 * (1 if rate > 50_000 else 2)
+    truth, mono = _transfer(music[rng.integers(len(music) - length) :][:length], rate, rng)
+    (channels, frames), level = truth.shape, truth.std()
+    kind = rng.choice(["clean", "clicks", "pops", "mixed", "scratches"], p=[0.25, 0.44, 0.15, 0.11, 0.05])
+    per_second = {"clean": 0, "pops": _log_uniform(rng, 3, 30), "scratches": rng.uniform(1, 4)}.get(
+        kind,
+        _log_uniform(rng, 30, 400) if mono else _log_uniform(rng, 0.5 if rng.random() < 0.35 else 8, 150),
     )
-    bank = _bank(rng, rate, dull=kind == "pops") + (
-        _bank(rng, rate, dull=True)[:8] if kind == "mixed" else []
+    bank = _bank(rng, rate, dull=kind == "pops") if per_second else []
+    if kind == "mixed":
+        bursts = [_burst(bank, rate, rng) for _ in range(rng.choice([2, 8]))]
+        bank += _bank(rng, rate, dull=True)[:8] if rng.random() < 0.5 else bursts
+    low = (
+        rng.uniform(-12, 0)
+        if kind == "pops"
+        else rng.uniform(-15, 5)
+        if per_second < 3
+        else rng.uniform(-28, -4)
     )
-    low = rng.uniform(-14, 0) if kind == "pops" or per_second < 3 else rng.uniform(-30, -5)
-    high, skew, level = min(low + rng.uniform(15, 38), 22), rng.choice([1, 1, 2.5]), truth.std()
-    both, alike = (
-        (1, 0.9) if mono and rng.random() < 0.75 else (rng.uniform(0.2, 0.9), rng.choice([0, 0.3, 0.9]))
-    )
+    high, skew = min(low + rng.uniform(15, 38), 22), rng.choice([1, 1, 2.5])
+    if mono and per_second > 100 and rng.random() < 0.5:
+        truth += _grain(truth.shape, bank, rate, rng) * level * 10 ** ((low - rng.uniform(9, 15)) / 20)
+    both, alike = rng.uniform(0.2, 0.9), rng.choice([0, 0.3, 0.9])
+    if mono and rng.random() < 0.75:
+        both, alike = 1, rng.choice([0.8, 1])
     spread, noise, rows = rng.choice([0.02, 0.3, 0.3, 0.9]), np.zeros_like(truth), []
     starts = rng.integers(0, frames, rng.poisson(per_second * frames / rate))
     if len(starts) > 3 and rng.random() < 0.3:
@@ -164,14 +193,8 @@ def disc(music: np.ndarray, rng: Generator) -> Disc:
         peak = level * 10 ** ((low + (high - low) * rng.random() ** skew) / 20) * rng.choice([-1, 1])
         click, same = bank[rng.integers(len(bank))], rng.random() < alike
         if kind == "scratches":
-            peak, click = (
-                np.sign(peak) * level * rng.uniform(4, 13),
-                np.zeros(rng.integers(rate // 1200, rate // 200)),
-            )
-            for at in np.append(0, rng.integers(0, len(click), rng.integers(3, 16))):
-                part = bank[rng.integers(len(bank))][: len(click) - at]
-                click[at : at + len(part)] += part * rng.normal() * np.exp(-1.5 * at / len(click))
-            click, same, thump = click / np.abs(click).max(), True, _thump(rng, rate)[: frames - start]
+            peak, click, same = np.sign(peak) * level * rng.uniform(3, 13), _burst(bank, rate, rng), True
+            thump = _thump(rng, rate)[: frames - start] * (rng.random() < 0.6)
             truth[:, start : start + len(thump)] += peak * thump  # another stage's job
         for channel in range(channels) if rng.random() < both else [rng.integers(channels)]:
             shape = (click if same else bank[rng.integers(len(bank))])[: frames - start]
@@ -179,9 +202,8 @@ def disc(music: np.ndarray, rng: Generator) -> Disc:
             noise[channel, start : start + len(shape)] += sign * peak * (1 - spread * rng.random()) * shape
             rows.append((channel, start, start + len(shape)))
     if rng.random() < 0.08:  # a band-limited transfer: the clicks went through its filter too
-        taps = signal.firwin(
-            127, rng.uniform(0.3, 0.5) if rate > 50_000 else rng.uniform(0.45, 0.9), window=("kaiser", 9)
-        )
+        edge = rng.uniform(0.3, 0.5) if rate > 50_000 else rng.uniform(0.45, 0.9)
+        taps = signal.firwin(127, edge, window=("kaiser", 9))
         truth, noise = (signal.oaconvolve(part, taps[None], "same", axes=1) for part in (truth, noise))
         rows = []
     form = AudioFormat(rate, channels, 24 if rate > 50_000 or rng.random() < 0.2 else 16)

@@ -13,6 +13,7 @@ from scipy.special import expit
 from benchmarks.fit.damage import Disc
 from benchmarks.fit.training import Trainer
 from declick.detect.bidirectional import find_alarms
+from declick.detect.crowding import Extent
 from declick.detect.judge import Case, Judge
 from declick.detect.looks import Findings, examine
 from declick.models import rates
@@ -23,21 +24,24 @@ from declick.settings import Settings
 
 SIZES = (96, 48, 1)
 _BATCH = 512
+_MOST_ROWS = 120
+_LIVE_SHARE = 0.1  # of the discs get the forward detector alone, as live audio does
 _NOISE = 0.12  # added to the standardised inputs, so that no verdict hangs on a fine detail
 
 
-def looked_at(disc: Disc, judge: Judge) -> tuple[np.ndarray, Findings]:
+def looked_at(disc: Disc, judge: Judge, settings: Settings) -> tuple[np.ndarray, Findings]:
     """The damaged audio with its ends continued, and what the looks find in it."""
-    settings, margin = Settings(), ends.margin(disc.form)
+    margin, (channels, frames) = ends.margin(disc.form), disc.damaged.shape
     alarms = find_alarms(disc.damaged, disc.form, settings.detector, 1.0)
     audio, floor = ends.extended(disc.damaged, alarms, margin), model_floor(disc.damaged, disc.form)
-    return audio, examine(audio, alarms.shifted(margin), disc.form.rate, floor, settings, judge)
+    extent = Extent(disc.form.rate, channels, margin, margin + frames)
+    return audio, examine(audio, alarms.shifted(margin), extent, floor, settings, judge=judge)
 
 
-def _helps(case: Case, damage: np.ndarray) -> np.ndarray:
+def _helps(case: Case, true: np.ndarray) -> np.ndarray:
     """Whether subtracting each span's estimate would bring the audio nearer the truth."""
     lengths = case.alarms.stop - case.alarms.start
-    row, true = np.repeat(np.arange(len(lengths)), lengths), damage[case.alarms.samples()]
+    row = np.repeat(np.arange(len(lengths)), lengths)
 
     def nearer(estimate: np.ndarray, actual: np.ndarray) -> np.ndarray:
         return np.bincount(row, estimate * (2 * actual - estimate), len(lengths)) > 0
@@ -48,29 +52,41 @@ def _helps(case: Case, damage: np.ndarray) -> np.ndarray:
     return nearer(case.damage, true) | (in_treble & (case.depth == 0))
 
 
-def examples(discs: Iterable[Disc], network: Network | None) -> tuple[np.ndarray, np.ndarray]:
-    """The features and the truth of every span judged. Without a `network`, the truth judges."""
+class _Teacher:
+    """A judge that notes each span's features and its truth. Without a `network`, the truth judges."""
+
+    def __init__(self, disc: Disc, network: Network | None) -> None:
+        self.network, self.features, self.labels = network, [], []
+        self.damage = [np.pad(disc.damaged - disc.truth, ((0, 0), (ends.margin(disc.form),) * 2))]
+        self.truth = [np.pad(disc.truth, ((0, 0), (ends.margin(disc.form),) * 2))]
+
+    def __call__(self, case: Case) -> np.ndarray:
+        while len(self.damage) <= case.depth:
+            self.damage.append(rates.decimate(self.damage[-1]))
+            self.truth.append(rates.decimate(self.truth[-1]))
+        where = case.alarms.samples()
+        # At a lower rate, damage counts only as far as the finer looks have left it.
+        left = case.samples[where] - self.truth[case.depth][where]
+        label = _helps(case, self.damage[case.depth][where]) & (_helps(case, left) | (case.depth == 0))
+        self.features.append(case.features)
+        self.labels.append(label)
+        return (
+            np.where(label, 4.0, -4.0)
+            if self.network is None
+            else self.network(case.features)[:, 0].astype(float)
+        )
+
+
+def examples(discs: Iterable[Disc], network: Network | None, rng: Generator) -> tuple[np.ndarray, np.ndarray]:
+    """The features and the truth of the spans judged, with no look of a dense disc drowning the others."""
     features, labels = [], []
     for disc in discs:
-        damage = [np.pad(disc.damaged - disc.truth, ((0, 0), (ends.margin(disc.form),) * 2))]
-        levels = {}
-
-        def judge(case: Case, damage: list = damage, levels: dict = levels) -> np.ndarray:
-            levels[case.depth] = case.samples
-            if case.depth == len(damage):
-                # What the finer looks left: their own errors count as damage only where damage was.
-                damage.append(rates.decimate(damage[-1]))
-            truth = levels.setdefault("truth0", levels[0] - damage[0])
-            for _ in range(case.depth):
-                truth = rates.decimate(truth)
-            label = _helps(case, damage[case.depth]) & _helps(case, case.samples - truth)
-            features.append(case.features)
-            labels.append(label)
-            return (
-                np.where(label, 4.0, -4.0) if network is None else network(case.features)[:, 0].astype(float)
-            )
-
-        looked_at(disc, judge)
+        teacher, direction = _Teacher(disc, network), "forward" if rng.random() < _LIVE_SHARE else "both"
+        looked_at(disc, teacher, Settings().updated({"detector.direction": direction}))
+        for rows, truth in zip(teacher.features, teacher.labels, strict=True):
+            kept = rng.permutation(len(rows))[:_MOST_ROWS]
+            features.append(rows[kept])
+            labels.append(truth[kept])
     return np.concatenate(features), np.concatenate(labels)
 
 

@@ -1,7 +1,7 @@
 """The clean music that the networks are fitted on. None of it is in the benchmarks.
 
 It comes from Debian's packages: orchestral recordings, drum and percussion samples, random scores played
-on sampled instruments, and synthetic speech.
+on sampled instruments, and spoken words.
 """
 
 import re
@@ -18,13 +18,12 @@ from scipy import signal
 
 from benchmarks import synthetic
 
-PACKAGES = ("wesnoth-1.16-music", "sonic-pi-samples", "fluid-soundfont-gm", "fluidsynth", "espeak-ng")
+PACKAGES = ("wesnoth-1.16-music", "sonic-pi-samples", "fluid-soundfont-gm", "fluidsynth", "ktuberling-data")
 RATE = 44100
 SECONDS = 3
 FRAMES = RATE * SECONDS
 # The benchmarks' own clips, and samples that are themselves clicks.
 _LEFT_OUT = re.compile("loop_tabla|guit_|vinyl_|glitch_|mehackit|elec_tick|3d_printer|loop_weirdo")
-_WORDS = "the quick copper kettle took a big gulp as twelve purple parrots sat talking about old jazz"
 
 
 def _files(package: str, suffix: str) -> list[Path]:
@@ -100,12 +99,14 @@ def _instruments(count: int, rng: Generator, folder: Path) -> Iterator[np.ndarra
         yield _stereo(folder / "score.wav", passage * FRAMES, FRAMES)
 
 
-def _speech(count: int, rng: Generator, folder: Path) -> Iterator[np.ndarray]:
-    for _ in range(count):
-        voice = f"{rng.choice(['en', 'de', 'it', 'fr'])}+{rng.choice(['m1', 'm3', 'f2', 'f4', 'klatt'])}"
-        text, pitch = " ".join(rng.permutation(_WORDS.split())), str(rng.integers(10, 95))
-        subprocess.run(["espeak-ng", "-v", voice, "-p", pitch, "-w", folder / "said.wav", text], check=True)
-        yield _stereo(folder / "said.wav")[:FRAMES]
+def _speech(count: int, rng: Generator) -> Iterator[np.ndarray]:
+    words = _files("ktuberling-data", ".ogg") + _files("ktuberling-data", ".wav")
+    speakers = sorted({word.parent for word in words})
+    for index in rng.integers(len(speakers), size=count):
+        own = [word for word in words if word.parent == speakers[index]]
+        said = [_stereo(own[word]) for word in rng.integers(len(own), size=8)]
+        faded = [sound * signal.windows.tukey(len(sound), 0.05)[:, None] for sound in said]
+        yield np.concatenate(faded)[:FRAMES]
 
 
 def excerpts(seed: int) -> np.ndarray:
@@ -116,7 +117,7 @@ def excerpts(seed: int) -> np.ndarray:
             *_recordings(170, rng),
             *_percussion(170, rng),
             *_instruments(260, rng, Path(folder)),
-            *_speech(30, rng, Path(folder)),
+            *_speech(110, rng),
             *(synthetic.music(kind, SECONDS, RATE, 1000 + n) for kind in synthetic.KINDS for n in range(8)),
         ]
     usable = [sound for sound in sounds if len(sound) == FRAMES and sound.std() > 1e-4]

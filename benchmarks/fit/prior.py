@@ -44,8 +44,9 @@ class Lesson:
 def lessons(discs: Iterable[Disc], rng: Generator) -> list[Lesson]:
     made = []
     for disc in discs:
-        margin, settings = ends.margin(disc.form), Settings()
-        original, found = looked_at(disc, fitted_judge)
+        margin = ends.margin(disc.form)
+        settings = Settings().updated({"repair.order_ms": rng.choice([3, 6, 6, 12, 12])})
+        original, found = looked_at(disc, fitted_judge, settings)
         truth, given = original.copy(), len(disc.pulses) > 0 and rng.random() < 0.25
         truth[:, margin:-margin] = disc.truth
         if given:

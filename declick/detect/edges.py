@@ -45,6 +45,9 @@ class Spans(NamedTuple):
     offset: Ints
     repairs: Floats
 
+    def only(self, rows: Ints) -> "Spans":
+        return Spans._make([*(np.asarray(column)[rows] for column in self[:-1]), self.repairs])
+
 
 @kernel
 def excerpt(samples: Floats, original: Floats, first: int, start: int, stop: int, out: Floats) -> None:

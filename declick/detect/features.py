@@ -5,6 +5,7 @@ Every feature is a ratio, most of them as logarithms, so none depends on the rec
 
 import numpy as np
 
+from declick.alarms import Alarms
 from declick.arrays import Floats, Ints, Singles
 from declick.compiled import kernel
 from declick.detect.edges import COLOURS, Spans, excerpt
@@ -37,8 +38,17 @@ def _beside(samples: Floats, start: int, stop: int, near: int, far: int, side: i
     return samples[max(start - far, 0) : max(start - near, 0)]
 
 
-@kernel
 def describe(
+    music: Whitened, original: Floats, raw: Floats, alarms: Alarms, spans: Spans, rate: float
+) -> Singles:
+    """A row for each of `spans`, which `alarms` led to. `raw` is the residual with every click in it."""
+    out = np.empty((len(alarms), COUNT), np.float32)
+    _describe(music, original, raw, alarms.channel, alarms.start, alarms.stop, spans, rate, out)
+    return out
+
+
+@kernel
+def _describe(
     music: Whitened,
     original: Floats,
     raw: Floats,
@@ -49,7 +59,6 @@ def describe(
     rate: float,
     out: Singles,
 ) -> None:
-    """Fill a row of `out` for each span. `raw` is the residual of `original`, with all its clicks."""
     features, taps = np.zeros(COUNT), np.empty(ORDER + 1)
     for row in range(len(channel)):
         side, start, stop, power = channel[row], spans.start[row], spans.stop[row], spans.power[row]

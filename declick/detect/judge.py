@@ -1,4 +1,4 @@
-"""The judge: is a span damage or music? A small network weighs the evidence and the surroundings."""
+"""The judge: is a span damage or music? A small network weighs the evidence and the other verdicts."""
 
 from collections.abc import Callable
 from dataclasses import dataclass
@@ -6,7 +6,8 @@ from dataclasses import dataclass
 import numpy as np
 
 from declick.alarms import Alarms, Pattern, Stage
-from declick.arrays import Bools, Floats, Singles
+from declick.arrays import Floats, Singles
+from declick.detect.crowding import SURE, Extent, density, like_density
 from declick.models.network import fitted
 
 _PATTERN_GROUPS = (
@@ -17,8 +18,10 @@ _PATTERN_GROUPS = (
     (Pattern.C2,),
     (Pattern.D,),
 )
-_SURE = 0.95
-_PASSAGE_S, _MOMENT_S, _OWN_S = 2.5, 0.25, 0.02  # to each side of a span
+_PATTERN_FLAGS = np.array([[pattern in group for group in _PATTERN_GROUPS] for pattern in Pattern])
+_MOMENT_S = 0.25  # to each side of a span
+_NEAR_END_S = 0.05
+_WIDE_S = 0.0008  # a span this long is a pop
 _RARE = 0.1  # clicks a second: what an empty passage is taken to hold
 
 
@@ -41,57 +44,31 @@ def fitted_judge(case: Case) -> Floats:
     return fitted("judge")(case.features)[:, 0].astype(np.float64)
 
 
-def density(spans: Alarms, known: Alarms, rate: float, shape: tuple[int, ...], seconds: float) -> Floats:
-    """Rows of `known` per channel and second within `seconds` of each span, but for the span's own event."""
-    channels, frames = shape
-    at, times = spans.start, np.sort(known.start)
-
-    def within(reach: float) -> Floats:
-        return (np.searchsorted(times, at + reach) - np.searchsorted(times, at - reach)).astype(np.float64)
-
-    heard = (np.minimum(at + seconds * rate, frames) - np.maximum(at - seconds * rate, 0)) / rate
-    result: Floats = (within(seconds * rate) - within(_OWN_S * rate)) / (
-        channels * np.maximum(heard, _MOMENT_S)
+def surroundings(spans: Alarms, finer: Alarms, earlier: Alarms, extent: Extent) -> list[Floats]:
+    """Features from the first stage, from the looks at `finer` rates and from an `earlier` one at this."""
+    likely = earlier[earlier.confidence > 0.5]
+    sure, sure_finer = earlier[earlier.confidence > SURE], finer[finer.confidence > SURE]
+    all_sure = Alarms.join([sure, sure_finer])
+    crowds = (
+        density(spans, sure_finer, extent),
+        density(spans, sure, extent),
+        density(spans, all_sure[all_sure.stop - all_sure.start > _WIDE_S * extent.rate], extent),
+        like_density(spans, all_sure, extent),
+        *(density(spans, known, extent, _MOMENT_S) for known in (sure, likely, earlier)),
     )
-    return result
-
-
-def sure_density(spans: Alarms, known: Alarms, rate: float, shape: tuple[int, ...]) -> Floats:
-    return density(spans, known[known.confidence > _SURE], rate, shape, _PASSAGE_S)
-
-
-def surroundings(
-    spans: Alarms, finer: Alarms, earlier: Alarms | None, rate: float, shape: tuple[int, ...]
-) -> Floats:
-    """Features from other verdicts: of the looks at `finer` rates, and of an `earlier` look at this one."""
-    before = earlier or Alarms()
-    sure = before[before.confidence > _SURE]
-    rates = [
-        sure_density(spans, finer, rate, shape),
-        sure_density(spans, before, rate, shape),
-        density(spans, sure, rate, shape, _MOMENT_S),
-        density(spans, before[before.confidence > 0.5], rate, shape, _MOMENT_S),
-        density(spans, before, rate, shape, _MOMENT_S),
-    ]
     other = spans.replace(channel=1 - spans.channel)
-    groups: list[Bools] = [np.isin(spans.pattern, group) for group in _PATTERN_GROUPS]
-    edge = np.minimum(spans.start, shape[1] - spans.stop) / rate
-    return np.column_stack(
-        [
-            *(np.log1p(count / _RARE) for count in rates),
-            _verdict_on(spans, finer),
-            _verdict_on(other, finer),
-            _verdict_on(other, before),
-            *groups,
-            np.log1p(np.where(spans.stage == Stage.DETECTOR, spans.strength, 0)),
-            np.log(np.minimum(edge, _MOMENT_S)),
-            np.full(len(spans), np.log(rate / 44100)),
-            np.full(len(spans), earlier is None),
-        ]
-    )
+    to_end = np.minimum(spans.start - extent.first, extent.last - spans.stop) / extent.rate
+    return [
+        *(np.log1p(crowd / _RARE) for crowd in crowds),
+        _verdict_on(spans, finer),
+        _verdict_on(other, finer),
+        _verdict_on(other, earlier),
+        *_PATTERN_FLAGS[spans.pattern].T,
+        np.where(spans.stage == Stage.DETECTOR, 1.0, 0.0),
+        np.minimum(to_end / _NEAR_END_S, 1.0),
+    ]
 
 
 def _verdict_on(spans: Alarms, known: Alarms) -> Floats:
     """The confidence of the row of `known` that overlaps each span, or 0."""
-    index = spans.overlapping(known)
-    return np.append(known.confidence, 0.0)[index]
+    return np.append(known.confidence, 0.0)[spans.overlapping(known)]

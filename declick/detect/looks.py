@@ -6,7 +6,8 @@ the faint clicks that have come to light. The same is then done at a third of th
 a dull pop is as sharp as a click.
 """
 
-from dataclasses import dataclass
+import math
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -14,104 +15,141 @@ from declick.alarms import Alarms, Stage, ranges
 from declick.arrays import Floats, Ints
 from declick.compiled import kernel
 from declick.detect import features
+from declick.detect.crowding import Extent
 from declick.detect.edges import GUARD, Spans, find_edges
 from declick.detect.judge import Case, Judge, fitted_judge, surroundings
 from declick.models import rates
 from declick.models.vectors import robust_power
-from declick.models.whitening import Whitened, residual_of, whiten
+from declick.models.whitening import Whitened, whiten
 from declick.settings import Settings
 
 LOWEST_RATE = 3000
+_PROGRAMME_STEP = 37  # frames between the samples that give the music's overall level
 _PEAK = 3.8  # standard deviations of the pull that raise an alarm in a look
 _PEAK_BLOCK = 256  # frames that share one level
 _PEAK_GAP = 6  # peaks nearer than this are one alarm
 _LEAST_EVIDENCE = 2.5  # log Bayes factor that is worth the judge's time
 _HOPELESS = 0.01  # a span with less confidence gets no second look
 _WORTH_A_LOOK = 0.1  # without one span this likely, there is no second look
+_DENSE = 60  # such spans per channel and second, which earn a third look
 _PROVISIONAL = 0.3  # spans this likely are repaired for the next look
 
 
 @dataclass(frozen=True)
 class Findings:
-    """Judged spans, and what each would take out of the audio, one span's samples after another's."""
-
-    alarms: Alarms
-    repaired: Floats  # the audio with the likely spans repaired
+    alarms: Alarms  # every span judged
+    repaired: Floats  # the audio with the likely ones repaired
 
 
 @dataclass(frozen=True)
 class _Scene:
-    """The audio at one rate, and what the looks at finer rates found, in this rate's frames."""
+    """The audio at one rate, and the verdicts that bear on it, in this rate's frames."""
 
     audio: Floats
-    rate: float
-    depth: int
+    extent: Extent
     floor: float
-    longest: int
-    finer: Alarms
     judge: Judge
+    settings: Settings
+    past: Alarms  # on audio before this, at this rate
+    finer: Alarms  # of the looks at higher rates
+    depth: int
+
+    @property
+    def longest(self) -> int:
+        return math.ceil(self.settings.repair.longest_ms * self.extent.rate / 1000)
+
+    def decimated(self, found: Findings) -> "_Scene":
+        step, extent = rates.FACTOR, self.extent
+        known = Alarms.join([self.finer, self.past, found.alarms])
+        known = known[known.confidence > _PROVISIONAL]
+        return replace(
+            self,
+            audio=rates.decimate(found.repaired),
+            extent=Extent(extent.rate / step, extent.channels, extent.first // step, extent.last // step),
+            floor=self.floor / step,
+            past=Alarms(),
+            finer=known.replace(start=known.start // step, stop=known.stop // step + 1),
+            depth=self.depth + 1,
+        )
 
 
 def examine(
-    audio: Floats, alarms: Alarms, rate: int, floor: float, settings: Settings, judge: Judge = fitted_judge
+    audio: Floats,
+    alarms: Alarms,
+    extent: Extent,
+    floor: float,
+    settings: Settings,
+    *,
+    past: Alarms | None = None,
+    judge: Judge = fitted_judge,
 ) -> Findings:
-    """Judge `alarms` in one or two channels by frames, and whatever else the looks find."""
-    longest = round(settings.repair.longest_ms * rate / 1000)
-    return _descend(_Scene(audio, rate, 0, floor, longest, Alarms(), judge), alarms, settings)
+    """Judge `alarms` in one or two channels by frames, and whatever else the looks find.
+
+    If `audio` is a window on a stream, `extent` reaches back over the verdicts of its `past`.
+    """
+    return _descend(_Scene(audio, extent, floor, judge, settings, past or Alarms(), Alarms(), 0), alarms)
 
 
-def _descend(scene: _Scene, alarms: Alarms, settings: Settings) -> Findings:
+def _descend(scene: _Scene, alarms: Alarms) -> Findings:
     """Look at `scene`, then at what is left of it at a lower rate."""
-    found = _look(scene, alarms, None)
-    if settings.judge.second_look and (found.alarms.confidence > _WORTH_A_LOOK).any():
-        found = _look(scene, found.alarms[found.alarms.confidence > _HOPELESS], found)
-    step = rates.FACTOR
-    if not settings.judge.coarse_looks or scene.rate < step * LOWEST_RATE:
+    found, step = _looks(scene, alarms), rates.FACTOR
+    if not scene.settings.judge.coarse_looks or scene.extent.rate < step * LOWEST_RATE:
         return found
-    known = Alarms.join([scene.finer, found.alarms[found.alarms.confidence > _PROVISIONAL]])
-    known = known.replace(start=known.start // step, stop=known.stop // step + 1)
-    audio = rates.decimate(found.repaired)
-    lower = _Scene(
-        audio,
-        scene.rate / step,
-        scene.depth + 1,
-        scene.floor / step,
-        scene.longest // step + 1,
-        known,
-        scene.judge,
-    )
-    coarse = _descend(lower, Alarms(), settings)
-    if not len(coarse.alarms):
-        return found
+    lower = scene.decimated(found)
+    coarse = _descend(lower, Alarms())
     spans = coarse.alarms.replace(start=step * (coarse.alarms.start - 1), stop=step * coarse.alarms.stop + 1)
-    removed = rates.interpolate(audio - coarse.repaired, scene.audio.shape[1])
-    return Findings(Alarms.join([found.alarms, spans]), found.repaired - removed)
+    if coarse.repaired is not lower.audio:
+        removed = rates.interpolate(lower.audio - coarse.repaired, scene.audio.shape[1])
+        found = replace(found, repaired=found.repaired - removed)
+    return replace(found, alarms=Alarms.join([found.alarms, spans]))
 
 
-def _look(scene: _Scene, alarms: Alarms, earlier: Findings | None) -> Findings:
-    original = scene.audio
-    music = whiten(earlier.repaired if earlier else original, scene.rate, scene.floor)
-    raw = residual_of(original, music.filters, music.hop) if earlier else music.residual
+def _looks(scene: _Scene, alarms: Alarms) -> Findings:
+    """One look, a second if it found anything, and a third in dense crackle."""
+    first = whiten(scene.audio, scene.extent.rate, scene.floor)
+    found = _look(scene, alarms, first, first.residual, None)
+    seconds = scene.audio.size / scene.extent.rate
+    for needed in (1, _DENSE * seconds) if scene.settings.judge.second_look else ():
+        if np.count_nonzero(found.alarms.confidence > _WORTH_A_LOOK) >= needed:
+            music = whiten(found.repaired, scene.extent.rate, scene.floor)
+            hopeful = found.alarms[found.alarms.confidence > _HOPELESS]
+            found = _look(scene, hopeful, music, first.residual, found.alarms)
+    return found
+
+
+def _look(scene: _Scene, alarms: Alarms, music: Whitened, raw: Floats, earlier: Alarms | None) -> Findings:
+    """`music` is the audio as `earlier` left it; `raw` is the residual with every click still in it."""
+    original, rate = scene.audio, scene.extent.rate
     alarms = _candidates(scene, alarms, music, again=earlier is not None)
     spans = find_edges(music, original, alarms.channel, alarms.start, alarms.stop, scene.longest, scene.floor)
     worthy = _distinct(alarms.channel, spans)
-    alarms, spans = alarms[worthy], Spans._make([*(column[worthy] for column in spans[:-1]), spans.repairs])
-    evidence = np.empty((len(alarms), features.COUNT), np.float32)
-    features.describe(
-        music, original, raw, alarms.channel, alarms.start, alarms.stop, spans, scene.rate, evidence
+    if not len(worthy):
+        return Findings(Alarms(), original)
+    alarms, spans = alarms[worthy], spans.only(worthy)
+    evidence = features.describe(music, original, raw, alarms, spans, rate)
+
+    alarms, lengths = alarms.replace(start=spans.start, stop=spans.stop), spans.stop - spans.start
+    where, repairs = alarms.samples(), spans.repairs[ranges(spans.offset, spans.offset + lengths)]
+    damage = original[where] - repairs
+    energy = np.add.reduceat(damage**2, np.cumsum(lengths) - lengths) / rate
+    alarms = alarms.replace(strength=spans.peak, energy=energy)
+    known = Alarms() if earlier is None else Alarms.join([scene.past, earlier])
+    circumstances = (np.log(rate / 44100), scene.depth, earlier is None)
+    columns = [
+        evidence,
+        *surroundings(alarms, scene.finer, known, scene.extent),
+        np.log(energy / (np.var(original[:, ::_PROGRAMME_STEP]) + scene.floor)),
+        np.tile(circumstances, (len(alarms), 1)),
+    ]
+    odds = scene.judge(
+        Case(alarms, np.column_stack(columns).astype(np.float32), damage, original, scene.depth)
     )
+    alarms = alarms.replace(confidence=(1 + np.tanh(odds / 2)) / 2)
 
-    alarms = alarms.replace(start=spans.start, stop=spans.stop)
-    around = surroundings(alarms, scene.finer, earlier and earlier.alarms, scene.rate, original.shape)
-    evidence = np.column_stack([evidence, around, np.full(len(alarms), scene.depth)]).astype(np.float32)
-    lengths = spans.stop - spans.start
-    where = np.repeat(alarms.channel, lengths), ranges(spans.start, spans.stop)
-    repairs = spans.repairs[ranges(spans.offset, spans.offset + lengths)]
-    odds = scene.judge(Case(alarms, evidence, original[where] - repairs, original, scene.depth))
-    alarms = alarms.replace(confidence=(1 + np.tanh(odds / 2)) / 2, strength=spans.peak)
-
-    repaired = original.copy()
     likely = np.repeat(alarms.confidence > _PROVISIONAL, lengths)
+    if not likely.any():
+        return Findings(alarms, original)
+    repaired = original.copy()
     repaired[where[0][likely], where[1][likely]] = repairs[likely]
     return Findings(alarms, repaired)
 
@@ -130,7 +168,8 @@ def _candidates(scene: _Scene, alarms: Alarms, music: Whitened, *, again: bool) 
         likely = alarms[alarms.confidence > 0.5]
         twins = Alarms.of(1 - likely.channel, likely.start, likely.stop, stage=stage)
         tables.append(twins[twins.overlapping(alarms) < 0])
-    return Alarms.join(tables).clipped(GUARD, frames - GUARD).merged(_PEAK_GAP, scene.longest)
+    first, last = max(scene.extent.first, GUARD), min(scene.extent.last, frames - GUARD)
+    return Alarms.join(tables).clipped(first, last).merged(_PEAK_GAP, scene.longest)
 
 
 def _distinct(channel: Ints, spans: Spans) -> Ints:

@@ -38,18 +38,11 @@ def whiten(audio: Floats, rate: float, floor: float) -> Whitened:
     filters = np.empty((channels, -(-frames // hop), ORDER + 1))
     for channel in range(channels):
         _fit_blocks(audio[channel], window / np.sqrt(np.sum(window**2)), hop, floor, filters[channel])
-    residual = residual_of(audio, filters, hop)
-    pull = np.zeros_like(audio)
-    for channel in range(channels):
-        _filter_blocks(residual[channel], filters[channel], hop, 0, pull[channel])
-    return Whitened(audio, residual, pull, filters, hop)
-
-
-def residual_of(audio: Floats, filters: Floats, hop: int) -> Floats:
-    residual = np.zeros_like(audio)
+    residual, pull = np.zeros((2, channels, frames))
     for channel, samples in enumerate(audio):
         _filter_blocks(samples, filters[channel, :, ::-1].copy(), hop, ORDER, residual[channel])
-    return residual
+        _filter_blocks(residual[channel], filters[channel], hop, 0, pull[channel])
+    return Whitened(audio, residual, pull, filters, hop)
 
 
 @kernel

@@ -21,6 +21,7 @@ _ORDER_STEP, _HIGHEST_ORDER = 32, 512
 _WINDOW_ORDERS = 16  # a model's window, in multiples of its order
 _HOLE_MS = (3.5, 7.0)  # missing treble begins to be heard as a hole at the first length, fully at the second
 _TREBLE_HZ = 2000
+_NEGLIGIBLE = 0.5  # standard deviations of a single sample's interpolation error
 
 
 @dataclass(frozen=True)
@@ -83,22 +84,28 @@ def fill(
     *,
     given: bool = False,
     last: bool = True,
-) -> None:
+) -> Alarms:
     """Improve the guess at `alarms` in `music`, one or two channels by frames, in place.
 
     The alarms may not overlap, nor lie within `ends.margin` of an end. `given`: they come from a list and
     are not `widened`. `last`: no other call follows. A span too long to solve keeps its guess.
+    Returns the alarms without the ends that turned out to need no repair.
     """
     if len(music) == 2 and not settings.stereo:
+        tables = []
         for side in range(2):
             own, rows = slice(side, side + 1), alarms[alarms.channel == side].replace(channel=0)
-            fill(original[own], music[own], rows, form, settings, floor, given=given, last=last)
-        return
-    alarms = Alarms.join([alarms[alarms.stop - alarms.start <= MOST_UNKNOWNS]])
-    if not len(alarms) or not settings.steps:
-        return
-    task = Fill.of(original, music, alarms, model_order(form, settings), floor)
-    where, lost = task.samples(), np.repeat(alarms.kind == Kind.INVALID, alarms.stop - alarms.start)
+            rows = fill(original[own], music[own], rows, form, settings, floor, given=given, last=last)
+            tables.append(rows.replace(channel=side))
+        return Alarms.join(tables)
+    solvable = alarms.stop - alarms.start <= MOST_UNKNOWNS
+    if not solvable.any() or not settings.steps:
+        return alarms
+    spans = Alarms.join([alarms[solvable]])
+    task = Fill.of(original, music, spans, model_order(form, settings), floor)
+    where = spans.samples()
+    # A bit error or a NaN says nothing of the music under it.
+    lost = np.repeat(np.isin(spans.kind, (Kind.INVALID, Kind.SPIKE)), spans.stop - spans.start)
     for step in range(settings.steps):
         inputs, scale = task.describe(music, first=step == 0, given=given)
         expected = prior.prior_from(fitted("prior")(inputs), original[where] - music[where], scale)
@@ -106,6 +113,20 @@ def fill(
         improve(original, music, task.precisions, task.spans, task.groups, expected)
     if last:
         _restore_treble(task, music, expected, form)
+    return Alarms.join([_trimmed(task, spans, original[where] - music[where]), alarms[~solvable]])
+
+
+def _trimmed(task: Fill, spans: Alarms, damage: Floats) -> Alarms:
+    """`spans` less the ends at which `damage` is smaller than what the music leaves unpredictable anyway."""
+    centre = task.precisions[:, :, :, task.precisions.shape[3] // 2]
+    noise = np.sqrt(np.linalg.inv(centre)[task.spans.model, spans.channel, spans.channel])
+    counts, frames = (
+        np.abs(damage) > _NEGLIGIBLE * np.repeat(noise, spans.stop - spans.start),
+        spans.samples()[1],
+    )
+    start = np.minimum.reduceat(np.where(counts, frames, frames.max() + 1), task.spans.offset[:-1])
+    stop = np.maximum.reduceat(np.where(counts, frames + 1, 0), task.spans.offset[:-1])
+    return spans.replace(start=start, stop=stop)[start < stop]
 
 
 def _restore_treble(task: Fill, music: Floats, expected: Prior, form: AudioFormat) -> None:

@@ -39,7 +39,7 @@ _REACHES = np.array([1, 5, 20])  # of the envelopes that it sees
 _WIDTHS = np.array([1, 3, 8, 24, 72])  # of the bumps for which it is told how well the music hides them
 _MARGIN = 66
 _LOCAL = 2 * _TAPS + 1 + 2 * (len(_BOXES) - 1) + 3 * len(_REACHES) + 9
-_SHARED = len(_WIDTHS) + 12
+_SHARED = 2 * len(_WIDTHS) + 12
 INPUTS = _LOCAL + _SHARED
 
 
@@ -121,13 +121,17 @@ def _describe_span(
         spans.stop[row],
         precision.shape[2] // 2,
     )
-    band = precision[channel, channel, order:]
+    band, other = precision[channel, channel, order:], len(music) - 1 - channel
     for i, width in enumerate(_WIDTHS):
-        hidden = width * band[0]
-        for lag in range(1, min(width, order)):
-            hidden += 2 * (width - lag) * band[lag]
-        out[i] = np.log(abs(hidden) * peak**2 + 1e-3) / 4
-    out = out[len(_WIDTHS) :]
+        own = theirs = shared = 0.0
+        for lag in range(1 - min(width, order), min(width, order)):
+            own += (width - abs(lag)) * precision[channel, channel, order + lag]
+            theirs += (width - abs(lag)) * precision[other, other, order + lag]
+            shared += (width - abs(lag)) * precision[channel, other, order + lag]
+        # A damaged partner is no witness: what both channels share can hide in either.
+        alone = own - shared**2 / theirs if spans.partner[row] >= 0 else own
+        out[2 * i], out[2 * i + 1] = np.log(abs(alone) * peak**2 + 1e-3) / 4, np.log(abs(own / alone) + 1) / 2
+    out = out[2 * len(_WIDTHS) :]
     for after in range(2):
         # The model's level is a block's average; beside the span the music may be louder or softer.
         power = 0.0
@@ -138,11 +142,9 @@ def _describe_span(
     shared = own = theirs = 0.0
     if spans.partner[row] >= 0:
         for t in range(start, stop):
-            mine, other = (
-                original[channel, t] - music[channel, t],
-                original[1 - channel, t] - music[1 - channel, t],
-            )
-            shared, own, theirs = shared + mine * other, own + mine**2, theirs + other**2
+            mine = original[channel, t] - music[channel, t]
+            yours = original[other, t] - music[other, t]
+            shared, own, theirs = shared + mine * yours, own + mine**2, theirs + yours**2
     out[5], out[6] = shared / np.sqrt(own * theirs + 1e-60), theirs / (own + theirs + 1e-30)
     out[7], out[8], out[9] = spans.partner[row] >= 0, 0.0, 0.0
     if len(music) == 2:

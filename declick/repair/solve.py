@@ -81,11 +81,17 @@ def _factorise(matrix: Floats) -> None:
     for j in range(size):
         pivot = matrix[j, j] - dot(matrix[j, :j], matrix[j])
         inverse = matrix[j, j] = 1.0 / np.sqrt(max(pivot, _LEAST_PIVOT * matrix[j, j]))
-        for i in range(j + 1, size):
-            total = 0.0
+        above, whole = matrix[j, :j], size - (size - j - 1) % 4
+        for i in range(j + 1, whole, 4):  # four rows share each load of `above`
+            a, b, c, d = uint64(i), uint64(i + 1), uint64(i + 2), uint64(i + 3)
+            first, second, third, fourth = matrix[a, j], matrix[b, j], matrix[c, j], matrix[d, j]
             for k in range(j):
-                total += matrix[uint64(i), k] * matrix[uint64(j), k]
-            matrix[uint64(i), uint64(j)] = (matrix[uint64(i), uint64(j)] - total) * inverse
+                first, second = first - matrix[a, k] * above[k], second - matrix[b, k] * above[k]
+                third, fourth = third - matrix[c, k] * above[k], fourth - matrix[d, k] * above[k]
+            matrix[a, j], matrix[b, j] = first * inverse, second * inverse
+            matrix[c, j], matrix[d, j] = third * inverse, fourth * inverse
+        for i in range(whole, size):
+            matrix[i, j] = (matrix[i, j] - dot(above, matrix[i])) * inverse
 
 
 @kernel
