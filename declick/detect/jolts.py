@@ -29,7 +29,7 @@ class Bursts(NamedTuple):
     start: Ints
     stop: Ints
     jolts: Ints  # how often the stylus changed direction: a few times in a click, many in a scratch
-    height: Floats  # the most that the click repair took out
+    height: Floats  # the most that the click repair took out, or else the sharpest jolt
 
 
 def loud_bursts(
@@ -42,6 +42,14 @@ def loud_bursts(
     count = _scan(original, declicked, clicks.start, clicks.stop, loudness, lag, gap, reach, passage, found)
     start, stop, jolts = found[:count, :3].T.astype(np.int64)
     return Bursts(start, stop, jolts, found[:count, 3])
+
+
+def sharp_places(audio: Floats, height: float, form: AudioFormat) -> Alarms:
+    """Where channels by frames jolt by more than `height`, whatever the click repair made of it."""
+    lag = form.frames(_LAG_MS)
+    bends = audio[:, lag:-lag] - 0.5 * (audio[:, : -2 * lag] + audio[:, 2 * lag :])
+    channel, at = np.nonzero(np.abs(bends) > height)
+    return Alarms.of(channel, at + lag, at + lag + 1).merged(form.frames(_GAP_MS))
 
 
 @kernel
@@ -110,6 +118,8 @@ def _scan(
             height = max(height, abs(original[t] - music[t]))
             if abs(_bend(original, t, lag)) > sharpest:
                 top, sharpest = t, abs(_bend(original, t, lag))
+        if height < sharpest / 2:  # the click was hardly repaired
+            height = sharpest
         if height <= loudness * overall:
             nearby = _level(music, max(top - passage, 0), min(top + passage, len(music)), _PROBES)
             if height <= loudness * nearby:
@@ -122,12 +132,11 @@ def _scan(
         faintest, plain = _FAINTEST * sharpest, _ABOVE_MUSIC * max(before, after) / _PROBES
         first, earlier = _follow(original, music, top, -1, faintest, plain, lag, gap, reach)
         last, later = _follow(original, music, top, 1, faintest, plain, lag, gap, reach)
-        # Of the rows that lead to one burst, the highest speaks for it.
-        if count and first < found[count - 1, 1] + gap:
-            if height <= found[count - 1, 3]:
-                continue
-            count -= 1
-        found[count, 0], found[count, 1] = first, last + 1
-        found[count, 2], found[count, 3] = earlier + 1 + later, height
-        count += 1
+        # Parts that are loud in their own right are joined across a longer lull.
+        if not count or first > found[count - 1, 1] + 2 * gap or last > found[count - 1, 0] + 2 * reach:
+            found[count, 0] = first
+            count += 1
+        burst = found[count - 1]
+        burst[0], burst[1] = min(burst[0], first), max(burst[1], last + 1)
+        burst[2], burst[3] = max(burst[2], earlier + 1 + later), max(burst[3], height)
     return count

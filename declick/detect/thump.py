@@ -9,6 +9,7 @@ then given the benefit of the doubt.
 """
 
 import math
+from collections.abc import Iterable
 from typing import NamedTuple
 
 import numpy as np
@@ -16,7 +17,7 @@ import numpy as np
 from declick.alarms import Alarms, Kind, Stage
 from declick.arrays import Bools, Floats, Ints
 from declick.audio_format import AudioFormat
-from declick.detect.jolts import loud_bursts
+from declick.detect.jolts import loud_bursts, sharp_places
 from declick.models.lssm import Model, Segment, log_cost_ratio, windowed_cost
 from declick.models.thump import STEP_MS, Ring, fit_rings
 from declick.settings.thump import ThumpSettings
@@ -67,20 +68,15 @@ def find_scratches(
     if not settings.enabled:
         return Alarms()
     clicks, loudness = clicks.clipped(0, original.shape[1]), 10 ** (settings.height_db / 20)
-    suspects = _one_for_both_channels(
-        [
-            suspect
-            for channel, (samples, music) in enumerate(zip(original, declicked, strict=True))
-            for suspect in _suspects(samples, music, channel, clicks, form, loudness)
-        ],
-        form,
-    )
+    witnesses = [each for each in _suspects(original, declicked, clicks, form, loudness) if each.witness]
     # A wide pop has low frequencies of its own, but they go with its repair.
-    witnesses = [suspect for suspect in suspects if suspect.witness]
-    glimpses = zip(witnesses, fit_rings(declicked, _spans(witnesses), form, rough=True), strict=True)
-    promising = [suspect for suspect, ring in glimpses if _reaches(_PROMISING, suspect, ring)]
-    if not _scratched(promising):
+    glimpses = fit_rings(declicked, _spans(witnesses), form, rough=True)
+    if not _scratched(witnesses, glimpses, _PROMISING):
         return Alarms()
+
+    # The judge can take a burst for a drum hit. Where there are scratches, its word is not needed.
+    seeds = Alarms.join([clicks, sharp_places(original, loudness * declicked.std(), form)])
+    suspects = _suspects(original, declicked, seeds, form, loudness)
     rings = dict(zip(suspects, fit_rings(original, _spans(suspects), form), strict=True))
     thumps = {
         suspect: ring
@@ -88,19 +84,39 @@ def find_scratches(
         if _reaches(_POSSIBLE if suspect.jolts >= _POSSIBLE_JOLTS else _CONVINCING, suspect, ring)
         and not _drum(suspect, ring, declicked[suspect.channel], suspects, form)
     }
-    if not _scratched(
-        [each for each in promising if each in thumps and _reaches(_CONVINCING, each, rings[each])]
-    ):
+    if not _scratched(thumps.keys(), thumps.values(), _CONVINCING):
         return Alarms()
-    rows = Alarms.join(_rows(suspect, ring, clicks, form) for suspect, ring in thumps.items())
+    rows = Alarms.join(_rows(suspect, ring, seeds, form) for suspect, ring in thumps.items())
     return rows.clipped(0, original.shape[1])
+
+
+def _suspects(
+    original: Floats, declicked: Floats, seeds: Alarms, form: AudioFormat, loudness: float
+) -> list[_Suspect]:
+    """The suspects of both channels. Those that coincide become one, in the channel where it is higher."""
+    found = [
+        suspect
+        for channel, (samples, music) in enumerate(zip(original, declicked, strict=True))
+        for suspect in _in_channel(samples, music, channel, seeds, form, loudness)
+    ]
+    merged: list[_Suspect] = []
+    for suspect in sorted(found, key=lambda suspect: suspect.start):
+        if merged and suspect.start < merged[-1].stop + form.frames(_SAME_SCRATCH_MS):
+            first = merged.pop()
+            higher = first if first.height > suspect.height else suspect
+            most = _Suspect._make(map(max, first, suspect))
+            suspect = most._replace(channel=higher.channel, start=first.start)
+        merged.append(suspect)
+    return merged
 
 
 def _spans(suspects: list[_Suspect]) -> list[tuple[int, int]]:
     return [(suspect.start, suspect.stop) for suspect in suspects]
 
 
-def _scratched(cases: list[_Suspect]) -> bool:
+def _scratched(suspects: Iterable[_Suspect], rings: Iterable[Ring], standard: tuple[float, float]) -> bool:
+    pairs = zip(suspects, rings, strict=True)
+    cases = [suspect for suspect, ring in pairs if suspect.witness and _reaches(standard, suspect, ring)]
     return len(cases) >= _SEVERAL or any(case.plain for case in cases)
 
 
@@ -109,7 +125,7 @@ def _reaches(standard: tuple[float, float], suspect: _Suspect, ring: Ring) -> bo
     return bool(ring.evidence > evidence and ring.sizes[suspect.channel] > size * suspect.height)
 
 
-def _suspects(
+def _in_channel(
     samples: Floats, music: Floats, channel: int, clicks: Alarms, form: AudioFormat, loudness: float
 ) -> list[_Suspect]:
     """The bursts of one channel that look like a scratch, and are followed by something like a ring."""
@@ -118,10 +134,10 @@ def _suspects(
     likely = (bursts.stop - bursts.start >= form.frames(_SHORTEST_MS)) & (bursts.jolts >= _FEWEST_JOLTS)
     plain = (likely & (bursts.jolts >= _RAGGED)) | _towering(bursts.height, music)
     witness = plain | (likely & (max(_MOST * count, _SEVERAL) <= likely.sum() <= crowd))
-    if not witness.any():
-        return []
     crowded = bursts.height < _ABOVE_CROWD * (np.sort(bursts.height)[-crowd] if count > crowd else 0)
     rows = np.flatnonzero(witness | (likely & ~crowded))
+    if not len(rows):
+        return []
     ratios = np.zeros(count)
     ratios[rows] = _ring_ratios(samples, bursts.start[rows], bursts.stop[rows], form)
     passed = ratios > np.where(crowded, _CROWDED_RATIO, _LEAST_RATIO)
@@ -158,18 +174,6 @@ def _ring_ratios(samples: Floats, starts: Ints, stops: Ints, form: AudioFormat) 
     costs = (windowed_cost(means.ravel(), model, window, weights=weights.ravel()) for model in _SINUSOIDS)
     at_bursts = [cost[::_WINDOW] for cost in costs]
     return np.asarray(np.max([log_cost_ratio(cost.minimum(), cost.energy) for cost in at_bursts], axis=0))
-
-
-def _one_for_both_channels(suspects: list[_Suspect], form: AudioFormat) -> list[_Suspect]:
-    merged: list[_Suspect] = []
-    for suspect in sorted(suspects, key=lambda suspect: suspect.start):
-        if merged and suspect.start < merged[-1].stop + form.frames(_SAME_SCRATCH_MS):
-            first = merged.pop()
-            higher = first if first.height > suspect.height else suspect
-            most = _Suspect._make(map(max, first, suspect))
-            suspect = most._replace(channel=higher.channel, start=first.start)
-        merged.append(suspect)
-    return merged
 
 
 def _drum(suspect: _Suspect, ring: Ring, music: Floats, suspects: list[_Suspect], form: AudioFormat) -> bool:

@@ -24,10 +24,11 @@ _BAND = 0.8  # the share of the low rate's band that is kept
 _REACH = 4  # steps that the low-pass filter sees to each side
 _FINE = 8  # points per step at which a ring is drawn
 
-# A prior is a decay time in steps and a pitch in cycles per step. The first is broad, to start from.
+# A prior is a decay time in steps and a pitch in cycles per step. The first round has only the broad ones.
+_BROAD = ((18, 0.06), (55, 0.02))
 _RINGS = (
-    (18, 0.06), (7, 0.06), (7, 0.12), (12, 0.04), (12, 0.07), (12, 0.12),
-    (20, 0.03), (20, 0.06), (20, 0.11), (20, 0.16), (35, 0.025), (35, 0.055), (60, 0.035),
+    *_BROAD, (7, 0.06), (7, 0.12), (12, 0.04), (12, 0.07), (12, 0.12), (20, 0.03), (20, 0.06),
+    (20, 0.11), (20, 0.16), (30, 0.012), (35, 0.025), (35, 0.055), (60, 0.035),
 )  # fmt: skip
 _NOTES = ((70, 0.05), (70, 0.09), (70, 0.15), (200, 0.06), (200, 0.12))  # what rings on is music
 _PARTIALS = np.linspace(0.1, 2.2, 11)  # a prior's sinusoids, as multiples of its pitch
@@ -41,7 +42,9 @@ _BASIS = 64  # dimensions that hold all the priors
 
 _ORDER = 32
 _RIDGE = 0.03  # on the music model's longest lag, and less on shorter ones
-_UNKNOWN = 70  # steps kept out of the music's first fit, when the ring is still in them
+# The music's model would learn a ring as music. So these steps after a scratch are kept out of its first
+# fit, and later count for this little.
+_RINGING, _RINGING_WEIGHT = 130, 0.2
 _SURPRISE_STEPS = 10  # the time over which the prediction error's power is measured
 _LEAST_SURPRISE = 0.4
 _BURST = np.arange(13.0)  # steps in which a burst can have low frequencies of its own
@@ -122,29 +125,30 @@ def fit_rings(
     """The rings that begin with `bursts`, each a start and a stop, in one or two channels.
 
     Each round refits the music without the rings as last estimated, those of nearby scratches included.
-    A `rough` fit stops after the first round, which has one broad prior.
+    A `rough` fit stops after the first round, which has only broad priors.
     """
     scratches = [_Scratch.of(audio, *burst, form) for burst in bursts]
     starts = np.array([start for start, _ in bursts]) / form.frames(STEP_MS)
     rings: dict[int, Ring] = {}
     for _ in range(1 if rough else _ROUNDS):
         for index, scratch in enumerate(scratches):
-            low, trusted = scratch.low, scratch.exists
+            low, trusted = scratch.low, np.ones(len(_STEPS))
             for other in np.flatnonzero(np.abs(starts - starts[index]) < _BEFORE + LONGEST).tolist():
                 its_steps = _STEPS + starts[index] - starts[other]
-                unknown = scratches[other].burst + _REACH if other in rings else _UNKNOWN
-                trusted = trusted & ((its_steps < -_REACH) | (its_steps > unknown))
+                ringing = (its_steps >= -_REACH) & (its_steps < _RINGING)
+                trusted[ringing] = np.minimum(trusted[ringing], _RINGING_WEIGHT if other in rings else 0)
+                trusted[ringing & (its_steps <= scratches[other].burst + _REACH)] = 0
                 if other != index and other in rings:
                     low = low - rings[other].at(its_steps)
             rings[index] = _refit(replace(scratch, low=low), trusted, rings.get(index))
     return list(rings.values())
 
 
-def _refit(scratch: _Scratch, trusted: Bools, ring: Ring | None) -> Ring:
+def _refit(scratch: _Scratch, trusted: Floats, ring: Ring | None) -> Ring:
     low, heights, floor = scratch.low, scratch.heights, scratch.floor
     whole = sliding_window_view(scratch.exists, _ORDER + 1).all(axis=1)
-    weights = (whole & trusted[_ORDER:]).astype(np.float64)
-    if weights.sum() < 2 * len(low) * _ORDER:
+    weights = whole * trusted[_ORDER:]
+    if np.count_nonzero(weights) < 2 * len(low) * _ORDER:
         return ring or Ring(np.zeros((len(low), LONGEST * _FINE)), -np.inf)
     if ring is None:
         taps = _music_model(_lagged(low), weights, floor)
@@ -186,7 +190,7 @@ def _surprise(errors: Floats) -> Floats:
 def _posterior(
     scratch: _Scratch, taps: Floats, precision: Floats, covariance: Floats, *, rough: bool
 ) -> Ring:
-    """The mean ring under all priors, or under the broad one if `rough`. `covariance` ties the channels."""
+    """The mean ring under all priors, or under the broad ones if `rough`. `covariance` ties the channels."""
     shapes, factors, lagged_basis = _priors()
     channels, rows = len(scratch.low), slice(_TAIL.start - _ORDER, _TAIL.stop)
     scale, mixing = np.sqrt(precision[:, rows]), np.linalg.cholesky(covariance)
@@ -200,7 +204,7 @@ def _posterior(
     without_burst = design - burst @ explained
     gram, cross = without_burst.T @ design, without_burst.T @ errors
 
-    priors = np.kron(np.eye(channels), factors[:1] if rough else factors)
+    priors = np.kron(np.eye(channels), factors[: len(_BROAD)] if rough else factors)
     crosses = cross @ priors
     grams = priors.transpose(0, 2, 1) @ gram @ priors + np.eye(priors.shape[2])
     amounts = np.linalg.solve(grams, crosses[..., None])[..., 0]
@@ -242,8 +246,9 @@ def _priors() -> tuple[Floats, Floats, Floats]:
 
     The basis is followed by the low bands of the burst's steps.
     """
-    broad, *others = _RINGS + _NOTES
-    shapes = np.array([_prior(*broad, _BROAD_SPREAD), *(_prior(*other, _SPREAD) for other in others)])
+    shapes = np.array(
+        [_prior(*each, _BROAD_SPREAD if each in _BROAD else _SPREAD) for each in _RINGS + _NOTES]
+    )
     steps = np.arange(-_REACH, LONGEST + _REACH)[:, None]
     low = shapes @ _low_pass(steps - np.arange(shapes.shape[2]) / _FINE).T / _FINE
     basis = np.linalg.eigh(np.tensordot(low, low, ((0, 1), (0, 1))))[1][:, -_BASIS:]
