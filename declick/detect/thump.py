@@ -38,9 +38,6 @@ _LEAST_RATIO, _WITNESS_RATIO = 0.005, 0.03
 _CROWD_PER_SECOND, _ABOVE_CROWD, _CROWDED_RATIO = 4, 1.4, 0.35
 
 _SAME_SCRATCH_MS = 3.0  # between the bursts of the two channels
-# A ring's log Bayes factor, and its size against its burst's height.
-_CONVINCING, _PROMISING, _POSSIBLE = (10.0, 0.2), (0.0, 0.15), (-10.0, 0.08)
-_POSSIBLE_JOLTS = 8
 _LIKENESS = 0.7  # a ring that explains this share of another passage is a drum
 _SILENT_STEPS, _RINGING_STEPS = 15, 60  # of that comparison
 
@@ -56,6 +53,28 @@ class _Suspect(NamedTuple):
     height: float
     plain: bool
     witness: bool  # may show that the chunk is scratched
+
+
+class _Standard(NamedTuple):
+    """What a ring must show. A note goes on where a ring dies, so it leaves new music in the ring's band."""
+
+    evidence: float  # log Bayes factor
+    size: float  # against its burst's height
+    note_rise: float  # a note's energy against the music's before it
+    note_share: float  # and against the ring's
+
+    def met(self, suspect: _Suspect, ring: Ring) -> bool:
+        note = ring.music_under > max(self.note_rise * ring.music_before, self.note_share)
+        large = ring.sizes[suspect.channel] > self.size * suspect.height
+        return bool(ring.evidence > self.evidence and large and not note)
+
+
+_PROMISING = _Standard(0, 0.15, 30, 0.08)  # at a rough fit
+_CONVINCING = _Standard(10, 0.2, 30, 0.08)
+_POSSIBLE, _POSSIBLE_JOLTS = (
+    _Standard(-10, 0.08, 200, 1),
+    8,
+)  # will do in a scratched chunk, given these jolts
 
 
 def find_scratches(
@@ -81,7 +100,7 @@ def find_scratches(
     thumps = {
         suspect: ring
         for suspect, ring in rings.items()
-        if _reaches(_POSSIBLE if suspect.jolts >= _POSSIBLE_JOLTS else _CONVINCING, suspect, ring)
+        if (_POSSIBLE if suspect.jolts >= _POSSIBLE_JOLTS else _CONVINCING).met(suspect, ring)
         and not _drum(suspect, ring, declicked[suspect.channel], suspects, form)
     }
     if not _scratched(thumps.keys(), thumps.values(), _CONVINCING):
@@ -114,15 +133,10 @@ def _spans(suspects: list[_Suspect]) -> list[tuple[int, int]]:
     return [(suspect.start, suspect.stop) for suspect in suspects]
 
 
-def _scratched(suspects: Iterable[_Suspect], rings: Iterable[Ring], standard: tuple[float, float]) -> bool:
+def _scratched(suspects: Iterable[_Suspect], rings: Iterable[Ring], standard: _Standard) -> bool:
     pairs = zip(suspects, rings, strict=True)
-    cases = [suspect for suspect, ring in pairs if suspect.witness and _reaches(standard, suspect, ring)]
+    cases = [suspect for suspect, ring in pairs if suspect.witness and standard.met(suspect, ring)]
     return len(cases) >= _SEVERAL or any(case.plain for case in cases)
-
-
-def _reaches(standard: tuple[float, float], suspect: _Suspect, ring: Ring) -> bool:
-    evidence, size = standard
-    return bool(ring.evidence > evidence and ring.sizes[suspect.channel] > size * suspect.height)
 
 
 def _in_channel(

@@ -30,7 +30,6 @@ _RINGS = (
     *_BROAD, (7, 0.06), (7, 0.12), (12, 0.04), (12, 0.07), (12, 0.12), (20, 0.03), (20, 0.06),
     (20, 0.11), (20, 0.16), (30, 0.012), (35, 0.025), (35, 0.055), (60, 0.035),
 )  # fmt: skip
-_NOTES = ((70, 0.05), (70, 0.09), (70, 0.15), (200, 0.06), (200, 0.12))  # what rings on is music
 _PARTIALS = np.linspace(0.1, 2.2, 11)  # a prior's sinusoids, as multiples of its pitch
 _SPREAD, _BROAD_SPREAD = 0.4, 0.8  # of their powers around that pitch
 _GLIDE = 2.0  # decay times after which the pitch has halved
@@ -54,16 +53,20 @@ _ONSET = 4  # steps
 _ALIKE = 0.97  # how far the channels are held to one shape
 _TEMPER = 0.15  # music is not Gaussian, so the evidence overstates the case for the best prior
 _ROUNDS = 3
+_NOTE_DELAY, _SPECTRUM = 10, 512  # steps: before the music under a ring is measured, and of its transform
 
 _TAIL = slice(_BEFORE - _REACH, _BEFORE + LONGEST + _REACH)
 
 
 @dataclass(frozen=True)
 class Ring:
-    """An estimated thump, and the log Bayes factor for it against the likelier of no event and a note."""
+    """An estimated thump, and the log Bayes factor for it against none."""
 
     shape: Floats  # channels by `_FINE` points a step
     evidence: float
+    # The music's energy in the ring's own band, just before it and under it, against the ring's.
+    music_before: float = 0.0
+    music_under: float = 0.0
 
     @property
     def sizes(self) -> Floats:
@@ -161,7 +164,8 @@ def _refit(scratch: _Scratch, trusted: Floats, ring: Ring | None) -> Ring:
     covariance = _ALIKE * moments / np.trace(moments) * (heights @ heights) + (1 - _ALIKE) * np.diag(
         heights**2
     )
-    return _posterior(scratch, taps, whole / _surprise(taps @ music.T), covariance, rough=False)
+    ring = _posterior(scratch, taps, whole / _surprise(taps @ music.T), covariance, rough=False)
+    return _with_music(ring, low)
 
 
 def _lagged(low: Floats) -> Floats:
@@ -197,8 +201,8 @@ def _posterior(
     errors = (taps @ _lagged(scratch.low)[rows].T * scale).ravel()
     # The errors that each basis vector causes, from each of the independent sources behind the channels.
     source_taps = mixing.T @ taps.reshape(channels, channels, -1)
-    columns = lagged_basis[:, : _BASIS + int(scratch.burst) + 2]
-    effects = np.tensordot(source_taps, columns, (2, 2)).transpose(0, 2, 1, 3) * scale[..., None, None]
+    columns = lagged_basis[: _BASIS + int(scratch.burst) + 2]
+    effects = np.tensordot(source_taps, columns, (2, 2)).transpose(0, 3, 1, 2) * scale[..., None, None]
     design, burst = (part.reshape(len(errors), -1) for part in np.split(effects, [_BASIS], axis=3))
     explained = np.linalg.solve(burst.T @ burst + np.eye(burst.shape[1]), burst.T @ design)
     without_burst = design - burst @ explained
@@ -209,12 +213,21 @@ def _posterior(
     grams = priors.transpose(0, 2, 1) @ gram @ priors + np.eye(priors.shape[2])
     amounts = np.linalg.solve(grams, crosses[..., None])[..., 0]
     evidence = 0.5 * (np.sum(amounts * crosses, axis=1) - np.linalg.slogdet(grams)[1])
-    for_rings, for_notes = np.split(evidence, [len(_RINGS)])
-    shares = np.exp(_TEMPER * (for_rings - for_rings.max()))
-    used = len(shares)
-    amounts = (amounts[:used] * shares[:, None] / shares.sum()).reshape(used, channels, -1)
-    shape = mixing @ (amounts @ shapes[:used]).sum(axis=0)
-    return Ring(shape, float(for_rings.max() - for_notes.max(initial=0)))
+    shares = np.exp(_TEMPER * (evidence - evidence.max()))
+    amounts = (amounts * shares[:, None] / shares.sum()).reshape(len(priors), channels, -1)
+    return Ring(mixing @ (amounts @ shapes[: len(priors)]).sum(axis=0), float(evidence.max()))
+
+
+def _with_music(ring: Ring, low: Floats) -> Ring:
+    own = ring.at(_STEPS)
+    powers = np.abs(np.fft.rfft(own[:, _BEFORE + _ONSET :], _SPECTRUM)) ** 2
+    band, taper = (powers / (powers.max() or 1)) ** 2, np.hanning(_RINGING - _NOTE_DELAY)
+    parts = (low - own)[:, _BEFORE - len(taper) : _BEFORE], (low - own)[:, _BEFORE + _NOTE_DELAY :]
+    before, under = (
+        np.sum(band * np.abs(np.fft.rfft(taper * part[:, : len(taper)], _SPECTRUM)) ** 2) for part in parts
+    )
+    scale = np.mean(taper**2) * np.sum(band * powers) or 1
+    return replace(ring, music_before=before / scale, music_under=under / scale)
 
 
 def _low_pass(steps: Floats) -> Floats:
@@ -246,11 +259,9 @@ def _priors() -> tuple[Floats, Floats, Floats]:
 
     The basis is followed by the low bands of the burst's steps.
     """
-    shapes = np.array(
-        [_prior(*each, _BROAD_SPREAD if each in _BROAD else _SPREAD) for each in _RINGS + _NOTES]
-    )
+    shapes = np.array([_prior(*each, _BROAD_SPREAD if each in _BROAD else _SPREAD) for each in _RINGS])
     steps = np.arange(-_REACH, LONGEST + _REACH)[:, None]
     low = shapes @ _low_pass(steps - np.arange(shapes.shape[2]) / _FINE).T / _FINE
     basis = np.linalg.eigh(np.tensordot(low, low, ((0, 1), (0, 1))))[1][:, -_BASIS:]
     columns = np.pad(np.c_[basis, _BURST_SIZE * _low_pass(steps - _BURST)], ((_ORDER, _ORDER), (0, 0)))
-    return shapes, (low @ basis).transpose(0, 2, 1), sliding_window_view(columns, _ORDER + 1, axis=0).copy()
+    return shapes, (low @ basis).transpose(0, 2, 1), sliding_window_view(columns.T, _ORDER + 1, axis=1).copy()
