@@ -3,7 +3,7 @@
 gain_db    SNR against the truth, output minus input: the mean over the clips, and the worst clip
 off        the mean gain with thump.enabled = false
 found      % of the scratches that got a thump row
-false      thump rows that begin over 3 ms from every scratch
+false      thump rows that begin over 3 ms from every scratch's burst
 cost       CPU time of the search, in ms per channel and second
 """
 
@@ -110,8 +110,9 @@ def measure(clip: Clip, scratched: bool) -> tuple[float, float, int, int, float]
     began = time.process_time()
     find_scratches(audio, declicked, clicks.repaired, form, Settings().thump)
     seconds = time.process_time() - began
-    starts = np.array([start for _, start, _ in clip.pulses if scratched])
-    near = np.abs(rows[rows.kind == Kind.THUMP].start[:, None] - starts) <= form.frames(NEAR_MS)
+    _, starts, stops = np.reshape(clip.pulses if scratched else [], (-1, 3)).T
+    begins, slack = rows[rows.kind == Kind.THUMP].start[:, None], form.frames(NEAR_MS)
+    near = (begins >= starts - slack) & (begins <= stops + slack)
     before = level_db(clip.damaged - clip.truth)
     on, off = (before - level_db(output.T - clip.truth) for output in (restored, declicked))
     return on, off, near.any(axis=0).sum(), (~near.any(axis=1)).sum(), seconds

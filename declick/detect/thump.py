@@ -71,10 +71,8 @@ class _Standard(NamedTuple):
 
 _PROMISING = _Standard(0, 0.15, 30, 0.08)  # at a rough fit
 _CONVINCING = _Standard(10, 0.2, 30, 0.08)
-_POSSIBLE, _POSSIBLE_JOLTS = (
-    _Standard(-10, 0.08, 200, 1),
-    8,
-)  # will do in a scratched chunk, given these jolts
+_POSSIBLE = _Standard(-10, 0.08, 200, 1)  # will do in a scratched chunk,
+_POSSIBLE_JOLTS = 8  # for a burst with this many
 
 
 def find_scratches(
@@ -89,8 +87,10 @@ def find_scratches(
     clicks, loudness = clicks.clipped(0, original.shape[1]), 10 ** (settings.height_db / 20)
     witnesses = [each for each in _suspects(original, declicked, clicks, form, loudness) if each.witness]
     # A wide pop has low frequencies of its own, but they go with its repair.
-    glimpses = fit_rings(declicked, _spans(witnesses), form, rough=True)
-    if not _scratched(witnesses, glimpses, _PROMISING):
+    cases = _cases(witnesses, fit_rings(declicked, _spans(witnesses), form, rough=True), _PROMISING)
+    if len(cases) < _SEVERAL:
+        cases = _cases(cases, fit_rings(original, _spans(cases), form), _CONVINCING)
+    if not _scratched(cases):
         return Alarms()
 
     # The judge can take a burst for a drum hit. Where there are scratches, its word is not needed.
@@ -103,7 +103,7 @@ def find_scratches(
         if (_POSSIBLE if suspect.jolts >= _POSSIBLE_JOLTS else _CONVINCING).met(suspect, ring)
         and not _drum(suspect, ring, declicked[suspect.channel], suspects, form)
     }
-    if not _scratched(thumps.keys(), thumps.values(), _CONVINCING):
+    if not _scratched(_cases(thumps.keys(), thumps.values(), _CONVINCING)):
         return Alarms()
     rows = Alarms.join(_rows(suspect, ring, seeds, form) for suspect, ring in thumps.items())
     return rows.clipped(0, original.shape[1])
@@ -133,9 +133,12 @@ def _spans(suspects: list[_Suspect]) -> list[tuple[int, int]]:
     return [(suspect.start, suspect.stop) for suspect in suspects]
 
 
-def _scratched(suspects: Iterable[_Suspect], rings: Iterable[Ring], standard: _Standard) -> bool:
+def _cases(suspects: Iterable[_Suspect], rings: Iterable[Ring], standard: _Standard) -> list[_Suspect]:
     pairs = zip(suspects, rings, strict=True)
-    cases = [suspect for suspect, ring in pairs if suspect.witness and standard.met(suspect, ring)]
+    return [suspect for suspect, ring in pairs if suspect.witness and standard.met(suspect, ring)]
+
+
+def _scratched(cases: list[_Suspect]) -> bool:
     return len(cases) >= _SEVERAL or any(case.plain for case in cases)
 
 

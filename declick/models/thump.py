@@ -16,7 +16,7 @@ from declick.arrays import Bools, Floats
 from declick.audio_format import AudioFormat
 
 STEP_MS = 1.0
-LONGEST = 190  # steps; a thump's row must fit in half a chunk's margin
+_LONGEST = 190  # steps; a thump's row must fit in half a chunk's margin
 
 _BEFORE, _AFTER = 300, 360  # steps of music that its model is fitted to
 _STEPS = np.arange(-_BEFORE, _AFTER, dtype=np.float64)
@@ -34,7 +34,7 @@ _PARTIALS = np.linspace(0.1, 2.2, 11)  # a prior's sinusoids, as multiples of it
 _SPREAD, _BROAD_SPREAD = 0.4, 0.8  # of their powers around that pitch
 _GLIDE = 2.0  # decay times after which the pitch has halved
 _RISE = 1.5  # steps; the arm starts from rest
-_FADE = 50  # steps over which a ring that lasts to LONGEST is brought to zero
+_FADE = 50  # steps over which a ring that lasts to _LONGEST is brought to zero
 _SPENT = 0.01  # of its peak: a ring's row ends where it stays below this, plus the row's fade
 _ROW_FADE = 0.2  # of a row's length
 _BASIS = 64  # dimensions that hold all the priors
@@ -45,17 +45,17 @@ _RIDGE = 0.03  # on the music model's longest lag, and less on shorter ones
 # fit, and later count for this little.
 _RINGING, _RINGING_WEIGHT = 130, 0.2
 _SURPRISE_STEPS = 10  # the time over which the prediction error's power is measured
-_LEAST_SURPRISE = 0.4
+_LEAST_SURPRISE = 0.4  # of the mean power
 _BURST = np.arange(13.0)  # steps in which a burst can have low frequencies of its own
 _BURST_SIZE = 0.15  # their size against the ring's
 _HEIGHT = 0.25  # a prior's size against the scratch's peak
-_ONSET = 4  # steps
+_ONSET = 4  # steps in which that peak lies, if the burst is no longer
 _ALIKE = 0.97  # how far the channels are held to one shape
 _TEMPER = 0.15  # music is not Gaussian, so the evidence overstates the case for the best prior
 _ROUNDS = 3
 _NOTE_DELAY, _SPECTRUM = 10, 512  # steps: before the music under a ring is measured, and of its transform
 
-_TAIL = slice(_BEFORE - _REACH, _BEFORE + LONGEST + _REACH)
+_TAIL = slice(_BEFORE - _REACH, _BEFORE + _LONGEST + _REACH)
 
 
 @dataclass(frozen=True)
@@ -77,7 +77,7 @@ class Ring:
     def duration_ms(self) -> float:
         envelope = np.abs(self.shape).max(axis=0)
         last = np.flatnonzero(envelope >= _SPENT * envelope.max())[-1] / _FINE
-        return float(min(last / (1 - _ROW_FADE), LONGEST) * STEP_MS)
+        return float(min(last / (1 - _ROW_FADE), _LONGEST) * STEP_MS)
 
     def at(self, steps: Floats) -> Floats:
         grid = np.arange(self.shape.shape[1]) / _FINE
@@ -136,7 +136,7 @@ def fit_rings(
     for _ in range(1 if rough else _ROUNDS):
         for index, scratch in enumerate(scratches):
             low, trusted = scratch.low, np.ones(len(_STEPS))
-            for other in np.flatnonzero(np.abs(starts - starts[index]) < _BEFORE + LONGEST).tolist():
+            for other in np.flatnonzero(np.abs(starts - starts[index]) < _BEFORE + _LONGEST).tolist():
                 its_steps = _STEPS + starts[index] - starts[other]
                 ringing = (its_steps >= -_REACH) & (its_steps < _RINGING)
                 trusted[ringing] = np.minimum(trusted[ringing], _RINGING_WEIGHT if other in rings else 0)
@@ -152,7 +152,7 @@ def _refit(scratch: _Scratch, trusted: Floats, ring: Ring | None) -> Ring:
     whole = sliding_window_view(scratch.exists, _ORDER + 1).all(axis=1)
     weights = whole * trusted[_ORDER:]
     if np.count_nonzero(weights) < 2 * len(low) * _ORDER:
-        return ring or Ring(np.zeros((len(low), LONGEST * _FINE)), -np.inf)
+        return ring or Ring(np.zeros((len(low), _LONGEST * _FINE)), -np.inf)
     if ring is None:
         taps = _music_model(_lagged(low), weights, floor)
         return _posterior(scratch, taps, np.ones((len(low), 1)) * whole, np.diag(heights**2), rough=True)
@@ -243,8 +243,8 @@ def _phases(step: int) -> Floats:
 
 def _prior(decay: float, pitch: float, spread: float) -> Floats:
     """Decaying sinusoids of falling pitch. A ring is their sum with standard normal amounts."""
-    t = np.arange(LONGEST * _FINE) / _FINE
-    envelope = np.exp(-t / decay) * -np.expm1(-t / _RISE) * np.minimum(1, (LONGEST - t) / _FADE)
+    t = np.arange(_LONGEST * _FINE) / _FINE
+    envelope = np.exp(-t / decay) * -np.expm1(-t / _RISE) * np.minimum(1, (_LONGEST - t) / _FADE)
     cycles = pitch * _GLIDE * decay * np.log1p(t / (_GLIDE * decay))
     powers = np.exp(-0.5 * ((_PARTIALS - 1) / spread) ** 2)
     waves = (
@@ -260,7 +260,7 @@ def _priors() -> tuple[Floats, Floats, Floats]:
     The basis is followed by the low bands of the burst's steps.
     """
     shapes = np.array([_prior(*each, _BROAD_SPREAD if each in _BROAD else _SPREAD) for each in _RINGS])
-    steps = np.arange(-_REACH, LONGEST + _REACH)[:, None]
+    steps = np.arange(-_REACH, _LONGEST + _REACH)[:, None]
     low = shapes @ _low_pass(steps - np.arange(shapes.shape[2]) / _FINE).T / _FINE
     basis = np.linalg.eigh(np.tensordot(low, low, ((0, 1), (0, 1))))[1][:, -_BASIS:]
     columns = np.pad(np.c_[basis, _BURST_SIZE * _low_pass(steps - _BURST)], ((_ORDER, _ORDER), (0, 0)))
