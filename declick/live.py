@@ -1,0 +1,174 @@
+"""Restores audio as it arrives, a few milliseconds behind the input.
+
+A short window slides over the audio: what has been handed on, the step that is due, and a look-ahead. The
+forward detector raises alarms in it, and the judge and the repair are those of the offline pipeline. Steps
+lie on a fixed grid, so the result does not depend on how the input is split into blocks.
+"""
+
+from collections.abc import Callable, Iterable, Iterator
+from functools import cache
+
+import numpy as np
+
+from declick import pipeline
+from declick.alarms import Alarms
+from declick.arrays import Floats
+from declick.audio_format import AudioFormat
+from declick.detect.bidirectional import find_alarms
+from declick.detect.crowding import PASSAGE_S, Extent
+from declick.detect.looks import examine
+from declick.detect.verdict import decided
+from declick.models.floor import model_floor
+from declick.repair import ends
+from declick.repair.fill import fill, model_order, widened
+from declick.settings import Settings
+from declick.stream import Piece
+
+# A frame waits for at most a step and the look-ahead. The reader's block and the computing add to that.
+STEP_MS = 14
+AHEAD_MS = 18
+HISTORY_MS = 60
+_FLOOR_STEPS = 16  # between two measurements of the models' floor, which changes slowly
+_FILL_ROOM = 40  # frames that the repair needs beyond its model's reach
+
+Detector = Callable[[Floats, AudioFormat, Settings], Alarms]
+
+
+def causal_alarms(audio: Floats, form: AudioFormat, settings: Settings) -> Alarms:
+    return find_alarms(audio, form, settings.detector, 1.0)
+
+
+def restore_live(
+    blocks: Iterable[Floats], form: AudioFormat, settings: Settings, detector: Detector = causal_alarms
+) -> Iterator[Piece]:
+    """Restore `blocks`, frames by channels, handing on each step as soon as its look-ahead has arrived."""
+    warm_up(settings)
+    return _restored(blocks, form, settings, detector)
+
+
+@cache
+def warm_up(settings: Settings) -> None:
+    """Load every kernel that live audio needs, which would otherwise stall it at the first click."""
+    form = AudioFormat(44100, 2, 32, floating=True)
+    noise = np.random.default_rng(0).normal(0, 0.001, (form.frames(HISTORY_MS), 2)).cumsum(axis=0)
+    noise[::500] += 0.5
+    noise[-form.frames(STEP_MS) :] = np.nan
+    list(_restored([noise], form, settings, causal_alarms))
+
+
+def _restored(
+    blocks: Iterable[Floats], form: AudioFormat, settings: Settings, detector: Detector
+) -> Iterator[Piece]:
+    step, start = form.frames(STEP_MS), 0
+    pairs = {first: _Window(form, settings, detector) for first in range(0, form.channels, 2)}
+    for given in _steps(blocks, step, form.frames(AHEAD_MS)):
+        restored, alarms = given[:step].copy(), []
+        for first, window in pairs.items():
+            samples, found = window.advance(given[:, first : first + 2].T)
+            restored[:, first : first + 2] = samples.T
+            alarms.append(found.replace(channel=found.channel + first))
+        yield Piece(start, given[:step], restored, Alarms.join(alarms).shifted(start))
+        start += step
+
+
+def _steps(blocks: Iterable[Floats], step: int, ahead: int) -> Iterator[Floats]:
+    """Each step with its look-ahead, or with as much of both as the recording has."""
+    held: list[Floats] = []
+    count = 0
+    for block in blocks:
+        held.append(block.copy())  # a sound card's driver may reuse its buffer
+        count += len(block)
+        while count >= step + ahead:
+            audio = held[0] if len(held) == 1 else np.concatenate(held)
+            yield audio[: step + ahead]
+            held, count = [audio[step:]], count - step
+    for first in range(0, count, step):
+        yield np.concatenate(held)[first:]
+
+
+class _Window:
+    """One or two channels. Frames count from the start of the history, so the step begins at `history`."""
+
+    def __init__(self, form: AudioFormat, settings: Settings, detector: Detector) -> None:
+        self.form, self.settings, self.detector = form, settings, detector
+        self.history, self.step = form.frames(HISTORY_MS), form.frames(STEP_MS)
+        self.size = self.history + self.step + form.frames(AHEAD_MS)
+        self.memory = round(PASSAGE_S * form.rate)  # of verdicts, for the automatic threshold
+        self.steps = 0
+        self.floor = form.noise_floor
+        self.kept = np.zeros(0)  # the previous window as repaired, less its first step
+        self.unfinished = Alarms()  # the repairs that reach past the frames handed on
+        self.verdicts = Alarms()  # on the spans that have been handed on
+
+    def advance(self, given: Floats) -> tuple[Floats, Alarms]:
+        """The restored step of `given`, a step and its look-ahead, and the alarms that begin in it."""
+        history, end = self.history, self.history + given.shape[1]
+        due = min(history + self.step, end)
+        audio, alarms, invalid = self._surveyed(given)
+        if self.steps % _FLOOR_STEPS == 0:
+            self.floor = model_floor(audio, self.form)
+        repairs = Alarms()
+        if (alarms.start < due + self.step // 2).any():
+            repairs = self._declick(audio, alarms, due, end)
+
+        rows = Alarms.join([self.unfinished, repairs])
+        self.unfinished = rows[rows.stop > due].shifted(-self.step)
+        self.verdicts = self.verdicts[self.verdicts.start > history - self.memory].shifted(-self.step)
+        self.kept, self.steps = audio[:, self.step :], self.steps + 1
+        return audio[:, history:due], Alarms.join([invalid.clipped(history, due), repairs]).shifted(-history)
+
+    def _surveyed(self, given: Floats) -> tuple[Floats, Alarms, Alarms]:
+        """The whole window, the detector's alarms after its history, and the spans that were not finite."""
+        if self.steps:
+            audio, lacking = np.concatenate([self.kept[:, : self.history], given], axis=1), 0
+            audio[self.unfinished.samples()] = self.kept[self.unfinished.samples()]
+        else:
+            audio, lacking = given, self.history
+        invalid = Alarms()
+        if self.form.floating:
+            audio, invalid = pipeline.repair_chunk(audio, invalid, self.form, self.settings)
+        audio = np.ascontiguousarray(audio)
+        alarms = self.detector(audio, self.form, self.settings)
+        if audio.shape[1] < self.size:
+            audio = ends.extended(audio, alarms, self.size)[:, self.size - lacking :][:, : self.size].copy()
+        alarms = alarms.shifted(lacking)
+        return audio, alarms[alarms.stop > self.history], invalid.shifted(lacking)
+
+    def _declick(self, audio: Floats, alarms: Alarms, due: int, end: int) -> Alarms:
+        """Repair, in place, the clicks that begin before frame `due`. The recording is known up to `end`."""
+        heard = np.flatnonzero(audio.any(axis=1))
+        if len(heard) == 2 and not np.array_equal(*audio):
+            return self._repair(audio, *self._judged(audio, alarms, due, end), due, end)
+        if not len(heard):
+            return Alarms()
+        # A silent neighbour says nothing about a channel, and an identical one nothing new.
+        single, alarms = audio[heard[:1]], alarms[alarms.channel == heard[0]].replace(channel=0)
+        repairs = self._repair(single, *self._judged(single, alarms, due, end), due, end)
+        audio[heard] = single
+        return Alarms.join(repairs.replace(channel=channel) for channel in heard)
+
+    def _judged(self, audio: Floats, alarms: Alarms, due: int, end: int) -> tuple[Floats, Alarms]:
+        """The judge's own repair of the window, and the spans after the history that pass its threshold."""
+        remembered = min(self.memory, self.steps * self.step)
+        extent = Extent(self.form.rate, len(audio), self.history - remembered, end)
+        found = examine(audio, alarms, extent, self.floor, self.settings, past=self.verdicts)
+        known = Alarms.join([self.verdicts, found.alarms[found.alarms.stop > self.history]])
+        self.verdicts = known[known.stop <= due]
+        spans = decided(known, extent, self.settings)
+        return found.repaired, spans[spans.stop > self.history].repaired
+
+    def _repair(self, audio: Floats, guess: Floats, spans: Alarms, due: int, end: int) -> Alarms:
+        """Refine `guess` at the spans that are due, clear of the repairs already made, and write it in."""
+        if not len(spans):
+            return spans
+        first = np.full(len(audio), self.history)
+        np.maximum.at(first, self.unfinished.channel % len(audio), self.unfinished.stop)
+        last = min(end, self.size - model_order(self.form, self.settings.repair) - _FILL_ROOM)
+        spans = widened(spans)
+        spans = spans.clipped(first[spans.channel], last)
+        music = audio.copy()
+        music[spans.samples()] = guess[spans.samples()]
+        spans = fill(audio, music, spans[spans.start < due], self.form, self.settings.repair, self.floor)
+        spans = spans[spans.start < due]  # the repair may have moved a start into the next step
+        audio[spans.samples()] = self.form.quantise(music[spans.samples()])
+        return spans
