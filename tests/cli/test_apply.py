@@ -64,7 +64,6 @@ def test_apply_works_in_a_pipe(declick, side):
     assert changed("out.wav")[30_000:30_003, 1].all() and not changed("out.wav")[:, 0].any()
 
 
-@pytest.mark.xfail(strict=True, reason="the repair of given spans still reads their confidence")
 def test_a_row_is_repaired_in_full_whatever_its_confidence(declick, side):
     for confidence in ("0.4", "1"):
         Path("edited.csv").write_text(f"channel,start,stop,confidence\n0,19995,20010,{confidence}\n")
