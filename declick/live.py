@@ -25,9 +25,11 @@ from declick.settings import Settings
 from declick.stream import Piece
 
 # A frame waits for at most a step and the look-ahead. The reader's block and the computing add to that.
-STEP_MS = 14
-AHEAD_MS = 18
-HISTORY_MS = 60
+STEP_MS = 16
+AHEAD_MS = 15
+HISTORY_MS = 48
+_RUN_UP_MS = 16  # of the history, for the detector
+_MOST_SAMPLES = 200_000  # a second, of all channels, for which one core affords the second look
 _FLOOR_STEPS = 16  # between two measurements of the models' floor, which changes slowly
 _FILL_ROOM = 40  # frames that the repair needs beyond its model's reach
 
@@ -50,7 +52,7 @@ def restore_live(
 def warm_up(settings: Settings) -> None:
     """Load every kernel that live audio needs, which would otherwise stall it at the first click."""
     form = AudioFormat(44100, 2, 32, floating=True)
-    noise = np.random.default_rng(0).normal(0, 0.001, (form.frames(HISTORY_MS), 2)).cumsum(axis=0)
+    noise = np.random.default_rng(0).normal(0, 0.001, (form.frames(HISTORY_MS + STEP_MS), 2)).cumsum(axis=0)
     noise[::500] += 0.5
     noise[-form.frames(STEP_MS) :] = np.nan
     list(_restored([noise], form, settings, causal_alarms))
@@ -59,6 +61,8 @@ def warm_up(settings: Settings) -> None:
 def _restored(
     blocks: Iterable[Floats], form: AudioFormat, settings: Settings, detector: Detector
 ) -> Iterator[Piece]:
+    if form.rate * form.channels > _MOST_SAMPLES:
+        settings = settings.updated({"judge.second_look": False})
     step, start = form.frames(STEP_MS), 0
     pairs = {first: _Window(form, settings, detector) for first in range(0, form.channels, 2)}
     for given in _steps(blocks, step, form.frames(AHEAD_MS)):
@@ -128,7 +132,8 @@ class _Window:
         if self.form.floating:
             audio, invalid = pipeline.repair_chunk(audio, invalid, self.form, self.settings)
         audio = np.ascontiguousarray(audio)
-        alarms = self.detector(audio, self.form, self.settings)
+        skipped = max(self.history - lacking - self.form.frames(_RUN_UP_MS), 0)
+        alarms = self.detector(audio[:, skipped:], self.form, self.settings).shifted(skipped)
         if audio.shape[1] < self.size:
             audio = ends.extended(audio, alarms, self.size)[:, self.size - lacking :][:, : self.size].copy()
         alarms = alarms.shifted(lacking)

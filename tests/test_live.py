@@ -89,7 +89,7 @@ def test_no_frame_waits_for_more_than_40_ms_of_input(rate, channels):
     assert gain_db(damaged, np.concatenate([piece.restored for piece in pieces]), music) > 2
 
 
-@pytest.mark.parametrize("start", [40, 612, 617, 3950])
+@pytest.mark.parametrize("start", [40, 701, 706, 3950])
 def test_a_click_at_an_end_or_across_a_step_is_repaired(music, start):
     damaged = music[:4000].copy()
     damaged[start : start + 8, 0] += 0.4 * (-0.7) ** np.arange(8)
@@ -100,7 +100,7 @@ def test_a_click_at_an_end_or_across_a_step_is_repaired(music, start):
 
 def test_non_finite_samples_are_repaired_and_logged(music):
     damaged = music[:12_000].copy()
-    damaged[[0, 616, 617, 11_999], 0], damaged[3000, 1], damaged[5000:9000] = np.nan, np.inf, np.nan
+    damaged[[0, 705, 706, 11_999], 0], damaged[3000, 1], damaged[5000:9000] = np.nan, np.inf, np.nan
     restored, alarms = restore([damaged], AudioFormat(44100, 2, 32, floating=True))
     assert np.array_equal(alarms[alarms.kind == Kind.INVALID].mask(2, 12_000).T, ~np.isfinite(damaged))
     assert np.abs(restored).max() < 1
@@ -116,7 +116,7 @@ def test_a_silent_or_identical_second_channel_does_no_harm(music, damaged, level
     assert set(alarms.channel) == {1, 1 - level}
 
 
-@pytest.mark.parametrize("frames", [0, 1, 100, 617, 1411, 3000])
+@pytest.mark.parametrize("frames", [0, 1, 100, 706, 1368, 3000])
 @pytest.mark.parametrize("value", [0.0, 0.5])
 def test_short_and_constant_audio_passes_whole(frames, value):
     audio = np.full((frames, 2), value)
