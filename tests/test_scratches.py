@@ -187,3 +187,12 @@ def test_a_thump_on_a_chunk_border_goes_and_its_log_redoes_the_repair(declick):
     near = slice(round((border - 0.1) * rate), round((border + 0.2) * rate))
     for name in ("restored.flac", "applied.flac"):
         assert gain(clean[:, near], damaged[:, near], sf.read(name)[0].T[:, near]) > 8
+
+
+def test_a_kick_drum_stays_where_one_of_many_scratches_falls_on_it():
+    clean, starts = kicks(0.07)
+    damaged, _ = scratched(clean, np.append(starts[:4] + 16000, starts[4] + 100) / RATE)
+    restored, rows = restore_chunk(damaged, FORM, Settings())
+    assert len(thump_rows(rows)) >= 8
+    kick = slice(starts[4], starts[4] + 8000)
+    assert gain(clean[:, kick], damaged[:, kick], restored[:, kick]) > 0

@@ -149,10 +149,10 @@ def dequantisation(rng: Generator) -> Figures:
 
 
 def keyed(code: str, dot: int) -> list[Segment]:
-    """Figure 15: the oscillator for each dot or dash, and a constant for the pause after it."""
+    """Figure 15: an oscillator for each pulse, then a constant for the pause, which is long in a dash."""
     segments, at = [], 0
     for mark in code:
-        for dots, output in zip((1, 2) if mark == "." else (3, 2), ((1, 0, 0), (0, 0, 1)), strict=True):
+        for dots, output in zip((1, 2) if mark == "." else (1, 4), ((1, 0, 0), (0, 0, 1)), strict=True):
             segments.append(Segment(at, at + dots * dot - 1, length=1e5, output=output))
             at += dots * dot
     return segments

@@ -38,6 +38,9 @@ _LEAST_RATIO, _WITNESS_RATIO = 0.005, 0.03
 _CROWD_PER_SECOND, _ABOVE_CROWD, _CROWDED_RATIO = 4, 1.4, 0.35
 
 _SAME_SCRATCH_MS = 3.0  # between the bursts of the two channels
+# A note goes on where a ring dies: the music in the ring's band rises this much, to this share of the ring.
+_NOTE_RISE, _NOTE_SHARE = 30, 0.08
+_OUTSIZE = 2.5  # one arm rings alike: a ring this many times the median size has swallowed a drum
 _LIKENESS = 0.7  # a ring that explains this share of another passage is a drum
 _SILENT_STEPS, _RINGING_STEPS = 15, 60  # of that comparison
 
@@ -56,22 +59,20 @@ class _Suspect(NamedTuple):
 
 
 class _Standard(NamedTuple):
-    """What a ring must show. A note goes on where a ring dies, so it leaves new music in the ring's band."""
+    """What a ring must show."""
 
     evidence: float  # log Bayes factor
     size: float  # against its burst's height
-    note_rise: float  # a note's energy against the music's before it
-    note_share: float  # and against the ring's
+    harmless: float = 0.0  # a ring up to this size is taken even if a note starts with it
 
     def met(self, suspect: _Suspect, ring: Ring) -> bool:
-        note = ring.music_under > max(self.note_rise * ring.music_before, self.note_share)
-        large = ring.sizes[suspect.channel] > self.size * suspect.height
-        return bool(ring.evidence > self.evidence and large and not note)
+        size, note = _size(suspect, ring), ring.music_under > max(_NOTE_RISE * ring.music_before, _NOTE_SHARE)
+        return ring.evidence > self.evidence and size > self.size and not (note and size > self.harmless)
 
 
-_PROMISING = _Standard(0, 0.15, 30, 0.08)  # at a rough fit
-_CONVINCING = _Standard(10, 0.2, 30, 0.08)
-_POSSIBLE = _Standard(-10, 0.08, 200, 1)  # will do in a scratched chunk,
+_PROMISING = _Standard(0, 0.15)  # at a rough fit
+_CONVINCING = _Standard(10, 0.2)
+_POSSIBLE = _Standard(-10, 0.08, 0.5)  # will do in a scratched chunk,
 _POSSIBLE_JOLTS = 8  # for a burst with this many
 
 
@@ -105,7 +106,8 @@ def find_scratches(
     }
     if not _scratched(_cases(thumps.keys(), thumps.values(), _CONVINCING)):
         return Alarms()
-    rows = Alarms.join(_rows(suspect, ring, seeds, form) for suspect, ring in thumps.items())
+    largest = _OUTSIZE * np.median([_size(*each) for each in thumps.items()])
+    rows = Alarms.join(_rows(*each, seeds, form) for each in thumps.items() if _size(*each) < largest)
     return rows.clipped(0, original.shape[1])
 
 
@@ -131,6 +133,10 @@ def _suspects(
 
 def _spans(suspects: list[_Suspect]) -> list[tuple[int, int]]:
     return [(suspect.start, suspect.stop) for suspect in suspects]
+
+
+def _size(suspect: _Suspect, ring: Ring) -> float:
+    return float(ring.sizes[suspect.channel] / suspect.height)
 
 
 def _cases(suspects: Iterable[_Suspect], rings: Iterable[Ring], standard: _Standard) -> list[_Suspect]:
