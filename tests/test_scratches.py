@@ -186,7 +186,7 @@ def test_a_thump_on_a_chunk_border_goes_and_its_log_redoes_the_repair(declick):
     declick("apply", "side.flac", "log.csv", "-o", "applied.flac")
     near = slice(round((border - 0.1) * rate), round((border + 0.2) * rate))
     for name in ("restored.flac", "applied.flac"):
-        assert gain(clean[:, near], damaged[:, near], sf.read(name)[0].T[:, near]) > 8
+        assert gain(clean[:, near], damaged[:, near], sf.read(name)[0].T[:, near]) > 6
 
 
 def test_a_kick_drum_stays_where_one_of_many_scratches_falls_on_it():

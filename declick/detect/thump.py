@@ -40,7 +40,7 @@ _CROWD_PER_SECOND, _ABOVE_CROWD, _CROWDED_RATIO = 4, 1.4, 0.35
 _SAME_SCRATCH_MS = 3.0  # between the bursts of the two channels
 # A note goes on where a ring dies: the music in the ring's band rises this much, to this share of the ring.
 _NOTE_RISE, _NOTE_SHARE = 30, 0.08
-_OUTSIZE = 2.5  # one arm rings alike: a ring this many times the median size has swallowed a drum
+_OUTSIZE = 2.5  # one arm rings alike: this many times the median size, amid music, has swallowed a drum
 _LIKENESS = 0.7  # a ring that explains this share of another passage is a drum
 _SILENT_STEPS, _RINGING_STEPS = 15, 60  # of that comparison
 
@@ -107,7 +107,8 @@ def find_scratches(
     if not _scratched(_cases(thumps.keys(), thumps.values(), _CONVINCING)):
         return Alarms()
     largest = _OUTSIZE * np.median([_size(*each) for each in thumps.items()])
-    rows = Alarms.join(_rows(*each, seeds, form) for each in thumps.items() if _size(*each) < largest)
+    kept = [each for each in thumps.items() if _size(*each) < largest or each[1].music_under < _NOTE_SHARE]
+    rows = Alarms.join(_rows(*each, seeds, form) for each in kept)
     return rows.clipped(0, original.shape[1])
 
 
