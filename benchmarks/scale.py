@@ -60,8 +60,10 @@ def damaged_music(audio: Path | None) -> np.ndarray:
     return np.clip(music, -1, 1)
 
 
-def write_looped(path: Path, music: np.ndarray, frames: int, start: int = 0) -> None:
-    with soundfile.SoundFile(path, "w", RATE, 2, "PCM_16") as file:
+def write_looped(
+    path: Path, music: np.ndarray, frames: int, start: int = 0, rate: int = RATE, subtype: str = "PCM_16"
+) -> None:
+    with soundfile.SoundFile(path, "w", rate, 2, subtype) as file:
         while frames:
             part = music[start % len(music) :][:frames]
             file.write(part)

@@ -170,7 +170,9 @@ def test_a_rejected_thump_row_is_left():
 @pytest.mark.parametrize("signal", ["silence", "offset", "tone", "huge"])
 def test_a_thump_row_anywhere_in_any_audio_does_no_violence(frames, signal):
     tone = np.sin(0.01 * np.arange(frames))
-    audio = np.tile({"silence": 0 * tone, "offset": 0.5 + 0 * tone, "tone": tone, "huge": 1e12 * tone}[signal], (2, 1))
+    audio = np.tile(
+        {"silence": 0 * tone, "offset": 0.5 + 0 * tone, "tone": tone, "huge": 1e12 * tone}[signal], (2, 1)
+    )
     starts = np.array([0, frames // 2, frames - 1])
     calmed = subtract_thumps(audio, Alarms.of([0, 1, 0], starts, starts + 8000, kind=Kind.THUMP), FORM)
     assert np.abs(calmed - audio).max() <= 0.5 * np.abs(audio).max()

@@ -22,6 +22,7 @@ class Disc:
     truth: np.ndarray
     damaged: np.ndarray
     pulses: Alarms
+    grain: np.ndarray | float = 0.0  # the part of the truth that is tiny clicks
 
 
 def _log_uniform(rng: Generator, low: float, high: float) -> float:
@@ -150,10 +151,10 @@ def _burst(bank: list[np.ndarray], rate: int, rng: Generator) -> np.ndarray:
 
 
 def _grain(shape: tuple[int, int], bank: list[np.ndarray], rate: int, rng: Generator) -> np.ndarray:
-    """Worn shellac's hiss, with an RMS of 1: thousands of clicks a second, too small to count as damage."""
+    """Worn shellac's hiss, with an RMS of 1: thousands of clicks a second."""
     grain = np.zeros(shape[1])
     for click in bank[:6]:
-        knocks = rng.laplace(size=shape[1]) * (rng.random(shape[1]) < _log_uniform(rng, 500, 2000) / rate)
+        knocks = rng.laplace(size=shape[1]) * (rng.random(shape[1]) < _log_uniform(rng, 200, 2000) / rate)
         grain += signal.oaconvolve(knocks, click)[: shape[1]]
     return np.tile(grain / grain.std(), (shape[0], 1))
 
@@ -180,8 +181,10 @@ def disc(music: np.ndarray, rng: Generator) -> Disc:
         else rng.uniform(-28, -4)
     )
     high, skew = min(low + rng.uniform(15, 38), 22), rng.choice([1, 1, 2.5])
-    if mono and per_second > 100 and rng.random() < 0.5:
-        truth += _grain(truth.shape, bank, rate, rng) * level * 10 ** ((low - rng.uniform(9, 15)) / 20)
+    grain = np.zeros_like(truth)
+    if mono and per_second > 60 and rng.random() < 0.5:
+        grain = _grain(truth.shape, bank, rate, rng) * level * 10 ** ((low - rng.uniform(3, 15)) / 20)
+        truth += grain
     both, alike = rng.uniform(0.2, 0.9), rng.choice([0, 0.3, 0.9])
     if mono and rng.random() < 0.75:
         both, alike = 1, rng.choice([0.8, 1])
@@ -208,4 +211,4 @@ def disc(music: np.ndarray, rng: Generator) -> Disc:
         rows = []
     form = AudioFormat(rate, channels, 24 if rate > 50_000 or rng.random() < 0.2 else 16)
     pulses = Alarms.of(*np.array(rows, int).reshape(-1, 3).T)
-    return Disc(form, form.quantise(truth), form.quantise(truth + noise), pulses)
+    return Disc(form, form.quantise(truth), form.quantise(truth + noise), pulses, grain)

@@ -4,14 +4,14 @@ What a second look sees depends on the first look's verdicts, so the fit goes in
 looks with the previous round's judge, on new discs.
 """
 
-from collections.abc import Iterable
-
 import numpy as np
 from numpy.random import Generator
 from scipy.special import expit
 
 from benchmarks.fit.damage import Disc
+from benchmarks.fit.onset import wald_across
 from benchmarks.fit.training import Trainer
+from declick.alarms import Alarms
 from declick.detect.bidirectional import find_alarms
 from declick.detect.crowding import Extent
 from declick.detect.judge import Case, Judge
@@ -22,11 +22,13 @@ from declick.models.network import Network
 from declick.repair import ends
 from declick.settings import Settings
 
-SIZES = (96, 48, 1)
+SIZES = (128, 64, 1)
 _BATCH = 512
-_MOST_ROWS = 120
+_MOST_ROWS = 100  # of one look, so that dense discs do not drown the others
+_ONSET_MODELS = ((64, 4), (256, 8))  # window and order of the Wald tests on offer
+ONSET_COLUMNS = len(_ONSET_MODELS)
 _LIVE_SHARE = 0.1  # of the discs get the forward detector alone, as live audio does
-_NOISE = 0.12  # added to the standardised inputs, so that no verdict hangs on a fine detail
+_NOISE = 0.2  # added to the standardised inputs, so that no verdict hangs on a fine detail
 
 
 def looked_at(disc: Disc, judge: Judge, settings: Settings) -> tuple[np.ndarray, Findings]:
@@ -55,9 +57,12 @@ def _helps(case: Case, true: np.ndarray) -> np.ndarray:
 class _Teacher:
     """A judge that notes each span's features and its truth. Without a `network`, the truth judges."""
 
-    def __init__(self, disc: Disc, network: Network | None) -> None:
-        self.network, self.features, self.labels = network, [], []
-        self.damage = [np.pad(disc.damaged - disc.truth, ((0, 0), (ends.margin(disc.form),) * 2))]
+    def __init__(self, disc: Disc, network: Network | None, rng: Generator) -> None:
+        self.network, self.rng, self.floor = network, rng, disc.form.noise_floor
+        self.features, self.labels = [], []
+        self.damage = [
+            np.pad(disc.damaged - disc.truth + disc.grain, ((0, 0), (ends.margin(disc.form),) * 2))
+        ]
         self.truth = [np.pad(disc.truth, ((0, 0), (ends.margin(disc.form),) * 2))]
 
     def __call__(self, case: Case) -> np.ndarray:
@@ -68,26 +73,36 @@ class _Teacher:
         # At a lower rate, damage counts only as far as the finer looks have left it.
         left = case.samples[where] - self.truth[case.depth][where]
         label = _helps(case, self.damage[case.depth][where]) & (_helps(case, left) | (case.depth == 0))
-        self.features.append(case.features)
-        self.labels.append(label)
+        kept = self.rng.permutation(len(label))[:_MOST_ROWS]
+        self.features.append(np.hstack([case.features[kept], self._onsets(case, case.alarms[kept])]))
+        self.labels.append(label[kept])
         return (
             np.where(label, 4.0, -4.0)
             if self.network is None
             else self.network(case.features)[:, 0].astype(float)
         )
 
+    def _onsets(self, case: Case, spans: Alarms) -> np.ndarray:
+        statistics = np.zeros((len(spans), ONSET_COLUMNS), np.float32)
+        for channel, samples in enumerate(case.samples):
+            own = spans.channel == channel
+            for column, (window, order) in enumerate(_ONSET_MODELS):
+                statistics[own, column] = wald_across(
+                    samples,
+                    spans.start[own],
+                    spans.stop[own],
+                    window=window,
+                    order=order,
+                    noise_floor=self.floor,
+                )
+        return np.log1p(np.abs(statistics))
 
-def examples(discs: Iterable[Disc], network: Network | None, rng: Generator) -> tuple[np.ndarray, np.ndarray]:
-    """The features and the truth of the spans judged, with no look of a dense disc drowning the others."""
-    features, labels = [], []
-    for disc in discs:
-        teacher, direction = _Teacher(disc, network), "forward" if rng.random() < _LIVE_SHARE else "both"
-        looked_at(disc, teacher, Settings().updated({"detector.direction": direction}))
-        for rows, truth in zip(teacher.features, teacher.labels, strict=True):
-            kept = rng.permutation(len(rows))[:_MOST_ROWS]
-            features.append(rows[kept])
-            labels.append(truth[kept])
-    return np.concatenate(features), np.concatenate(labels)
+
+def examples(disc: Disc, network: Network | None, rng: Generator) -> tuple[list, list]:
+    """Each look's features and truths. The last `ONSET_COLUMNS` are the Wald test's."""
+    teacher, direction = _Teacher(disc, network, rng), "forward" if rng.random() < _LIVE_SHARE else "both"
+    looked_at(disc, teacher, Settings().updated({"detector.direction": direction}))
+    return teacher.features, teacher.labels
 
 
 def fit(features: np.ndarray, labels: np.ndarray, steps: int, rng: Generator) -> Network:

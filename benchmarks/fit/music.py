@@ -114,11 +114,11 @@ def excerpts(seed: int) -> np.ndarray:
     rng = np.random.default_rng(seed)
     with tempfile.TemporaryDirectory() as folder:
         sounds = [
-            *_recordings(170, rng),
-            *_percussion(170, rng),
-            *_instruments(260, rng, Path(folder)),
-            *_speech(110, rng),
-            *(synthetic.music(kind, SECONDS, RATE, 1000 + n) for kind in synthetic.KINDS for n in range(8)),
+            *_recordings(380, rng),
+            *_percussion(400, rng),
+            *_instruments(620, rng, Path(folder)),
+            *_speech(240, rng),
+            *(synthetic.music(kind, SECONDS, RATE, 1000 + n) for kind in synthetic.KINDS for n in range(15)),
         ]
     usable = [sound for sound in sounds if len(sound) == FRAMES and sound.std() > 1e-4]
     return np.array([sound / sound.std() for sound in usable], np.float32)

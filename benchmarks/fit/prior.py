@@ -13,7 +13,6 @@ from numpy.random import Generator
 from benchmarks.fit.damage import Disc
 from benchmarks.fit.judge import looked_at
 from benchmarks.fit.training import Trainer
-from declick.alarms import Alarms
 from declick.compiled import kernel
 from declick.detect.judge import fitted_judge
 from declick.models.floor import model_floor
@@ -27,8 +26,8 @@ from declick.repair.solve import normal_equations, substitute
 from declick.settings import Settings
 
 SIZES = (64, 48, len(FILTERS) + 1)
-_LONGEST = 420  # frames; longer spans are too slow to fit on
-_DISCS_PER_STEP, _GROUPS_PER_DISC = 5, 10
+_LONGEST = 480  # frames; longer spans are too slow to fit on
+_DISCS_PER_STEP, _GROUPS_PER_DISC, _SAMPLES_PER_DISC = 6, 8, 300
 _HEARD = 0.5  # the weight of the error as the music's model measures it, which follows what is heard
 
 
@@ -123,12 +122,14 @@ def _improve_and_differentiate(
 
 
 def _practise(trainer: Trainer, lesson: Lesson, rng: Generator) -> list[list[np.ndarray]]:
-    """Repair a few of a disc's groups in two or three steps. Returns each step's gradients."""
-    first = max(rng.integers(-_GROUPS_PER_DISC // 2, len(lesson.task.groups) - 1), 0)
-    task, music, gradients = _part(lesson.task, first, first + _GROUPS_PER_DISC), lesson.music, []
+    """Repair a few of a disc's groups as `fill` does. Returns each step's gradients."""
+    first = max(rng.integers(-_GROUPS_PER_DISC // 4, len(lesson.task.groups) - 1), 0)
+    samples = lesson.task.spans.offset[lesson.task.groups[first : first + _GROUPS_PER_DISC + 1]]
+    count = np.count_nonzero(samples[:-1] < samples[0] + _SAMPLES_PER_DISC)
+    task, music, gradients = _part(lesson.task, first, first + count), lesson.music, []
     where = task.samples()
     guess = music[where]
-    for step in range(rng.choice([2, 2, 3]) + lesson.given):
+    for step in range(2 + lesson.given):
         inputs, scale = task.describe(music, first=step == 0, given=lesson.given)
         values = trainer.forward(inputs)
         expected = prior.prior_from(values[-1], task.original[where] - music[where], scale)

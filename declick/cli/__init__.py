@@ -10,6 +10,7 @@ from pathlib import Path
 
 from declick.cli.console import INTERRUPTED
 from declick.cli.group import declick
+from declick.memory import reuse_freed_memory
 
 __all__ = ["main"]
 
@@ -20,6 +21,7 @@ _BLAS_THREADS = ("OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS", "OMP_NUM_THREADS", "
 def main() -> None:
     """Run the command on `sys.argv`, and exit with its status."""
     os.environ.update(dict.fromkeys(_BLAS_THREADS, "1"))
+    reuse_freed_memory()
     if sys.stderr is None:  # closed by the caller; no output file must inherit its descriptor
         sys.stderr = Path(os.devnull).open("w")  # noqa: SIM115
     try:

@@ -11,6 +11,7 @@ _CELL_MS = 1.0
 _JUMP = 10 ** (15 / 10)  # of the treble's power, at both edges and all the way between them
 _CALM_CELLS = 12  # on each side
 _MOST_CELLS = 1000
+_SILENT = 4  # times the rounding noise; a sound between digital silences is no burst
 
 
 def find_bursts(audio: Floats, form: AudioFormat, longest_ms: float) -> Alarms:
@@ -32,9 +33,9 @@ def find_bursts(audio: Floats, form: AudioFormat, longest_ms: float) -> Alarms:
             if first < reached or (last - first - 1) * _CELL_MS <= longest_ms or not len(ends):
                 continue
             height = power[first:last].mean() / max(level, calm[ends[-1] + 2])
-            if (
-                height > _JUMP and level > 4 * form.noise_floor
-            ):  # a sound between digital silences is no burst
+            # A drum hit that has faded, or that happens to end in a click, does not stop at once.
+            abrupt = np.median(power[last - _CALM_CELLS // 2 : last]) > _JUMP * calm[ends[-1] + 2]
+            if abrupt and height > _JUMP and level > _SILENT * form.noise_floor:
                 rows.append((channel, (first - 1) * cell, (last + 1) * cell, np.sqrt(height)))
                 reached = last
     channels, start, stop, strength = np.array(rows).reshape(-1, 4).T

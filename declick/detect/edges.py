@@ -13,7 +13,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from declick.arrays import Floats, Ints
+from declick.arrays import Bools, Floats, Ints
 from declick.compiled import kernel
 from declick.models.ar import autocorrelate
 from declick.models.toeplitz import lattice_step, schur, solve
@@ -30,7 +30,7 @@ COLOURS = len(_COLOURS)
 _BEFORE, _AFTER = 14, 20  # frames around an alarm's peak that are searched first
 _SLACK = 4  # a span this near the end of the search makes it grow
 _LEVEL_FRAMES = 128  # on each side, for σ²
-_LEAST_PEAK = 3.0  # standard deviations of the pull; a fainter alarm is not searched
+_LEAST_PEAK = 3.3  # standard deviations; a fainter alarm is not searched
 _LEAST_EVIDENCE = 1.0  # nor does a white click with a smaller log Bayes factor get a closer look
 
 
@@ -41,7 +41,7 @@ class Spans(NamedTuple):
     stop: Ints
     evidence: Floats  # the log Bayes factor under each colour
     power: Floats  # σ²
-    peak: Floats  # of the pull, in standard deviations
+    peak: Floats  # of the pull or the residual, in standard deviations
     offset: Ints
     repairs: Floats
 
@@ -58,71 +58,77 @@ def excerpt(samples: Floats, original: Floats, first: int, start: int, stop: int
         copy(out[low - first : high - first], original[low:])
 
 
-def find_edges(
-    music: Whitened, original: Floats, channel: Ints, start: Ints, stop: Ints, longest: int, floor: float
-) -> Spans:
-    """The best span, of up to `longest` frames, around each alarm. One not worth judging comes back empty.
+class Search(NamedTuple):
+    """Where to look. A `tight` row is taken for a short click inside a louder event, and cannot grow."""
 
-    `music.samples` may hold earlier repairs; those within an alarm are examined afresh from `original`.
+    channel: Ints
+    start: Ints
+    stop: Ints
+    tight: Bools
+    longest: int
+    floor: float
+
+
+def find_edges(music: Whitened, original: Floats, search: Search) -> Spans:
+    """The best span around each row of `search`. One not worth judging comes back empty.
+
+    `music.samples` may hold earlier repairs; those within a row are examined afresh from `original`.
     """
-    count = len(start)
-    found = Spans(
-        start.copy(),
-        start.copy(),
-        np.zeros((count, COLOURS)),
-        *np.zeros((2, count)),
-        np.zeros(count, np.int64),
-        np.empty(0),
-    )
-    repairs, done, used = np.empty(32 * count + longest), 0, 0
+    count = len(search.start)
+    (start, stop, offset), (power, peak) = np.zeros((3, count), np.int64), np.zeros((2, count))
+    found = Spans(start, stop, np.zeros((count, COLOURS)), power, peak, offset, np.empty(0))
+    done = used = 0
     while done < count:
-        repairs = np.concatenate([repairs[:used], np.empty(len(repairs))])
-        found = found._replace(repairs=repairs)
-        done, used = _examine_all(music, original, channel, start, stop, longest, floor, found, done, used)
+        room = np.empty(used + ORDER * count + search.longest)
+        found = found._replace(repairs=np.concatenate([found.repairs[:used], room]))
+        done, used = _examine_rows(music, original, search, found, done, used)
     return found
 
 
 @kernel
-def _examine_all(
-    music: Whitened,
-    original: Floats,
-    channel: Ints,
-    start: Ints,
-    stop: Ints,
-    longest: int,
-    floor: float,
-    found: Spans,
-    row: int,
-    used: int,
+def _examine_rows(
+    music: Whitened, original: Floats, search: Search, found: Spans, row: int, used: int
 ) -> tuple[int, int]:
     """Go on from `row` until `found.repairs` is full. Returns the next row and the samples stored."""
-    band, taps = np.empty(ORDER + 1), np.empty(2 * ORDER + 1)
-    frames = original.shape[1]
-    while row < len(start) and used + longest <= len(found.repairs):
-        side, first, last = channel[row], start[row], stop[row]
-        autocorrelate(music.filters[side, (first + last) // 2 // music.hop], band)
-        for lag in range(ORDER + 1):
-            taps[ORDER - lag] = taps[ORDER + lag] = band[lag]
-        low, high = max(first - _BEFORE, GUARD), min(last + _AFTER, frames - GUARD)
-        anchor = -1
+    band, taps, frames = np.empty(ORDER + 1), np.empty(ORDER + 1), original.shape[1]
+    while row < len(search.start) and used + search.longest <= len(found.repairs):
+        side, first, last, tight = search.channel[row], search.start[row], search.stop[row], search.tight[row]
+        model = music.filters[side, (first + last) // 2 // music.hop]
+        for k in range(ORDER + 1):
+            taps[k] = model[ORDER - k]
+        gain, before, after = dot(model, model), _BEFORE >> tight, _AFTER >> tight
+        low, high, anchor, height = max(first - before, GUARD), min(last + after, frames - GUARD), -1, 0.0
         while True:
-            samples, pull = np.empty(high - low + 2 * ORDER), np.empty(high - low)
+            samples, residual = np.empty(high - low + 2 * ORDER), np.empty(high - low + ORDER)
+            pull = np.empty(high - low)
             excerpt(music.samples[side], original[side], low - ORDER, first, last, samples)
-            correlate(samples, taps, pull)
+            correlate(samples, taps, residual)
+            correlate(residual, model, pull)
+            power = _level(music.residual[side], low, high, search.floor * gain)
+            power = max(power, robust_power(residual)) if tight else power
             if anchor < 0:
+                # A sharp click stands out in the pull; one coloured like the noise, in the residual.
                 anchor = first + loudest(pull[first - low : last - low])
-            power = _level(music.residual[side], low, high, floor * band[0])
-            found.power[row], found.peak[row] = power, abs(pull[anchor - low]) / np.sqrt(power * band[0])
-            if found.peak[row] < _LEAST_PEAK:
-                break
-            damage = found.repairs[used : used + longest]
-            begin, end = _best_span(pull, band, power, anchor - low, found.evidence[row], damage)
+                onset = first + loudest(residual[first - low : last - low])
+                sharp, coloured = abs(pull[anchor - low]) / np.sqrt(gain), abs(residual[onset - low])
+                found.peak[row] = max(sharp, coloured) / np.sqrt(power)
+                anchor, height = (anchor, sharp / np.sqrt(gain)) if sharp > coloured else (onset, coloured)
+                if found.peak[row] < _LEAST_PEAK:
+                    break
+                autocorrelate(model, band)
+            damage = found.repairs[used : used + search.longest]
+            begin, end = _best_span(pull, band, power, anchor - low, height, found.evidence[row], damage)
             for t in range(end - begin):
                 damage[t] = samples[ORDER + begin + t] - damage[t]
             found.start[row], found.stop[row], found.offset[row] = low + begin, low + end, used
-            wider_low = max(low - (high - low), GUARD) if begin < _SLACK else low
-            wider_high = min(high + (high - low), frames - GUARD) if low + end > high - _SLACK else high
-            if begin == end or end - begin > longest - _SLACK or (wider_low, wider_high) == (low, high):
+            found.power[row] = power
+            wider_low = max(2 * low - high, GUARD) if begin < _SLACK else low
+            wider_high = min(2 * high - low, frames - GUARD) if low + end > high - _SLACK else high
+            if (
+                tight
+                or not 0 < end - begin <= search.longest - _SLACK
+                or wider_high - wider_low == high - low
+            ):
                 break
             low, high = wider_low, wider_high
         used += found.stop[row] - found.start[row]
@@ -139,11 +145,11 @@ def _level(residual: Floats, low: int, high: int, least: float) -> float:
 
 @kernel
 def _best_span(
-    pull: Floats, band: Floats, power: float, anchor: int, evidence: Floats, damage: Floats
+    pull: Floats, band: Floats, power: float, anchor: int, height: float, evidence: Floats, damage: Floats
 ) -> tuple[int, int]:
     """The best span through `anchor` under any colour, with its `damage`; empty if there is none.
 
-    The first search takes the damage to be white and as high as the pull's peak says. Each colour is
+    The first search takes the damage to be white and of the given `height`. Each colour is
     then tried at the level of the damage found so far.
     """
     size = min(len(pull), len(damage))
@@ -153,7 +159,7 @@ def _best_span(
     for attempt in range(COLOURS + 1):
         colour = _COLOURS[max(attempt - 1, 0)]
         if attempt == 0:
-            variance = (pull[anchor] / band[0]) ** 2
+            variance = height**2
         else:
             autocorrelate(damage[: end - begin], lags)
             variance = (2 * dot(colour, lags) - colour[0] * lags[0]) / (end - begin)

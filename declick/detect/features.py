@@ -20,7 +20,7 @@ _PULSE_FRAMES = 16
 _SURROUND = 6 * ORDER
 _TINY = 1e-6  # the least ratio that counts
 
-_SHAPE, _RIVAL, _LEVELS, _REPEATS, _PARTNER = 14 + COLOURS, 12, 18, 12, 9
+_SHAPE, _RIVAL, _LEVELS, _REPEATS, _PARTNER = 14 + COLOURS, 14, 18, 12, 9
 _ENDS = np.cumsum([_SHAPE, _RIVAL, _LEVELS, _REPEATS, _PARTNER])
 COUNT = int(_ENDS[-1])
 
@@ -119,7 +119,7 @@ def _rival(errors: Floats, length: int, power: float, out: Floats) -> None:
     and repairing it makes one.
     """
     for direction in range(2):
-        given, mended, part = errors[2 * direction], errors[2 * direction + 1], out[6 * direction :]
+        given, mended, part = errors[2 * direction], errors[2 * direction + 1], out[7 * direction :]
         first = (2 + direction) * ORDER
         inside, echo = slice(first, first + length), slice(first + length, first + length + ORDER)
         if direction:
@@ -130,6 +130,7 @@ def _rival(errors: Floats, length: int, power: float, out: Floats) -> None:
         part[0], part[1] = np.log(burst), _log(mean_square(mended[inside]), power)
         part[2], part[3] = _log(mean_square(given[echo]), power), _log(mean_square(mended[echo]), power)
         part[4], part[5] = np.arcsinh(removed - rival), np.log((1 + abs(removed)) / (1 + rival))
+        part[6] = _log(_sharp_power(given[inside]), power)
 
 
 @kernel

@@ -2,7 +2,7 @@
 
 One look fits models to the audio as repaired so far, finds each alarm's edges, and has it judged. The
 second look re-examines the first one's spans, now that loud clicks no longer spoil the models, and adds
-the faint clicks that have come to light. The same is then done at a third of the rate, and a ninth, where
+the faint clicks that have come to light. The same is then done at a third of the rate, and so on down, where
 a dull pop is as sharp as a click.
 """
 
@@ -16,22 +16,24 @@ from declick.arrays import Floats, Ints
 from declick.compiled import kernel
 from declick.detect import features
 from declick.detect.crowding import Extent
-from declick.detect.edges import GUARD, Spans, find_edges
+from declick.detect.edges import GUARD, Search, Spans, find_edges
 from declick.detect.judge import Case, Judge, fitted_judge, surroundings
 from declick.models import rates
 from declick.models.vectors import robust_power
 from declick.models.whitening import Whitened, whiten
 from declick.settings import Settings
 
-LOWEST_RATE = 3000
+LOWEST_RATE = 1500
+_LEAST_FRAMES = 2 * GUARD + 64
 _PROGRAMME_STEP = 37  # frames between the samples that give the music's overall level
-_PEAK = 3.8  # standard deviations of the pull that raise an alarm in a look
+_PEAK = 3.9  # standard deviations of the pull or the residual that raise an alarm in a look
 _PEAK_BLOCK = 256  # frames that share one level
 _PEAK_GAP = 6  # peaks nearer than this are one alarm
 _LEAST_EVIDENCE = 2.5  # log Bayes factor that is worth the judge's time
 _HOPELESS = 0.01  # a span with less confidence gets no second look
 _WORTH_A_LOOK = 0.1  # without one span this likely, there is no second look
 _DENSE = 60  # such spans per channel and second, which earn a third look
+_ATTACK_FRAMES, _ATTACK_CONFIDENCE = 24, 0.15
 _PROVISIONAL = 0.3  # spans this likely are repaired for the next look
 
 
@@ -93,7 +95,8 @@ def examine(
 def _descend(scene: _Scene, alarms: Alarms) -> Findings:
     """Look at `scene`, then at what is left of it at a lower rate."""
     found, step = _looks(scene, alarms), rates.FACTOR
-    if not scene.settings.judge.coarse_looks or scene.extent.rate < step * LOWEST_RATE:
+    room = scene.extent.rate >= step * LOWEST_RATE and scene.audio.shape[1] >= step * _LEAST_FRAMES
+    if not (room and scene.settings.judge.coarse_looks):
         return found
     lower = scene.decimated(found)
     coarse = _descend(lower, Alarms())
@@ -106,23 +109,36 @@ def _descend(scene: _Scene, alarms: Alarms) -> Findings:
 
 def _looks(scene: _Scene, alarms: Alarms) -> Findings:
     """One look, a second if it found anything, and a third in dense crackle."""
-    first = whiten(scene.audio, scene.extent.rate, scene.floor)
-    found = _look(scene, alarms, first, first.residual, None)
+    first = whiten(scene.audio, scene.extent.rate, scene.floor, with_pull=scene.depth > 0)
+    found, attacks = _look(scene, alarms, first, first.residual, None, Alarms()), Alarms()
     seconds = scene.audio.size / scene.extent.rate
     for needed in (1, _DENSE * seconds) if scene.settings.judge.second_look else ():
-        if np.count_nonzero(found.alarms.confidence > _WORTH_A_LOOK) >= needed:
+        spans = found.alarms
+        if np.count_nonzero(spans.confidence > _WORTH_A_LOOK) >= needed:
             music = whiten(found.repaired, scene.extent.rate, scene.floor)
-            hopeful = found.alarms[found.alarms.confidence > _HOPELESS]
-            found = _look(scene, hopeful, music, first.residual, found.alarms)
+            # A click on a note's attack is dismissed with it, unless it is searched for on its own.
+            attack = (spans.stop - spans.start > _ATTACK_FRAMES) & (spans.confidence < _ATTACK_CONFIDENCE)
+            attacks = Alarms.join([attacks, spans[attack]])
+            found = _look(
+                scene, spans[(spans.confidence > _HOPELESS) & ~attack], music, first.residual, spans, attacks
+            )
     return found
 
 
-def _look(scene: _Scene, alarms: Alarms, music: Whitened, raw: Floats, earlier: Alarms | None) -> Findings:
+def _look(
+    scene: _Scene, alarms: Alarms, music: Whitened, raw: Floats, earlier: Alarms | None, attacks: Alarms
+) -> Findings:
     """`music` is the audio as `earlier` left it; `raw` is the residual with every click still in it."""
     original, rate = scene.audio, scene.extent.rate
     alarms = _candidates(scene, alarms, music, again=earlier is not None)
-    spans = find_edges(music, original, alarms.channel, alarms.start, alarms.stop, scene.longest, scene.floor)
+    tight = alarms.overlapping(attacks) >= 0
+    search = Search(alarms.channel, alarms.start, alarms.stop, tight, scene.longest, scene.floor)
+    spans = find_edges(music, original, search)
     worthy = _distinct(alarms.channel, spans)
+    if scene.depth:  # the audio's continuation joins it smoothly only at the full rate
+        worthy = worthy[
+            (spans.start[worthy] > scene.extent.first + 1) & (spans.stop[worthy] < scene.extent.last - 1)
+        ]
     if not len(worthy):
         return Findings(Alarms(), original)
     alarms, spans = alarms[worthy], spans.only(worthy)
@@ -139,6 +155,7 @@ def _look(scene: _Scene, alarms: Alarms, music: Whitened, raw: Floats, earlier: 
         evidence,
         *surroundings(alarms, scene.finer, known, scene.extent),
         np.log(energy / (np.var(original[:, ::_PROGRAMME_STEP]) + scene.floor)),
+        tight[worthy],
         np.tile(circumstances, (len(alarms), 1)),
     ]
     odds = scene.judge(
@@ -160,8 +177,10 @@ def _candidates(scene: _Scene, alarms: Alarms, music: Whitened, *, again: bool) 
     stage = Stage.COARSE_LOOK if scene.depth else Stage.SECOND_LOOK
     tables = [alarms]
     if again or scene.depth:
-        for channel, pull in enumerate(music.pull):
-            at = _peaks(pull, scene.floor)
+        for channel in range(channels):
+            at = np.concatenate(
+                [_peaks(errors[channel], scene.floor) for errors in (music.pull, music.residual)]
+            )
             tables.append(Alarms.of(channel, at, at + 1, stage=stage))
     if again and channels == 2:
         # Most damage reaches both walls of the groove.
@@ -187,11 +206,11 @@ def _distinct(channel: Ints, spans: Spans) -> Ints:
 
 
 @kernel
-def _peaks(pull: Floats, floor: float) -> Ints:
-    """The frames at which the pull stands out from its block."""
-    found, count = np.empty(len(pull), np.int64), 0
-    for first in range(0, len(pull), _PEAK_BLOCK):
-        block = pull[first : first + _PEAK_BLOCK]
+def _peaks(errors: Floats, floor: float) -> Ints:
+    """The frames at which `errors` stand out from their block."""
+    found, count = np.empty(len(errors), np.int64), 0
+    for first in range(0, len(errors), _PEAK_BLOCK):
+        block = errors[first : first + _PEAK_BLOCK]
         limit = _PEAK**2 * max(robust_power(block), floor)
         above = 0
         for t in range(len(block)):

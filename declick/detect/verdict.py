@@ -8,7 +8,7 @@ from declick.settings import Settings
 
 # Log odds. In a clean recording a wrong repair is the only flaw there is, and a missed click is faint
 # and alone. Among many clicks it is the other way round.
-_STRICT, _KEEN = 4.0, -0.5
+_STRICT, _KEEN = 4.0, 0.0
 _FIXED = 1.0  # when the threshold is not automatic
 _HALFWAY = 0.6  # sure clicks per channel and second at which the threshold is halfway
 _PER_DOUBLING = 1.5  # of the sensitivity

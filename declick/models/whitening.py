@@ -11,12 +11,12 @@ import numpy as np
 
 from declick.arrays import Floats
 from declick.compiled import kernel
-from declick.models.ar import autocorrelate, levinson
-from declick.models.vectors import correlate
+from declick.models.ar import levinson
+from declick.models.vectors import correlate, dot
 
 ORDER = 32
-WINDOW_MS = 46
-SHORTEST_WINDOW = 512  # frames; fewer leave an order-32 model noisy
+# A window holds this many frames, within these times: the music at a low rate is bass, and changes slowly.
+WINDOW_FRAMES, WINDOW_S = 1024, (0.046, 0.32)
 RIDGE = 1e-10  # of the power: keeps a pure tone's equations solvable
 
 
@@ -30,32 +30,58 @@ class Whitened(NamedTuple):
     hop: int
 
 
-def whiten(audio: Floats, rate: float, floor: float) -> Whitened:
+def whiten(audio: Floats, rate: float, floor: float, *, with_pull: bool = True) -> Whitened:
     """`floor` is the power of a white noise that the models assume on top of the audio."""
     channels, frames = audio.shape
-    window = np.hanning(min(max(round(WINDOW_MS * rate / 1000), SHORTEST_WINDOW), frames))
+    window = np.hanning(min(round(rate * np.clip(WINDOW_FRAMES / rate, *WINDOW_S)), frames))
     hop = len(window) // 2
     filters = np.empty((channels, -(-frames // hop), ORDER + 1))
     for channel in range(channels):
         _fit_blocks(audio[channel], window / np.sqrt(np.sum(window**2)), hop, floor, filters[channel])
-    residual, pull = np.zeros((2, channels, frames))
+    residual, pull = np.empty((channels, frames)), np.empty((channels, frames if with_pull else 0))
+    residual[:, :ORDER] = pull[:, -ORDER:] = 0.0
     for channel, samples in enumerate(audio):
         _filter_blocks(samples, filters[channel, :, ::-1].copy(), hop, ORDER, residual[channel])
-        _filter_blocks(residual[channel], filters[channel], hop, 0, pull[channel])
+        if with_pull:
+            _filter_blocks(residual[channel], filters[channel], hop, 0, pull[channel])
     return Whitened(audio, residual, pull, filters, hop)
 
 
 @kernel
 def _fit_blocks(samples: Floats, window: Floats, hop: int, floor: float, filters: Floats) -> None:
-    tapered, autocorrelation = np.empty(len(window)), np.empty(ORDER + 1)
+    padded, autocorrelation = np.zeros(len(window) + ORDER + 8), np.empty(ORDER + 1)
+    tapered = padded[4:]
     for block in range(len(filters)):
         first = min(max(block * hop - hop // 2, 0), len(samples) - len(window))
         part = samples[first:]
         for t in range(len(window)):
             tapered[t] = window[t] * part[t]
-        autocorrelate(tapered, autocorrelation)
+        _autocorrelate(padded, autocorrelation)
         autocorrelation[0] += RIDGE * autocorrelation[0] + floor
         levinson(autocorrelation, filters[block])
+
+
+@kernel
+def _autocorrelate(samples: Floats, out: Floats) -> None:
+    """Lags 0 to `ORDER` of `samples`, which begin with 4 zeros and end with `ORDER` + 4.
+
+    The loads bound the speed. Four early samples times two late ones give eight lags for six loads.
+    """
+    out[0] = dot(samples, samples)
+    a, b, c, d = samples[3:], samples[2:], samples[1:], samples
+    for lag in range(1, ORDER, 8):
+        near, far = samples[3 + lag :], samples[7 + lag :]
+        s0 = s1 = s2 = s3 = s4 = s5 = s6 = s7 = 0.0
+        for t in range(len(samples) - ORDER):
+            s0, s1, s2, s3 = (
+                s0 + a[t] * near[t],
+                s1 + b[t] * near[t],
+                s2 + c[t] * near[t],
+                s3 + d[t] * near[t],
+            )
+            s4, s5, s6, s7 = s4 + a[t] * far[t], s5 + b[t] * far[t], s6 + c[t] * far[t], s7 + d[t] * far[t]
+        for k, total in enumerate((s0, s1, s2, s3, s4, s5, s6, s7)):
+            out[lag + k] = total
 
 
 @kernel

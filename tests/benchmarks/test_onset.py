@@ -2,7 +2,7 @@ import numpy as np
 import pytest
 from scipy import signal
 
-from declick.detect.onset import wald_across
+from benchmarks.fit.onset import wald_across
 
 TUNING = {"window": 256, "order": 4, "noise_floor": 1e-14}
 

@@ -1,0 +1,40 @@
+# Every target sets up what it needs in .venv.
+# AUDIO=DIR gives the benchmarks a folder with music/ and noise/; without it they use synthetic audio.
+
+PYTHON ?= python3
+BIN := .venv/bin
+BENCHMARK = OPENBLAS_NUM_THREADS=1 $(BIN)/python -m benchmarks
+ON_AUDIO = $(if $(AUDIO),--audio "$(AUDIO)")
+
+.PHONY: demo test quality speed scale variants reproductions weights clean
+
+demo: .venv/installed
+	mkdir -p build
+	$(BIN)/declick sample_audio/guitar-vinyl.flac -o build/guitar-vinyl.declicked.flac --force
+
+test: .venv/installed-dev
+	$(BIN)/ruff check .
+	$(BIN)/ruff format --check .
+	$(BIN)/mypy
+	OPENBLAS_NUM_THREADS=1 $(BIN)/pytest --numprocesses auto --maxprocesses 4 --dist worksteal
+
+quality speed scale variants reproductions: .venv/installed-dev
+	$(BENCHMARK).$@ $(ON_AUDIO)
+
+weights: .venv/installed-dev
+	$(BENCHMARK).fit judge
+	$(BENCHMARK).fit prior
+
+clean:
+	rm -rf .venv build dist
+
+$(BIN)/pip:
+	$(PYTHON) -m venv .venv
+
+.venv/installed: pyproject.toml | $(BIN)/pip
+	$(BIN)/pip install --quiet --editable .
+	touch $@
+
+.venv/installed-dev: pyproject.toml | $(BIN)/pip
+	$(BIN)/pip install --quiet --editable ".[dev]"
+	touch $@ .venv/installed

@@ -1,0 +1,172 @@
+"""How well does declick restore? Prints the tables of docs/quality.md.
+
+  python -m benchmarks.quality [--audio DIR] [--seed N] [TABLE...]
+
+peers      every set, beside ffmpeg's adeclick and the papers' plain method
+real       the recordings in noise/, which have no truth: ticks left and samples changed
+stages     the default with one stage switched off
+presets    the other presets
+elsewhere  another seed, other rates and a lower level
+"""
+
+import shutil
+import subprocess
+from collections.abc import Callable, Iterable
+from concurrent.futures import ThreadPoolExecutor
+from dataclasses import replace
+from functools import cache, partial
+from pathlib import Path
+
+import numpy as np
+import soundfile as sf
+from scipy import signal
+
+from benchmarks import corpus
+from benchmarks.corpus import SETS, Clip
+from benchmarks.score import mean_scores, score_audio
+from benchmarks.ticks import ticks_per_minute
+from declick.alarms import Alarms
+from declick.audio_format import AudioFormat
+from declick.cores import usable_cores
+from declick.settings import Settings
+from declick.settings.presets import load_preset
+from declick.stream import restore_stream
+
+STAGES = {
+    "the judge, and all that follows it": {"judge.enabled": False, "thump.enabled": False},
+    "the backward detector": {"detector.direction": "forward"},
+    "the automatic threshold": {"judge.automatic": False},
+    "the second look": {"judge.second_look": False},
+    "the coarse looks": {"judge.coarse_looks": False},
+    "the high-order repair": {"repair.steps": 0},
+    "its use of the other channel": {"repair.stereo": False},
+    "thump removal": {"thump.enabled": False},
+}
+
+Restorer = Callable[[Clip], np.ndarray]
+
+
+def declicked(settings: Settings, clip: Clip, spans: Alarms | None = None) -> np.ndarray:
+    return np.concatenate(
+        [piece.restored for piece in restore_stream([clip.damaged], clip.form, settings, spans=spans)]
+    )
+
+
+def given_the_truth(clip: Clip) -> np.ndarray:
+    return declicked(Settings(), clip, Alarms.of(*np.array(clip.pulses, int).reshape(-1, 3).T))
+
+
+def adeclick(clip: Clip) -> np.ndarray:
+    raw = ["-f", "f64le", "-ar", str(clip.form.rate), "-ac", str(clip.form.channels)]
+    command = ["ffmpeg", "-v", "error", *raw, "-i", "-", "-af", "adeclick", *raw, "-"]
+    done = subprocess.run(command, input=clip.damaged.tobytes(), capture_output=True, check=True)
+    return clip.form.quantise(np.frombuffer(done.stdout).reshape(-1, clip.form.channels)[: len(clip.damaged)])
+
+
+def converted(clip: Clip, *, rate: int | None = None, gain: float = 1.0, bits: int | None = None) -> Clip:
+    form = replace(clip.form, rate=rate or clip.form.rate, bits=bits or clip.form.bits)
+    damaged, truth = (
+        form.quantise(gain * signal.resample_poly(audio, form.rate, clip.form.rate))
+        for audio in (clip.damaged, clip.truth)
+    )
+    pulses = [(side, *(frame * form.rate // clip.form.rate for frame in span)) for side, *span in clip.pulses]
+    return replace(clip, form=form, damaged=damaged, truth=truth, pulses=pulses)
+
+
+@cache
+def _clips(name: str, audio: Path, seed: int) -> list[Clip]:
+    return list(corpus.clips(name, audio, seed))
+
+
+def _cell(restore: Restorer, clips: Iterable[Clip], lowest: bool) -> str:
+    def score(clip: Clip) -> dict[str, float]:
+        return score_audio(clip.damaged, clip.truth, restore(clip), clip.pulses, clip.form.rate)
+
+    with ThreadPoolExecutor(usable_cores()) as pool:
+        scores = list(pool.map(score, clips))
+    mean = mean_scores(scores)
+    if "gain_db" not in mean:
+        return f"{mean['audible']:.2f}, {mean['error_db']:.0f}, {mean['stray']:,.0f}"
+    worst = f" ({min(each['gain_db'] for each in scores):.1f})" if lowest else ""
+    return f"{mean['gain_db']:.1f}{worst} / {mean['audible']:.1f}"
+
+
+def print_table(
+    title: str, rows: dict[str, tuple[Restorer, Callable[[str], Iterable[Clip]]]], lowest: bool = False
+) -> None:
+    print(f"\n| {title} | {' | '.join(SETS)}: audible, error_db, stray |\n{'|---' * (len(SETS) + 1)}|")
+    for name, (restore, clips) in rows.items():
+        print(f"| {name} | {' | '.join(_cell(restore, clips(kind), lowest) for kind in SETS)} |", flush=True)
+
+
+def print_real(audio: Path, restorers: dict[str, Restorer]) -> None:
+    clips = []
+    for path in sorted((audio / "noise").iterdir()):
+        samples, rate = sf.read(path, always_2d=True)
+        form = AudioFormat(rate, samples.shape[1], 16 if sf.info(path).subtype == "PCM_16" else 24)
+        clips.append(Clip(path.stem, form, samples, samples, []))
+    print(f"\n| ticks left / samples changed | {' | '.join(clip.name for clip in clips)} |")
+    print("|---" * (len(clips) + 1) + "|")
+    for name, restore in restorers.items():
+        cells = []
+        for clip in clips:
+            output = restore(clip)
+            before, after = (ticks_per_minute(each, clip.form.rate) for each in (clip.damaged, output))
+            cells.append(
+                f"{100 * after / max(before, 1):.1f} % / {100 * np.mean(output != clip.damaged):.1f} %"
+            )
+        print(f"| {name} | {' | '.join(cells)} |", flush=True)
+
+
+def main() -> None:
+    parser = corpus.arguments(__doc__)
+    parser.add_argument("tables", nargs="*", metavar="TABLE", help="by default, all")
+    args = parser.parse_args()
+    default, wanted = (
+        partial(declicked, Settings()),
+        args.tables or ["peers", "real", "stages", "presets", "elsewhere"],
+    )
+    presets = {
+        f"`{name}`": partial(declicked, load_preset(name)) for name in ("vinyl", "shellac", "gentle", "fast")
+    }
+    peers = {"declick": default} | ({"ffmpeg adeclick": adeclick} if shutil.which("ffmpeg") else {})
+
+    with corpus.audio_folder(args.audio) as audio:
+
+        def clips(name: str, seed: int = args.seed, **changes: float) -> list[Clip]:
+            return [converted(clip, **changes) if changes else clip for clip in _clips(name, audio, seed)]
+
+        if "peers" in wanted:
+            rows = {"untreated": lambda clip: clip.damaged} | peers
+            rows["the papers' method (`paper-var`)"] = partial(declicked, load_preset("paper-var"))
+            rows["`declick apply`, given the true spans"] = given_the_truth
+            print_table(
+                "gain_db (worst clip) / audible", {name: (row, clips) for name, row in rows.items()}, True
+            )
+        if "real" in wanted:
+            print_real(audio, peers | presets)
+        if "stages" in wanted:
+            rows = {
+                name: partial(declicked, Settings().updated(off))
+                for name, off in ({"nothing": {}} | STAGES).items()
+            }
+            print_table("switched off", {name: (row, clips) for name, row in rows.items()})
+        if "presets" in wanted:
+            print_table("preset", {name: (row, clips) for name, row in presets.items()})
+        if "elsewhere" in wanted:
+            versions = {
+                "another seed": {"seed": args.seed + 1},
+                "at 22.05 kHz": {"rate": 22050},
+                "at 48 kHz": {"rate": 48000},
+                "at 96 kHz, 24 bits": {"rate": 96000, "bits": 24},
+                "20 dB quieter, 24 bits": {"gain": 0.1, "bits": 24},
+            }
+            print_table(
+                "the default",
+                {name: (default, partial(clips, **how)) for name, how in versions.items()},
+                True,
+            )
+
+
+if __name__ == "__main__":
+    main()

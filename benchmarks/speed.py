@@ -1,0 +1,187 @@
+"""How fast is declick against ffmpeg's adeclick? Prints the tables of docs/speed.md.
+
+  python -m benchmarks.speed [--audio DIR] [--minutes 10] [--repeats 3] [TABLE...]
+
+ffmpeg   whole processes, FLAC to FLAC, alternating with ffmpeg; the best of the repeats
+scaling  threads, length and hard material, against the vinyl file
+start    --help, a short clip, and the first run
+stages   each stage's share of the computing
+"""
+
+import cProfile
+import pstats
+import subprocess
+import tempfile
+import time
+from collections.abc import Callable
+from functools import partial
+from pathlib import Path
+from unittest import mock
+
+import numpy as np
+
+import declick
+from benchmarks import corpus, synthetic
+from benchmarks.scale import Cost, measure, write_looped
+
+FILES, SHORT_SECONDS, CLIP_SECONDS = 200, 5, 10
+WALL_TO_WALL = 2000  # clicks a second in each channel
+STAGES = {  # by the functions that begin them
+    "reading and writing": ("blocks", "write"),
+    "detectors and fusion": ("find_alarms",),
+    "the looks' models": ("whiten", "decimate", "interpolate"),
+    "edges": ("_candidates", "find_edges"),
+    "the judge": ("describe", "surroundings", "fitted_judge", "decided"),
+    "thumps and bursts": ("find_scratches", "subtract_thumps", "find_bursts"),
+    "repair": ("fill",),
+}
+
+
+def material(name: str, audio: Path, seed: int) -> tuple[np.ndarray, int, str]:
+    """Stereo audio to loop, its rate and its sample format."""
+    rng = np.random.default_rng(seed)
+    if name == "white noise":
+        return rng.normal(0, 0.1, (20 * 44100, 2)), 44100, "PCM_16"
+    if name == "drum solo":
+        return synthetic.music("drums", 20, 44100, seed), 44100, "PCM_16"
+    clips = list(corpus.clips("clean" if name == "wall-to-wall crackle" else name, audio, seed))
+    form, samples = clips[0].form, np.concatenate([clip.damaged for clip in clips if clip.form.channels == 2])
+    if name == "wall-to-wall crackle":
+        bank = corpus.click_bank(audio, corpus.SETS["crackle"])
+        damage = corpus.Damage("vinyl", WALL_TO_WALL, corpus.SETS["crackle"].peak_db, 0)
+        samples = np.clip(samples + corpus.pulses(samples, damage, bank, rng)[0], -1, 1)
+    return samples, form.rate, f"PCM_{form.bits}"
+
+
+def ffmpeg(sources: list[Path], target: Path) -> Cost:
+    began = time.perf_counter()
+    for source in sources:
+        subprocess.run(
+            ["ffmpeg", "-nostdin", "-v", "error", "-y", "-i", source, "-af", "adeclick", target], check=True
+        )
+    return Cost(time.perf_counter() - began, 0)
+
+
+class Bench:
+    def __init__(self, folder: Path, audio: Path, seed: int, minutes: float, repeats: int) -> None:
+        self.folder, self.audio, self.seed, self.seconds, self.repeats = (
+            folder,
+            audio,
+            seed,
+            60 * minutes,
+            repeats,
+        )
+        self.target = folder / "out.flac"
+
+    def file(self, name: str, seconds: float) -> Path:
+        path = self.folder / f"{name}-{seconds}.flac"
+        if not path.exists():
+            samples, rate, subtype = material(name, self.audio, self.seed)
+            write_looped(path, samples, round(seconds * rate), rate=rate, subtype=subtype)
+        return path
+
+    def run(self, source: Path, *options: str) -> Cost:
+        if source.is_dir():
+            with tempfile.TemporaryDirectory(dir=self.folder) as out:
+                return measure(source, "-o", out, *options)
+        return measure(source, "-o", self.target, "--force", *options)
+
+    def best(self, *runs: Callable[[], Cost]) -> list[Cost]:
+        """Each run's quickest time. They take turns, so that a busy spell slows all alike."""
+        rounds = [[run() for run in runs] for _ in range(self.repeats)]
+        return [min(costs, key=lambda cost: cost.seconds) for costs in zip(*rounds, strict=True)]
+
+    def against_ffmpeg(self) -> None:
+        many, (samples, rate, _) = self.folder / "many", material("vinyl", self.audio, self.seed)
+        many.mkdir()
+        for number in range(FILES):
+            write_looped(
+                many / f"{number}.flac", samples, SHORT_SECONDS * rate, start=number * SHORT_SECONDS * rate
+            )
+        print(
+            "\n| audio | preset | declick | adeclick | speed ratio | peak memory |\n|---|---|---|---|---|---|"
+        )
+        for name in ("vinyl", "clean", "shellac", "folder"):
+            source = many if name == "folder" else self.file(name, self.seconds)
+            presets = ("default", "fast") if name == "vinyl" else ("default",)
+            theirs, *ours = self.best(
+                partial(ffmpeg, sorted(many.iterdir()) if name == "folder" else [source], self.target),
+                *(partial(self.run, source, "--preset", preset) for preset in presets),
+            )
+            title = f"{FILES} files of {SHORT_SECONDS} s" if name == "folder" else name
+            for preset, cost in zip(presets, ours, strict=True):
+                times = f"{cost.seconds:.1f} s | {theirs.seconds:.1f} s | {theirs.seconds / cost.seconds:.2f}"
+                print(f"| {title} | {preset} | {times} | {cost.megabytes:.0f} MB |", flush=True)
+
+    def scaling(self) -> None:
+        vinyl, short = self.file("vinyl", self.seconds), self.seconds / 10
+        one, two = self.best(*(partial(self.run, vinyl, "--jobs", jobs) for jobs in "12"))
+        hard = ("white noise", "drum solo", "wall-to-wall crackle")
+        base, *others = self.best(*(partial(self.run, self.file(name, short)) for name in ("vinyl", *hard)))
+        print(
+            f"\n| measure | ratio |\n|---|---|\n| two threads' speed against one's | {one.seconds / two.seconds:.2f} |"
+        )
+        print(f"| ten times the audio: time | {two.seconds / base.seconds:.1f} |")
+        print(f"| ten times the audio: peak memory | {two.megabytes / base.megabytes:.2f} |")
+        for name, cost in zip(hard, others, strict=True):
+            print(f"| {name}: time against vinyl's | {cost.seconds / base.seconds:.1f} |", flush=True)
+
+    def start(self) -> None:
+        clip = self.file("vinyl", CLIP_SECONDS)
+        usage, cached = self.best(partial(measure, "--help"), partial(self.run, clip))
+        with mock.patch.dict("os.environ", NUMBA_CACHE_DIR=str(self.folder / "cache")):
+            first = self.run(clip)
+        print(f"\n| start | time |\n|---|---|\n| `declick --help` | {usage.seconds:.2f} s |")
+        print(
+            f"| a {CLIP_SECONDS} s clip | {cached.seconds:.2f} s |\n| the same, compiling | {first.seconds:.0f} s |"
+        )
+
+    def stages(self) -> None:
+        names, shares = ("vinyl", "clean", "shellac"), []
+        declick.restore_file(self.file("vinyl", CLIP_SECONDS), self.target, force=True)
+        for name in names:
+            profile = cProfile.Profile()
+            profile.runcall(
+                declick.restore_file, self.file(name, self.seconds / 10), self.target, jobs=1, force=True
+            )
+            shares.append(_shares(pstats.Stats(profile)))
+        print(f"\n| stage | {' | '.join(names)} |\n{'|---' * (len(names) + 1)}|")
+        for stage in shares[0]:
+            print(f"| {stage} | {' | '.join(f'{100 * share[stage]:.0f} %' for share in shares)} |")
+
+
+def _shares(stats: pstats.Stats) -> dict[str, float]:
+    """Time inside each stage's functions, counted where the pipeline, the looks or the job call them."""
+    callers_that_count = ("pipeline.py", "looks.py", "job.py", "stream.py")
+    shares = dict.fromkeys(STAGES, 0.0)
+    for (_, _, function), (*_, callers) in stats.stats.items():
+        for stage, functions in STAGES.items():
+            if function in functions:
+                spent = (
+                    times[3] for (file, *_), times in callers.items() if file.endswith(callers_that_count)
+                )
+                shares[stage] += sum(spent) / stats.total_tt
+    return shares | {"the rest": 1 - sum(shares.values())}
+
+
+def main() -> None:
+    parser = corpus.arguments(__doc__)
+    parser.add_argument("tables", nargs="*", metavar="TABLE", help="by default, all")
+    parser.add_argument("--minutes", type=float, default=10)
+    parser.add_argument("--repeats", type=int, default=3)
+    args = parser.parse_args()
+    with corpus.audio_folder(args.audio) as audio, tempfile.TemporaryDirectory() as folder:
+        bench = Bench(Path(folder), audio, args.seed, args.minutes, args.repeats)
+        bench.run(bench.file("vinyl", CLIP_SECONDS))  # any compiling happens here
+        tables = {
+            "ffmpeg": bench.against_ffmpeg,
+            "scaling": bench.scaling,
+            "start": bench.start,
+            "stages": bench.stages,
+        }
+        for name in args.tables or tables:
+            tables[name]()
+
+
+if __name__ == "__main__":
+    main()

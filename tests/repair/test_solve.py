@@ -1,0 +1,46 @@
+import numpy as np
+import pytest
+from scipy import signal
+
+from declick.alarms import Alarms
+from declick.repair.fill import Fill
+from declick.repair.prior import FILTERS, LEAD, Prior
+from declick.repair.solve import improve
+
+ORDER, FRAMES = 8, 300
+SPANS = Alarms.of([0, 1, 0], [140, 143, 156], [151, 149, 161])
+
+
+@pytest.fixture
+def problem():
+    rng = np.random.default_rng(0)
+    truth = signal.lfilter([1], [1, -1.3, 0.6], rng.standard_normal((2, FRAMES)))
+    truth[1] += 0.5 * np.roll(truth[0], 1)
+    damaged, count = truth.copy(), len(SPANS.samples()[0])
+    damaged[SPANS.samples()] += rng.normal(0, 5, count)
+    prior = Prior(rng.uniform(0, 0.05, (count, len(FILTERS))), rng.standard_normal(count))
+    return Fill.of(damaged, truth, SPANS, ORDER, 1e-6), truth, prior
+
+
+def test_the_repair_is_the_minimum_of_a_dense_least_squares_problem(problem):
+    task, _, prior = problem
+    channel, frame = SPANS.samples()
+    lags = np.arange(FRAMES) - frame[:, None] + ORDER
+    rows = np.where(
+        (lags >= 0) & (lags <= 2 * ORDER),
+        task.precisions[0][channel[:, None], :, lags.clip(0, 2 * ORDER)].transpose(2, 0, 1),
+        0,
+    )
+    matrix = rows[channel, :, frame].T.copy()
+    right = np.einsum("cit,ct->i", rows, task.original) + prior.weights[:, 0] * prior.value
+    for first, last in zip(task.spans.offset, task.spans.offset[1:], strict=False):
+        for kind, taps in enumerate(FILTERS):
+            filtering = sum(tap * np.eye(last - first, k=k - LEAD) for k, tap in enumerate(taps))
+            matrix[first:last, first:last] += filtering.T @ (
+                prior.weights[first:last, kind, None] * filtering
+            )
+    music = task.original.copy()
+    improve(task.original, music, task.precisions, task.spans, task.groups, prior)
+    np.testing.assert_allclose(
+        (task.original - music)[channel, frame], np.linalg.solve(matrix, right), atol=1e-8
+    )
