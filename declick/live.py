@@ -29,7 +29,7 @@ STEP_MS = 16
 AHEAD_MS = 15
 HISTORY_MS = 48
 _RUN_UP_MS = 16  # of the history, for the detector
-_MOST_SAMPLES = 200_000  # a second, of all channels, for which one core affords the second look
+_MOST_SAMPLES = 100_000  # a second, of all channels, for which one core affords the second look
 _FLOOR_STEPS = 16  # between two measurements of the models' floor, which changes slowly
 _FILL_ROOM = 40  # frames that the repair needs beyond its model's reach
 
