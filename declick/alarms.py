@@ -2,12 +2,13 @@
 
 from collections.abc import Iterable, Iterator
 from enum import IntEnum
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
-from numpy.typing import ArrayLike, NDArray
+from numpy.typing import ArrayLike
 
 from declick.arrays import Bools, Floats, Ints
+from declick.audio_format import MAX_CHANNELS
 
 
 class Code(IntEnum):
@@ -82,20 +83,10 @@ class Alarm(NamedTuple):
     action: str
 
 
-_ROW = np.dtype(
-    [
-        ("channel", np.int64),
-        ("start", np.int64),
-        ("stop", np.int64),
-        ("strength", np.float64),
-        ("confidence", np.float64),
-        ("energy", np.float64),
-        ("pattern", np.uint8),
-        ("stage", np.uint8),
-        ("kind", np.uint8),
-        ("action", np.uint8),
-    ]
-)
+# Two matrices with a row for each column of the table: the looks select and join tables hundreds of times
+# a second, which structured arrays do several times more slowly.
+_WHOLE = ("channel", "start", "stop", "pattern", "stage", "kind", "action")
+_REAL = ("strength", "confidence", "energy")
 
 
 def ranges(start: Ints, stop: Ints) -> Ints:
@@ -114,13 +105,14 @@ class Alarms:
     Rows may overlap: a click can lie inside a thump. A table is never changed in place.
     """
 
-    def __init__(self, rows: NDArray[np.void] | None = None) -> None:
-        self._rows = np.zeros(0, _ROW) if rows is None else rows
+    def __init__(self, whole: Ints | None = None, real: Floats | None = None) -> None:
+        self._whole = np.zeros((len(_WHOLE), 0), np.int64) if whole is None else whole
+        self._real = np.zeros((len(_REAL), len(self))) if real is None else real
 
     @classmethod
     def of(cls, channel: ArrayLike, start: ArrayLike, stop: ArrayLike, **columns: ArrayLike) -> "Alarms":
         """A table from columns or single values. Unnamed columns describe a sure, repaired click."""
-        blank = cls(np.zeros(np.size(start), _ROW))
+        blank = cls(np.zeros((len(_WHOLE), np.size(start)), np.int64))
         return blank.replace(
             **{"channel": channel, "start": start, "stop": stop, "confidence": 1.0} | columns
         )
@@ -128,14 +120,21 @@ class Alarms:
     @classmethod
     def join(cls, tables: Iterable["Alarms"]) -> "Alarms":
         """All rows of `tables`, in order of start and then channel."""
-        rows = np.concatenate([np.zeros(0, _ROW), *(table._rows for table in tables)])
-        return cls(rows[np.lexsort((rows["channel"], rows["start"]))])
+        parts = [cls(), *tables]
+        rows = cls(
+            np.concatenate([part._whole for part in parts], 1),
+            np.concatenate([part._real for part in parts], 1),
+        )
+        return rows[np.argsort(rows.start * MAX_CHANNELS + rows.channel, kind="stable")]
 
     def replace(self, **columns: ArrayLike) -> "Alarms":
-        rows = self._rows.copy()
+        whole, real = self._whole.copy(), self._real.copy()
         for name, values in columns.items():
-            rows[name] = values
-        return Alarms(rows)
+            if name in _REAL:
+                real[_REAL.index(name)] = values
+            else:
+                whole[_WHOLE.index(name)] = values
+        return Alarms(whole, real)
 
     def shifted(self, frames: int) -> "Alarms":
         return self.replace(start=self.start + frames, stop=self.stop + frames)
@@ -163,7 +162,7 @@ class Alarms:
         """
         if not len(self):
             return self
-        rows = self[np.lexsort((self.start, self.channel))]
+        rows = self[np.argsort(self._on_one_axis()[0], kind="stable")]
         start, stop = rows._on_one_axis()
         reached = np.maximum.accumulate(stop)
         opens = np.append(True, start[1:] > reached[:-1] + gap)
@@ -197,32 +196,45 @@ class Alarms:
     def repaired(self) -> "Alarms":
         return self[self.action == Action.REPAIRED]
 
-    def _column(self, name: str) -> NDArray[Any]:
-        return self._rows[name].copy()
-
     @property
     def channel(self) -> Ints:
-        return self._column("channel")
+        return np.array(self._whole[0])
 
     @property
     def start(self) -> Ints:
-        return self._column("start")
+        return np.array(self._whole[1])
 
     @property
     def stop(self) -> Ints:
-        return self._column("stop")
+        return np.array(self._whole[2])
+
+    @property
+    def pattern(self) -> Ints:
+        return np.array(self._whole[3])
+
+    @property
+    def stage(self) -> Ints:
+        return np.array(self._whole[4])
+
+    @property
+    def kind(self) -> Ints:
+        return np.array(self._whole[5])
+
+    @property
+    def action(self) -> Ints:
+        return np.array(self._whole[6])
 
     @property
     def strength(self) -> Floats:
-        return self._column("strength")
+        return np.array(self._real[0])
 
     @property
     def confidence(self) -> Floats:
-        return self._column("confidence")
+        return np.array(self._real[1])
 
     @property
     def energy(self) -> Floats:
-        return self._column("energy")
+        return np.array(self._real[2])
 
     @property
     def log_odds(self) -> Floats:
@@ -230,37 +242,27 @@ class Alarms:
         odds: Floats = np.log(confidence / (1 - confidence))
         return odds
 
-    @property
-    def pattern(self) -> NDArray[np.uint8]:
-        return self._column("pattern")
-
-    @property
-    def stage(self) -> NDArray[np.uint8]:
-        return self._column("stage")
-
-    @property
-    def kind(self) -> NDArray[np.uint8]:
-        return self._column("kind")
-
-    @property
-    def action(self) -> NDArray[np.uint8]:
-        return self._column("action")
-
     def __len__(self) -> int:
-        return len(self._rows)
+        return int(self._whole.shape[1])
 
     def __getitem__(self, which: Bools | Ints | slice) -> "Alarms":
-        return Alarms(self._rows[which])
+        rows = np.arange(len(self))[which]
+        return Alarms(self._whole.take(rows, 1), self._real.take(rows, 1))
 
     def __iter__(self) -> Iterator[Alarm]:
-        patterns, stages, kinds, actions = (
-            [c.label for c in codes] for codes in (Pattern, Stage, Kind, Action)
+        labels = [[code.label for code in codes] for codes in (Pattern, Stage, Kind, Action)]
+        words = (
+            [names[code] for code in codes]
+            for names, codes in zip(labels, self._whole[3:].tolist(), strict=True)
         )
-        for *numbers, _, pattern, stage, kind, action in self._rows.tolist():
-            yield Alarm._make((*numbers, patterns[pattern], stages[stage], kinds[kind], actions[action]))
+        return map(Alarm, *self._whole[:3].tolist(), *self._real[:2].tolist(), *words)
 
     def __eq__(self, other: object) -> bool:
-        return isinstance(other, Alarms) and np.array_equal(self._rows, other._rows)
+        return (
+            isinstance(other, Alarms)
+            and np.array_equal(self._whole, other._whole)
+            and np.array_equal(self._real, other._real)
+        )
 
     def __repr__(self) -> str:
         return f"<Alarms: {len(self)} rows>"

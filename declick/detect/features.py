@@ -43,7 +43,7 @@ def describe(
 ) -> Singles:
     """A row for each of `spans`, which `alarms` led to. `raw` is the residual with every click in it."""
     out = np.empty((len(alarms), COUNT), np.float32)
-    _describe(music, original, raw, alarms.channel, alarms.start, alarms.stop, spans, rate, out)
+    _describe(music, original, raw, alarms.channel, alarms.start, alarms.stop, spans, float(rate), out)
     return out
 
 
