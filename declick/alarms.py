@@ -49,6 +49,7 @@ class Stage(Code):
     HAMPEL = 4
     INPUT_CHECK = 5
     USER = 6
+    BURST = 7
 
 
 class Kind(Code):

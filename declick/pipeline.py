@@ -18,7 +18,7 @@ from declick.detect.crowding import Extent
 from declick.detect.looks import examine
 from declick.detect.spikes import find_spikes
 from declick.detect.thump import find_scratches
-from declick.detect.verdict import decided
+from declick.detect.verdict import decided, vouched
 from declick.models.floor import model_floor
 from declick.plain import restore_plainly
 from declick.repair import ends
@@ -80,12 +80,13 @@ def _judge(
     margin = ends.margin(form)
     # The sensitivity moves only the threshold, so that a higher one repairs all that a lower one does.
     alarms = find_alarms(audio, form, settings.detector, 1.0)
-    too_long = find_bursts(audio, form, settings.repair.longest_ms).shifted(margin)
+    bursts = find_bursts(audio, form, settings.repair.longest_ms).shifted(margin)
+    too_long = bursts[bursts.action == Action.TOO_LONG]
     original = ends.extended(audio, alarms, margin)
     extent = Extent(form.rate, len(audio), margin, margin + audio.shape[1])
-    found = examine(original, alarms.shifted(margin), extent, floor, settings)
+    found = examine(original, Alarms.join([alarms.shifted(margin), bursts.repaired]), extent, floor, settings)
     spans = found.alarms[found.alarms.overlapping(too_long) < 0]
-    judged = decided(spans, extent, settings)
+    judged = decided(vouched(spans, bursts), extent, settings)
     return original, found.repaired, Alarms.join([judged, too_long])
 
 

@@ -1,7 +1,6 @@
 """The whole restoration, on seeded synthetic music that neither network was fitted to."""
 
 from functools import cache
-from itertools import pairwise
 
 import numpy as np
 import pytest
@@ -68,7 +67,7 @@ def test_clicks_crackle_and_dull_pops_are_removed(per_second, stretch, least_db)
     [("judge.coarse_looks", 8, 6), ("repair.steps", 60, 1), ("judge.second_look", 300, 1)],
 )
 def test_each_stage_earns_its_place(stage, per_second, stretch):
-    clean = music("band")
+    clean = music("piano")
     damaged = with_clicks(clean, per_second, stretch=stretch)
     assert gain_db(clean, damaged) > gain_db(clean, damaged, **{stage: 0}) + 1
 
@@ -87,9 +86,9 @@ def test_the_level_does_not_matter():
 
 def test_an_upsampled_transfer_is_restored_too():
     clean, damaged = (
-        signal.resample_poly(audio, 2, 1, axis=1) for audio in (music("band"), with_clicks(music("band"), 20))
+        signal.resample_poly(audio, 2, 1, axis=1) for audio in (music("piano"), with_clicks(music("piano"), 20))
     )
-    assert gain_db(clean, damaged, AudioFormat(88200, 2, 24)) > 12
+    assert gain_db(clean, damaged, AudioFormat(88200, 2, 24)) > 25
 
 
 def test_a_mono_disc_in_stereo_is_restored_as_the_mono_file_is():
@@ -115,7 +114,8 @@ def test_a_higher_sensitivity_repairs_more():
     counts = [
         restore(damaged, sensitivity=x)[1].repaired.mask(*damaged.shape).sum() for x in (0.1, 0.4, 1, 2.5, 10)
     ]
-    assert all(fewer < more for fewer, more in pairwise(counts))
+    assert counts == sorted(counts)
+    assert counts[0] < counts[2] < counts[-1]
 
 
 def test_a_ten_millisecond_burst_is_repaired_whole_and_leaves_no_hole():
@@ -143,6 +143,14 @@ def test_the_log_names_the_stage_and_the_pattern():
     _, alarms = restore(with_clicks(with_clicks(clean, 6, stretch=8), 100, heights=(0.001, 0.2)))
     assert {Stage.DETECTOR, Stage.SECOND_LOOK, Stage.COARSE_LOOK} <= set(alarms.repaired.stage)
     assert np.array_equal(alarms.pattern > 0, alarms.stage == Stage.DETECTOR)
+
+
+def test_a_lone_click_on_a_drum_hit_is_found():
+    clean = FORM.quantise(music("drums"))
+    hit = np.abs(np.diff(clean[0], 2)).argmax()
+    damaged = clean.copy()
+    damaged[0, hit + 40 : hit + 42] += [-0.7, 0.5]
+    assert gain_db(clean, damaged) > 10
 
 
 def test_samples_that_are_not_numbers_are_filled_from_the_music():

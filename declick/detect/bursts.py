@@ -1,45 +1,59 @@
-"""Finds damage too long to repair: a burst of noise that starts and stops at once, as no note does."""
+"""Finds bursts of treble that outlast the detectors' alarms, by the power of each millisecond."""
 
 import numpy as np
 
-from declick.alarms import Action, Alarms
+from declick.alarms import Action, Alarms, Stage
 from declick.arrays import Floats
 from declick.audio_format import AudioFormat
 from declick.compiled import kernel
 
 _CELL_MS = 1.0
-_JUMP = 10 ** (15 / 10)  # of the treble's power, at both edges and all the way between them
+_JUMP = 10 ** (15 / 10)  # of the power at a burst's start; it lasts while half of that, in decibels, is left
 _CALM_CELLS = 12  # on each side
-_MOST_CELLS = 1000
+_LEAST_CELLS, _MOST_CELLS = 3, 1000
+_END_CELLS = 5
+_FADED = 0.1  # of its first power: a burst that ends lower has died away
 _SILENT = 4  # times the rounding noise; a sound between digital silences is no burst
 
 
 def find_bursts(audio: Floats, form: AudioFormat, longest_ms: float) -> Alarms:
-    """Too-long rows for the bursts that outlast `longest_ms` in `audio`, channels by frames."""
+    """The bursts in `audio`, channels by frames: alarms for the judge, or too-long rows past `longest_ms`.
+
+    A burst that stops at once, as no note does, has the confidence 1. Only such a one is logged as too long.
+    """
     cell, rows = form.frames(_CELL_MS), []
     for channel, samples in enumerate(audio):
         power = _treble_power(samples, cell) + form.noise_floor
         if len(power) <= 2 * _CALM_CELLS:
             continue
         calm = np.convolve(power, np.full(_CALM_CELLS, 1 / _CALM_CELLS), "valid")
-        # A cell is skipped at each edge: the edge may lie anywhere inside it.
+        # The cell before is skipped: the edge may lie anywhere inside it.
         rises = np.flatnonzero(power[_CALM_CELLS + 1 :] > _JUMP * calm[:-2]) + _CALM_CELLS + 1
-        falls = np.flatnonzero(power[: -_CALM_CELLS - 1] > _JUMP * calm[2:])
-        reached = 0
+        last = 0
         for first in rises.tolist():
-            level = calm[first - _CALM_CELLS - 1]
-            last = first + np.argmax(power[first : first + _MOST_CELLS] < np.sqrt(_JUMP) * level)
-            ends = falls[(falls >= last - 2) & (falls < last)]
-            if first < reached or (last - first - 1) * _CELL_MS <= longest_ms or not len(ends):
+            if first < last:
                 continue
-            height = power[first:last].mean() / max(level, calm[ends[-1] + 2])
-            # A drum hit that has faded, or that happens to end in a click, does not stop at once.
-            abrupt = np.median(power[last - _CALM_CELLS // 2 : last]) > _JUMP * calm[ends[-1] + 2]
-            if abrupt and height > _JUMP and level > _SILENT * form.noise_floor:
-                rows.append((channel, (first - 1) * cell, (last + 1) * cell, np.sqrt(height)))
-                reached = last
-    channels, start, stop, strength = np.array(rows).reshape(-1, 4).T
-    return Alarms.of(channels, start, stop, strength=strength, action=Action.TOO_LONG)
+            level = calm[first - _CALM_CELLS - 1]
+            last = first + int(np.argmax(power[first : first + _MOST_CELLS] < np.sqrt(_JUMP) * level))
+            if last - first < _LEAST_CELLS:
+                continue
+            gated = level > _SILENT * form.noise_floor and _stops_at_once(power, first, last)
+            too_long = (last - first - 1) * _CELL_MS > longest_ms
+            if gated or not too_long:
+                strength = np.sqrt(power[first:last].mean() / level)
+                rows.append((channel, first * cell, last * cell, strength, gated, Action.TOO_LONG * too_long))
+    channels, start, stop, strength, sure, action = np.array(rows).reshape(-1, 6).T
+    return Alarms.of(
+        channels, start, stop, strength=strength, confidence=sure, action=action, stage=Stage.BURST
+    )
+
+
+def _stops_at_once(power: Floats, first: int, last: int) -> bool:
+    """Medians, because a drum hit that has faded may happen to end in a click."""
+    if last - first < _END_CELLS:
+        return False
+    end, after = np.median(power[last - _END_CELLS : last]), np.median(power[last : last + _CALM_CELLS])
+    return bool(end > _JUMP * after and end > _FADED * power[first : first + _END_CELLS].mean())
 
 
 @kernel

@@ -5,11 +5,12 @@ from dataclasses import dataclass
 import numpy as np
 
 from declick.alarms import Alarms
-from declick.arrays import Floats, Ints
+from declick.arrays import Bools, Floats, Ints
 
 SURE = 0.95  # confidence
 PASSAGE_S = 2.5  # to each side of a span
 _OWN_S = 0.02  # a row this near belongs to the span's own event, and is no witness for it
+_WIDE_S = 0.0008  # a span this long is a pop
 _LEAST_S = 0.25  # of audio to count over
 _ALIKE = 8  # a click with this many times less energy still shows that the span's size is no surprise
 
@@ -24,12 +25,17 @@ class Extent:
     last: int
 
 
+def is_wide(spans: Alarms, extent: Extent) -> Bools:
+    return spans.stop - spans.start > _WIDE_S * extent.rate
+
+
 def density(spans: Alarms, known: Alarms, extent: Extent, seconds: float = PASSAGE_S) -> Floats:
     """Rows of `known` per channel and second within `seconds` of each span."""
     at, times, reach = spans.start, np.sort(known.start), seconds * extent.rate
     heard = np.minimum(at + reach, extent.last) - np.maximum(at - reach, extent.first)
     count = _within(times, at, reach) - _within(times, at, _OWN_S * extent.rate)
-    return count / (extent.channels * np.maximum(heard / extent.rate, _LEAST_S))
+    per_second: Floats = count / (extent.channels * np.maximum(heard / extent.rate, _LEAST_S))
+    return per_second
 
 
 def like_density(spans: Alarms, known: Alarms, extent: Extent) -> Floats:

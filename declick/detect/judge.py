@@ -7,7 +7,7 @@ import numpy as np
 
 from declick.alarms import Alarms, Pattern, Stage
 from declick.arrays import Floats, Singles
-from declick.detect.crowding import SURE, Extent, density, like_density
+from declick.detect.crowding import SURE, Extent, density, is_wide, like_density
 from declick.models.network import fitted
 
 _PATTERN_GROUPS = (
@@ -21,7 +21,6 @@ _PATTERN_GROUPS = (
 _PATTERN_FLAGS = np.array([[pattern in group for group in _PATTERN_GROUPS] for pattern in Pattern])
 _MOMENT_S = 0.25  # to each side of a span
 _NEAR_END_S = 0.05
-_WIDE_S = 0.0008  # a span this long is a pop
 _RARE = 0.1  # clicks a second: what an empty passage is taken to hold
 
 
@@ -52,7 +51,7 @@ def surroundings(spans: Alarms, finer: Alarms, earlier: Alarms, extent: Extent) 
     crowds = (
         density(spans, sure_finer, extent),
         density(spans, sure, extent),
-        density(spans, all_sure[all_sure.stop - all_sure.start > _WIDE_S * extent.rate], extent),
+        density(spans, all_sure[is_wide(all_sure, extent)], extent),
         like_density(spans, all_sure, extent),
         *(density(spans, known, extent, _MOMENT_S) for known in (sure, likely, earlier)),
     )

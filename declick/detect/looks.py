@@ -10,6 +10,7 @@ import math
 from dataclasses import dataclass, replace
 
 import numpy as np
+from numpy.typing import ArrayLike
 
 from declick.alarms import Alarms, Stage, ranges
 from declick.arrays import Floats, Ints
@@ -33,7 +34,8 @@ _LEAST_EVIDENCE = 2.5  # log Bayes factor that is worth the judge's time
 _HOPELESS = 0.01  # a span with less confidence gets no second look
 _WORTH_A_LOOK = 0.1  # without one span this likely, there is no second look
 _DENSE = 60  # such spans per channel and second, which earn a third look
-_ATTACK_FRAMES, _ATTACK_CONFIDENCE = 24, 0.15
+_ATTACK_FRAMES, _ATTACK_CONFIDENCE = 24, 0.25  # a longer span with less is taken for a note's attack
+_GLARING = (30, 200)  # the strength of an attack that earns a second look, and a third
 _PROVISIONAL = 0.3  # spans this likely are repaired for the next look
 
 
@@ -112,16 +114,19 @@ def _looks(scene: _Scene, alarms: Alarms) -> Findings:
     first = whiten(scene.audio, scene.extent.rate, scene.floor, with_pull=scene.depth > 0)
     found, attacks = _look(scene, alarms, first, first.residual, None, Alarms()), Alarms()
     seconds = scene.audio.size / scene.extent.rate
-    for needed in (1, _DENSE * seconds) if scene.settings.judge.second_look else ():
+    for needed, glaring in zip((1, _DENSE * seconds), _GLARING, strict=True):
         spans = found.alarms
-        if np.count_nonzero(spans.confidence > _WORTH_A_LOOK) >= needed:
-            music = whiten(found.repaired, scene.extent.rate, scene.floor)
-            # A click on a note's attack is dismissed with it, unless it is searched for on its own.
-            attack = (spans.stop - spans.start > _ATTACK_FRAMES) & (spans.confidence < _ATTACK_CONFIDENCE)
-            attacks = Alarms.join([attacks, spans[attack]])
-            found = _look(
-                scene, spans[(spans.confidence > _HOPELESS) & ~attack], music, first.residual, spans, attacks
-            )
+        # A click on a note's attack is dismissed with it, unless it is searched for on its own.
+        attack = (spans.stop - spans.start > _ATTACK_FRAMES) & (spans.confidence < _ATTACK_CONFIDENCE)
+        suspect = attack & (spans.strength > glaring) & (spans.overlapping(attacks) < 0)
+        promising = np.count_nonzero(spans.confidence > _WORTH_A_LOOK) >= needed
+        if not (scene.settings.judge.second_look and (promising or suspect.any())):
+            break
+        music = whiten(found.repaired, scene.extent.rate, scene.floor)
+        attacks = Alarms.join([attacks, spans[attack]])
+        found = _look(
+            scene, spans[(spans.confidence > _HOPELESS) & ~attack], music, first.residual, spans, attacks
+        )
     return found
 
 
@@ -151,7 +156,7 @@ def _look(
     alarms = alarms.replace(strength=spans.peak, energy=energy)
     known = Alarms() if earlier is None else Alarms.join([scene.past, earlier])
     circumstances = (np.log(rate / 44100), scene.depth, earlier is None)
-    columns = [
+    columns: list[ArrayLike] = [
         evidence,
         *surroundings(alarms, scene.finer, known, scene.extent),
         np.log(energy / (np.var(original[:, ::_PROGRAMME_STEP]) + scene.floor)),

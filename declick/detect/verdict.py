@@ -3,12 +3,13 @@
 import numpy as np
 
 from declick.alarms import Action, Alarms
-from declick.detect.crowding import SURE, Extent, density, like_density
+from declick.detect.crowding import SURE, Extent, density, is_wide, like_density
 from declick.settings import Settings
 
 # Log odds. In a clean recording a wrong repair is the only flaw there is, and a missed click is faint
 # and alone. Among many clicks it is the other way round.
-_STRICT, _KEEN = 4.0, 0.0
+_STRICT, _KEEN = 3.5, -0.5
+_VOUCHED = _STRICT - _KEEN
 _FIXED = 1.0  # when the threshold is not automatic
 _HALFWAY = 0.6  # sure clicks per channel and second at which the threshold is halfway
 _PER_DOUBLING = 1.5  # of the sensitivity
@@ -17,12 +18,21 @@ _PER_DOUBLING = 1.5  # of the sensitivity
 _SWARM, _SWARM_STRENGTH = (150, 600), (0.0, 6.0)
 
 
+def vouched(spans: Alarms, bursts: Alarms) -> Alarms:
+    """`spans`, with higher odds for those in a sure burst. The judge is slow to believe a long one."""
+    odds = spans.log_odds + _VOUCHED * (spans.overlapping(bursts[bursts.confidence > SURE]) >= 0)
+    return spans.replace(confidence=1 / (1 + np.exp(-odds)))
+
+
 def decided(spans: Alarms, extent: Extent, settings: Settings) -> Alarms:
     """The spans to repair, and as doubtful those that fall short though they are probably damage."""
     threshold = np.full(len(spans), _FIXED)
     if settings.judge.automatic:
         sure = spans[spans.confidence > SURE]
         crowding = np.minimum(density(spans, sure, extent), like_density(spans, sure, extent))
+        # Sharp clicks, however many, make a dull pop no likelier.
+        wide = np.minimum(crowding, density(spans, sure[is_wide(sure, extent)], extent))
+        crowding = np.where(is_wide(spans, extent), wide, crowding)
         threshold = _KEEN + (_STRICT - _KEEN) / (1 + crowding / _HALFWAY)
         swarm = np.interp(density(spans, spans[spans.confidence > 0.5], extent), _SWARM, _SWARM_STRENGTH)
         threshold[spans.strength * np.sqrt(settings.sensitivity) < swarm] = np.inf
