@@ -6,6 +6,7 @@ Whatever a stage computes, only the samples of repaired rows are taken from it.
 """
 
 from collections.abc import Callable, Iterator
+from typing import NamedTuple
 
 import numpy as np
 
@@ -19,6 +20,7 @@ from declick.detect.looks import examine
 from declick.detect.spikes import find_spikes
 from declick.detect.thump import find_scratches
 from declick.detect.verdict import decided, vouched
+from declick.effort import looks_afforded, repair_afforded
 from declick.models.floor import model_floor
 from declick.plain import restore_plainly
 from declick.repair import ends
@@ -54,40 +56,48 @@ def repair_chunk(audio: Floats, spans: Alarms, form: AudioFormat, settings: Sett
     return _only_repairs(audio, music, Alarms.join([invalid, spans]), form)
 
 
+class _Judgement(NamedTuple):
+    """Frames count from the start of the extended audio."""
+
+    original: Floats  # with its ends extended
+    guess: Floats  # a first repair of that
+    alarms: Alarms
+    swamped: bool  # crackle leaves no burst standing alone
+
+
 def _restore_pair(audio: Floats, form: AudioFormat, settings: Settings) -> Result:
     margin, floor = ends.margin(form), model_floor(audio, form)
-    original, guess, judged = _judge(audio, form, settings, floor)
-    clicks = judged[judged.action != Action.TOO_LONG].shifted(-margin)
+    original, guess, judged, swamped = _judge(audio, form, settings, floor)
+    clicks = Alarms() if swamped else judged[judged.action != Action.TOO_LONG].shifted(-margin)
     scratches = find_scratches(audio, guess[:, margin:-margin], clicks, form, settings.thump)
     if len(scratches):
         # A thump's onset passes for a dull pop, so the clicks are judged afresh without it.
-        original, guess, judged = _judge(subtract_thumps(audio, scratches, form), form, settings, floor)
+        original, guess, judged, _ = _judge(subtract_thumps(audio, scratches, form), form, settings, floor)
     thumps, bursts = (scratches[scratches.kind == kind].shifted(margin) for kind in (Kind.THUMP, Kind.CLICK))
     inside = margin, margin + audio.shape[1]
     spans = Alarms.join([widened(judged.repaired), bursts]).merged().clipped(*inside)
 
     music = original.copy()
     music[spans.samples()] = guess[spans.samples()]
-    spans = fill(original, music, spans, form, settings.repair, floor)
+    refined, rough, repair = repair_afforded(spans, form.rate, audio.size, settings.repair)
+    spans = Alarms.join([fill(original, music, refined, form, repair, floor), rough])
     left = judged[(judged.action != Action.REPAIRED) & (judged.overlapping(spans) < 0)].merged()
     return music[:, margin:-margin], Alarms.join([spans, left, thumps]).clipped(*inside).shifted(-margin)
 
 
-def _judge(
-    audio: Floats, form: AudioFormat, settings: Settings, floor: float
-) -> tuple[Floats, Floats, Alarms]:
-    """The audio with its ends extended, a first repair of that, and the verdict on each span in it."""
+def _judge(audio: Floats, form: AudioFormat, settings: Settings, floor: float) -> _Judgement:
     margin = ends.margin(form)
     # The sensitivity moves only the threshold, so that a higher one repairs all that a lower one does.
     alarms = find_alarms(audio, form, settings.detector, 1.0)
     bursts = find_bursts(audio, form, settings.repair.longest_ms).shifted(margin)
     too_long = bursts[bursts.action == Action.TOO_LONG]
+
     original = ends.extended(audio, alarms, margin)
     extent = Extent(form.rate, len(audio), margin, margin + audio.shape[1])
     found = examine(original, Alarms.join([alarms.shifted(margin), bursts.repaired]), extent, floor, settings)
-    spans = found.alarms[found.alarms.overlapping(too_long) < 0]
-    judged = decided(vouched(spans, bursts), extent, settings)
-    return original, found.repaired, Alarms.join([judged, too_long])
+    spans = vouched(found.alarms[found.alarms.overlapping(too_long) < 0], bursts)
+    judged = Alarms.join([decided(spans, extent, settings), too_long])
+    return _Judgement(original, found.repaired, judged, looks_afforded(alarms, form.rate, audio.size) < 2)
 
 
 def _repair_pair(audio: Floats, rows: Alarms, form: AudioFormat, settings: Settings) -> Result:

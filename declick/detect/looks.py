@@ -19,6 +19,7 @@ from declick.detect import features
 from declick.detect.crowding import Extent
 from declick.detect.edges import GUARD, Search, Spans, find_edges
 from declick.detect.judge import Case, Judge, fitted_judge, surroundings
+from declick.effort import looks_afforded
 from declick.models import rates
 from declick.models.vectors import robust_power
 from declick.models.whitening import Whitened, whiten
@@ -98,7 +99,8 @@ def _descend(scene: _Scene, alarms: Alarms) -> Findings:
     """Look at `scene`, then at what is left of it at a lower rate."""
     found, step = _looks(scene, alarms), rates.FACTOR
     room = scene.extent.rate >= step * LOWEST_RATE and scene.audio.shape[1] >= step * _LEAST_FRAMES
-    if not (room and scene.settings.judge.coarse_looks):
+    afforded = looks_afforded(found.alarms, scene.extent.rate, scene.audio.size) >= 2
+    if not (room and afforded and scene.settings.judge.coarse_looks):
         return found
     lower = scene.decimated(found)
     coarse = _descend(lower, Alarms())
@@ -114,13 +116,14 @@ def _looks(scene: _Scene, alarms: Alarms) -> Findings:
     first = whiten(scene.audio, scene.extent.rate, scene.floor, with_pull=scene.depth > 0)
     found, attacks = _look(scene, alarms, first, first.residual, None, Alarms()), Alarms()
     seconds = scene.audio.size / scene.extent.rate
-    for needed, glaring in zip((1, _DENSE * seconds), _GLARING, strict=True):
+    afforded = looks_afforded(found.alarms, scene.extent.rate, scene.audio.size)
+    for look, needed, glaring in zip((2, 3), (1, _DENSE * seconds), _GLARING, strict=True):
         spans = found.alarms
         # A click on a note's attack is dismissed with it, unless it is searched for on its own.
         attack = (spans.stop - spans.start > _ATTACK_FRAMES) & (spans.confidence < _ATTACK_CONFIDENCE)
         suspect = attack & (spans.strength > glaring) & (spans.overlapping(attacks) < 0)
         promising = np.count_nonzero(spans.confidence > _WORTH_A_LOOK) >= needed
-        if not (scene.settings.judge.second_look and (promising or suspect.any())):
+        if not (scene.settings.judge.second_look and look <= afforded and (promising or suspect.any())):
             break
         music = whiten(found.repaired, scene.extent.rate, scene.floor)
         attacks = Alarms.join([attacks, spans[attack]])

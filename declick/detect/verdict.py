@@ -13,9 +13,6 @@ _VOUCHED = _STRICT - _KEEN
 _FIXED = 1.0  # when the threshold is not automatic
 _HALFWAY = 0.6  # sure clicks per channel and second at which the threshold is halfway
 _PER_DOUBLING = 1.5  # of the sensitivity
-# Worn shellac's hiss is itself countless small clicks. As they crowd, from the first number a second to
-# the second, only ever stronger ones count as damage.
-_SWARM, _SWARM_STRENGTH = (150, 600), (0.0, 6.0)
 
 
 def vouched(spans: Alarms, bursts: Alarms) -> Alarms:
@@ -34,8 +31,6 @@ def decided(spans: Alarms, extent: Extent, settings: Settings) -> Alarms:
         wide = np.minimum(crowding, density(spans, sure[is_wide(sure, extent)], extent))
         crowding = np.where(is_wide(spans, extent), wide, crowding)
         threshold = _KEEN + (_STRICT - _KEEN) / (1 + crowding / _HALFWAY)
-        swarm = np.interp(density(spans, spans[spans.confidence > 0.5], extent), _SWARM, _SWARM_STRENGTH)
-        threshold[spans.strength * np.sqrt(settings.sensitivity) < swarm] = np.inf
     passed = spans.log_odds > threshold - _PER_DOUBLING * np.log2(settings.sensitivity)
-    doubtful = (spans.confidence > 0.5) & np.isfinite(threshold)
+    doubtful = spans.confidence > 0.5
     return spans.replace(action=np.where(passed, Action.REPAIRED, Action.DOUBTFUL))[passed | doubtful]
