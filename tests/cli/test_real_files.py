@@ -6,6 +6,7 @@ import resource
 import shutil
 import struct
 import zlib
+from contextlib import contextmanager
 from pathlib import Path
 
 import numpy as np
@@ -16,6 +17,7 @@ from numpy.testing import assert_array_equal
 from tests.files import handmade as made
 from tests.files.handmade import CLICK, RATE, chunks_of, clicked, ffmpeg_samples, run
 
+NOBODY = 65534
 TAGS = {"title": "Été indien", "artist": "Fréhel", "album": "78s", "date": "1917", "comment": "a=b, c"}
 
 
@@ -253,11 +255,24 @@ def test_a_folder_that_cannot_be_made_is_named(declick):
     assert_refused(declick, "a.wav", "a.wav/b.wav", "a.wav/b", "cannot be written")
 
 
-@pytest.mark.skipif(os.geteuid() == 0, reason="root may write to any folder")
-def test_a_read_only_folder_is_named(declick):
-    Path("a.wav").write_bytes(made.wav(clicked()))
-    Path("locked").mkdir(mode=0o555)
-    assert_refused(declick, "a.wav", "locked/b.wav", "locked/b", "Permission denied")
+@contextmanager
+def without_root():
+    """Root may write to any folder, so it stands aside for a user who owns nothing."""
+    user = os.geteuid()
+    os.seteuid(user or NOBODY)
+    try:
+        yield
+    finally:
+        os.seteuid(user)
+
+
+def test_a_read_only_folder_is_named(declick, tidy):
+    """`tidy` has run the command once, so nothing is left to import as the other user."""
+    Path("locked").mkdir()
+    for path, mode in ((".", 0o755), ("tidy.wav", 0o644), ("locked", 0o555)):
+        Path(path).chmod(mode)
+    with without_root():
+        assert_refused(declick, "tidy.wav", "locked/b.wav", "locked/b", "Permission denied")
 
 
 @pytest.mark.parametrize("target", ["b.wav", "b.flac"])
