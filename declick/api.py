@@ -12,9 +12,9 @@ from declick import job
 from declick.alarms import Alarm
 from declick.audio_format import MAX_CHANNELS, AudioFormat
 from declick.cores import usable_cores
-from declick.destinations import check_outputs, default_log, default_target
 from declick.errors import DeclickError, SettingsError
 from declick.files.audio import open_audio
+from declick.files.destinations import check_outputs, default_log, default_target
 from declick.settings import Settings
 from declick.settings.presets import load_preset, preset_path
 from declick.summary import Summary

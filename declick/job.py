@@ -10,11 +10,11 @@ from declick import stream
 from declick.alarms import Alarms
 from declick.arrays import Floats
 from declick.audio_format import AudioFormat
-from declick.destinations import all_or_none, names_container
 from declick.errors import DeclickError
 from declick.files.audio import AudioReader, Stdio, create_audio, open_audio
+from declick.files.destinations import all_or_none, names_container
 from declick.files.logs import Provenance, open_log
-from declick.removed import check_removed_path, writing_removed
+from declick.files.removed import check_removed_path, writing_removed
 from declick.settings import Settings
 from declick.stream import Piece
 from declick.summary import Summary, tally
@@ -130,7 +130,8 @@ def restore_file(job: Job, *, jobs: int = 1, watchers: Iterable[Watcher] = ()) -
             )
             shown = [stack.enter_context(watcher(reader)) for watcher in watchers]
             if job.removed:
-                shown.append(stack.enter_context(writing_removed(job.removed, form, frames)))
+                write_removed = stack.enter_context(writing_removed(job.removed, form, frames))
+                shown.append(lambda piece: write_removed(piece.original, piece.restored))
             for piece in _pieces(job, reader, jobs):
                 writer.write(piece.restored)
                 tally(summary, piece)

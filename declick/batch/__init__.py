@@ -1,1 +1,1 @@
-"""Many files: finding them, sharing them among workers, and keeping the record that lets a run resume."""
+"""Many files: finding and scanning them, sharing them among workers, and the record for resuming."""

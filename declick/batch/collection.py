@@ -18,9 +18,9 @@ from declick.batch import manifest
 from declick.batch.journal import Failed, Finished, Journal, open_journal, output_stamp, sha256, source_stamp
 from declick.batch.task import Task
 from declick.batch.walk import STATE_FOLDER
-from declick.destinations import all_or_none, check_absent
 from declick.errors import DeclickError
 from declick.files.atomic import write_atomically, write_errors
+from declick.files.destinations import all_or_none, check_absent
 from declick.job import Job
 from declick.settings import Settings
 from declick.summary import Summary

@@ -8,8 +8,14 @@ from pathlib import Path
 from declick.batch import manifest
 from declick.batch.task import Task
 from declick.batch.walk import find_audio
-from declick.destinations import check_distinct, default_log, default_target, names_container, output_name
 from declick.errors import DeclickError, UsageError
+from declick.files.destinations import (
+    check_distinct,
+    default_log,
+    default_target,
+    names_container,
+    output_name,
+)
 from declick.job import Job
 
 

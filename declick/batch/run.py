@@ -8,8 +8,8 @@ from dataclasses import dataclass, field
 from declick.batch.collection import ChangedError, Collection, open_collection
 from declick.batch.plan import Plan
 from declick.batch.task import Executor, Task
-from declick.destinations import check_absent
 from declick.errors import DeclickError
+from declick.files.destinations import check_absent
 from declick.summary import Summary
 
 # Given the bytes of work in all, yields what to call with each amount done.

@@ -8,9 +8,9 @@ from functools import partial
 from pathlib import Path
 from typing import Protocol
 
-from declick.destinations import all_or_none
 from declick.errors import DeclickError, describe
 from declick.files.audio import AudioReader, Stdio
+from declick.files.destinations import all_or_none
 from declick.job import Job, Watcher, restore_file
 from declick.settings import Settings
 from declick.stream import Piece

@@ -6,8 +6,8 @@ from collections.abc import Iterable, Iterator
 from dataclasses import dataclass, field
 from pathlib import Path
 
-from declick.destinations import OUTPUT_MARK
 from declick.files.audio import is_audio
+from declick.files.destinations import OUTPUT_MARK
 
 STATE_FOLDER = ".declick"  # holds a collection's journal, and so marks a folder of outputs
 

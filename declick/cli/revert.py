@@ -43,8 +43,8 @@ def command(
         raise click.BadParameter("FROM must come before TO", param_hint="--between")
 
     from declick.cli import single
-    from declick.destinations import check_outputs
-    from declick.removed import revert_file
+    from declick.files.destinations import check_outputs
+    from declick.files.removed import revert_file
 
     source = single.source_of(restored)
     target = single.target_of(output, source)

@@ -47,7 +47,7 @@ def command(
     if as_json and as_csv:
         raise click.UsageError("--json and --csv contradict each other")
 
-    from declick import scan
+    from declick.batch import scan
     from declick.batch.walk import find_audio
     from declick.cli.single import source_of
 

@@ -11,10 +11,10 @@ import click
 
 from declick.batch.task import Task, perform
 from declick.cli import console, options
-from declick.destinations import check_outputs, default_log, default_target, output_name
 from declick.errors import DeclickError, UsageError
 from declick.files.atomic import is_device
 from declick.files.audio import STDIO, AudioReader, Stdio, check_target
+from declick.files.destinations import check_outputs, default_log, default_target, output_name
 from declick.files.logs import check_log_path
 from declick.job import Job
 from declick.stream import Piece

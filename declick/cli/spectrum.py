@@ -57,8 +57,8 @@ def command(
     recording as it is. Both are means over time, in dB against full scale per hertz.
     """
     from declick.cli.single import source_of
-    from declick.destinations import check_outputs
     from declick.files.audio import open_audio
+    from declick.files.destinations import check_outputs
     from declick.job import restored_pieces
     from declick.spectrum import mean_spectrum
 

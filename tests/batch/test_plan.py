@@ -3,7 +3,7 @@ from pathlib import Path
 
 import pytest
 
-from declick import destinations
+from declick.files import destinations
 
 
 def test_a_tree_is_mirrored_with_only_its_audio(declick, record, contents):

@@ -5,6 +5,8 @@ import re
 from collections.abc import Iterator
 from contextlib import closing, contextmanager
 
+import numpy as np
+
 from declick.arrays import Floats
 from declick.files.flac import blocks
 from declick.files.flac.codec import SUBTYPES, Decoder
@@ -59,7 +61,7 @@ class FlacReader(AudioReader):
                     md5.update(self.layout.pack(samples))
                 step = size or len(samples)
                 for at in range(max(0, start - first), len(samples), step):
-                    yield samples[at : at + step] * (1 / self.layout.full_scale)
+                    yield np.multiply(samples[at : at + step], 1 / self.layout.full_scale, dtype=np.float64)
         self._verify(position, md5.digest() if md5 else None)
 
     def finish(self) -> None:

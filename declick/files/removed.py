@@ -25,7 +25,6 @@ from declick.audio_format import AudioFormat
 from declick.errors import DeclickError, UsageError
 from declick.files.audio import AudioReader, Stdio, create_audio, open_audio
 from declick.files.metadata.model import OWN_ID
-from declick.stream import Piece
 from declick.text import clock
 from declick.version import __version__
 
@@ -47,21 +46,23 @@ def check_removed_path(path: Path) -> None:
 
 
 @contextmanager
-def writing_removed(path: Path, form: AudioFormat, frames: int | None) -> Iterator[Callable[[Piece], None]]:
-    """Yields what to call with each piece of a recording in the format `form`."""
+def writing_removed(
+    path: Path, form: AudioFormat, frames: int | None
+) -> Iterator[Callable[[Floats, Floats], None]]:
+    """Yields what to call with each block of a recording in the format `form`, before and after."""
     wide = AudioFormat(form.rate, form.channels, 64 if form.floating or form.bits > SINGLE_BITS else 32, True)
     digest, written = hashlib.sha256(), 0
 
-    def write(piece: Piece) -> None:
+    def write(original: Floats, restored: Floats) -> None:
         nonlocal written
         with np.errstate(invalid="ignore", over="ignore"):
-            removed = np.where(piece.original == piece.restored, 0.0, piece.original - piece.restored)
+            removed = np.where(original == restored, 0.0, original - restored)
         writer.write(removed)
-        digest.update(_canonical(piece.restored))
+        digest.update(_canonical(restored))
         if form.floating:
-            lost = _sum(piece.restored, removed).view(np.int64) != piece.original.view(np.int64)
+            lost = _sum(restored, removed).view(np.int64) != original.view(np.int64)
             inexact = np.zeros(np.count_nonzero(lost), _INEXACT)
-            inexact["index"], inexact["sample"] = written + np.flatnonzero(lost), piece.original[lost]
+            inexact["index"], inexact["sample"] = written + np.flatnonzero(lost), original[lost]
             chunk.write(inexact.tobytes())
         written += removed.size
 
