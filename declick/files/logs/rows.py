@@ -31,6 +31,7 @@ _STAGES = _by_label(Stage)
 
 _SPACED_THOUSANDS = re.compile(r"(?<=\d)[\s'’](?=\d{3}(?!\d))")
 _GROUPED = re.compile(r"[1-9]\d{0,2}([.,])\d{3}(?:\1\d{3})*")
+_TOO_LARGE = re.compile(r"\+?0*[1-9]\d{18}")
 _NUMBER = re.compile(r"[-+]?(?:\d{1,18}(?:\.\d{0,40})?|\.\d{1,40})(?:e[-+]?\d{1,2})?", re.IGNORECASE)
 _OTHER_MARK = {".": ",", ",": "."}
 
@@ -138,6 +139,8 @@ def _whole(column: str, text: str, mark: str | None) -> int:
         elif not rest and mark != separator:
             plain = plain.replace(separator, "")
     plain = plain.replace(",", ".")
+    if _TOO_LARGE.match(plain):
+        raise ValueError(f"{column} {text} is too large for any recording")
     hint = "" if column == "channel" else "; spans are counted in frames, not seconds"
     if not _NUMBER.fullmatch(plain) or (value := Decimal(plain)) != value.to_integral_value():
         raise ValueError(f"{column} {text!r} is not a whole number{hint}")

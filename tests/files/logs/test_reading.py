@@ -110,6 +110,7 @@ REFUSED = [
     (HEAD + "0,1.23457E+07,1.23458E+07", 2, "lost its last digits"),
     (HEAD + "0,4,410,4,420", 2, "5 cells"),
     (HEAD + "#VALUE!,5,9", 2, "not a whole number"),
+    (HEAD + "0,5," + "9" * 19, 2, "too large"),
     (HEAD + "0,100,8921", 2, "at most 200 ms"),
     (HEAD + "0,5000,9000\n0,0,6000", 2, "from line 3"),
     ('channel,start,stop,note\n0,1,2,"a\nb"\n0,5,9,"open\n0,11,12,', 4, "quotation mark"),
