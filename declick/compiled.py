@@ -36,13 +36,13 @@ def kernel(function: Function) -> Function:
 
 
 def _fingerprint(function: Callable[..., Any]) -> str:
-    """A digest of the function's module and of the kernels it imports.
+    """A digest of the function's module and of the kernel modules that it imports from.
 
-    numba watches only a kernel's own file, and would keep stale copies of the kernels it calls.
+    numba watches only a kernel's own file, and would keep stale copies of their code and constants.
     """
     if function.__module__ not in _fingerprints:
-        kernels = [value for value in function.__globals__.values() if numba.extending.is_jitted(value)]
-        imported = sorted({_fingerprints.get(value.py_func.__module__, "") for value in kernels})
+        modules = {getattr(value, "__module__", None) for value in function.__globals__.values()}
+        imported = [_fingerprints[name] for name in sorted(_fingerprints) if name in modules]
         source = Path(inspect.getfile(function)).read_bytes() + Path(__file__).read_bytes()
         _fingerprints[function.__module__] = hashlib.sha256(source + "".join(imported).encode()).hexdigest()[
             :16

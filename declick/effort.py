@@ -22,6 +22,12 @@ def looks_afforded(spans: Alarms, rate: float, samples: int) -> float:
     return float(_SEARCHED * _allowance(rate, samples) / max(searched, 1))
 
 
+def is_swamped(spans: Alarms, rate: float, samples: int) -> bool:
+    """Whether crackle drowns the pops and scratches that the later stages would search for."""
+    likely = spans[spans.confidence > 0.5]
+    return looks_afforded(spans, rate, samples) < 1.5 or looks_afforded(likely, rate, samples) < 3.5
+
+
 def repair_afforded(
     spans: Alarms, rate: float, samples: int, settings: RepairSettings
 ) -> tuple[Alarms, Alarms, RepairSettings]:

@@ -31,6 +31,7 @@ HISTORY_MS = 48
 _RUN_UP_MS = 16  # of the history, for the detector
 _MOST_SAMPLES = 100_000  # a second, of all channels, for which one core affords the second look
 _FLOOR_STEPS = 16  # between two measurements of the models' floor, which changes slowly
+_MOST_LOST = 256  # NaN samples in a window; more are only bridged, as solving for them would stall it
 _FILL_ROOM = 40  # frames that the repair needs beyond its model's reach
 
 Detector = Callable[[Floats, AudioFormat, Settings], Alarms]
@@ -54,7 +55,7 @@ def warm_up(settings: Settings) -> None:
     form = AudioFormat(44100, 2, 32, floating=True)
     noise = np.random.default_rng(0).normal(0, 0.001, (form.frames(HISTORY_MS + STEP_MS), 2)).cumsum(axis=0)
     noise[::500] += 0.5
-    noise[-form.frames(STEP_MS) :] = np.nan
+    noise[-_MOST_LOST // 4 :] = np.nan
     list(_restored([noise], form, settings, causal_alarms))
 
 
@@ -130,7 +131,9 @@ class _Window:
             audio, lacking = given, self.history
         invalid = Alarms()
         if self.form.floating:
-            audio, invalid = pipeline.repair_chunk(audio, invalid, self.form, self.settings)
+            lost = np.count_nonzero(~np.isfinite(audio))
+            settings = self.settings.updated({"repair.steps": 0}) if lost > _MOST_LOST else self.settings
+            audio, invalid = pipeline.repair_chunk(audio, invalid, self.form, settings)
         audio = np.ascontiguousarray(audio)
         skipped = max(self.history - lacking - self.form.frames(_RUN_UP_MS), 0)
         alarms = self.detector(audio[:, skipped:], self.form, self.settings).shifted(skipped)

@@ -20,7 +20,7 @@ from declick.detect.looks import examine
 from declick.detect.spikes import find_spikes
 from declick.detect.thump import find_scratches
 from declick.detect.verdict import decided, vouched
-from declick.effort import looks_afforded, repair_afforded
+from declick.effort import is_swamped, repair_afforded
 from declick.models.floor import model_floor
 from declick.plain import restore_plainly
 from declick.repair import ends
@@ -81,8 +81,9 @@ def _restore_pair(audio: Floats, form: AudioFormat, settings: Settings) -> Resul
     music[spans.samples()] = guess[spans.samples()]
     refined, rough, repair = repair_afforded(spans, form.rate, audio.size, settings.repair)
     spans = Alarms.join([fill(original, music, refined, form, repair, floor), rough])
-    left = judged[(judged.action != Action.REPAIRED) & (judged.overlapping(spans) < 0)].merged()
-    return music[:, margin:-margin], Alarms.join([spans, left, thumps]).clipped(*inside).shifted(-margin)
+    doubtful = judged[(judged.action == Action.DOUBTFUL) & (judged.overlapping(spans) < 0)].merged()
+    alarms = Alarms.join([spans, thumps, doubtful, judged[judged.action == Action.TOO_LONG].merged()])
+    return music[:, margin:-margin], alarms.clipped(*inside).shifted(-margin)
 
 
 def _judge(audio: Floats, form: AudioFormat, settings: Settings, floor: float) -> _Judgement:
@@ -90,14 +91,16 @@ def _judge(audio: Floats, form: AudioFormat, settings: Settings, floor: float) -
     # The sensitivity moves only the threshold, so that a higher one repairs all that a lower one does.
     alarms = find_alarms(audio, form, settings.detector, 1.0)
     bursts = find_bursts(audio, form, settings.repair.longest_ms).shifted(margin)
-    too_long = bursts[bursts.action == Action.TOO_LONG]
 
     original = ends.extended(audio, alarms, margin)
     extent = Extent(form.rate, len(audio), margin, margin + audio.shape[1])
     found = examine(original, Alarms.join([alarms.shifted(margin), bursts.repaired]), extent, floor, settings)
-    spans = vouched(found.alarms[found.alarms.overlapping(too_long) < 0], bursts)
-    judged = Alarms.join([decided(spans, extent, settings), too_long])
-    return _Judgement(original, found.repaired, judged, looks_afforded(alarms, form.rate, audio.size) < 2)
+    judged = Alarms.join(
+        [decided(vouched(found.alarms, bursts), extent, settings), bursts[bursts.action == Action.TOO_LONG]]
+    )
+    too_long = judged.action == Action.TOO_LONG
+    judged = judged[too_long | (judged.overlapping(judged[too_long]) < 0)]
+    return _Judgement(original, found.repaired, judged, is_swamped(found.alarms, form.rate, audio.size))
 
 
 def _repair_pair(audio: Floats, rows: Alarms, form: AudioFormat, settings: Settings) -> Result:

@@ -82,13 +82,19 @@ def restore_stream(
     `blocks` are frames by channels, of any sizes, and begin at `first_frame_needed(form, start)`. With
     `spans`, those are repaired and nothing is detected.
     """
+    listed = Alarms.join([spans or Alarms()])
+    starts, reached = listed.start, np.maximum.accumulate(listed.stop)
 
     def restore(first: int, original: Floats) -> Piece:
         audio = np.ascontiguousarray(original.T)
         if spans is None:
             restored, alarms = pipeline.restore_chunk(audio, form, settings)
         else:
-            restored, alarms = pipeline.repair_chunk(audio, spans.shifted(-first), form, settings)
+            low, high = (
+                np.searchsorted(reached, first, "right"),
+                np.searchsorted(starts, first + len(original)),
+            )
+            restored, alarms = pipeline.repair_chunk(audio, listed[low:high].shifted(-first), form, settings)
         return Piece(first, original, restored.T, alarms.shifted(first))
 
     grid = Grid.of(form)
@@ -145,6 +151,10 @@ def _stitched(chunks: Iterable[Piece], grid: Grid, chunk_number: int) -> Iterato
     for chunk in chunks:
         if previous is not None:
             chunk = _taken_over(previous, chunk, border, grid.margin // 2)
+        # The next chunk takes over by this frame at the latest, so a row that crosses it is two rows.
+        latest = border + grid.size + grid.margin // 2
+        parts = chunk.alarms.clipped(0, latest), chunk.alarms.clipped(latest, chunk.stop)
+        chunk = replace(chunk, alarms=Alarms.join(parts))
         yield _between(chunk, border if previous else chunk.start, border + grid.size)
         previous, border = chunk, border + grid.size
     if previous is not None:

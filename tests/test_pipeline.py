@@ -86,7 +86,8 @@ def test_the_level_does_not_matter():
 
 def test_an_upsampled_transfer_is_restored_too():
     clean, damaged = (
-        signal.resample_poly(audio, 2, 1, axis=1) for audio in (music("piano"), with_clicks(music("piano"), 20))
+        signal.resample_poly(audio, 2, 1, axis=1)
+        for audio in (music("piano"), with_clicks(music("piano"), 20))
     )
     assert gain_db(clean, damaged, AudioFormat(88200, 2, 24)) > 25
 
@@ -136,6 +137,13 @@ def test_damage_too_long_to_repair_is_logged_and_left():
     _, alarms = restore(damaged)
     assert [(row.channel, row.action) for row in alarms] == [(1, "too-long")]
     assert (alarms.start[0], alarms.stop[0]) == pytest.approx((50_000, 53_000), abs=90)
+
+
+def test_a_click_beside_damage_too_long_does_not_hide_its_row():
+    damaged = music("piano").copy()
+    damaged[1, 50_000:53_000] += np.random.default_rng(0).normal(0, 0.1, 3000)
+    damaged[1, 53_060:53_100] += 0.3 * np.hanning(40)
+    assert Action.TOO_LONG in restore(damaged)[1].action
 
 
 def test_the_log_names_the_stage_and_the_pattern():

@@ -54,6 +54,22 @@ def test_a_passage_is_that_part_of_the_whole(side, start, stop):
     assert rows == alarms.clipped(start, stop)
 
 
+def test_a_long_gap_across_a_border_is_logged_once():
+    form = AudioFormat(FORM.rate, 1, 32, floating=True)
+    audio = np.zeros((SIZE + 9000, 1))
+    audio[SIZE - 500 : SIZE + 3500] = np.nan
+    rows = Alarms.join(piece.alarms for piece in restore_stream([audio], form, Settings()))
+    assert rows.samples()[1].tolist() == list(range(SIZE - 500, SIZE + 3500))
+
+
+def test_listed_spans_are_repaired_in_whichever_chunk_they_lie(side):
+    clean, damaged = side
+    spans = Alarms.of(0, CLICKS[::-1], np.add(CLICKS[::-1], 4))
+    audio, alarms = restored([damaged], spans=spans)
+    assert alarms == Alarms.join([spans])
+    assert np.abs(audio - clean).max() < 0.06
+
+
 def test_output_begins_long_before_the_input_ends():
     taken = []
 

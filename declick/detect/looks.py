@@ -19,7 +19,7 @@ from declick.detect import features
 from declick.detect.crowding import Extent
 from declick.detect.edges import GUARD, Search, Spans, find_edges
 from declick.detect.judge import Case, Judge, fitted_judge, surroundings
-from declick.effort import looks_afforded
+from declick.effort import is_swamped, looks_afforded
 from declick.models import rates
 from declick.models.vectors import robust_power
 from declick.models.whitening import Whitened, whiten
@@ -99,8 +99,8 @@ def _descend(scene: _Scene, alarms: Alarms) -> Findings:
     """Look at `scene`, then at what is left of it at a lower rate."""
     found, step = _looks(scene, alarms), rates.FACTOR
     room = scene.extent.rate >= step * LOWEST_RATE and scene.audio.shape[1] >= step * _LEAST_FRAMES
-    afforded = looks_afforded(found.alarms, scene.extent.rate, scene.audio.size) >= 2
-    if not (room and afforded and scene.settings.judge.coarse_looks):
+    swamped = is_swamped(found.alarms, scene.extent.rate, scene.audio.size)
+    if swamped or not (room and scene.settings.judge.coarse_looks):
         return found
     lower = scene.decimated(found)
     coarse = _descend(lower, Alarms())

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from declick.alarms import Action, Alarms
+from declick.alarms import Action, Alarms, Stage
 from declick.detect.crowding import SURE, Extent, density, is_wide, like_density
 from declick.settings import Settings
 
@@ -10,6 +10,7 @@ from declick.settings import Settings
 # and alone. Among many clicks it is the other way round.
 _STRICT, _KEEN = 3.5, -0.5
 _VOUCHED = _STRICT - _KEEN
+_AT_LIMIT = 0.97  # of the longest span
 _FIXED = 1.0  # when the threshold is not automatic
 _HALFWAY = 0.6  # sure clicks per channel and second at which the threshold is halfway
 _PER_DOUBLING = 1.5  # of the sensitivity
@@ -32,5 +33,8 @@ def decided(spans: Alarms, extent: Extent, settings: Settings) -> Alarms:
         crowding = np.where(is_wide(spans, extent), wide, crowding)
         threshold = _KEEN + (_STRICT - _KEEN) / (1 + crowding / _HALFWAY)
     passed = spans.log_odds > threshold - _PER_DOUBLING * np.log2(settings.sensitivity)
-    doubtful = spans.confidence > 0.5
-    return spans.replace(action=np.where(passed, Action.REPAIRED, Action.DOUBTFUL))[passed | doubtful]
+    # A span as long as the search allows is only part of its damage. A coarse one is blurred longer.
+    limit = settings.repair.longest_ms * extent.rate / 1000
+    cut_off = (spans.stop - spans.start >= _AT_LIMIT * limit) & (spans.stage != Stage.COARSE_LOOK)
+    action = np.where(passed, np.where(cut_off, Action.TOO_LONG, Action.REPAIRED), Action.DOUBTFUL)
+    return spans.replace(action=action)[passed | (spans.confidence > 0.5)]

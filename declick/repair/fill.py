@@ -16,6 +16,7 @@ from declick.settings.repair import RepairSettings
 
 MOST_UNKNOWNS = 1400  # samples solved at once: the cost grows with the cube
 _GROUP_UNKNOWNS = 400  # a group takes in more neighbours only up to this size
+_BATCH = 40_000  # samples refined together; the prior's network needs a kilobyte for each
 _GROUP_GAP = 16  # spans nearer than this are solved together; farther ones take turns
 _ORDER_STEP, _HIGHEST_ORDER = 32, 512
 _WINDOW_ORDERS = 16  # a model's window, in multiples of its order
@@ -87,7 +88,7 @@ def fill(
 ) -> Alarms:
     """Improve the guess at `alarms` in `music`, one or two channels by frames, in place.
 
-    The alarms may not overlap, nor lie within `ends.margin` of an end. `given`: they come from a list and
+    The alarms may not overlap, nor lie within the model's order and 40 frames of an end. `given`: they come from a list and
     are not `widened`. `last`: no other call follows. A span too long to solve keeps its guess.
     Returns the alarms without the ends that turned out to need no repair.
     """
@@ -102,6 +103,25 @@ def fill(
     if not solvable.any() or not settings.steps:
         return alarms
     spans = Alarms.join([alarms[solvable]])
+    batch = np.cumsum(spans.stop - spans.start) // _BATCH
+    refined = [
+        _refine(original, music, spans[batch == number], form, settings, floor, given=given, last=last)
+        for number in np.unique(batch)
+    ]
+    return Alarms.join([*refined, alarms[~solvable]])
+
+
+def _refine(
+    original: Floats,
+    music: Floats,
+    spans: Alarms,
+    form: AudioFormat,
+    settings: RepairSettings,
+    floor: float,
+    *,
+    given: bool,
+    last: bool,
+) -> Alarms:
     task = Fill.of(original, music, spans, model_order(form, settings), floor)
     where = spans.samples()
     # A bit error or a NaN says nothing of the music under it.
@@ -113,7 +133,7 @@ def fill(
         improve(original, music, task.precisions, task.spans, task.groups, expected)
     if last:
         _restore_treble(task, music, expected, form)
-    return Alarms.join([_trimmed(task, spans, original[where] - music[where]), alarms[~solvable]])
+    return _trimmed(task, spans, original[where] - music[where])
 
 
 def _trimmed(task: Fill, spans: Alarms, damage: Floats) -> Alarms:

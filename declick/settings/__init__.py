@@ -25,6 +25,11 @@ class Settings(Section):
     thump: ThumpSettings = field(default_factory=ThumpSettings)
     spikes: SpikeSettings = field(default_factory=SpikeSettings)
 
+    def __post_init__(self) -> None:
+        super().__post_init__()
+        if self.mode == "live" and not self.judge.enabled:
+            raise SettingsError("judge.enabled = false cannot be used with mode = 'live'; use true")
+
     def as_dict(self) -> dict[str, Any]:
         """Every value under its dotted key, such as `detector.threshold`."""
         values: dict[str, Any] = {}
