@@ -156,6 +156,22 @@ def test_an_output_past_the_limit_of_riff_becomes_rf64(tmp_path, monkeypatch, si
     assert_array_equal(soundfile.read(path)[0], audio)
 
 
+@pytest.mark.parametrize(("frames", "codec"), [(5000, "pcm_s16le"), (5001, "pcm_u8"), (40_000, "pcm_s16le")])
+def test_a_peak_chunk_that_ffmpeg_counts_into_an_rf64s_audio_is_not_audio(tmp_path, tool, frames, codec):
+    plain, source, path = tmp_path / "plain.wav", tmp_path / "rf64.wav", tmp_path / "a.wav"
+    plain.write_bytes(made.wav(noise(frames)))
+    ffmpeg = tool("ffmpeg"), "-v", "error", "-y", "-i", plain, "-ac", "1", "-c:a", codec
+    peaks = "-write_peak", "on", "-peak_format", "1", "-peak_block_size", "1"
+    made.run(*ffmpeg, "-rf64", "always", *peaks, source)
+    made.run(*ffmpeg, path)
+    audio = soundfile.read(path)[0]
+    copy(source, path)
+    assert_array_equal(soundfile.read(path)[0], audio)
+    with made.piped(source.read_bytes(), most=2**16):
+        copy(STDIO, path)
+    assert_array_equal(soundfile.read(path)[0], audio)
+
+
 def test_a_size_that_wrapped_around_at_4_gb_is_unwrapped(tmp_path):
     audio, path = noise(), tmp_path / "a.wav"
     with path.open("wb") as file:  # sparse

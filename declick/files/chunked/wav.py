@@ -46,8 +46,12 @@ class Wav(Container):
 
     def locate_audio(self, source: Source, audio: ChunkHeader, chunks: list[Chunk]) -> tuple[int, int | None]:
         if audio.size == _UNKNOWN and (sizes := find(chunks, b"ds64")):
-            size = _DS64.unpack_from(sizes)[1]
-            return audio.start, size if 0 < size < self.most_bytes else None
+            _, size, frames, _ = _DS64.unpack_from(sizes)
+            # ffmpeg counts its peak chunk as audio, though not as frames. Then the end must be sought.
+            description = find(chunks, self.format_id)
+            counted = frames * self.read_layout(source, description).frame_size if description else 0
+            overstated = 0 < counted <= size - self.chunk_header.size
+            return audio.start, size if 0 < size < self.most_bytes and not overstated else None
         if any(audio.size in placeholder for placeholder in _PLACEHOLDERS):
             return audio.start, None
         # A program that knows no RF64 lets the size wrap around at 4 GiB.
