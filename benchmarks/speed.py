@@ -118,9 +118,8 @@ class Bench:
         one, two = self.best(*(partial(self.run, vinyl, "--jobs", jobs) for jobs in "12"))
         hard = ("white noise", "drum solo", "wall-to-wall crackle")
         base, *others = self.best(*(partial(self.run, self.file(name, short)) for name in ("vinyl", *hard)))
-        print(
-            f"\n| measure | ratio |\n|---|---|\n| two threads' speed against one's | {one.seconds / two.seconds:.2f} |"
-        )
+        print("\n| measure | ratio |\n|---|---|")
+        print(f"| two threads' speed against one's | {one.seconds / two.seconds:.2f} |")
         print(f"| ten times the audio: time | {two.seconds / base.seconds:.1f} |")
         print(f"| ten times the audio: peak memory | {two.megabytes / base.megabytes:.2f} |")
         for name, cost in zip(hard, others, strict=True):
@@ -132,9 +131,8 @@ class Bench:
         with mock.patch.dict("os.environ", NUMBA_CACHE_DIR=str(self.folder / "cache")):
             first = self.run(clip)
         print(f"\n| start | time |\n|---|---|\n| `declick --help` | {usage.seconds:.2f} s |")
-        print(
-            f"| a {CLIP_SECONDS} s clip | {cached.seconds:.2f} s |\n| the same, compiling | {first.seconds:.0f} s |"
-        )
+        print(f"| a {CLIP_SECONDS} s clip | {cached.seconds:.2f} s |")
+        print(f"| the same, compiling | {first.seconds:.0f} s |")
 
     def stages(self) -> None:
         names, shares = ("vinyl", "clean", "shellac"), []
@@ -172,7 +170,7 @@ def main() -> None:
     args = parser.parse_args()
     with corpus.audio_folder(args.audio) as audio, tempfile.TemporaryDirectory() as folder:
         bench = Bench(Path(folder), audio, args.seed, args.minutes, args.repeats)
-        bench.run(bench.file("vinyl", CLIP_SECONDS))  # any compiling happens here
+        bench.run(bench.file("scratch", CLIP_SECONDS))  # reaches every kernel, so compiling happens here
         tables = {
             "ffmpeg": bench.against_ffmpeg,
             "scaling": bench.scaling,

@@ -4,6 +4,7 @@ import hashlib
 import inspect
 import logging
 import os
+import pickle
 import tempfile
 from collections.abc import Callable
 from functools import cache
@@ -11,7 +12,8 @@ from pathlib import Path
 from typing import Any, TypeVar, cast
 
 import numba
-from numba.core import event
+from numba.core import caching, event
+from numba.core.runtime import rtsys
 
 Function = TypeVar("Function", bound=Callable[..., Any])
 
@@ -24,15 +26,33 @@ _fingerprints: dict[str, str] = {}
 def kernel(function: Function) -> Function:
     """Compile `function`. A kernel of another module must be imported by name to be called from it."""
     folder = _cache_folder()
-    compiler = numba.njit(
-        cache=folder is not None, nogil=True, fastmath=_FAST_MATH, error_model="numpy", no_cfunc_wrapper=True
-    )
+    compiler = numba.njit(nogil=True, fastmath=_FAST_MATH, error_model="numpy", no_cfunc_wrapper=True)
     theirs = numba.config.CACHE_DIR
     numba.config.CACHE_DIR = str(folder / _fingerprint(function)) if folder else theirs
     try:
-        return cast(Function, compiler(function))
+        compiled = compiler(function)
+        if folder and numba.extending.is_jitted(compiled):
+            compiled._cache = _QuickCache(function)
+        return cast(Function, compiled)
     finally:
         numba.config.CACHE_DIR = theirs
+
+
+class _QuickCache(caching.FunctionCache):  # type: ignore[misc]
+    """Loads machine code with only numba's runtime set up.
+
+    numba would first import everything that its compiler can call, scipy included: half of a short run.
+    """
+
+    def load_overload(self, signature: Any, context: Any) -> Any:
+        if not hasattr(self, "_load_overload"):
+            return super().load_overload(signature, context)
+        rtsys.initialize(context)
+        try:
+            return self._load_overload(signature, context)
+        except (OSError, EOFError, pickle.UnpicklingError):  # a damaged entry is compiled anew
+            self.flush()
+            return None
 
 
 def _fingerprint(function: Callable[..., Any]) -> str:
@@ -76,7 +96,7 @@ class _Notice(event.Listener):  # type: ignore[misc]
     def on_start(self, started: Any) -> None:
         if not self.given and started.data["dispatcher"].py_func.__module__ in _fingerprints:
             self.given = True
-            logging.getLogger("declick").info("compiling for this machine; later runs start at once")
+            logging.getLogger("declick").info("compiling for this machine; the result is kept for later runs")
 
     def on_end(self, ended: Any) -> None:
         pass

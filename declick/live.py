@@ -55,7 +55,7 @@ def warm_up(settings: Settings) -> None:
     form = AudioFormat(44100, 2, 32, floating=True)
     noise = np.random.default_rng(0).normal(0, 0.001, (form.frames(HISTORY_MS + STEP_MS), 2)).cumsum(axis=0)
     noise[::500] += 0.5
-    noise[-_MOST_LOST // 4 :] = np.nan
+    noise[-_MOST_LOST:, 0] = np.nan  # long enough to reach the kernels of long repairs
     list(_restored([noise], form, settings, causal_alarms))
 
 

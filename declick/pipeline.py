@@ -67,15 +67,17 @@ class _Judgement(NamedTuple):
 
 def _restore_pair(audio: Floats, form: AudioFormat, settings: Settings) -> Result:
     margin, floor = ends.margin(form), model_floor(audio, form)
-    original, guess, judged, swamped = _judge(audio, form, settings, floor)
+    bursts = find_bursts(audio, form, settings.repair.longest_ms).shifted(margin)
+    original, guess, judged, swamped = _judge(audio, bursts, form, settings, floor)
     clicks = Alarms() if swamped else judged[judged.action != Action.TOO_LONG].shifted(-margin)
     scratches = find_scratches(audio, guess[:, margin:-margin], clicks, form, settings.thump)
     if len(scratches):
         # A thump's onset passes for a dull pop, so the clicks are judged afresh without it.
-        original, guess, judged, _ = _judge(subtract_thumps(audio, scratches, form), form, settings, floor)
-    thumps, bursts = (scratches[scratches.kind == kind].shifted(margin) for kind in (Kind.THUMP, Kind.CLICK))
+        calmed = subtract_thumps(audio, scratches, form)
+        original, guess, judged, _ = _judge(calmed, bursts, form, settings, floor)
+    thumps, jolts = (scratches[scratches.kind == kind].shifted(margin) for kind in (Kind.THUMP, Kind.CLICK))
     inside = margin, margin + audio.shape[1]
-    spans = Alarms.join([widened(judged.repaired), bursts]).merged().clipped(*inside)
+    spans = Alarms.join([widened(judged.repaired), jolts]).merged().clipped(*inside)
 
     music = original.copy()
     music[spans.samples()] = guess[spans.samples()]
@@ -86,11 +88,10 @@ def _restore_pair(audio: Floats, form: AudioFormat, settings: Settings) -> Resul
     return music[:, margin:-margin], alarms.clipped(*inside).shifted(-margin)
 
 
-def _judge(audio: Floats, form: AudioFormat, settings: Settings, floor: float) -> _Judgement:
+def _judge(audio: Floats, bursts: Alarms, form: AudioFormat, settings: Settings, floor: float) -> _Judgement:
     margin = ends.margin(form)
     # The sensitivity moves only the threshold, so that a higher one repairs all that a lower one does.
     alarms = find_alarms(audio, form, settings.detector, 1.0)
-    bursts = find_bursts(audio, form, settings.repair.longest_ms).shifted(margin)
 
     original = ends.extended(audio, alarms, margin)
     extent = Extent(form.rate, len(audio), margin, margin + audio.shape[1])

@@ -18,9 +18,9 @@ from declick.arrays import Floats, Ints
 from declick.audio_format import AudioFormat
 from declick.settings import Settings
 
-CHUNK_MS = 8000
+CHUNK_MS = 12_000  # long enough that margins and Python take little of the time
 MARGIN_MS = 400  # holds the models' warm-up and a whole thump
-MOST_CHUNK_SAMPLES = 2**21  # bounds the memory at high rates with many channels
+MOST_CHUNK_SAMPLES = 2**20  # bounds the memory at high rates with many channels
 SHORTEST_CHUNK_MS = 2000
 
 
@@ -134,9 +134,10 @@ def _in_order(
     pool = ThreadPoolExecutor(jobs)
     running: deque[Future[Piece]] = deque()
     try:
-        for chunk in chunks:
+        for number, chunk in enumerate(chunks):
             running.append(pool.submit(restore, *chunk))
-            while running and (len(running) > jobs or running[0].done()):
+            # The first is waited for, so that a slow pipe's output starts at once.
+            while running and (len(running) > jobs or running[0].done() or number == 0):
                 yield running.popleft().result()
         while running:
             yield running.popleft().result()

@@ -15,7 +15,7 @@ CLICKS = [0, 5000, SIZE - 2, SIZE + 300, 2 * SIZE - 4, 2 * SIZE + 9000 - 4]
 @pytest.fixture(scope="module")
 def side():
     """Three chunks, with clicks at both ends and across both borders."""
-    clean = FORM.quantise(synthetic.music("piano", 20, FORM.rate)[FORM.rate :][: 2 * SIZE + 9000])
+    clean = FORM.quantise(synthetic.music("piano", 27, FORM.rate)[FORM.rate :][: 2 * SIZE + 9000])
     damaged = clean.copy()
     for start in CLICKS:
         damaged[start : start + 4, 0] += [0.3, -0.25, 0.15, -0.1]
@@ -79,4 +79,4 @@ def test_output_begins_long_before_the_input_ends():
             yield np.zeros((SIZE, 2))
 
     next(restore_stream(endless(), FORM, Settings(), jobs=2))
-    assert len(taken) <= 4
+    assert len(taken) == 2

@@ -153,7 +153,7 @@ def _levels(
 
 @kernel
 def _repeats(raw: Floats, start: int, stop: int, peak: int, rate: float, power: float, out: Floats) -> None:
-    """Like peaks to both sides, and the test of a pitch predictor, made both ways: does the burst recur at one period?"""
+    """Like peaks to both sides, and a pitch predictor's test: does the burst recur at one period?"""
     height = raw[peak] ** 2 + power
     for after in range(2):
         for i in range(4):

@@ -11,7 +11,7 @@ from declick.compiled import kernel
 from declick.models.ar import levinson
 
 RIDGE = 1e-9  # of the power: keeps tones and nearly identical channels solvable
-_BATCH = 8  # windows transformed at once; more would leave the cache
+_BATCH = 16  # windows transformed at once; more would leave the cache
 
 
 def precisions(audio: Floats, centres: Ints, window: int, order: int, floor: float) -> Floats:
