@@ -88,8 +88,8 @@ def fill(
 ) -> Alarms:
     """Improve the guess at `alarms` in `music`, one or two channels by frames, in place.
 
-    The alarms may not overlap, nor lie within the model's order and 40 frames of an end. `given`: they come from a list and
-    are not `widened`. `last`: no other call follows. A span too long to solve keeps its guess.
+    The alarms may not overlap, nor lie within the model's order and 40 frames of an end. `given`: they come
+    from a list and are not `widened`. `last`: no other call follows. An unsolvably long span keeps its guess.
     Returns the alarms without the ends that turned out to need no repair.
     """
     if len(music) == 2 and not settings.stereo:
