@@ -30,7 +30,9 @@ def main() -> None:
     for axes, title, audio in zip(
         upper.subplots(1, 2, sharey=True), ("before", "after"), (before, after), strict=True
     ):
-        *_, image = axes.specgram(audio[: SECONDS * rate], 512, rate / 1000, noverlap=384, cmap="magma")
+        *_, image = axes.specgram(
+            audio[: SECONDS * rate], NFFT=512, Fs=rate / 1000, noverlap=384, cmap="magma"
+        )
         top = top or image.get_array().max()
         image.set_clim(top - RANGE_DB, top)
         axes.set(title=title, xlabel="ms", ylabel="kHz" if audio is before else "")

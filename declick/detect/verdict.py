@@ -8,7 +8,7 @@ from declick.settings import Settings
 
 # Log odds. In a clean recording a wrong repair is the only flaw there is, and a missed click is faint
 # and alone. Among many clicks it is the other way round.
-_STRICT, _KEEN = 3.5, -0.5
+_STRICT, _KEEN = 4.0, -0.5
 _VOUCHED = _STRICT - _KEEN
 _AT_LIMIT = 0.97  # of the longest span
 _FIXED = 1.0  # when the threshold is not automatic
