@@ -127,7 +127,7 @@ class Bench:
 
     def start(self) -> None:
         clip = self.file("vinyl", CLIP_SECONDS)
-        usage, cached = self.best(partial(measure, "--help"), partial(self.run, clip))
+        usage, cached = self.best(partial(measure, "restore", "--help"), partial(self.run, clip))
         with mock.patch.dict("os.environ", NUMBA_CACHE_DIR=str(self.folder / "cache")):
             first = self.run(clip)
         print(f"\n| start | time |\n|---|---|\n| `declick --help` | {usage.seconds:.2f} s |")

@@ -96,7 +96,9 @@ def restored_pieces(
             pieces = takewhile(lambda piece: piece.start < stop, pieces)
         return stream.passage(pieces, start, stop) if start or stop is not None else pieces
     blocks = reader.blocks(stream.first_frame_needed(form, start))
-    return stream.restore_stream(blocks, form, settings, jobs=jobs, spans=spans, start=start, stop=stop)
+    return stream.restore_stream(
+        blocks, form, settings, jobs=jobs, spans=spans, start=start, stop=stop, promptly=reader.is_pipe
+    )
 
 
 def restore_file(job: Job, *, jobs: int = 1, watchers: Iterable[Watcher] = ()) -> Summary:

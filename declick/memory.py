@@ -3,8 +3,11 @@
 import ctypes
 import sys
 
-_TRIM_THRESHOLD, _TOP_PAD, _MMAP_THRESHOLD = -1, -2, -3  # glibc's malloc.h
+from declick.cores import usable_cores
+
+_TRIM_THRESHOLD, _TOP_PAD, _MMAP_THRESHOLD, _ARENA_MAX = -1, -2, -3, -8  # glibc's malloc.h
 _LARGEST_POOLED = 32 << 20  # the most that glibc allows
+_THREADS_PER_POOL = 4  # a pool for each thread would keep each one's peak
 _KEPT = 256 << 20
 
 
@@ -16,3 +19,4 @@ def reuse_freed_memory() -> None:
         mallopt(_MMAP_THRESHOLD, _LARGEST_POOLED)
         mallopt(_TRIM_THRESHOLD, _KEPT)
         mallopt(_TOP_PAD, 2 * _LARGEST_POOLED)
+        mallopt(_ARENA_MAX, -(-usable_cores() // _THREADS_PER_POOL))

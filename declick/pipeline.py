@@ -81,6 +81,7 @@ def _restore_pair(audio: Floats, form: AudioFormat, settings: Settings) -> Resul
 
     music = original.copy()
     music[spans.samples()] = guess[spans.samples()]
+    del guess  # a chunk's worth of memory, ahead of the repair's
     refined, rough, repair = repair_afforded(spans, form.rate, audio.size, settings.repair)
     spans = Alarms.join([fill(original, music, refined, form, repair, floor), rough])
     doubtful = judged[(judged.action == Action.DOUBTFUL) & (judged.overlapping(spans) < 0)].merged()

@@ -18,7 +18,7 @@ from declick.arrays import Floats, Ints
 from declick.audio_format import AudioFormat
 from declick.settings import Settings
 
-CHUNK_MS = 12_000  # long enough that margins and Python take little of the time
+CHUNK_MS = 10_000  # long enough that margins and Python take little of the time
 MARGIN_MS = 400  # holds the models' warm-up and a whole thump
 MOST_CHUNK_SAMPLES = 2**20  # bounds the memory at high rates with many channels
 SHORTEST_CHUNK_MS = 2000
@@ -76,11 +76,13 @@ def restore_stream(
     spans: Alarms | None = None,
     start: int = 0,
     stop: int | None = None,
+    promptly: bool = False,
 ) -> Iterator[Piece]:
     """Restore the frames from `start` to `stop`, exactly as a run on the whole recording would.
 
     `blocks` are frames by channels, of any sizes, and begin at `first_frame_needed(form, start)`. With
-    `spans`, those are repaired and nothing is detected.
+    `spans`, those are repaired and nothing is detected. `promptly` hands on the first chunk before
+    reading more, for blocks that may be slow to come.
     """
     listed = Alarms.join([spans or Alarms()])
     starts, reached = listed.start, np.maximum.accumulate(listed.stop)
@@ -99,7 +101,7 @@ def restore_stream(
 
     grid = Grid.of(form)
     first_chunk = grid.chunk_of(start)
-    chunks = _in_order(restore, _chunks(blocks, grid, first_chunk, stop), jobs)
+    chunks = _in_order(restore, _chunks(blocks, grid, first_chunk, stop), jobs, promptly)
     return passage(_stitched(chunks, grid, first_chunk), start, stop)
 
 
@@ -125,7 +127,7 @@ def _chunks(
 
 
 def _in_order(
-    restore: Callable[[int, Floats], Piece], chunks: Iterable[tuple[int, Floats]], jobs: int
+    restore: Callable[[int, Floats], Piece], chunks: Iterable[tuple[int, Floats]], jobs: int, promptly: bool
 ) -> Iterator[Piece]:
     """Restore on `jobs` threads, reading only as far ahead as keeps them busy."""
     if jobs == 1:
@@ -136,8 +138,7 @@ def _in_order(
     try:
         for number, chunk in enumerate(chunks):
             running.append(pool.submit(restore, *chunk))
-            # The first is waited for, so that a slow pipe's output starts at once.
-            while running and (len(running) > jobs or running[0].done() or number == 0):
+            while running and (len(running) > jobs or running[0].done() or (promptly and number == 0)):
                 yield running.popleft().result()
         while running:
             yield running.popleft().result()

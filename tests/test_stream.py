@@ -78,5 +78,5 @@ def test_output_begins_long_before_the_input_ends():
             taken.append(1)
             yield np.zeros((SIZE, 2))
 
-    next(restore_stream(endless(), FORM, Settings(), jobs=2))
+    next(restore_stream(endless(), FORM, Settings(), jobs=2, promptly=True))
     assert len(taken) == 2

@@ -9,9 +9,11 @@ NAMES = ("lssm", "hampel", "wald", "spectrum")
 def main() -> None:
     parser = argparse.ArgumentParser(prog="python -m benchmarks.reproductions", description=__doc__)
     parser.add_argument("name", nargs="?", choices=NAMES)
-    chosen = parser.parse_args().name
+    parser.add_argument("--audio", metavar="DIR", help="recordings for the spectrum; else synthetic")
+    args = parser.parse_args()
+    chosen, options = args.name, {"spectrum": [["--audio", args.audio]]} if args.audio else {}
     for name in [chosen] if chosen else NAMES:
-        import_module(f"benchmarks.reproductions.{name}").main()
+        import_module(f"benchmarks.reproductions.{name}").main(*options.get(name, []))
         print()
 
 

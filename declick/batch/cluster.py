@@ -20,7 +20,7 @@ from declick.version import __version__
 try:
     import distributed
 except ImportError as error:
-    raise UsageError('--scheduler needs Dask; install it with: pip install "declick[cluster]"') from error
+    raise UsageError("--scheduler needs Dask; in declick's folder, run: pip install '.[cluster]'") from error
 
 CONNECT_SECONDS = 10
 

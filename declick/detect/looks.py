@@ -113,8 +113,9 @@ def _descend(scene: _Scene, alarms: Alarms) -> Findings:
 
 def _looks(scene: _Scene, alarms: Alarms) -> Findings:
     """One look, a second if it found anything, and a third in dense crackle."""
-    first = whiten(scene.audio, scene.extent.rate, scene.floor, with_pull=scene.depth > 0)
-    found, attacks = _look(scene, alarms, first, first.residual, None, Alarms()), Alarms()
+    music = whiten(scene.audio, scene.extent.rate, scene.floor, with_pull=scene.depth > 0)
+    raw, attacks = music.residual, Alarms()
+    found = _look(scene, alarms, music, raw, None, attacks)
     seconds = scene.audio.size / scene.extent.rate
     afforded = looks_afforded(found.alarms, scene.extent.rate, scene.audio.size)
     for look, needed, glaring in zip((2, 3), (1, _DENSE * seconds), _GLARING, strict=True):
@@ -125,10 +126,14 @@ def _looks(scene: _Scene, alarms: Alarms) -> Findings:
         promising = np.count_nonzero(spans.confidence > _WORTH_A_LOOK) >= needed
         if not (scene.settings.judge.second_look and look <= afforded and (promising or suspect.any())):
             break
-        music = whiten(found.repaired, scene.extent.rate, scene.floor)
         attacks = Alarms.join([attacks, spans[attack]])
         found = _look(
-            scene, spans[(spans.confidence > _HOPELESS) & ~attack], music, first.residual, spans, attacks
+            scene,
+            spans[(spans.confidence > _HOPELESS) & ~attack],
+            whiten(found.repaired, scene.extent.rate, scene.floor),
+            raw,
+            spans,
+            attacks,
         )
     return found
 

@@ -21,6 +21,7 @@ class AudioReader(ABC):
 
     def __init__(self, source: Source, layout: Layout, metadata: Metadata, suffix: str) -> None:
         self.name = source.name
+        self.is_pipe = source.is_pipe
         self.format = layout.format
         self.frames: int | None = None
         self.suffix = suffix

@@ -17,7 +17,7 @@ class DetectorSettings(Section):
     order: int = number(10, 2, 40, "past samples that predict the next one")
     memory_ms: float = number(20.0, 1, 500, "how long the model remembers the music")
     level_memory_ms: float = number(3.0, 0.5, 100, "how long the level of the prediction error is averaged")
-    threshold: float = number(3.5, 2, 20, "standard deviations of prediction error that raise an alarm")
+    threshold: float = number(4.0, 2, 20, "standard deviations of prediction error that raise an alarm")
     feedback: bool = switch(True, "inside an alarm, predict from the samples that pass; false is open-loop")
     semi_causal: bool = switch(False, "an alarm must also show in the leave-one-out interpolation error")
     joint: bool = switch(False, "with the var model, test and replace all channels of a frame together")
