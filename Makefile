@@ -4,6 +4,7 @@
 PYTHON ?= python3
 BIN := .venv/bin
 BENCHMARK = OPENBLAS_NUM_THREADS=1 $(BIN)/python -m benchmarks
+TRAINING = OPENBLAS_NUM_THREADS=1 $(BIN)/python -m training
 ON_AUDIO = $(if $(AUDIO),--audio "$(AUDIO)")
 
 .PHONY: demo test quality speed scale variants reproductions weights clean
@@ -22,8 +23,8 @@ quality speed scale variants reproductions: .venv/installed-dev
 	$(BENCHMARK).$@ $(ON_AUDIO)
 
 weights: .venv/installed-dev
-	$(BENCHMARK).fit judge
-	$(BENCHMARK).fit prior
+	$(TRAINING) judge
+	$(TRAINING) prior
 
 clean:
 	rm -rf .venv build dist

@@ -11,11 +11,11 @@ from collections.abc import Callable, Sequence
 import numpy as np
 
 from benchmarks import corpus, score
-from declick.arrays import Bools, Floats
 from declick.audio_format import AudioFormat
+from declick.engine.stream import restore_stream
 from declick.models.hampel import HampelFilter
+from declick.runtime.arrays import Bools, Floats
 from declick.settings.presets import load_preset
-from declick.stream import restore_stream
 
 RATE, BITS = 44100, 16
 PER_SECOND = 10

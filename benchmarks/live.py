@@ -18,12 +18,12 @@ import numpy as np
 
 from benchmarks import corpus, score
 from declick.alarms import Alarms
-from declick.arrays import Floats
 from declick.audio_format import AudioFormat
 from declick.detect.spikes import outliers_of
-from declick.live import Detector, causal_alarms, restore_live, warm_up
+from declick.engine.live import Detector, causal_alarms, restore_live, warm_up
 from declick.models.floor import model_floor
 from declick.models.whitening import whiten
+from declick.runtime.arrays import Floats
 from declick.settings import Settings
 from declick.settings.presets import load_preset
 

@@ -27,10 +27,10 @@ from benchmarks.score import mean_scores, score_audio
 from benchmarks.ticks import ticks_per_minute
 from declick.alarms import Alarms
 from declick.audio_format import AudioFormat
-from declick.cores import usable_cores
+from declick.engine.stream import restore_stream
+from declick.runtime.cores import usable_cores
 from declick.settings import Settings
 from declick.settings.presets import load_preset
-from declick.stream import restore_stream
 
 STAGES = {
     "the judge, and all that follows it": {"judge.enabled": False, "thump.enabled": False},

@@ -10,9 +10,9 @@ from collections.abc import Sequence
 import numpy as np
 
 from benchmarks import corpus
-from declick.arrays import Floats, Ints
+from declick.analysis.segments import find_changes
 from declick.audio_format import AudioFormat
-from declick.segments import find_changes
+from declick.runtime.arrays import Floats, Ints
 
 FORM = AudioFormat(44100, 1, 16)
 EXCERPTS = 100

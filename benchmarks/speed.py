@@ -29,7 +29,7 @@ WALL_TO_WALL = 2000  # clicks a second in each channel
 STAGES = {  # by the functions that begin them
     "reading and writing": ("blocks", "write"),
     "detectors and fusion": ("find_alarms",),
-    "the looks' models": ("whiten", "decimate", "interpolate"),
+    "the passes' models": ("whiten", "decimate", "interpolate"),
     "edges": ("_candidates", "find_edges"),
     "the judge": ("describe", "surroundings", "fitted_judge", "decided"),
     "thumps and bursts": ("find_scratches", "subtract_thumps", "find_bursts"),
@@ -149,8 +149,8 @@ class Bench:
 
 
 def _shares(stats: pstats.Stats) -> dict[str, float]:
-    """Time inside each stage's functions, counted where the pipeline, the looks or the job call them."""
-    callers_that_count = ("pipeline.py", "looks.py", "job.py", "stream.py")
+    """Time inside each stage's functions, counted where the stages, the passes or the job call them."""
+    callers_that_count = ("stages.py", "passes.py", "job.py", "stream.py")
     shares = dict.fromkeys(STAGES, 0.0)
     for (_, _, function), (*_, callers) in stats.stats.items():
         for stage, functions in STAGES.items():

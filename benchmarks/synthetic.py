@@ -13,7 +13,7 @@ import soundfile as sf
 from numpy.random import Generator
 from scipy import fft
 
-from declick.arrays import Floats
+from declick.runtime.arrays import Floats
 
 KINDS = ("guitar", "piano", "brass", "voice", "drums", "band")
 
@@ -184,7 +184,7 @@ def music(kind: str, seconds: float = 2.0, rate: int = 44100, seed: int = 0) -> 
 
 
 def clicks(count: int, rate: int = 44100, seed: int = 0) -> list[Floats]:
-    """Click shapes with peak 1, 0.1 to 0.8 ms wide: up to three jolts, each ringing the stylus briefly."""
+    """Click shapes with peak 1, 0.1 to 0.8 ms wide: up to three impulses, each ringing the stylus briefly."""
     rng = np.random.default_rng(seed)
     shapes = []
     for _ in range(count):
@@ -192,10 +192,10 @@ def clicks(count: int, rate: int = 44100, seed: int = 0) -> list[Floats]:
         turn = 2 * np.pi * min(rng.uniform(3000, 14000) / rate, rng.uniform(0.25, 0.4))
         n = np.arange(width)
         ring = np.sin(turn * (n + rng.uniform(0.5, 1))) * np.exp(-n * rng.uniform(3, 6) / width)
-        jolts = np.zeros(width)
-        jolts[rng.integers(0, width // 2 + 1, 2)] = rng.normal(0, 0.5, 2)
-        jolts[0] = rng.choice([-1, 1])
-        shape = np.convolve(jolts, ring)[:width] * (1 - (n / width) ** 2)
+        impulses = np.zeros(width)
+        impulses[rng.integers(0, width // 2 + 1, 2)] = rng.normal(0, 0.5, 2)
+        impulses[0] = rng.choice([-1, 1])
+        shape = np.convolve(impulses, ring)[:width] * (1 - (n / width) ** 2)
         shapes.append(shape / np.abs(shape).max())
     return shapes
 

@@ -20,10 +20,10 @@ from benchmarks import corpus
 from benchmarks.corpus import Clip
 from benchmarks.score import level_db
 from declick.alarms import Kind
-from declick.arrays import Floats
-from declick.detect.thump import find_scratches
-from declick.pipeline import restore_chunk
+from declick.engine.pipeline import restore_chunk
+from declick.runtime.arrays import Floats
 from declick.settings import Settings
+from declick.thumps.find import find_scratches
 
 TAIL_SECONDS = 0.19
 PER_SECOND = 1.3
@@ -49,7 +49,7 @@ def two_modes(t: Floats, rng: Generator) -> Floats:
 
 
 def step(t: Floats, rng: Generator) -> Floats:
-    """A jolt that does not ring, through a rumble filter."""
+    """A step that does not ring, through a rumble filter."""
     rumble = signal.butter(2, rng.uniform(8, 30), "highpass", fs=1 / t[1], output="sos")
     return signal.sosfilt(rumble, np.exp(-t / rng.uniform(0.005, 0.04)))
 
@@ -78,10 +78,10 @@ def burst(bank: list[Floats], rate: int, rng: Generator) -> Floats:
 def scratch(kind: str, bank: list[Floats], rate: int, rng: Generator) -> tuple[Floats, int]:
     """A burst and a tail of one of `TAILS`, 0.15 to 0.5 times as high. Returns it and the burst's length."""
     t = np.arange(int(TAIL_SECONDS * rate)) / rate
-    tail, jolts = TAILS[kind](t, rng), burst(bank, rate, rng)
+    tail, clicks = TAILS[kind](t, rng), burst(bank, rate, rng)
     shape = tail / np.abs(tail).max() * rng.uniform(0.15, 0.5) * np.minimum(1, (TAIL_SECONDS - t) / 0.05)
-    shape[: len(jolts)] += jolts
-    return shape / np.abs(shape).max() * rng.choice([-1, 1]), len(jolts)
+    shape[: len(clicks)] += clicks
+    return shape / np.abs(shape).max() * rng.choice([-1, 1]), len(clicks)
 
 
 def scratched_clips(kind: str, audio: Path, seed: int) -> Iterator[Clip]:

@@ -19,7 +19,7 @@ import numpy as np
 from benchmarks import corpus, score
 from declick.alarms import Alarms, Pattern
 from declick.detect.bidirectional import detect
-from declick.plain import restore_plainly
+from declick.engine.plain import restore_plainly
 from declick.repair.least_squares import interpolate
 from declick.settings import Settings
 from declick.settings.presets import load_preset

@@ -7,8 +7,8 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import ArrayLike
 
-from declick.arrays import Bools, Floats, Ints
 from declick.audio_format import MAX_CHANNELS
+from declick.runtime.arrays import Bools, Floats, Ints
 
 
 class Code(IntEnum):
@@ -84,7 +84,7 @@ class Alarm(NamedTuple):
     action: str
 
 
-# Two matrices with a row for each column of the table: the looks select and join tables hundreds of times
+# Two matrices with a row for each column of the table: the passes select and join tables hundreds of times
 # a second, which structured arrays do several times more slowly.
 _WHOLE = ("channel", "start", "stop", "pattern", "stage", "kind", "action")
 _REAL = ("strength", "confidence", "energy")

@@ -8,16 +8,16 @@ from typing import Any, NamedTuple
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
-from declick import job
 from declick.alarms import Alarm
+from declick.analysis.summary import Summary
 from declick.audio_format import MAX_CHANNELS, AudioFormat
-from declick.cores import usable_cores
+from declick.engine import job
 from declick.errors import DeclickError, SettingsError
 from declick.files.audio import open_audio
 from declick.files.destinations import check_outputs, default_log, default_target
+from declick.runtime.cores import usable_cores
 from declick.settings import Settings
 from declick.settings.presets import load_preset, preset_path
-from declick.summary import Summary
 
 __all__ = ["Alarm", "Restored", "Summary", "restore", "restore_file"]
 

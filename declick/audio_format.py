@@ -4,8 +4,8 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from declick.arrays import Floats
 from declick.errors import DeclickError
+from declick.runtime.arrays import Floats
 
 MIN_RATE, MAX_RATE = 8_000, 384_000
 MAX_CHANNELS = 8

@@ -15,7 +15,9 @@ def test_the_wheel_holds_all_that_the_package_reads_and_runs_outside_the_checkou
         archive.extractall(tmp_path / "site")
         names = set(archive.namelist())
     data = [
-        path for pattern in ("*.npz", "*.html", "*.js", "*.css") for path in (ROOT / "declick").rglob(pattern)
+        path
+        for pattern in ("*.npz", "*.json", "*.html", "*.js", "*.css")
+        for path in (ROOT / "declick").rglob(pattern)
     ]
     assert {path.relative_to(ROOT).as_posix() for path in data} <= names
 

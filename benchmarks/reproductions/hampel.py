@@ -8,8 +8,8 @@ from functools import partial
 import numpy as np
 from scipy import signal
 
-from declick.arrays import Bools, Floats
 from declick.models.hampel import HampelFilter
+from declick.runtime.arrays import Bools, Floats
 
 POINTS, RUNS = 10_000, 100
 OUTLIER = 10.0

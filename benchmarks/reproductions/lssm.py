@@ -11,8 +11,8 @@ import numpy as np
 from numpy.random import Generator
 from scipy import ndimage, signal
 
-from declick.arrays import Floats, Ints
 from declick.models.lssm import Model, Segment, log_cost_ratio, windowed_cost
+from declick.runtime.arrays import Floats, Ints
 
 RUNS = 10
 RATE = 500  # Hz, for the pulses on a baseline and the ECG

@@ -11,9 +11,9 @@ from collections.abc import Callable
 import numpy as np
 from scipy import ndimage, signal
 
-from declick.arrays import Floats, Ints
 from declick.models.qr_rls import QrRls
 from declick.models.wald import FixedReference, VariableReference, threshold_for
+from declick.runtime.arrays import Floats, Ints
 
 RATE = 1000  # so a sample is a millisecond
 RADIUS = 0.95
@@ -34,8 +34,8 @@ GLIDE = np.r_[1000:1150]
 def resonance(hertz: Floats, level: Floats | float, rng: np.random.Generator) -> Floats:
     """Noise through a resonator whose frequency is given for each sample."""
     x = np.r_[0, 0, level * rng.standard_normal(len(hertz))]
-    for n, pull in enumerate(2 * RADIUS * np.cos(2 * np.pi * hertz / RATE), 2):
-        x[n] += pull * x[n - 1] - RADIUS**2 * x[n - 2]
+    for n, feedback in enumerate(2 * RADIUS * np.cos(2 * np.pi * hertz / RATE), 2):
+        x[n] += feedback * x[n - 1] - RADIUS**2 * x[n - 2]
     return x[2:]
 
 

@@ -10,20 +10,19 @@ import secrets
 import shutil
 from collections.abc import Iterator
 from contextlib import contextmanager, suppress
-from dataclasses import asdict, replace
+from dataclasses import replace
 from pathlib import Path
-from typing import Any, cast
+from typing import cast
 
+from declick.analysis.summary import Summary
 from declick.batch import manifest
 from declick.batch.journal import Failed, Finished, Journal, open_journal, output_stamp, sha256, source_stamp
+from declick.batch.recipe import changed_keys, current_presets, recipe_of
 from declick.batch.task import Task
 from declick.batch.walk import STATE_FOLDER
 from declick.errors import DeclickError
 from declick.files.atomic import write_atomically, write_errors
 from declick.files.destinations import all_or_none, check_absent
-from declick.job import Job
-from declick.settings import Settings
-from declick.summary import Summary
 from declick.version import __version__
 
 JOURNAL_NAME = "journal.jsonl"
@@ -81,12 +80,13 @@ class Collection:
                 path.parent.mkdir(parents=True, exist_ok=True)
                 if role != _AUDIO:  # the new record will not describe the old log
                     path.unlink(missing_ok=True)
+        self._journal.add_presets(current_presets())
         self._journal.add(
             Finished(
                 name=name,
                 source=str(_source(task).absolute()),
                 source_stamp=self._source_stamps[name],
-                recipe=_recipe(task.job),
+                recipe=recipe_of(task.job),
                 program_version=__version__,
                 outputs={role: output_stamp(path) for role, path in staged.items()},
                 summary=summary,
@@ -128,8 +128,7 @@ class Collection:
         return list(records.values())
 
     def _change(self, record: Finished, task: Task) -> str | None:
-        recipe = _recipe(task.job)
-        if keys := sorted(key for key in recipe | record.recipe if recipe.get(key) != record.recipe.get(key)):
+        if keys := changed_keys(record.recipe, recipe_of(task.job), self._journal.releases):
             return f"the settings have changed ({', '.join(keys)})"
         touched = self._source_stamps[record.name] != record.source_stamp
         if touched and sha256(_source(task)) != record.summary.input_sha256:
@@ -192,14 +191,6 @@ def _is_intact(record: Finished, role: str, path: Path) -> bool:
     if output_stamp(path) == record.outputs.get(role):
         return True
     return role == _AUDIO and sha256(path) == record.summary.output_sha256
-
-
-def _recipe(job: Job) -> dict[str, Any]:
-    """Whatever decides the samples and is not a default, so that a release may add settings."""
-    defaults = Settings().as_dict()
-    recipe = {key: value for key, value in job.settings.as_dict().items() if value != defaults[key]}
-    flags = {"--start": job.start, "--duration": job.duration, "--raw": job.raw and asdict(job.raw)}
-    return recipe | {flag: value for flag, value in flags.items() if value}
 
 
 def _move(staged: Path, final: Path) -> None:

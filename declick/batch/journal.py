@@ -15,9 +15,10 @@ from io import FileIO
 from pathlib import Path
 from typing import Any
 
+from declick.analysis.summary import Summary
+from declick.batch.recipe import FIRST_PRESETS, Presets, Recipe
 from declick.errors import DeclickError
 from declick.files.atomic import write_errors
-from declick.summary import Summary
 
 VERSION = 1
 
@@ -26,13 +27,13 @@ VERSION = 1
 class Finished:
     """A restored file. `name` is its path below the folder of outputs, and `source` its input's path.
 
-    `recipe` holds whatever differed from the defaults, and `outputs` the stamp of each output by its role.
+    `outputs` holds the stamp of each output by its role.
     """
 
     name: str
     source: str
     source_stamp: list[int]
-    recipe: dict[str, Any]
+    recipe: Recipe
     program_version: str
     outputs: dict[str, list[int]]
     summary: Summary
@@ -49,12 +50,16 @@ class Failed:
 
 
 class Journal:
-    """`indexes` are the paths of the reports' index pages, which a later run may rewrite unasked."""
+    """`indexes` are the paths of the reports' index pages, which a later run may rewrite unasked.
+
+    `releases` are the shipped presets of each release that may have finished a file here.
+    """
 
     def __init__(self, file: FileIO, path: Path) -> None:
         self.finished: dict[str, Finished] = {}
         self.failed: dict[str, Failed] = {}
         self.indexes: set[str] = set()
+        self.releases = [FIRST_PRESETS]
         self._file, self._path = file, path
         with path.open("rb") as lines:
             for line in lines:
@@ -67,6 +72,10 @@ class Journal:
 
     def add_index(self, path: str) -> None:
         self._append({"index": path})
+
+    def add_presets(self, presets: Presets) -> None:
+        if presets not in self.releases:
+            self._append({"presets": presets})
 
     def _append(self, entry: dict[str, Any]) -> None:
         entry = {"version": VERSION} | entry
@@ -87,6 +96,8 @@ class Journal:
             self.failed.pop(record.name, None)
         elif "failed" in entry:
             self.failed[entry["failed"]["name"]] = Failed(**entry["failed"])
+        elif "presets" in entry:
+            self.releases.append(entry["presets"])
         else:
             self.indexes.add(entry["index"])
 

@@ -8,6 +8,7 @@ from pathlib import Path
 from declick.batch import manifest
 from declick.batch.task import Task
 from declick.batch.walk import find_audio
+from declick.engine.job import Job
 from declick.errors import DeclickError, UsageError
 from declick.files.destinations import (
     check_distinct,
@@ -16,7 +17,6 @@ from declick.files.destinations import (
     names_container,
     output_name,
 )
-from declick.job import Job
 
 
 @dataclass(frozen=True)

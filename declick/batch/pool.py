@@ -16,10 +16,10 @@ from pathlib import Path
 
 from declick.batch.task import LogRelay, Outcome, Task, attempt
 from declick.batch.warmup import warm_up
+from declick.engine.job import Job
 from declick.files.atomic import clear_leftover
 from declick.files.audio import AudioReader
-from declick.job import Job
-from declick.stream import Piece
+from declick.piece import Piece
 
 ATTEMPTS = 2  # a worker may have died by no fault of its file
 

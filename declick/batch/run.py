@@ -5,12 +5,12 @@ from collections.abc import Callable
 from contextlib import AbstractContextManager, closing
 from dataclasses import dataclass, field
 
+from declick.analysis.summary import Summary
 from declick.batch.collection import ChangedError, Collection, open_collection
 from declick.batch.plan import Plan
 from declick.batch.task import Executor, Task
 from declick.errors import DeclickError
 from declick.files.destinations import check_absent
-from declick.summary import Summary
 
 # Given the bytes of work in all, yields what to call with each amount done.
 Progress = Callable[[float], AbstractContextManager[Callable[[float], object]]]

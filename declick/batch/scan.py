@@ -10,11 +10,11 @@ from functools import partial
 from pathlib import Path
 from typing import Any
 
+from declick.analysis.condition import Condition, Survey
 from declick.audio_format import AudioFormat
-from declick.condition import Condition, Survey
+from declick.engine.job import restored_pieces
 from declick.errors import DeclickError
 from declick.files.audio import Stdio, open_audio
-from declick.job import restored_pieces
 from declick.settings import Settings
 from declick.text import clock, percent, printable, spreadsheet_text
 

@@ -8,13 +8,13 @@ from functools import partial
 from pathlib import Path
 from typing import Protocol
 
+from declick.analysis.summary import Summary
+from declick.engine.job import Job, Watcher, restore_file
 from declick.errors import DeclickError, describe
 from declick.files.audio import AudioReader, Stdio
 from declick.files.destinations import all_or_none
-from declick.job import Job, Watcher, restore_file
+from declick.piece import Piece
 from declick.settings import Settings
-from declick.stream import Piece
-from declick.summary import Summary
 
 # A file's summary, or the line that says why it has none.
 Outcome = Summary | str

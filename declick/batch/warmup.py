@@ -3,7 +3,7 @@
 import numpy as np
 
 from declick.audio_format import AudioFormat
-from declick.job import restore_blocks
+from declick.engine.job import restore_blocks
 from declick.settings import Settings
 
 _FORM = AudioFormat(44_100, 2, 16)

@@ -11,7 +11,7 @@ from pathlib import Path
 
 from declick.cli.console import INTERRUPTED
 from declick.cli.group import declick
-from declick.memory import reuse_freed_memory
+from declick.runtime.memory import reuse_freed_memory
 
 __all__ = ["main"]
 

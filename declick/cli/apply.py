@@ -60,8 +60,8 @@ def command(
     if its action is `repaired` or blank.
     """
     from declick.cli import single
+    from declick.engine.job import Job
     from declick.files.logs import read_log
-    from declick.job import Job
 
     source = single.source_of(recording)
     target = single.target_of(output, source, raw=raw is not None)

@@ -10,8 +10,8 @@ from typing import TYPE_CHECKING, Any
 import click
 from click.shell_completion import CompletionItem
 
-from declick.cores import usable_cores
 from declick.errors import DeclickError
+from declick.runtime.cores import usable_cores
 from declick.settings import Settings
 from declick.settings.presets import load_preset, preset_path, shipped_presets
 

@@ -83,7 +83,7 @@ def command(
     _catch_misspelt_command(inputs[0])
 
     from declick.cli import single
-    from declick.job import Job
+    from declick.engine.job import Job
 
     job = partial(Job, settings=settings, raw=raw, start=start, duration=duration)
     folders = [text for text in inputs if text != "-" and os.path.isdir(text)]  # noqa: PTH112 (never raises)

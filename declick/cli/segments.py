@@ -48,9 +48,9 @@ def command(source: str, scale: float, sensitivity: float, labels: bool, raw: "A
       declick segments side-a.flac > notes.csv
       declick segments side-a.flac --scale 2000 --labels > passages.txt
     """
+    from declick.analysis.segments import find_changes
     from declick.cli.single import source_of
     from declick.files.audio import open_audio
-    from declick.segments import find_changes
 
     with open_audio(source_of(source), raw=raw) as reader:
         if not labels:

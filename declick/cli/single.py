@@ -9,16 +9,16 @@ from pathlib import Path
 
 import click
 
+from declick.analysis.summary import Summary
 from declick.batch.task import Task, perform
 from declick.cli import console, options
+from declick.engine.job import Job
 from declick.errors import DeclickError, UsageError
 from declick.files.atomic import is_device
 from declick.files.audio import STDIO, AudioReader, Stdio, check_target
 from declick.files.destinations import check_outputs, default_log, default_target, output_name
 from declick.files.logs import check_log_path
-from declick.job import Job
-from declick.stream import Piece
-from declick.summary import Summary
+from declick.piece import Piece
 from declick.text import percent
 
 LOG_KINDS = ("csv", "json", "txt")

@@ -13,9 +13,9 @@ from declick.settings import Settings
 from declick.text import printable
 
 if TYPE_CHECKING:
+    from declick.analysis.spectrum import MeanSpectrum
     from declick.audio_format import AudioFormat
-    from declick.spectrum import MeanSpectrum
-    from declick.stream import Piece
+    from declick.piece import Piece
 
 PLOT_FORMATS = (".png", ".svg", ".pdf")
 EXAMPLES = """\b
@@ -56,11 +56,11 @@ def command(
     robust_db leaves out the damage that a restoration with the same settings finds; naive_db takes the
     recording as it is. Both are means over time, in dB against full scale per hertz.
     """
+    from declick.analysis.spectrum import mean_spectrum
     from declick.cli.single import source_of
+    from declick.engine.job import restored_pieces
     from declick.files.audio import open_audio
     from declick.files.destinations import check_outputs
-    from declick.job import restored_pieces
-    from declick.spectrum import mean_spectrum
 
     if plot:
         _check_plot(plot)

@@ -1,1 +1,1 @@
-"""Stages that find damage and hand on a table of alarms."""
+"""Raises alarms: the papers' detectors and their fusion, bursts and digital spikes."""

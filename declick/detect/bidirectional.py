@@ -5,11 +5,11 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from declick.alarms import Alarms
-from declick.arrays import Bools, Floats
 from declick.audio_format import AudioFormat
 from declick.detect.forward import scan_forward
 from declick.detect.fusion import extend, fuse
 from declick.models.track import Track
+from declick.runtime.arrays import Bools, Floats
 from declick.settings.detector import DetectorSettings
 
 

@@ -3,9 +3,9 @@
 import numpy as np
 
 from declick.alarms import Action, Alarms, Stage
-from declick.arrays import Floats
 from declick.audio_format import AudioFormat
-from declick.compiled import kernel
+from declick.runtime.arrays import Floats
+from declick.runtime.compiled import kernel
 
 _CELL_MS = 1.0
 _JUMP = 10 ** (15 / 10)  # of the power at a burst's start; it lasts while half of that, in decibels, is left

@@ -13,9 +13,9 @@ from typing import NamedTuple
 import numpy as np
 from numpy import uint64
 
-from declick.arrays import Floats, Ints
-from declick.compiled import kernel
 from declick.models.gaps import prediction_error
+from declick.runtime.arrays import Floats, Ints
+from declick.runtime.compiled import kernel
 
 _LEAST_PIVOT = 1e-12  # of its diagonal element, for channels that are copies of each other
 _LOUDEST = 1e300  # an unstable model's multi-step error can overflow

@@ -7,13 +7,13 @@ from dataclasses import dataclass
 import numpy as np
 
 from declick.alarms import Alarms
-from declick.arrays import Floats
 from declick.audio_format import AudioFormat
 from declick.detect.follow import Rules
 from declick.detect.recursive import scan_recursive
 from declick.detect.windowed import PitchSearch, Tracker, scan_windowed
 from declick.models.ewls import dithered, start_ewls
 from declick.models.track import Track
+from declick.runtime.arrays import Floats
 from declick.settings.detector import DetectorSettings
 
 HOP_MS = 3.0  # between two fits of a windowed model

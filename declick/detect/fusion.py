@@ -9,7 +9,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from declick.alarms import Alarms, Pattern
-from declick.arrays import Bools, Floats, Ints
+from declick.runtime.arrays import Bools, Floats, Ints
 
 _FAR = 2**40  # beyond any frame: laying the channels this far apart puts them on one axis
 _NEVER = 2**60

@@ -2,11 +2,11 @@
 
 import numpy as np
 
-from declick.arrays import Floats
-from declick.compiled import kernel
 from declick.detect.follow import Rules, follow_alarm, squared_distances
 from declick.models.ewls import Ewls, fade_in, update_ewls
 from declick.models.gaps import prediction_error
+from declick.runtime.arrays import Floats
+from declick.runtime.compiled import kernel
 
 
 @kernel

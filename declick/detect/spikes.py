@@ -12,12 +12,12 @@ from typing import NamedTuple
 import numpy as np
 
 from declick.alarms import Alarms, Kind, Stage
-from declick.arrays import Floats, Ints
 from declick.audio_format import AudioFormat
-from declick.compiled import kernel
 from declick.models.hampel import HampelFilter
 from declick.models.vectors import add_scaled, copy, dot, loudest, robust_power
 from declick.models.whitening import ORDER, Whitened, whiten
+from declick.runtime.arrays import Floats, Ints
+from declick.runtime.compiled import kernel
 from declick.settings import Settings
 
 _WIDTH = 4 * ORDER + 1  # a spike spreads over ORDER frames each way, and must stay a minority of the window
@@ -58,7 +58,7 @@ def find_spikes(audio: Floats, form: AudioFormat, settings: Settings) -> Alarms:
 def outliers_of(music: Whitened, channel: int, threshold: float, floor: float) -> tuple[Ints, Floats]:
     """The frames whose interpolation error the cleaning filter rejects, and those errors' heights."""
     gains = np.repeat(np.linalg.norm(music.filters[channel], axis=1), music.hop)
-    errors = music.pull[channel] / gains[: music.pull.shape[1]]
+    errors = music.matched[channel] / gains[: music.matched.shape[1]]
     cleaner = HampelFilter(_WIDTH, threshold=threshold, min_threshold=math.sqrt(floor), start="grow")
     frames = np.flatnonzero(cleaner.update(errors).outliers)
     return frames, np.abs(errors[frames]) / math.sqrt(max(robust_power(errors), floor))

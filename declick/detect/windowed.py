@@ -9,12 +9,12 @@ from typing import NamedTuple
 import numpy as np
 from numpy import uint64
 
-from declick.arrays import Floats
-from declick.compiled import kernel
 from declick.detect.follow import Rules, follow_alarm
 from declick.models.ar import autocorrelate, levinson
 from declick.models.gaps import fill_gap
 from declick.models.pitch import find_pitch, sparse_taps
+from declick.runtime.arrays import Floats
+from declick.runtime.compiled import kernel
 
 _RIDGE = 1e-10  # of the music's power: keeps tones and band-limited audio solvable
 _NOT_SOUGHT = -1.0

@@ -6,8 +6,8 @@ from typing import Any, Literal
 import numpy as np
 from numpy.typing import NDArray
 
-from declick.arrays import Floats
 from declick.audio_format import AudioFormat
+from declick.runtime.arrays import Floats
 
 Integers = NDArray[np.int32]
 ByteOrder = Literal["<", ">"]

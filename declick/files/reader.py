@@ -5,11 +5,11 @@ from abc import ABC, abstractmethod
 from collections.abc import Iterator
 from typing import IO
 
-from declick.arrays import Floats
 from declick.files.metadata.model import Metadata, find
 from declick.files.metadata.tags import read_tags
 from declick.files.pcm import Layout
 from declick.files.source import Source
+from declick.runtime.arrays import Floats
 
 
 class AudioReader(ABC):

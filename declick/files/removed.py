@@ -20,11 +20,11 @@ from typing import IO
 import numpy as np
 from numpy.typing import NDArray
 
-from declick.arrays import Floats
 from declick.audio_format import AudioFormat
 from declick.errors import DeclickError, UsageError
 from declick.files.audio import AudioReader, Stdio, create_audio, open_audio
 from declick.files.metadata.model import OWN_ID
+from declick.runtime.arrays import Floats
 from declick.text import clock
 from declick.version import __version__
 

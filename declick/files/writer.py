@@ -2,10 +2,10 @@
 
 from typing import IO
 
-from declick.arrays import Floats
 from declick.files.metadata.model import Metadata
 from declick.files.pcm import Layout
 from declick.files.sink import Sink
+from declick.runtime.arrays import Floats
 
 
 class AudioWriter:

@@ -5,8 +5,8 @@ Indices are cast to unsigned in the inner loops: numba's test for a negative ind
 
 from numpy import uint64
 
-from declick.arrays import Floats
-from declick.compiled import kernel
+from declick.runtime.arrays import Floats
+from declick.runtime.compiled import kernel
 
 
 @kernel

@@ -10,8 +10,8 @@ from typing import NamedTuple
 import numpy as np
 from numpy import uint64
 
-from declick.arrays import Floats
-from declick.compiled import kernel
+from declick.runtime.arrays import Floats
+from declick.runtime.compiled import kernel
 
 _LEAST_MEMORY = 8  # frames for each of a channel's coefficients, or the estimate is mostly noise
 _FIRST_ROOT = 1e3  # a vague start, soon forgotten

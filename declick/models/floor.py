@@ -2,8 +2,8 @@
 
 import numpy as np
 
-from declick.arrays import Floats
 from declick.audio_format import AudioFormat
+from declick.runtime.arrays import Floats
 
 _SIZE = 256  # frames in one spectrum
 _SPECTRA = 48  # spread over the audio

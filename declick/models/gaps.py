@@ -8,8 +8,8 @@ samples of the n + 1 frames that end at t. A sparse model is a long row that is 
 import numpy as np
 from numpy import uint64
 
-from declick.arrays import Floats, Ints
-from declick.compiled import kernel
+from declick.runtime.arrays import Floats, Ints
+from declick.runtime.compiled import kernel
 
 _RIDGE = 1e-14  # of each diagonal element, so that rounding cannot make the equations indefinite
 

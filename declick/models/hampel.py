@@ -10,8 +10,8 @@ import numpy as np
 from numpy import uint64
 from numpy.typing import ArrayLike
 
-from declick.arrays import Bools, Floats
-from declick.compiled import kernel
+from declick.runtime.arrays import Bools, Floats
+from declick.runtime.compiled import kernel
 
 __all__ = ["Cleaned", "HampelFilter"]
 

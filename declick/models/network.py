@@ -1,13 +1,15 @@
-"""The small networks that the judge and the repair ask. `benchmarks.fit` makes their weights."""
+"""The small networks that the judge and the repair ask. `make weights` makes their weights."""
 
 from dataclasses import dataclass
 from functools import cache
-from itertools import count, takewhile
+from itertools import count, takewhile, zip_longest
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 
-from declick.arrays import Singles
+from declick.errors import DeclickError
+from declick.runtime.arrays import Singles
 
 WEIGHTS = Path(__file__).with_name("weights")
 
@@ -37,9 +39,29 @@ class Network:
 
 
 @cache
-def fitted(name: str) -> Network:
-    with np.load(WEIGHTS / f"{name}.npz") as stored:
+def fitted(name: str, inputs: tuple[str, ...]) -> Network:
+    """The shipped network `name`, which must have been fitted on exactly these `inputs`."""
+    return load(WEIGHTS / f"{name}.npz", inputs)
+
+
+def load(path: Path, inputs: tuple[str, ...]) -> Network:
+    with np.load(path) as stored:
+        theirs = stored["inputs"].tolist() if "inputs" in stored else []
+        for column, (ours, found) in enumerate(zip_longest(inputs, theirs)):
+            if ours != found:
+                raise DeclickError(
+                    f"{path}: was fitted with {found!r} as input {column}, where the code gives {ours!r}; "
+                    'install declick again, or run "make weights" if you changed the inputs'
+                )
         layers = list(takewhile(lambda layer: f"weights{layer}" in stored, count()))
         return Network(
             *(tuple(stored[f"{part}{layer}"] for layer in layers) for part in ("weights", "biases"))
         )
+
+
+def save(network: Network, path: Path, inputs: tuple[str, ...]) -> None:
+    parts = {"weights": network.weights, "biases": network.biases}
+    arrays: dict[str, Any] = {
+        f"{name}{number}": layer for name, layers in parts.items() for number, layer in enumerate(layers)
+    }
+    np.savez(path, inputs=inputs, **arrays)

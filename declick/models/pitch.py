@@ -3,8 +3,8 @@
 import numpy as np
 from numpy import uint64
 
-from declick.arrays import Floats
-from declick.compiled import kernel
+from declick.runtime.arrays import Floats
+from declick.runtime.compiled import kernel
 
 MOST_GAIN = 0.99  # below 1, so that the pitch filter is stable
 

@@ -6,9 +6,9 @@ where the precision B = AᵀΣ⁻¹A is banded and Toeplitz. It treats past and 
 
 import numpy as np
 
-from declick.arrays import Floats, Ints
-from declick.compiled import kernel
 from declick.models.ar import levinson
+from declick.runtime.arrays import Floats, Ints
+from declick.runtime.compiled import kernel
 
 RIDGE = 1e-9  # of the power: keeps tones and nearly identical channels solvable
 _BATCH = 16  # windows transformed at once; more would leave the cache

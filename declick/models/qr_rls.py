@@ -10,15 +10,15 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import ArrayLike
 
-from declick.arrays import Floats
-from declick.compiled import kernel
+from declick.runtime.arrays import Floats
+from declick.runtime.compiled import kernel
 
 __all__ = ["QrRls", "Track"]
 
 _TINY = 1e-30  # a power far below any recording's, which keeps ratios finite in digital silence
 _FIRST_PIVOT = 1e-9  # the paper's √δ
-# A fit to the first few loud samples can be wild, and its errors would raise the pull towards that very fit
-# and lock it in. So the pull stops while the error power is at this multiple of the signal's.
+# A fit to the first few loud samples can be wild, and its errors would raise the penalty for leaving that fit
+# and lock it in. So the penalty stops while the error power is at this multiple of the signal's.
 _WORST_ERROR = 4.0
 
 # The running scalars, as places in one array that the kernel updates.
@@ -39,9 +39,9 @@ class QrRls:
     The memory, in samples, moves between `shortest` (L_L), while the errors still correlate with the
     signal as they did at the start, and `longest` (L_U), once they do not. That correlation is averaged
     over `drift_window` samples (T_xe) and smoothed by `drift_forgetting` (λ_e); the start is the first
-    `first_samples` (T_s0). `regularisation` scales the pull towards the previous estimate, which holds the
-    model still where the signal does not excite it: it is 1/‖w_r‖ in equation 18, and 0 gives plain QR-RLS.
-    The defaults are the paper's, for speech at 1 kHz.
+    `first_samples` (T_s0). `regularisation` scales the penalty for leaving the previous estimate, which
+    holds the model still where the signal does not excite it: it is 1/‖w_r‖ in equation 18, and 0 gives
+    plain QR-RLS. The defaults are the paper's, for speech at 1 kHz.
     """
 
     def __init__(
@@ -115,11 +115,13 @@ def _follow(
             running[_MEAN_POWER] += (sample**2 - running[_MEAN_POWER]) / running[_SEEN]
             _rotate_in(factor, row, math.sqrt(keep))
 
-            pulled = int(running[_SEEN]) % order
-            pull = math.sqrt(_TINY + (0.0 if wild else order * regularisation * _kappa(order, keep, running)))
+            held = int(running[_SEEN]) % order
+            penalty = math.sqrt(
+                _TINY + (0.0 if wild else order * regularisation * _kappa(order, keep, running))
+            )
             for i in range(order):
                 row[i] = 0.0
-            row[pulled], row[order] = pull, pull * w[pulled]
+            row[held], row[order] = penalty, penalty * w[held]
             _rotate_in(factor, row, 1.0)
 
             for i in range(order - 1, -1, -1):

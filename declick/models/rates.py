@@ -2,9 +2,9 @@
 
 import numpy as np
 
-from declick.arrays import Floats
-from declick.compiled import kernel
 from declick.models.vectors import add_scaled, correlate
+from declick.runtime.arrays import Floats
+from declick.runtime.compiled import kernel
 
 FACTOR = 3
 REACH = 12  # frames at the higher rate, to each side

@@ -10,11 +10,11 @@ import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
 from declick.alarms import Alarms
-from declick.arrays import Bools, Floats
 from declick.audio_format import AudioFormat
-from declick.compiled import kernel
 from declick.models.ewls import Ewls, dithered, fade_in, start_ewls, update_ewls
 from declick.models.gaps import prediction_error
+from declick.runtime.arrays import Bools, Floats
+from declick.runtime.compiled import kernel
 
 __all__ = ["Models", "SpectrumTracker", "relative_entropy_rate"]
 

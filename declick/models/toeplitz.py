@@ -3,9 +3,9 @@
 import numpy as np
 from numpy import uint64
 
-from declick.arrays import Floats
-from declick.compiled import kernel
 from declick.models.vectors import add_scaled, copy, dot
+from declick.runtime.arrays import Floats
+from declick.runtime.compiled import kernel
 
 _MOST_REFLECTION = 1 - 1e-12
 

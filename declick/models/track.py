@@ -4,8 +4,8 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from declick.arrays import Floats
 from declick.models.pitch import sparse_taps
+from declick.runtime.arrays import Floats
 
 
 @dataclass(frozen=True)

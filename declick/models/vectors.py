@@ -2,8 +2,8 @@
 
 from numpy import uint64
 
-from declick.arrays import Floats
-from declick.compiled import kernel
+from declick.runtime.arrays import Floats
+from declick.runtime.compiled import kernel
 
 _CLIP = 2.5**2  # a square above this many times the power counts as only this many
 _CLIPPED_SHARE = 0.978  # what that leaves of a Gaussian's power

@@ -11,9 +11,9 @@ import numpy as np
 from numpy.typing import ArrayLike
 from scipy.special import chdtri
 
-from declick.arrays import Floats, Ints
-from declick.compiled import kernel
 from declick.models.qr_rls import QrRls
+from declick.runtime.arrays import Floats, Ints
+from declick.runtime.compiled import kernel
 
 __all__ = ["Changes", "FixedReference", "VariableReference", "threshold_for"]
 

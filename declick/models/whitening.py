@@ -1,18 +1,18 @@
 """The music taken out of a channel, by AR models fitted block by block from both sides.
 
-With a the prediction-error filter, the `residual` is e = a * x, and the `pull` g is e filtered by a
-reversed. g[t] is proportional to the error of interpolating sample t from all its neighbours, and
-everything that the samples say about added damage is in g.
+With a the prediction-error filter, the `residual` is e = a * x, and the `matched` filter's output g is e
+filtered by a reversed. g[t] is proportional to the error of interpolating sample t from all its neighbours,
+and everything that the samples say about added damage is in g.
 """
 
 from typing import NamedTuple
 
 import numpy as np
 
-from declick.arrays import Floats
-from declick.compiled import kernel
 from declick.models.ar import levinson
 from declick.models.vectors import correlate, dot
+from declick.runtime.arrays import Floats
+from declick.runtime.compiled import kernel
 
 ORDER = 32
 # A window holds this many frames, within these times: the music at a low rate is bass, and changes slowly.
@@ -25,12 +25,12 @@ class Whitened(NamedTuple):
 
     samples: Floats
     residual: Floats
-    pull: Floats
+    matched: Floats
     filters: Floats
     hop: int
 
 
-def whiten(audio: Floats, rate: float, floor: float, *, with_pull: bool = True) -> Whitened:
+def whiten(audio: Floats, rate: float, floor: float, *, with_matched: bool = True) -> Whitened:
     """`floor` is the power of a white noise that the models assume on top of the audio."""
     channels, frames = audio.shape
     window = np.hanning(min(round(rate * np.clip(WINDOW_FRAMES / rate, *WINDOW_S)), frames))
@@ -38,13 +38,13 @@ def whiten(audio: Floats, rate: float, floor: float, *, with_pull: bool = True) 
     filters = np.empty((channels, -(-frames // hop), ORDER + 1))
     for channel in range(channels):
         _fit_blocks(audio[channel], window / np.sqrt(np.sum(window**2)), hop, floor, filters[channel])
-    residual, pull = np.empty((channels, frames)), np.empty((channels, frames if with_pull else 0))
-    residual[:, :ORDER] = pull[:, -ORDER:] = 0.0
+    residual, matched = np.empty((channels, frames)), np.empty((channels, frames if with_matched else 0))
+    residual[:, :ORDER] = matched[:, -ORDER:] = 0.0
     for channel, samples in enumerate(audio):
         _filter_blocks(samples, filters[channel, :, ::-1].copy(), hop, ORDER, residual[channel])
-        if with_pull:
-            _filter_blocks(residual[channel], filters[channel], hop, 0, pull[channel])
-    return Whitened(audio, residual, pull, filters, hop)
+        if with_matched:
+            _filter_blocks(residual[channel], filters[channel], hop, 0, matched[channel])
+    return Whitened(audio, residual, matched, filters, hop)
 
 
 @kernel

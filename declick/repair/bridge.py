@@ -3,10 +3,10 @@
 import numpy as np
 
 from declick.alarms import Alarms
-from declick.arrays import Floats
-from declick.compiled import kernel
 from declick.models.ar import autocorrelate, levinson
 from declick.models.vectors import correlate, dot, robust_power
+from declick.runtime.arrays import Floats
+from declick.runtime.compiled import kernel
 
 _HISTORY = 4096  # frames that a continuation is modelled on
 _FRAMES_PER_COEFFICIENT = 32

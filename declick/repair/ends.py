@@ -3,11 +3,11 @@
 import numpy as np
 
 from declick.alarms import Alarms
-from declick.arrays import Floats
 from declick.audio_format import AudioFormat
 from declick.repair.bridge import continuation
+from declick.runtime.arrays import Floats
 
-_MARGIN_MS = 34  # the looks' guard down to 3 kHz, and the reach of the longest model
+_MARGIN_MS = 34  # the passes' guard down to 3 kHz, and the reach of the longest model
 _LEAST_MARGIN = 640
 _NEAR = 48  # frames from an end, within which a click would ring on in the continuation
 _STRONG = 8.0

@@ -5,13 +5,14 @@ from dataclasses import dataclass
 import numpy as np
 
 from declick.alarms import Alarms, Kind
-from declick.arrays import Floats, Ints, Singles
 from declick.audio_format import AudioFormat
 from declick.models.network import fitted
 from declick.models.precision import precisions
 from declick.repair import prior
+from declick.repair.inputs import NAMES
 from declick.repair.prior import Damage, Prior
 from declick.repair.solve import back_substitute, improve, normal_equations
+from declick.runtime.arrays import Floats, Ints, Singles
 from declick.settings.repair import RepairSettings
 
 MOST_UNKNOWNS = 1400  # samples solved at once: the cost grows with the cube
@@ -57,7 +58,7 @@ class Fill:
     def describe(self, music: Floats, *, first: bool, given: bool) -> tuple[Singles, Floats]:
         """The prior network's inputs for every sample, and the scale of its outputs."""
         count = self.spans.offset[-1]
-        inputs, scale = np.empty((count, prior.INPUTS), np.float32), np.empty(count)
+        inputs, scale = np.empty((count, len(NAMES)), np.float32), np.empty(count)
         prior.describe(self.original, music, self.precisions, self.spans, first, given, scale, inputs)
         return prior.finish(inputs), scale
 
@@ -128,7 +129,7 @@ def _refine(
     lost = np.repeat(np.isin(spans.kind, (Kind.INVALID, Kind.SPIKE)), spans.stop - spans.start)
     for step in range(settings.steps):
         inputs, scale = task.describe(music, first=step == 0, given=given)
-        expected = prior.prior_from(fitted("prior")(inputs), original[where] - music[where], scale)
+        expected = prior.prior_from(fitted("prior", NAMES)(inputs), original[where] - music[where], scale)
         expected.weights[lost] = 0.0
         improve(original, music, task.precisions, task.spans, task.groups, expected)
     if last:

@@ -4,9 +4,9 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from declick.arrays import Bools, Floats
 from declick.models.gaps import fill_gap
 from declick.models.track import Track
+from declick.runtime.arrays import Bools, Floats
 
 
 def interpolate(

@@ -11,9 +11,10 @@ from typing import NamedTuple
 
 import numpy as np
 
-from declick.arrays import Floats, Ints, Singles
-from declick.compiled import kernel
 from declick.models.vectors import dot, loudest
+from declick.repair.inputs import AT, BOXES, LOGARITHMIC, NAMES, OF_SAMPLE, REACHES, TAPS, WIDTHS
+from declick.runtime.arrays import Floats, Ints, Singles
+from declick.runtime.compiled import kernel
 
 # Each filter ends one sample after the one that it is weighted for.
 FILTERS = np.array(
@@ -33,14 +34,8 @@ LEAD = 2  # taps before the weighted sample
 LOG_WEIGHT_STEP = 3.0  # of one unit of the network's output
 LOG_WEIGHT_RANGE = (-12.0, 24.0)
 
-_TAPS = 4  # samples of the estimate that the network sees to each side
-_BOXES = np.array([5, 9, 17, 33, 65])  # bounds of the stretches that it sees as means
-_REACHES = np.array([1, 5, 20])  # of the envelopes that it sees
-_WIDTHS = np.array([1, 3, 8, 24, 72])  # of the bumps for which it is told how well the music hides them
-_MARGIN = 66
-_LOCAL = 2 * _TAPS + 1 + 2 * (len(_BOXES) - 1) + 3 * len(_REACHES) + 9
-_SHARED = 2 * len(_WIDTHS) + 12
-INPUTS = _LOCAL + _SHARED
+_MARGIN = BOXES[-1] + 1
+_COUNT, _OF_SAMPLE = len(NAMES), len(OF_SAMPLE)
 
 
 class Damage(NamedTuple):
@@ -67,8 +62,8 @@ def prior_from(outputs: Singles, estimate: Floats, scale: Floats) -> Prior:
 
 
 @kernel
-def pull_at(music: Floats, precision: Floats, channel: int, frame: int) -> float:
-    """(Bx)[channel, frame]: how hard the model pulls that sample of `music` down."""
+def matched_at(music: Floats, precision: Floats, channel: int, frame: int) -> float:
+    """(Bx)[channel, frame]: the matched filter's output, or the interpolation error over its variance."""
     first, total = frame - precision.shape[2] // 2, 0.0
     for other in range(len(music)):
         total += dot(precision[channel, other], music[other, first:])
@@ -90,23 +85,23 @@ def describe(
 
     `first`: it is only a guess. `given`: the spans come from a list, with no margin for the edges.
     """
-    shared = np.zeros(_SHARED)
+    shared = np.zeros(_COUNT)
     for row in range(len(spans.start)):
         channel, start, length = spans.channel[row], spans.start[row], spans.stop[row] - spans.start[row]
         precision, at = precisions[spans.model[row]], spans.offset[row]
         band = precision[channel, channel, precision.shape[2] // 2 :]
         noise = band[0] ** -0.5
-        click, pull = np.zeros(length + 2 * _MARGIN), np.zeros(length + 2 * _MARGIN)
+        click, matched = np.zeros(length + 2 * _MARGIN), np.zeros(length + 2 * _MARGIN)
         for t in range(length):
             click[_MARGIN + t] = original[channel, start + t] - music[channel, start + t]
-            pull[_MARGIN + t] = noise * pull_at(music, precision, channel, start + t)
+            matched[_MARGIN + t] = noise * matched_at(music, precision, channel, start + t)
         top = loudest(click)
         peak = click[top] + np.copysign(0.1 * noise, click[top])
         for t in range(len(click)):
-            click[t], pull[t] = click[t] / peak, pull[t] * np.sign(peak)
+            click[t], matched[t] = click[t] / peak, matched[t] * np.sign(peak)
         _describe_span(original, music, precision, spans, row, peak, shared)
-        shared[_SHARED - 2], shared[_SHARED - 1] = first, given
-        _describe_samples(click, pull, top, shared, out[at : at + length])
+        shared[AT.first_step], shared[AT.given] = first, given
+        _describe_samples(click, matched, top, shared, out[at : at + length])
         for t in range(length):
             scale[at + t] = peak
 
@@ -122,7 +117,7 @@ def _describe_span(
         precision.shape[2] // 2,
     )
     band, other = precision[channel, channel, order:], len(music) - 1 - channel
-    for i, width in enumerate(_WIDTHS):
+    for i, width in enumerate(WIDTHS):
         own = theirs = shared = 0.0
         for lag in range(1 - min(width, order), min(width, order)):
             own += (width - abs(lag)) * precision[channel, channel, order + lag]
@@ -130,66 +125,64 @@ def _describe_span(
             shared += (width - abs(lag)) * precision[channel, other, order + lag]
         # A damaged partner is no witness: what both channels share can hide in either.
         alone = own - shared**2 / theirs if spans.partner[row] >= 0 else own
-        out[2 * i], out[2 * i + 1] = np.log(abs(alone) * peak**2 + 1e-3) / 4, np.log(abs(own / alone) + 1) / 2
-    out = out[2 * len(_WIDTHS) :]
+        out[AT.exposure[i]] = np.log(abs(alone) * peak**2 + 1e-3) / 4
+        out[AT.partner_loss[i]] = np.log(abs(own / alone) + 1) / 2
     for after in range(2):
         # The model's level is a block's average; beside the span the music may be louder or softer.
         power = 0.0
         for step in range(1, 40, 3):
-            power += pull_at(music, precision, channel, stop + step if after else start - step) ** 2
-        out[after] = np.log(power / (13 * band[0]) + 1e-3) / 2
-    out[2], out[3], out[4] = np.log(stop - start) - 3, min(spans.odds[row], 8.0) / 4, np.log(order / 256)
+            power += matched_at(music, precision, channel, stop + step if after else start - step) ** 2
+        out[AT.local_level[after]] = np.log(power / (13 * band[0]) + 1e-3) / 2
+    out[AT.length], out[AT.odds] = np.log(stop - start) - 3, min(spans.odds[row], 8.0) / 4
+    out[AT.order] = np.log(order / 256)
     shared = own = theirs = 0.0
     if spans.partner[row] >= 0:
         for t in range(start, stop):
             mine = original[channel, t] - music[channel, t]
             yours = original[other, t] - music[other, t]
             shared, own, theirs = shared + mine * yours, own + mine**2, theirs + yours**2
-    out[5], out[6] = shared / np.sqrt(own * theirs + 1e-60), theirs / (own + theirs + 1e-30)
-    out[7], out[8], out[9] = spans.partner[row] >= 0, 0.0, 0.0
+    out[AT.partner_likeness] = shared / np.sqrt(own * theirs + 1e-60)
+    out[AT.partner_share] = theirs / (own + theirs + 1e-30)
+    out[AT.has_partner], out[AT.coupling], out[AT.coupled_likeness] = spans.partner[row] >= 0, 0.0, 0.0
     if len(music) == 2:
         coupling = precision[0, 1, order] / np.sqrt(precision[0, 0, order] * precision[1, 1, order])
-        out[8], out[9] = -np.log(1.0 - coupling**2 + 1e-6) / 4, coupling * out[5]
+        out[AT.coupling] = -np.log(1.0 - coupling**2 + 1e-6) / 4
+        out[AT.coupled_likeness] = coupling * out[AT.partner_likeness]
 
 
 @kernel
-def _describe_samples(click: Floats, pull: Floats, top: int, shared: Floats, out: Singles) -> None:
-    """`click` and `pull` have `_MARGIN` zeros on each side. Logarithms are left to `finish`."""
+def _describe_samples(click: Floats, matched: Floats, top: int, shared: Floats, out: Singles) -> None:
+    """`click` and `matched` have `_MARGIN` zeros on each side. Logarithms are left to `finish`."""
     sums = np.zeros((5, len(click) + 1))
     for t in range(2, len(click)):
         slope = click[t] - click[t - 1]
         curve = slope - click[t - 1] + click[t - 2]
-        for i, value in enumerate((click[t] ** 2, slope**2, curve**2, click[t], pull[t] ** 2)):
+        for i, value in enumerate((click[t] ** 2, slope**2, curve**2, click[t], matched[t] ** 2)):
             sums[i, t + 1] = sums[i, t] + value
     for i in range(len(out)):
-        t, inputs, n = _MARGIN + i, out[i], 0
+        t, inputs = _MARGIN + i, out[i]
         for kind in range(3):
-            for reach in _REACHES:
-                inputs[n] = (sums[kind, t + reach + 1] - sums[kind, t - reach]) / (2 * reach + 1)
-                n += 1
-        inputs[n], inputs[n + 1] = 1e-2 * (sums[4, t + 4] - sums[4, t - 3]), 1e-3 * (i + 1) ** 2
-        inputs[n + 2], inputs[n + 3] = 1e-3 * (len(out) - i) ** 2, 1e-3 * ((t - top) ** 2 + 1)
-        inputs[n + 4], inputs[n + 5] = min(max(pull[t], -3.0), 3.0), np.sign(t - top)
-        inputs[n + 6], inputs[n + 7] = (
-            sums[0, t] / (sums[0, -1] + 1e-9),
-            sums[2, t + 1] / (sums[2, -1] + 1e-9),
-        )
-        inputs[n + 8] = i / len(out)
-        n += 9
-        for tap in range(-_TAPS, _TAPS + 1):
-            inputs[n + _TAPS + tap] = 2 * click[t + tap]
-        n += 2 * _TAPS + 1
-        for box in range(len(_BOXES) - 1):
-            near, far = _BOXES[box], _BOXES[box + 1]
-            inputs[n] = 2 * (sums[3, t - near + 1] - sums[3, t - far + 1]) / (far - near)
-            inputs[n + 1] = 2 * (sums[3, t + far] - sums[3, t + near]) / (far - near)
-            n += 2
-        for k in range(_SHARED):
-            inputs[_LOCAL + k] = shared[k]
+            for n, reach in enumerate(REACHES):
+                energy = sums[kind, t + reach + 1] - sums[kind, t - reach]
+                inputs[AT.envelope[0] + len(REACHES) * kind + n] = energy / (2 * reach + 1)
+        inputs[AT.matched_power] = 1e-2 * (sums[4, t + 4] - sums[4, t - 3])
+        inputs[AT.from_start], inputs[AT.to_stop] = 1e-3 * (i + 1) ** 2, 1e-3 * (len(out) - i) ** 2
+        inputs[AT.from_peak], inputs[AT.after_peak] = 1e-3 * ((t - top) ** 2 + 1), np.sign(t - top)
+        inputs[AT.matched], inputs[AT.position] = min(max(matched[t], -3.0), 3.0), i / len(out)
+        inputs[AT.energy_so_far] = sums[0, t] / (sums[0, -1] + 1e-9)
+        inputs[AT.curvature_so_far] = sums[2, t + 1] / (sums[2, -1] + 1e-9)
+        for tap in range(-TAPS, TAPS + 1):
+            inputs[AT.tap[TAPS] + tap] = 2 * click[t + tap]
+        for box in range(len(BOXES) - 1):
+            near, far, at = BOXES[box], BOXES[box + 1], AT.mean[0] + 2 * box
+            inputs[at] = 2 * (sums[3, t - near + 1] - sums[3, t - far + 1]) / (far - near)
+            inputs[at + 1] = 2 * (sums[3, t + far] - sums[3, t + near]) / (far - near)
+        for k in range(_OF_SAMPLE, _COUNT):
+            inputs[k] = shared[k]
 
 
 def finish(inputs: Singles) -> Singles:
     """Take the envelopes' and distances' logarithms, which numpy does many at a time."""
-    logged = 3 * len(_REACHES) + 4
+    logged = len(LOGARITHMIC)
     inputs[:, :logged] = np.log(np.abs(inputs[:, :logged]) + np.float32(1e-8)) / 4 + 1
     return inputs

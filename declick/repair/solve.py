@@ -1,16 +1,16 @@
 """The most probable damage in a group of spans, given the music's model and the damage's prior.
 
-With x the input and y = x - c the music, it minimises yᵀBy + cᵀQc, less the prior's pull towards its
-likely value. That is one positive definite system in c.
+With x the input and y = x - c the music, it minimises yᵀBy + cᵀQc, with c counted from its likely value in
+the prior's first filter. That is one positive definite system in c.
 """
 
 import numpy as np
 from numpy import uint64
 
-from declick.arrays import Floats, Ints
-from declick.compiled import kernel
 from declick.models.vectors import add_scaled, copy, dot
-from declick.repair.prior import FILTERS, LEAD, Damage, Prior, pull_at
+from declick.repair.prior import FILTERS, LEAD, Damage, Prior, matched_at
+from declick.runtime.arrays import Floats, Ints
+from declick.runtime.compiled import kernel
 
 _LEAST_PIVOT = 1e-14  # of its diagonal element; anything smaller is rounding error
 
@@ -43,7 +43,7 @@ def normal_equations(
         for i in range(len(click)):
             frame = start + i
             click[i] = original[channel, frame] - music[channel, frame]
-            right[at + i] = pull_at(music, precision, channel, frame)
+            right[at + i] = matched_at(music, precision, channel, frame)
             for other in range(first, row + 1):
                 low, high = max(spans.start[other], frame - order), min(spans.stop[other], frame + order + 1)
                 if low < high:

@@ -6,11 +6,11 @@ from collections.abc import Iterable, Sequence
 
 import numpy as np
 
-from declick.arrays import Floats, Ints, Singles
+from declick.analysis.condition import SLOTS_PER_SECOND, pooled
 from declick.audio_format import AudioFormat
-from declick.condition import SLOTS_PER_SECOND, pooled
 from declick.report.excerpts import Excerpt
 from declick.report.markup import Html, fill, joined
+from declick.runtime.arrays import Floats, Ints, Singles
 from declick.text import clock
 
 HEIGHT = 100  # of every drawing, in its own units; the style sheet stretches them

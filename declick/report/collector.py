@@ -8,15 +8,15 @@ from pathlib import Path
 import numpy as np
 
 from declick.alarms import Alarms
-from declick.arrays import Floats, Singles
+from declick.analysis.condition import Survey
 from declick.audio_format import AudioFormat
-from declick.condition import Survey
 from declick.files.logs.writing import CsvLog
+from declick.piece import Piece
 from declick.report.excerpts import Shortlists
 from declick.report.page import Findings, write_page
 from declick.report.spectrogram import Spectrogram
+from declick.runtime.arrays import Floats, Singles
 from declick.settings import Settings
-from declick.stream import Piece
 
 BATCH_MS = 2000  # live pieces are a few milliseconds long, and too many to analyse one by one
 LOUDEST = 1e9  # keeps powers finite in single precision

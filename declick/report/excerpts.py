@@ -9,8 +9,8 @@ import numpy as np
 import soundfile
 
 from declick.alarms import Action, Alarms
-from declick.arrays import Floats, Ints, Singles
 from declick.audio_format import AudioFormat
+from declick.runtime.arrays import Floats, Ints, Singles
 
 LISTED = 18  # in each list; with the two below, this bounds the page's sound at about 9 MB
 REACH_MS = 500  # heard on either side of a repair's start

@@ -8,10 +8,10 @@ from pathlib import Path
 from typing import NamedTuple
 from urllib.parse import quote
 
-from declick.condition import Condition, Passage
+from declick.analysis.condition import Condition, Passage
+from declick.analysis.summary import Summary
 from declick.report import charts
 from declick.report.markup import Html, asset, figures, fill, joined, write_document
-from declick.summary import Summary
 from declick.text import clock, percent
 
 HEAD_BYTES = 8192

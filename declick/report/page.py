@@ -8,14 +8,14 @@ from dataclasses import asdict, dataclass
 from pathlib import Path, PurePath
 from typing import Any
 
+from declick.analysis.condition import Condition, Survey
+from declick.analysis.summary import Summary
 from declick.audio_format import AudioFormat
-from declick.condition import Condition, Survey
 from declick.report import charts
 from declick.report.excerpts import Excerpt, Shortlists
 from declick.report.markup import Html, asset, figures, fill, joined, script_data, write_document
 from declick.report.spectrogram import Spectrogram
 from declick.settings import Settings
-from declick.summary import Summary
 from declick.text import clock, percent, printable
 
 DENSITY_BARS = 240

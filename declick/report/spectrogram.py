@@ -8,8 +8,8 @@ import numpy as np
 import scipy.fft
 from numpy.lib.stride_tricks import sliding_window_view
 
-from declick.arrays import Singles
 from declick.audio_format import AudioFormat
+from declick.runtime.arrays import Singles
 
 WINDOW_MS = 12  # short enough that a click stands out as a line
 HIGHEST_HZ = 24_000

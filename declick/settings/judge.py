@@ -1,4 +1,4 @@
-"""Settings of the judge and of the looks that feed it."""
+"""Settings of the judge and of the passes that feed it."""
 
 from dataclasses import dataclass
 
@@ -14,4 +14,6 @@ class JudgeSettings(Section):
         True, "look again after a first repair, for the faint clicks it brings to light"
     )
     coarse_looks: bool = switch(True, "look at lower sample rates too, for dull pops")
-    automatic: bool = switch(True, "be stricter where the recording is clean, keener where it crackles")
+    automatic: bool = switch(
+        True, "be stricter where the recording is clean, more sensitive where it crackles"
+    )

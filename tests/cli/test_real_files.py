@@ -1,10 +1,12 @@
 """Files written by ffmpeg, sox and flac go through the command, and those programs read the outputs back."""
 
+import ctypes
 import json
 import os
 import resource
 import shutil
 import struct
+import sys
 import zlib
 from contextlib import contextmanager
 from pathlib import Path
@@ -17,7 +19,7 @@ from numpy.testing import assert_array_equal
 from tests.files import handmade as made
 from tests.files.handmade import CLICK, RATE, chunks_of, clicked, ffmpeg_samples, run
 
-NOBODY = 65534
+CAPABILITY_VERSION, CAP_DAC_OVERRIDE = 0x20080522, 1 << 1  # linux/capability.h
 TAGS = {"title": "Été indien", "artist": "Fréhel", "album": "78s", "date": "1917", "comment": "a=b, c"}
 
 
@@ -256,22 +258,32 @@ def test_a_folder_that_cannot_be_made_is_named(declick):
 
 
 @contextmanager
-def without_root():
-    """Root may write to any folder, so it stands aside for a user who owns nothing."""
-    user = os.geteuid()
-    os.seteuid(user or NOBODY)
+def bound_by_write_permissions():
+    """Root gives up only its right to write anywhere. As another user it might not reach the checkout."""
+    if os.geteuid():
+        yield
+        return
+    if sys.platform != "linux":
+        pytest.skip("root can give up that right only on Linux")
+    libc, header, rights = (
+        ctypes.CDLL(None),
+        (ctypes.c_uint32 * 2)(CAPABILITY_VERSION),
+        (ctypes.c_uint32 * 6)(),
+    )
+    assert libc.capget(header, rights) == 0
+    effective = rights[0]
+    rights[0] &= ~CAP_DAC_OVERRIDE
+    assert libc.capset(header, rights) == 0
     try:
         yield
     finally:
-        os.seteuid(user)
+        rights[0] = effective
+        assert libc.capset(header, rights) == 0
 
 
 def test_a_read_only_folder_is_named(declick, tidy):
-    """`tidy` has run the command once, so nothing is left to import as the other user."""
-    Path("locked").mkdir()
-    for path, mode in ((".", 0o755), ("tidy.wav", 0o644), ("locked", 0o555)):
-        Path(path).chmod(mode)
-    with without_root():
+    Path("locked").mkdir(mode=0o555)
+    with bound_by_write_permissions():
         assert_refused(declick, "tidy.wav", "locked/b.wav", "locked/b", "Permission denied")
 
 

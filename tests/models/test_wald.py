@@ -48,9 +48,9 @@ def test_the_regularised_estimate_solves_equations_17_and_18():
     for n in range(200):
         recent = np.average(x[: n + 1] ** 2, weights=weights(track.forgetting, n))
         kappa = np.mean(x[: n + 1] ** 2) / keep * np.sqrt((1 - keep) * beta * track.variance[n] / recent)
-        pull = 2 * kappa * np.eye(2)[(n + 1) % 2]
-        normal = keep * normal + np.outer(past[n], past[n]) + np.diag(pull)
-        target = keep * target + past[n] * x[n] + pull * w
+        penalty = 2 * kappa * np.eye(2)[(n + 1) % 2]
+        normal = keep * normal + np.outer(past[n], past[n]) + np.diag(penalty)
+        target = keep * target + past[n] * x[n] + penalty * w
         w = np.linalg.solve(normal + 1e-18 * np.eye(2), target)
         assert track.coefficients[n] == pytest.approx(w, abs=1e-8)
 

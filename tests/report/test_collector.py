@@ -9,9 +9,9 @@ import pytest
 
 from declick.alarms import Alarms, Kind
 from declick.audio_format import AudioFormat
+from declick.piece import Piece
 from declick.report import Report
 from declick.settings import Settings
-from declick.stream import Piece
 
 
 def written(report, path):

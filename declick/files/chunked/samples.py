@@ -2,12 +2,12 @@
 
 from collections.abc import Iterator
 
-from declick.arrays import Floats
 from declick.files.chunked.trailer import ID_BYTES, SEARCH_BYTES, Trailer
 from declick.files.metadata.model import Metadata
 from declick.files.pcm import Layout
 from declick.files.reader import AudioReader
 from declick.files.source import PIECE, Source
+from declick.runtime.arrays import Floats
 
 
 class SampleReader(AudioReader):

@@ -3,13 +3,13 @@
 import os
 from typing import IO
 
-from declick.arrays import Floats
 from declick.files.chunked.container import Container
 from declick.files.metadata.model import MOST_BYTES, Chunk, Metadata, find
 from declick.files.pcm import Layout
 from declick.files.sink import Sink
 from declick.files.source import PIECE
 from declick.files.writer import AudioWriter
+from declick.runtime.arrays import Floats
 
 _MOST_CHUNK_BYTES = 0xFFFF_FFFE
 

@@ -7,7 +7,6 @@ from contextlib import closing, contextmanager
 
 import numpy as np
 
-from declick.arrays import Floats
 from declick.files.flac import blocks
 from declick.files.flac.codec import SUBTYPES, Decoder
 from declick.files.flac.frames import Frame, corrupt, read_frames
@@ -16,6 +15,7 @@ from declick.files.metadata.model import Chunk, Metadata, find
 from declick.files.pcm import Layout, usual_channel_mask
 from declick.files.reader import AudioReader
 from declick.files.source import Source
+from declick.runtime.arrays import Floats
 
 _MASK = re.compile(blocks.MASK_COMMENT.encode() + rb"=0x([0-9a-f]{1,8})", re.IGNORECASE)
 

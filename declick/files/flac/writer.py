@@ -6,7 +6,6 @@ from dataclasses import replace
 
 import numpy as np
 
-from declick.arrays import Floats
 from declick.files.atomic import write_errors
 from declick.files.flac.blocks import BLOCK_HEADER_SIZE, PADDING, SEEKTABLE, StreamInfo, pack_blocks
 from declick.files.flac.codec import BLOCK_LENGTH, Encoder
@@ -15,6 +14,7 @@ from declick.files.metadata.model import Chunk, Metadata
 from declick.files.pcm import Integers, Layout
 from declick.files.sink import Sink
 from declick.files.writer import AudioWriter
+from declick.runtime.arrays import Floats
 
 # The encoder is fed in runs of this many frames, so that the seek points do not depend on the blocks' sizes.
 _RUN = 16 * BLOCK_LENGTH

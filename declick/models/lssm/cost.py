@@ -5,7 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 from numpy.typing import ArrayLike
 
-from declick.arrays import Floats
+from declick.runtime.arrays import Floats
 
 _RIDGE = 1e-13  # keeps a fit finite where the window holds too few samples to decide it
 _ROUNDING = 1e-12  # a cost below this share of the window's energy is rounding error

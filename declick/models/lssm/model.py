@@ -5,7 +5,7 @@ import math
 import numpy as np
 from numpy.typing import ArrayLike
 
-from declick.arrays import Floats
+from declick.runtime.arrays import Floats
 
 
 class Model:

@@ -7,11 +7,11 @@ from functools import reduce
 import numpy as np
 from numpy.typing import ArrayLike
 
-from declick.arrays import Floats
-from declick.compiled import kernel
 from declick.models.lssm.cost import Cost
 from declick.models.lssm.model import Model
 from declick.models.lssm.segment import Segment
+from declick.runtime.arrays import Floats
+from declick.runtime.compiled import kernel
 
 _NEUTRAL = 1e-9  # growth per sample that is only the rounding of an eigenvalue
 

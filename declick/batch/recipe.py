@@ -1,0 +1,63 @@
+"""What a finished file was made with, and whether a later run asks for the same.
+
+Defaults and shipped presets change between releases, and settings are added. A command that finished a
+collection must still find it finished then, so a setting may differ if it only followed its preset.
+"""
+
+import json
+from collections.abc import Iterable
+from dataclasses import asdict
+from functools import cache
+from pathlib import Path
+from typing import Any
+
+from declick.engine.job import Job
+from declick.settings import Settings
+from declick.settings.presets import load_preset, shipped_presets
+
+# Whatever decides the samples, but for the settings that have their value of the first release's default.
+Recipe = dict[str, Any]
+# The recipes of one release's shipped presets, by name.
+Presets = dict[str, Recipe]
+
+# Journals of the first release do not record its defaults and presets. This file never changes.
+_FIRST_RELEASE = json.loads(Path(__file__).with_name("first-release.json").read_text(encoding="utf-8"))
+_BASELINE: Recipe = _FIRST_RELEASE["defaults"]
+FIRST_PRESETS: Presets = _FIRST_RELEASE["presets"]
+
+
+def recipe_of(job: Job) -> Recipe:
+    flags = {"--start": job.start, "--duration": job.duration, "--raw": job.raw and asdict(job.raw)}
+    return _recipe(job.settings) | {flag: value for flag, value in flags.items() if value}
+
+
+@cache
+def current_presets() -> Presets:
+    return {name: _recipe(load_preset(name)) for name in shipped_presets()}
+
+
+def changed_keys(recorded: Recipe, wanted: Recipe, releases: Iterable[Presets]) -> list[str]:
+    """What the user changed since `recorded`, which was made with the presets of one of `releases`."""
+    if recorded == wanted:
+        return []
+    was, now = _BASELINE | recorded, _BASELINE | wanted
+    differing = sorted(key for key in was | now if was.get(key) != now.get(key))
+
+    def unexplained(old: Recipe, new: Recipe) -> list[str]:
+        old, new = _BASELINE | old, _BASELINE | new
+        return [key for key in differing if (was.get(key), now.get(key)) != (old.get(key), new.get(key))]
+
+    today = current_presets()
+    return min(
+        (
+            unexplained(presets[name], today[name])
+            for presets in releases
+            for name in presets
+            if name in today
+        ),
+        key=len,
+    )
+
+
+def _recipe(settings: Settings) -> Recipe:
+    return {key: value for key, value in settings.as_dict().items() if value != _BASELINE.get(key)}

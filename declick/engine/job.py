@@ -1,0 +1,178 @@
+"""One recording in; the restored recording, its log and what was removed out."""
+
+from collections.abc import Callable, Iterable, Iterator
+from contextlib import AbstractContextManager, ExitStack, nullcontext
+from dataclasses import dataclass
+from itertools import takewhile
+from pathlib import Path
+
+from declick.alarms import Alarms
+from declick.analysis.summary import Summary, tally
+from declick.audio_format import AudioFormat
+from declick.engine import stream
+from declick.errors import DeclickError
+from declick.files.audio import AudioReader, Stdio, create_audio, open_audio
+from declick.files.destinations import all_or_none, names_container
+from declick.files.logs import Provenance, open_log
+from declick.files.removed import check_removed_path, writing_removed
+from declick.piece import Piece
+from declick.runtime.arrays import Floats
+from declick.settings import Settings
+from declick.text import clock
+from declick.version import __version__
+
+LIVE_BLOCK_MS = 5  # what the reader may hold back, out of the 50 ms by which live output may lag
+
+# Opened on a recording, a watcher is shown every piece, and is closed before the outputs appear.
+Watcher = Callable[[AudioReader], AbstractContextManager[Callable[[Piece], object]]]
+
+
+@dataclass(frozen=True, kw_only=True)
+class Job:
+    """What to restore, how, and where to. `start` and `duration` are in seconds.
+
+    `spans`, given the recording's format and length, says what to repair; nothing is detected then.
+    """
+
+    source: Path | Stdio
+    target: Path | Stdio
+    settings: Settings
+    log: Path | None = None
+    removed: Path | None = None
+    raw: AudioFormat | None = None
+    start: float = 0.0
+    duration: float | None = None
+    spans: Callable[[AudioFormat, int | None], Alarms] | None = None
+    checksums: bool = False
+
+    def __post_init__(self) -> None:
+        if self.removed:
+            check_removed_path(self.removed)
+
+    @property
+    def outputs(self) -> list[Path | Stdio]:
+        return [output for output in (self.log, self.removed, self.target) if output is not None]
+
+    @property
+    def is_whole(self) -> bool:
+        return not self.start and self.duration is None
+
+    @property
+    def writes_raw(self) -> bool:
+        return self.raw is not None and not (isinstance(self.target, Path) and names_container(self.target))
+
+    def passage(self, reader: AudioReader) -> tuple[int, int | None]:
+        """The first frame to restore, and the frame to stop at if either it or the length is known."""
+        start = round(self.start * reader.format.rate)
+        ends = [] if self.duration is None else [start + max(1, round(self.duration * reader.format.rate))]
+        return start, min(ends if reader.frames is None else [*ends, reader.frames], default=None)
+
+
+def restore_blocks(
+    blocks: Iterable[Floats], form: AudioFormat, settings: Settings, *, jobs: int = 1
+) -> Iterator[Piece]:
+    """A whole recording, restored in the way that the settings' mode asks."""
+    if settings.mode == "live":
+        from declick.engine.live import restore_live
+
+        return restore_live(blocks, form, settings)
+    return stream.restore_stream(blocks, form, settings, jobs=jobs)
+
+
+def restored_pieces(
+    reader: AudioReader,
+    settings: Settings,
+    *,
+    jobs: int = 1,
+    spans: Alarms | None = None,
+    start: int = 0,
+    stop: int | None = None,
+) -> Iterator[Piece]:
+    """The frames from `start` to `stop`, exactly as a run on the whole recording would restore them."""
+    form = reader.format
+    if settings.mode == "live" and spans is None:
+        pieces = restore_blocks(reader.blocks(size=form.frames(LIVE_BLOCK_MS)), form, settings)
+        if stop is not None:
+            pieces = takewhile(lambda piece: piece.start < stop, pieces)
+        return stream.passage(pieces, start, stop) if start or stop is not None else pieces
+    blocks = reader.blocks(stream.first_frame_needed(form, start))
+    return stream.restore_stream(
+        blocks, form, settings, jobs=jobs, spans=spans, start=start, stop=stop, promptly=reader.is_pipe
+    )
+
+
+def restore_file(job: Job, *, jobs: int = 1, watchers: Iterable[Watcher] = ()) -> Summary:
+    """Do `job` on `jobs` threads. Its outputs are replaced, so check them first; all appear, or none."""
+    if job.settings.mode == "live" and not job.spans:
+        from declick.engine.live import warm_up
+
+        warm_up(job.settings)  # before the audio flows, or its backlog would stay as delay
+    with (
+        all_or_none(job.outputs),
+        open_audio(job.source, raw=job.raw) as reader,
+        open_log(job.log, reader.format) if job.log else nullcontext() as log,
+    ):
+        form, summary = reader.format, Summary(rate=reader.format.rate, channels=reader.format.channels)
+        start, stop = job.passage(reader)
+        frames = None if stop is None or reader.frames is None else stop - start
+        if start and frames is not None and frames <= 0:
+            raise _past_the_end(reader, job.start)
+
+        with ExitStack() as stack:
+            writer = stack.enter_context(
+                create_audio(
+                    job.target,
+                    form,
+                    like=reader,
+                    history=f"declick {__version__}",
+                    frames=frames,
+                    passage_start=None if job.is_whole else start,
+                    raw=job.writes_raw,
+                )
+            )
+            shown = [stack.enter_context(watcher(reader)) for watcher in watchers]
+            if job.removed:
+                write_removed = stack.enter_context(writing_removed(job.removed, form, frames))
+                shown.append(lambda piece: write_removed(piece.original, piece.restored))
+            for piece in _pieces(job, reader, jobs):
+                writer.write(piece.restored)
+                tally(summary, piece)
+                if log:
+                    log.write(piece.alarms)
+                for show in shown:
+                    show(piece)
+
+        if job.checksums or (log and log.needs_provenance):
+            summary.input_sha256, summary.output_sha256 = reader.sha256(), writer.sha256()
+        if log:
+            log.provenance = Provenance(
+                settings=job.settings,
+                input_name=Path(reader.name).name,
+                input_sha256=summary.input_sha256,
+                output_name=job.target.name if isinstance(job.target, Path) else "stdout",
+                output_sha256=summary.output_sha256,
+            )
+    return summary
+
+
+def _pieces(job: Job, reader: AudioReader, jobs: int) -> Iterator[Piece]:
+    """The job's passage. What depends on the length is checked at the end, when even a pipe's is known."""
+    start, stop = job.passage(reader)
+    spans = job.spans(reader.format, reader.frames) if job.spans else None
+    end = 0
+    for piece in restored_pieces(
+        reader, job.settings, jobs=jobs, spans=spans, start=start, stop=None if job.duration is None else stop
+    ):
+        end = piece.stop
+        yield piece
+    if start and not end:
+        raise _past_the_end(reader, job.start)
+    if spans and job.is_whole and spans.stop.max() > end:
+        raise DeclickError(f"{reader.name}: has {end} frames, and the log names later ones")
+
+
+def _past_the_end(reader: AudioReader, start: float) -> DeclickError:
+    length = "" if reader.frames is None else f" at {clock(reader.frames / reader.format.rate, 1)}"
+    return DeclickError(
+        f"{reader.name}: the passage starts at {clock(start, 1)}, after the recording's end{length}"
+    )

@@ -1,0 +1,1 @@
+"""Finds, separates and subtracts the tone arm's ring after a scratch."""

@@ -1,0 +1,13 @@
+"""The first release, commit f8cf9b4, wrote all of data/ but its two synthetic inputs. Never edit it."""
+
+import shutil
+from pathlib import Path
+
+import pytest
+
+
+@pytest.fixture(autouse=True)
+def stored(tmp_path, monkeypatch):
+    """Each test works in a copy of data/."""
+    shutil.copytree(Path(__file__).with_name("data"), tmp_path, dirs_exist_ok=True)
+    monkeypatch.chdir(tmp_path)
