@@ -2,11 +2,13 @@
 
   python -m benchmarks.quality [--audio DIR] [--seed N] [TABLE...]
 
-peers      every set, beside ffmpeg's adeclick and the papers' plain method
-real       the recordings in noise/, which have no truth: ticks left and samples changed
-stages     the default with one stage switched off
-presets    the other presets
-elsewhere  another seed, other rates and a lower level
+grooves      whole groove noise under music, beside ffmpeg's adeclick and the papers' plain method
+stages       the same, with one stage switched off
+presets      the same, with the other presets
+calibration  how many of the rows of each confidence are damage
+cut          clicks that were cut out of recordings
+elsewhere    those with another seed, at other rates and at a lower level
+real         the recordings in noise/, which have no truth: ticks left and samples changed
 """
 
 import shutil
@@ -15,13 +17,14 @@ from collections.abc import Callable, Iterable
 from concurrent.futures import ThreadPoolExecutor
 from dataclasses import replace
 from functools import cache, partial
+from itertools import pairwise
 from pathlib import Path
 
 import numpy as np
 import soundfile as sf
 from scipy import signal
 
-from benchmarks import corpus
+from benchmarks import corpus, grooves
 from benchmarks.corpus import SETS, Clip
 from benchmarks.score import mean_scores, score_audio
 from benchmarks.ticks import ticks_per_minute
@@ -32,6 +35,7 @@ from declick.runtime.cores import usable_cores
 from declick.settings import Settings
 from declick.settings.presets import load_preset
 
+TABLES = ("grooves", "stages", "presets", "calibration", "cut", "elsewhere", "real")
 STAGES = {
     "the judge, and all that follows it": {"judge.enabled": False, "thump.enabled": False},
     "the backward detector": {"detector.direction": "forward"},
@@ -42,6 +46,7 @@ STAGES = {
     "its use of the other channel": {"repair.stereo": False},
     "thump removal": {"thump.enabled": False},
 }
+CONFIDENCES = (0.5, 0.6, 0.7, 0.8, 0.85, 0.95, 0.99, 1.0)  # bounds of the bins
 
 Restorer = Callable[[Clip], np.ndarray]
 
@@ -78,7 +83,7 @@ def _clips(name: str, audio: Path, seed: int) -> list[Clip]:
     return list(corpus.clips(name, audio, seed))
 
 
-def _cell(restore: Restorer, clips: Iterable[Clip], lowest: bool) -> str:
+def _cell(restore: Restorer, clips: Iterable[Clip]) -> str:
     def score(clip: Clip) -> dict[str, float]:
         return score_audio(clip.damaged, clip.truth, restore(clip), clip.pulses, clip.form.rate)
 
@@ -87,16 +92,61 @@ def _cell(restore: Restorer, clips: Iterable[Clip], lowest: bool) -> str:
     mean = mean_scores(scores)
     if "gain_db" not in mean:
         return f"{mean['audible']:.2f}, {mean['error_db']:.0f}, {mean['stray']:,.0f}"
-    worst = f" ({min(each['gain_db'] for each in scores):.1f})" if lowest else ""
-    return f"{mean['gain_db']:.1f}{worst} / {mean['audible']:.1f}"
+    return f"{mean['gain_db']:.1f} ({min(each['gain_db'] for each in scores):.1f}) / {mean['audible']:.1f}"
 
 
-def print_table(
-    title: str, rows: dict[str, tuple[Restorer, Callable[[str], Iterable[Clip]]]], lowest: bool = False
-) -> None:
+def print_table(title: str, rows: dict[str, tuple[Restorer, Callable[[str], Iterable[Clip]]]]) -> None:
     print(f"\n| {title} | {' | '.join(SETS)}: audible, error_db, stray |\n{'|---' * (len(SETS) + 1)}|")
     for name, (restore, clips) in rows.items():
-        print(f"| {name} | {' | '.join(_cell(restore, clips(kind), lowest) for kind in SETS)} |", flush=True)
+        print(f"| {name} | {' | '.join(_cell(restore, clips(kind)) for kind in SETS)} |", flush=True)
+
+
+def print_grooves(title: str, restorers: dict[str, Restorer], audio: Path) -> None:
+    sets = {
+        name: list(grooves.clips(name, audio)) for name in ("worn", "light", "old", "spiky", "spiky-clean")
+    }
+    print(f"\n| {title} | {' | '.join(sets)} |\n{'|---' * (len(sets) + 1)}|")
+    for name, restore in restorers.items():
+        cells = []
+        for clips in sets.values():
+            with ThreadPoolExecutor(usable_cores()) as pool:
+                outputs = zip(clips, pool.map(restore, clips), strict=True)
+                mean = grooves.summed_up(
+                    [grooves.score_audio(clip.damaged, clip.truth, out) for clip, out in outputs]
+                )
+            form = "{gain_db:.1f} ({worst_db:.1f}) / {pops_left:.0f} / {harmed:.2f}"
+            cells.append((form if "gain_db" in mean else "{harmed:.2f}, {worst_db:.0f} dB").format(**mean))
+        print(f"| {name} | {' | '.join(cells)} |", flush=True)
+
+
+def _outcomes(clip: Clip) -> np.ndarray:
+    """Each row's confidence, and whether its repair lowered the error's slope, at the top sensitivity."""
+    pieces = list(restore_stream([clip.damaged], clip.form, Settings(sensitivity=10.0)))
+    output, rows = (
+        np.concatenate([piece.restored for piece in pieces]),
+        Alarms.join(piece.alarms for piece in pieces),
+    )
+    before, after = (np.diff(audio - clip.truth, axis=0, prepend=0) ** 2 for audio in (clip.damaged, output))
+    return np.reshape(
+        [
+            (row.confidence, (before - after)[row.start : row.stop + 1, row.channel].sum() > 0)
+            for row in rows.repaired
+        ],
+        (-1, 2),
+    )
+
+
+def print_calibration(audio: Path) -> None:
+    bins = [f"{low} to {high}" for low, high in pairwise(CONFIDENCES)]
+    print(f"\n| confidence | {' | '.join(bins)} |\n{'|---' * len(CONFIDENCES)}|")
+    for name in ("worn", "light", "old", "spiky"):
+        with ThreadPoolExecutor(usable_cores()) as pool:
+            confidence, helped = np.concatenate(list(pool.map(_outcomes, grooves.clips(name, audio)))).T
+        rows, damage = (
+            np.histogram(confidence, CONFIDENCES, weights=weights)[0] for weights in (None, helped)
+        )
+        cells = (f"{good / count:.2f}" if count else "" for good, count in zip(damage, rows, strict=True))
+        print(f"| {name} | {' | '.join(cells)} |", flush=True)
 
 
 def print_real(audio: Path, restorers: dict[str, Restorer]) -> None:
@@ -122,10 +172,7 @@ def main() -> None:
     parser = corpus.arguments(__doc__)
     parser.add_argument("tables", nargs="*", metavar="TABLE", help="by default, all")
     args = parser.parse_args()
-    default, wanted = (
-        partial(declicked, Settings()),
-        args.tables or ["peers", "real", "stages", "presets", "elsewhere"],
-    )
+    default, wanted = partial(declicked, Settings()), args.tables or TABLES
     presets = {
         f"`{name}`": partial(declicked, load_preset(name)) for name in ("vinyl", "shellac", "gentle", "fast")
     }
@@ -136,23 +183,22 @@ def main() -> None:
         def clips(name: str, seed: int = args.seed, **changes: float) -> list[Clip]:
             return [converted(clip, **changes) if changes else clip for clip in _clips(name, audio, seed)]
 
-        if "peers" in wanted:
-            rows = {"untreated": lambda clip: clip.damaged} | peers
-            rows["the papers' method (`paper-var`)"] = partial(declicked, load_preset("paper-var"))
-            rows["`declick apply`, given the true spans"] = given_the_truth
-            print_table(
-                "gain_db (worst clip) / audible", {name: (row, clips) for name, row in rows.items()}, True
-            )
-        if "real" in wanted:
-            print_real(audio, peers | presets)
+        plain = {"the papers' method (`paper-var`)": partial(declicked, load_preset("paper-var"))}
+        if "grooves" in wanted:
+            print_grooves("", peers | plain, audio)
         if "stages" in wanted:
-            rows = {
-                name: partial(declicked, Settings().updated(off))
-                for name, off in ({"nothing": {}} | STAGES).items()
-            }
-            print_table("switched off", {name: (row, clips) for name, row in rows.items()})
+            print_grooves(
+                "switched off",
+                {name: partial(declicked, Settings().updated(off)) for name, off in STAGES.items()},
+                audio,
+            )
         if "presets" in wanted:
-            print_table("preset", {name: (row, clips) for name, row in presets.items()})
+            print_grooves("preset", presets, audio)
+        if "calibration" in wanted:
+            print_calibration(audio)
+        if "cut" in wanted:
+            rows = peers | {"`declick apply`, given the true spans": given_the_truth}
+            print_table("", {name: (row, clips) for name, row in rows.items()})
         if "elsewhere" in wanted:
             versions = {
                 "another seed": {"seed": args.seed + 1},
@@ -162,10 +208,10 @@ def main() -> None:
                 "20 dB quieter, 24 bits": {"gain": 0.1, "bits": 24},
             }
             print_table(
-                "the default",
-                {name: (default, partial(clips, **how)) for name, how in versions.items()},
-                True,
+                "the default", {name: (default, partial(clips, **how)) for name, how in versions.items()}
             )
+        if "real" in wanted:
+            print_real(audio, peers | presets)
 
 
 if __name__ == "__main__":

@@ -42,12 +42,18 @@ def band_energy(x: np.ndarray, rate: int) -> np.ndarray:
     return bands.astype(float) @ np.abs(spectra) ** 2
 
 
-def audible(truth: np.ndarray, output: np.ndarray, rate: int) -> float:
+def masking_threshold(truth: np.ndarray, rate: int) -> np.ndarray:
+    """The `band_energy` that an error can have unheard."""
     music = band_energy(truth, rate)
     above = np.subtract.outer(*[np.arange(music.shape[1])] * 2)
     spread = 10 ** (np.where(above > 0, -1.0 * above, 2.2 * above))
-    mask = 0.25 * spread @ music + 1e-10
-    return float(100 * np.mean((band_energy(output - truth, rate) > mask).any(axis=1)))
+    return 0.25 * spread @ music + 1e-10
+
+
+def audible(truth: np.ndarray, output: np.ndarray, rate: int) -> float:
+    return float(
+        100 * np.mean((band_energy(output - truth, rate) > masking_threshold(truth, rate)).any(axis=1))
+    )
 
 
 def peaq(truth: np.ndarray, output: np.ndarray, rate: int) -> float:
