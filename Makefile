@@ -23,8 +23,8 @@ quality speed scale variants reproductions: .venv/installed-dev
 	$(BENCHMARK).$@ $(ON_AUDIO)
 
 weights: .venv/installed-dev
-	$(TRAINING) judge
-	$(TRAINING) prior
+	$(BIN)/pip install --quiet --editable ".[training]"
+	$(TRAINING)
 
 clean:
 	rm -rf .venv build dist
