@@ -23,8 +23,8 @@ quality speed scale variants reproductions: .venv/installed-dev
 	$(BENCHMARK).$@ $(ON_AUDIO)
 
 weights: .venv/installed-dev
-	$(BIN)/pip install --quiet --editable ".[training]"
-	$(TRAINING)
+	$(TRAINING) judge
+	$(TRAINING) prior
 
 clean:
 	rm -rf .venv build dist

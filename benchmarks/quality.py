@@ -38,10 +38,10 @@ from declick.settings.presets import load_preset
 TABLES = ("grooves", "stages", "presets", "calibration", "cut", "elsewhere", "real")
 STAGES = {
     "the judge, and all that follows it": {"judge.enabled": False, "thump.enabled": False},
-    "the backward detector's alarms": {"detector.direction": "forward"},
-    "the other events' evidence (`judge.automatic`)": {"judge.automatic": False},
-    "short clicks that raised no alarm (`judge.second_look`)": {"judge.second_look": False},
-    "dull pops that raised no alarm (`judge.coarse_looks`)": {"judge.coarse_looks": False},
+    "the backward detector": {"detector.direction": "forward"},
+    "the automatic threshold": {"judge.automatic": False},
+    "the second look": {"judge.second_look": False},
+    "the coarse looks": {"judge.coarse_looks": False},
     "the high-order repair": {"repair.steps": 0},
     "its use of the other channel": {"repair.stereo": False},
     "thump removal": {"thump.enabled": False},

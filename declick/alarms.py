@@ -84,10 +84,10 @@ class Alarm(NamedTuple):
     action: str
 
 
-# Two matrices with a row for each column of the table: live audio selects and joins tables hundreds of times
+# Two matrices with a row for each column of the table: the passes select and join tables hundreds of times
 # a second, which structured arrays do several times more slowly.
 _WHOLE = ("channel", "start", "stop", "pattern", "stage", "kind", "action")
-_REAL = ("strength", "confidence")
+_REAL = ("strength", "confidence", "energy")
 
 
 def ranges(start: Ints, stop: Ints) -> Ints:
@@ -102,6 +102,7 @@ class Alarms:
 
     `strength` is the damage's height in standard deviations of the music's prediction error.
     `confidence` is the judge's probability that it is damage, and 1 where no judge was asked.
+    `energy` is the judge's estimate of the damage, squared and summed over time. It is not logged.
     Rows may overlap: a click can lie inside a thump. A table is never changed in place.
     """
 
@@ -231,6 +232,16 @@ class Alarms:
     @property
     def confidence(self) -> Floats:
         return np.array(self._real[1])
+
+    @property
+    def energy(self) -> Floats:
+        return np.array(self._real[2])
+
+    @property
+    def log_odds(self) -> Floats:
+        confidence = np.clip(self.confidence, 1e-9, 1 - 1e-9)
+        odds: Floats = np.log(confidence / (1 - confidence))
+        return odds
 
     def __len__(self) -> int:
         return int(self._whole.shape[1])

@@ -4,7 +4,7 @@ from pathlib import Path
 PACKAGE = Path(__file__).resolve().parents[1] / "declick"
 # Each may import only those after it.
 ORDER = (
-    "__main__ __init__ api segments cli batch report engine analysis judge detect thumps repair models files"
+    "__main__ __init__ api segments cli batch report engine analysis detect judge thumps repair models files"
 )
 SHARED = "settings piece alarms audio_format text errors version runtime"
 

@@ -1,80 +1,89 @@
-"""Fit the three networks, and write their weights into the package.
+"""Fit the judge's network or the prior's, and write its weights into the package.
 
-    python -m training [NETWORK...]
+    python -m training judge && python -m training prior
 
-The decision is fitted on what the judge finds, so it follows any change to the judge. The prior depends on
-neither, and is fitted beside them.
+The prior is fitted on what the judge finds, so it follows any change to the judge. A tenth of the music
+is left out of the judge's fit, to score it on.
 """
 
 import argparse
-from collections.abc import Iterator
 from concurrent.futures import ProcessPoolExecutor
-from functools import cache
+from functools import partial
 from itertools import chain
-from multiprocessing import get_context
 from pathlib import Path
 
-from tqdm import tqdm
+import numpy as np
 
-from declick.judge import decision as decision_network
 from declick.judge import inputs as judge_inputs
-from declick.models.network import WEIGHTS, fitted, save
+from declick.models.network import WEIGHTS, Network, save
 from declick.repair import inputs as prior_inputs
-from training import decision, judge, prior
-from training.learning import Learner
-from training.music import Music
+from training import judge, music, prior
+from training.damage import Disc, disc
 
-SEED = 0
-STEPS = {"judge": 13_000, "prior": 4500, "decision": 1600}
-DECISION_DISCS = 6000
-INPUTS = {
-    "judge": tuple(chain(*judge_inputs.NAMES)),
-    "prior": prior_inputs.NAMES,
-    "decision": decision_network.NAMES,
-}
+JUDGE_ROUNDS = ((100, 1500), (300, 3000), (900, 8000), (4200, 50_000))  # discs, and steps of the fit
+HELD_OUT_DISCS, TRIAL_STEPS = 400, 6000
+PRIOR_DISCS, PRIOR_STEPS = 2000, 24_000
 
 
-@cache
-def _music() -> Music:
-    return Music(Path("build", "fit"), SEED)
+def random_disc(
+    path: Path, seed: tuple[int, ...], held_out: bool = False
+) -> tuple[Disc, np.random.Generator]:
+    rng, excerpts = np.random.default_rng(seed), np.load(path, mmap_mode="r")
+    pool = np.flatnonzero((np.arange(len(excerpts)) % 10 == 0) == held_out)
+    return disc(excerpts[rng.choice(pool)], rng), rng
 
 
-def _case(number: int) -> decision.Case | None:
-    return decision.case(
-        _music(), fitted("judge", INPUTS["judge"]), (SEED, 4, number), held_out=number % 10 == 0
-    )
+def _examples(
+    path: Path, network: Network | None, held_out: bool, seed: tuple[int, ...]
+) -> tuple[list, list]:
+    made, rng = random_disc(path, seed, held_out)
+    return judge.examples(made, network, rng)
 
 
-def _finish(name: str, steps: Iterator[Learner]) -> Learner:
-    *_, learner = tqdm(steps, name, STEPS[name], mininterval=30)
-    save(learner.fitted(), WEIGHTS / f"{name}.npz", INPUTS[name])
-    return learner
+def fit_judge(path: Path, seed: int) -> Network:
+    rng, network, used = np.random.default_rng(seed), None, slice(-judge.ONSET_COLUMNS)
+    _examples(path, None, False, (seed,))  # compile before the workers fork
+
+    def gather(batch: int, count: int, held_out: bool = False) -> list[np.ndarray]:
+        with ProcessPoolExecutor() as pool:
+            seeds = [(seed, batch, index) for index in range(count)]
+            found = list(pool.map(partial(_examples, path, network, held_out), seeds, chunksize=10))
+        return [np.concatenate(list(chain.from_iterable(column))) for column in zip(*found, strict=True)]
+
+    for batch, (discs, steps) in enumerate(JUDGE_ROUNDS):
+        features, labels = gather(batch, discs)
+        network = judge.fit(features[:, used], labels, steps, rng)
+        print(
+            f"{len(labels)} spans: cross-entropy {judge.surprise(network, features[:, used], labels):.4f}",
+            flush=True,
+        )
+    unseen, truths = gather(len(JUDGE_ROUNDS), HELD_OUT_DISCS, held_out=True)
+    print(f"{len(truths)} spans of held-out music: {judge.surprise(network, unseen[:, used], truths):.4f}")
+    for name, columns in (("without", used), ("with", slice(None))):
+        trials = [judge.fit(features[:, columns], labels, TRIAL_STEPS, rng) for _ in range(2)]
+        scores = ", ".join(f"{judge.surprise(trial, unseen[:, columns], truths):.4f}" for trial in trials)
+        print(f"two short fits {name} the Wald statistic, held out: {scores}", flush=True)
+    return network
 
 
-def _fit(name: str) -> None:
-    _finish(name, {"judge": judge.fit, "prior": prior.fit}[name](_music(), STEPS[name], SEED))
+def fit_prior(path: Path, seed: int) -> Network:
+    rng = np.random.default_rng(seed)
+    discs = (random_disc(path, (seed, len(JUDGE_ROUNDS) + 1, index))[0] for index in range(PRIOR_DISCS))
+    damaged = (made for made in discs if (made.damaged != made.truth).any())
+    return prior.fit(prior.lessons(damaged, rng), PRIOR_STEPS, rng)
 
 
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__, formatter_class=argparse.RawTextHelpFormatter)
-    parser.add_argument(
-        "networks", nargs="*", metavar="NETWORK", help=f"of {', '.join(STEPS)}; by default, all"
-    )
-    wanted, music = parser.parse_args().networks or list(STEPS), _music()
-    with ProcessPoolExecutor(mp_context=get_context("spawn")) as pool:
-        list(pool.map(_fit, [name for name in ("judge", "prior") if name in wanted]))
-        if "decision" not in wanted:
-            return
-        found = tqdm(
-            pool.map(_case, range(DECISION_DISCS), chunksize=10), "discs", DECISION_DISCS, mininterval=30
-        )
-        cases = [case for case in found if case]
-    seen, unseen = (
-        [case for case in cases if music.held_out[case.excerpt] == side] for side in (False, True)
-    )
-    learner = _finish("decision", decision.fit(seen, STEPS["decision"], SEED))
-    for name, own in (("fitted", seen[: len(unseen)]), ("held-out", unseen)):
-        print(f"loss on {name} music: {decision.loss(learner, own):.3f}")
+    parser.add_argument("network", choices=("judge", "prior"))
+    parser.add_argument("--seed", type=int, default=0)
+    args = parser.parse_args()
+    path = Path("build", f"music-{args.seed}.npy")
+    if not path.exists():
+        path.parent.mkdir(exist_ok=True)
+        np.save(path, music.excerpts(args.seed))
+    fit, inputs = (fit_judge, judge_inputs) if args.network == "judge" else (fit_prior, prior_inputs)
+    save(fit(path, args.seed), WEIGHTS / f"{args.network}.npz", inputs.NAMES)
 
 
 if __name__ == "__main__":

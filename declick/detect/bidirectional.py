@@ -7,7 +7,7 @@ import numpy as np
 from declick.alarms import Alarms
 from declick.audio_format import AudioFormat
 from declick.detect.forward import scan_forward
-from declick.detect.fusion import combine, extend
+from declick.detect.fusion import extend, fuse
 from declick.models.track import Track
 from declick.runtime.arrays import Bools, Floats
 from declick.settings.detector import DetectorSettings
@@ -28,8 +28,6 @@ def find_alarms(audio: Floats, form: AudioFormat, settings: DetectorSettings, se
 
 
 def detect(audio: Floats, form: AudioFormat, settings: DetectorSettings, sensitivity: float) -> Detection:
-    if settings.model == "sar-var":  # it is part of the judge's view, and keeps no model to interpolate with
-        settings = replace(settings, model="sar")
     frames = audio.shape[1]
     extension = form.frames(settings.extension_ms) if settings.extension_ms else 0
 
@@ -42,7 +40,12 @@ def detect(audio: Floats, form: AudioFormat, settings: DetectorSettings, sensiti
     forward, forward_tracks = run("forward", audio)
     backward, backward_tracks = run("backward", audio[:, ::-1])
     backward = backward.replace(start=frames - backward.stop, stop=frames - backward.start)
-    alarms = combine(forward, backward, settings, extension, frames)
+    if settings.direction == "both":
+        alarms = fuse(
+            forward, backward, settings.fusion, order=settings.order, extension=extension, frames=frames
+        )
+    else:
+        alarms = Alarms.join([forward, backward])
     if settings.model == "var" and not settings.joint and len(audio) > 1:
         apart = replace(settings, model="ar", semi_causal=False, fusion="union")
         alarms = _without_crosstalk(

@@ -2,8 +2,11 @@
 
 from dataclasses import dataclass, replace
 
+import numpy as np
+
 from declick.alarms import Alarms
 from declick.audio_format import AudioFormat
+from declick.judge.density import Extent
 from declick.models.floor import model_floor
 from declick.repair import ends
 from declick.runtime.arrays import Floats
@@ -14,7 +17,7 @@ class Chunk:
     """`audio` is channels by frames, and every table that the stages hand on counts its frames.
 
     The recording lies from `first` to `last`. Outside, `audio` gives the models the neighbours that they
-    expect.
+    expect. On a stream `first` may be negative: verdicts are remembered for longer than samples.
     """
 
     audio: Floats
@@ -25,10 +28,14 @@ class Chunk:
 
     @classmethod
     def of(cls, recorded: Floats, form: AudioFormat) -> "Chunk":
-        """`recorded` between margins of music that could have been there."""
+        """`recorded` between margins, which are silent until it is `continued`."""
         margin = ends.margin(form)
-        audio = ends.extended(recorded, margin, margin)
+        audio = np.pad(recorded, ((0, 0), (margin, margin)))
         return cls(audio, form, margin, margin + recorded.shape[1], model_floor(recorded, form))
+
+    @property
+    def extent(self) -> Extent:
+        return Extent(self.form.rate, len(self.audio), self.first, self.last)
 
     @property
     def recorded(self) -> Floats:
@@ -42,6 +49,10 @@ class Chunk:
         audio = self.audio.copy()
         self.inside(audio)[:] = recorded
         return replace(self, audio=audio)
+
+    def continued(self, alarms: Alarms) -> "Chunk":
+        """The margins filled with music that could have been there, clear of `alarms` at the ends."""
+        return replace(self, audio=ends.extended(self.recorded, self.to_recording(alarms), self.first))
 
     def from_recording(self, rows: Alarms) -> Alarms:
         return rows.shifted(self.first)

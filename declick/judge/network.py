@@ -1,58 +1,78 @@
-"""The judge's first network: which moments are damaged? A U-Net over four time scales.
+"""The judge: is a span damage or music? A small network weighs the evidence and the other verdicts."""
 
-The finest sees a click's shape, the coarsest the notes and pitch pulses for 0.2 s to each side.
-"""
+from collections.abc import Callable
+from dataclasses import dataclass
 
-from typing import NamedTuple
+import numpy as np
+from numpy.typing import ArrayLike
 
-from declick.judge.inputs import STEPS
-from declick.models.network import Layers, Values
+from declick.alarms import Alarms, Pattern, Stage
+from declick.judge.density import SURE, Extent, density, is_wide, like_density
+from declick.judge.inputs import NAMES
+from declick.models.network import fitted
+from declick.runtime.arrays import Floats, Singles
 
-CELL = STEPS[0] // 2  # frames that get one verdict in each channel
-_RARE = -4.0  # the log odds at which the fit begins
-_FOLD = 4  # rows of one scale in a row of the next
-
-
-class _Scale(NamedTuple):
-    table: int | None  # of the inputs
-    width: int
-    reaches_down: tuple[int, ...]
-    reaches_up: tuple[int, ...]
-
-
-_SCALES = (
-    _Scale(0, 48, (1,), (2, 1)),
-    _Scale(1, 64, (1, 2), (1,)),
-    _Scale(None, 80, (1, 2), (1,)),
-    _Scale(2, 96, (1, 2, 4, 8), ()),
-)
-WIDTHS = tuple(scale.width for scale in _SCALES)
+_PATTERN_GROUPS = {
+    "A1_A4": (Pattern.A1, Pattern.A4),
+    "A2_A3_A5": (Pattern.A2, Pattern.A3, Pattern.A5),
+    "B": (Pattern.B1, Pattern.B2),
+    "C1": (Pattern.C1,),
+    "C2": (Pattern.C2,),
+    "D": (Pattern.D,),
+}
+_PATTERN_FLAGS = np.array([[pattern in group for pattern in Pattern] for group in _PATTERN_GROUPS.values()])
+_MOMENT_S = 0.25  # to each side of a span
+_NEAR_END_S = 0.05
+_RARE = 0.1  # clicks a second: what an empty passage is taken to hold
 
 
-class Verdicts(NamedTuple):
-    """Log odds, with a row for each of the finest steps."""
+@dataclass(frozen=True)
+class Case:
+    """The spans of one pass, with everything that a judge may use. Frames count at the pass's rate."""
 
-    damaged: Values  # the first cell's left and right, and the second's
-    thump: Values  # that the tone arm rings, given that there is damage
-    features: list[Values]  # the last values at each scale
+    alarms: Alarms
+    features: Singles
+    damage: Floats  # each span's estimate, one after another
+    samples: Floats  # the audio examined, channels by frames
+    depth: int  # how many times it was decimated
 
 
-def verdicts(layers: Layers, tables: list[Values]) -> Verdicts:
-    features: list[Values] = []
-    for depth, scale in enumerate(_SCALES):
-        values = 0 if scale.table is None else layers.dense(f"in{depth}", tables[scale.table], scale.width)
-        if features:
-            finer = layers.rectified(features[-1])
-            folded = finer.reshape(*finer.shape[:-2], -1, _FOLD * finer.shape[-1])
-            values = layers.dense(f"fold{depth}", folded, scale.width) + values
-        for number, reach in enumerate(scale.reaches_down):
-            values = layers.convolved(f"down{depth}.{number}", values, reach)
-        features.append(values)
-    for depth, scale in reversed(list(enumerate(_SCALES[:-1]))):
-        unfolded = layers.dense(f"unfold{depth}", layers.rectified(values), _FOLD * scale.width)
-        values = features[depth] + unfolded.reshape(features[depth].shape)
-        for number, reach in enumerate(scale.reaches_up):
-            values = layers.convolved(f"up{depth}.{number}", values, reach)
-        features[depth] = values
-    out = layers.dense("out", layers.rectified(values), 5)
-    return Verdicts(out[..., :4] + _RARE, out[..., 4], features)
+Judge = Callable[[Case], Floats]
+"""Gives each span's log odds of being damage."""
+
+
+def fitted_judge(case: Case) -> Floats:
+    return fitted("judge", NAMES)(case.features)[:, 0].astype(np.float64)
+
+
+def surroundings(spans: Alarms, finer: Alarms, earlier: Alarms, extent: Extent) -> dict[str, ArrayLike]:
+    """Inputs from the first stage, from the passes at `finer` rates and from an `earlier` one at this."""
+    likely = earlier[earlier.confidence > 0.5]
+    sure, sure_finer = earlier[earlier.confidence > SURE], finer[finer.confidence > SURE]
+    all_sure = Alarms.join([sure, sure_finer])
+    densities = {
+        "density.finer": density(spans, sure_finer, extent),
+        "density.sure": density(spans, sure, extent),
+        "density.wide": density(spans, all_sure[is_wide(all_sure, extent)], extent),
+        "density.as_large": like_density(spans, all_sure, extent),
+        "local_density.sure": density(spans, sure, extent, _MOMENT_S),
+        "local_density.likely": density(spans, likely, extent, _MOMENT_S),
+        "local_density.all": density(spans, earlier, extent, _MOMENT_S),
+    }
+    other = spans.replace(channel=1 - spans.channel)
+    to_end = np.minimum(spans.start - extent.first, extent.last - spans.stop) / extent.rate
+    patterns = zip(_PATTERN_GROUPS, _PATTERN_FLAGS[:, spans.pattern], strict=True)
+    return {
+        **{name: np.log1p(per_second / _RARE) for name, per_second in densities.items()},
+        "verdict.finer": _verdict_on(spans, finer),
+        "verdict.other_finer": _verdict_on(other, finer),
+        "verdict.other_earlier": _verdict_on(other, earlier),
+        **{f"pattern.{name}": flags for name, flags in patterns},
+        "from_detector": spans.stage == Stage.DETECTOR,
+        "clear_of_ends": np.minimum(to_end / _NEAR_END_S, 1.0),
+    }
+
+
+def _verdict_on(spans: Alarms, known: Alarms) -> Floats:
+    """The confidence of the row of `known` that overlaps each span, or 0."""
+    return np.append(known.confidence, 0.0)[spans.overlapping(known)]

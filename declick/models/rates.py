@@ -1,24 +1,41 @@
-"""Down to a fraction of the sample rate."""
+"""Down to a third of the sample rate, and back."""
 
 import numpy as np
 
-from declick.models.vectors import correlate
+from declick.models.vectors import add_scaled, correlate
 from declick.runtime.arrays import Floats
+from declick.runtime.compiled import kernel
 
-_REACH = 6  # frames at the lower rate, to each side. A short filter keeps a click short
+FACTOR = 3
+REACH = 12  # frames at the higher rate, to each side
+
+# A short filter keeps a click short. The little aliasing that it lets through is only more noise.
+_LOW_PASS = np.sinc(np.arange(-REACH, REACH + 1) / FACTOR) * np.kaiser(2 * REACH + 1, 5)
+_LOW_PASS /= _LOW_PASS.sum()
 
 
-def decimate(audio: Floats, factor: int) -> Floats:
-    """Channels by frames. Frame t of the result lies at frame `factor * t` of `audio`."""
-    if factor == 1:
-        return audio
-    reach, frames = factor * _REACH, audio.shape[1] // factor
-    low_pass = np.sinc(np.arange(-reach, reach + 1) / factor) * np.kaiser(2 * reach + 1, 5)
-    low_pass /= low_pass.sum()
-    padded = np.pad(audio, ((0, 0), (reach, reach)), mode="edge")
+def decimate(audio: Floats) -> Floats:
+    """Channels by frames. Frame t of the result lies at frame `FACTOR * t` of `audio`."""
+    frames = audio.shape[1] // FACTOR
+    padded = np.pad(audio, ((0, 0), (REACH, REACH)), mode="edge")
     out, part = np.zeros((len(audio), frames)), np.empty(frames)
     for samples, total in zip(padded, out, strict=True):
-        for phase in range(factor):
-            correlate(samples[phase::factor].copy(), low_pass[phase::factor].copy(), part)
+        for phase in range(FACTOR):
+            correlate(samples[phase::FACTOR].copy(), _LOW_PASS[phase::FACTOR].copy(), part)
             total += part
     return out
+
+
+def interpolate(sparse: Floats, frames: int) -> Floats:
+    """`decimate` undone, to `frames` frames, for audio that is zero nearly everywhere."""
+    out = np.zeros((len(sparse), frames + 2 * REACH))
+    for samples, total in zip(sparse, out, strict=True):
+        _spread(samples, FACTOR * _LOW_PASS, total)
+    return out[:, REACH:-REACH]
+
+
+@kernel
+def _spread(samples: Floats, taps: Floats, out: Floats) -> None:
+    for t in range(len(samples)):
+        if samples[t] != 0.0:
+            add_scaled(out[FACTOR * t : FACTOR * t + len(taps)], samples[t], taps)

@@ -5,47 +5,31 @@ import numpy as np
 from declick.alarms import Alarms
 from declick.models.ar import autocorrelate, levinson
 from declick.models.vectors import correlate, dot, robust_power
-from declick.runtime.arrays import Floats, Ints
+from declick.runtime.arrays import Floats
 from declick.runtime.compiled import kernel
 
 _HISTORY = 4096  # frames that a continuation is modelled on
 _FRAMES_PER_COEFFICIENT = 32
 _RIDGE = 1e-10
-_END, _SOFT_EDGE = 48, 3  # frames
-_GLARING = 8.0  # standard deviations
+_LONGEST_LINE = 128  # frames; a shorter gap is bridged by a straight line
 
 
 def continuation(history: Floats, count: int) -> Floats:
     """`count` samples that could follow `history`: its AR model, driven by noise at its own level."""
-    if len(history) < _FRAMES_PER_COEFFICIENT:
-        return np.full(count, history[-1] if len(history) else 0.0)
-    taps, residual = _modelled(history)
-    noise = np.sqrt(robust_power(residual)) * np.random.default_rng(0).standard_normal(count)
-    samples = np.concatenate([history[1 - len(taps) :], noise])
-    _synthesise(taps[:-1], samples)
-    return samples[len(taps) - 1 :]
-
-
-def unexpected_end(history: Floats) -> int:
-    """How many of the last frames lie at or after a glaring prediction error."""
-    if len(history) < 4 * _END:
-        return 0
-    _, residual = _modelled(history)
-    glaring = np.flatnonzero(residual[-_END:] ** 2 > _GLARING**2 * robust_power(residual))
-    return _END + _SOFT_EDGE - int(glaring[0]) if len(glaring) else 0
-
-
-def _modelled(history: Floats) -> tuple[Floats, Floats]:
-    """The taps of the prediction-error filter at the end of `history`, oldest first, and its last errors."""
     history = np.ascontiguousarray(history[-_HISTORY:])
     order = len(history) // _FRAMES_PER_COEFFICIENT
+    if order == 0:
+        return np.full(count, history[-1] if len(history) else 0.0)
     autocorrelation, model = np.empty(order + 1), np.empty(order + 1)
     autocorrelate(history * np.hanning(len(history)), autocorrelation)
     autocorrelation[0] *= 1 + _RIDGE
     levinson(autocorrelation, model)
     taps, residual = model[::-1].copy(), np.empty(min(len(history) - order, _HISTORY // 4))
     correlate(history[-len(residual) - order :], taps, residual)
-    return taps, residual
+    noise = np.sqrt(robust_power(residual)) * np.random.default_rng(0).standard_normal(count)
+    samples = np.concatenate([history[-order:], noise])
+    _synthesise(taps[:-1], samples)
+    return samples[order:]
 
 
 @kernel
@@ -54,14 +38,13 @@ def _synthesise(taps: Floats, samples: Floats) -> None:
         samples[t + len(taps)] -= dot(taps, samples[t:])
 
 
-def bridged(audio: Floats, gaps: Alarms, longest_line: int) -> Floats:
-    """A copy of `audio`, channels by frames, with `gaps` filled from their sides. Gaps may not touch.
-
-    Up to `longest_line` frames the fill is a straight line.
-    """
+def bridged(audio: Floats, gaps: Alarms) -> Floats:
+    """A copy of `audio`, channels by frames, with `gaps` filled from their sides. Gaps may not touch."""
     out = audio.copy()
-    _draw_lines(out, gaps.channel, gaps.start, gaps.stop)
-    for gap in gaps[gaps.stop - gaps.start > longest_line]:
+    for samples, missing in zip(out, gaps.mask(*audio.shape), strict=True):
+        known = np.flatnonzero(~missing)
+        samples[missing] = np.interp(np.flatnonzero(missing), known, samples[known]) if len(known) else 0.0
+    for gap in gaps[gaps.stop - gaps.start > _LONGEST_LINE]:
         samples, count = out[gap.channel], gap.stop - gap.start
         # Sine and cosine keep the power of two unrelated continuations level.
         turn = np.linspace(0, np.pi / 2, count)
@@ -69,13 +52,3 @@ def bridged(audio: Floats, gaps: Alarms, longest_line: int) -> Floats:
         behind = continuation(samples[gap.stop :][::-1], count)[::-1]
         samples[gap.start : gap.stop] = np.cos(turn) * ahead + np.sin(turn) * behind
     return out
-
-
-@kernel
-def _draw_lines(audio: Floats, channel: Ints, start: Ints, stop: Ints) -> None:
-    for row in range(len(channel)):
-        samples, first, last = audio[channel[row]], start[row], stop[row]
-        after = samples[last] if last < len(samples) else samples[first - 1] if first else 0.0
-        before = samples[first - 1] if first else after
-        for t in range(first, last):
-            samples[t] = before + (after - before) * (t + 1 - first) / (last + 1 - first)

@@ -11,9 +11,10 @@ from typing import NamedTuple
 
 import numpy as np
 
-from declick.models.network import Layers, Values
-from declick.repair.inputs import STEP
+from declick.models.vectors import dot, loudest
+from declick.repair.inputs import AT, BOXES, LOGARITHMIC, NAMES, OF_SAMPLE, REACHES, TAPS, WIDTHS
 from declick.runtime.arrays import Floats, Ints, Singles
+from declick.runtime.compiled import kernel
 
 # Each filter ends one sample after the one that it is weighted for.
 FILTERS = np.array(
@@ -33,8 +34,20 @@ LEAD = 2  # taps before the weighted sample
 LOG_WEIGHT_STEP = 3.0  # of one unit of the network's output
 LOG_WEIGHT_RANGE = (-12.0, 24.0)
 
-_WIDTH = 56
-_REACHES = ((1, 2, 4), (8, 1))  # before and after each track's mean is shared among its rows
+_MARGIN = BOXES[-1] + 1
+_COUNT, _OF_SAMPLE = len(NAMES), len(OF_SAMPLE)
+
+
+class Damage(NamedTuple):
+    """Spans in order of start. Per-sample arrays hold span i's samples from `offset[i]` on."""
+
+    channel: Ints
+    start: Ints
+    stop: Ints
+    model: Ints  # which precision holds there
+    partner: Ints  # a span of the other channel that overlaps it, or -1
+    odds: Floats  # the judge's log odds
+    offset: Ints
 
 
 class Prior(NamedTuple):
@@ -42,23 +55,134 @@ class Prior(NamedTuple):
     value: Floats  # what the first filter's output is drawn to
 
 
-def white(variance: Floats) -> Prior:
-    return Prior(np.outer(1 / variance, np.arange(len(FILTERS)) == 0), np.zeros(len(variance)))
-
-
-def network(layers: Layers, table: Values, track: Ints) -> Values:
-    """For each place in the rows: a log weight for each filter, and a value in standard deviations."""
-    values = layers.dense("in", table, _WIDTH)
-    for half, reaches in enumerate(_REACHES):
-        if half:
-            values = values + layers.dense("mean", layers.pooled(layers.rectified(values), track), _WIDTH)
-        for number, reach in enumerate(reaches):
-            values = layers.convolved(f"near{half}.{number}", values, reach, track)
-    outputs = len(FILTERS) + 1
-    return layers.dense("out", layers.rectified(values), STEP * outputs).reshape(-1, outputs)
-
-
-def prior_from(outputs: Singles, scale: Floats) -> Prior:
-    """The `network`'s outputs at the tracks' samples, in units of their signed `scale`, as a prior."""
+def prior_from(outputs: Singles, estimate: Floats, scale: Floats) -> Prior:
+    """The network's `outputs`, which are in units of each click's signed peak `scale`, as a prior."""
     weights = np.exp(np.clip(LOG_WEIGHT_STEP * outputs[:, :-1], *LOG_WEIGHT_RANGE)) / (scale**2)[:, None]
-    return Prior(weights, outputs[:, -1] * np.sign(scale) / np.sqrt(weights[:, 0] + scale**-2))
+    return Prior(weights, estimate + outputs[:, -1] * scale)
+
+
+@kernel
+def matched_at(music: Floats, precision: Floats, channel: int, frame: int) -> float:
+    """(Bx)[channel, frame]: the matched filter's output, or the interpolation error over its variance."""
+    first, total = frame - precision.shape[2] // 2, 0.0
+    for other in range(len(music)):
+        total += dot(precision[channel, other], music[other, first:])
+    return total
+
+
+@kernel
+def describe(
+    original: Floats,
+    music: Floats,
+    precisions: Floats,
+    spans: Damage,
+    first: bool,
+    given: bool,
+    scale: Floats,
+    out: Singles,
+) -> None:
+    """The network's inputs for every sample of `spans`, where `music` is the repair so far.
+
+    `first`: it is only a guess. `given`: the spans come from a list, with no margin for the edges.
+    """
+    shared = np.zeros(_COUNT)
+    for row in range(len(spans.start)):
+        channel, start, length = spans.channel[row], spans.start[row], spans.stop[row] - spans.start[row]
+        precision, at = precisions[spans.model[row]], spans.offset[row]
+        band = precision[channel, channel, precision.shape[2] // 2 :]
+        noise = band[0] ** -0.5
+        click, matched = np.zeros(length + 2 * _MARGIN), np.zeros(length + 2 * _MARGIN)
+        for t in range(length):
+            click[_MARGIN + t] = original[channel, start + t] - music[channel, start + t]
+            matched[_MARGIN + t] = noise * matched_at(music, precision, channel, start + t)
+        top = loudest(click)
+        peak = click[top] + np.copysign(0.1 * noise, click[top])
+        for t in range(len(click)):
+            click[t], matched[t] = click[t] / peak, matched[t] * np.sign(peak)
+        _describe_span(original, music, precision, spans, row, peak, shared)
+        shared[AT.first_step], shared[AT.given] = first, given
+        _describe_samples(click, matched, top, shared, out[at : at + length])
+        for t in range(length):
+            scale[at + t] = peak
+
+
+@kernel
+def _describe_span(
+    original: Floats, music: Floats, precision: Floats, spans: Damage, row: int, peak: float, out: Floats
+) -> None:
+    channel, start, stop, order = (
+        spans.channel[row],
+        spans.start[row],
+        spans.stop[row],
+        precision.shape[2] // 2,
+    )
+    band, other = precision[channel, channel, order:], len(music) - 1 - channel
+    for i, width in enumerate(WIDTHS):
+        own = theirs = shared = 0.0
+        for lag in range(1 - min(width, order), min(width, order)):
+            own += (width - abs(lag)) * precision[channel, channel, order + lag]
+            theirs += (width - abs(lag)) * precision[other, other, order + lag]
+            shared += (width - abs(lag)) * precision[channel, other, order + lag]
+        # A damaged partner is no witness: what both channels share can hide in either.
+        alone = own - shared**2 / theirs if spans.partner[row] >= 0 else own
+        out[AT.exposure[i]] = np.log(abs(alone) * peak**2 + 1e-3) / 4
+        out[AT.partner_loss[i]] = np.log(abs(own / alone) + 1) / 2
+    for after in range(2):
+        # The model's level is a block's average; beside the span the music may be louder or softer.
+        power = 0.0
+        for step in range(1, 40, 3):
+            power += matched_at(music, precision, channel, stop + step if after else start - step) ** 2
+        out[AT.local_level[after]] = np.log(power / (13 * band[0]) + 1e-3) / 2
+    out[AT.length], out[AT.odds] = np.log(stop - start) - 3, min(spans.odds[row], 8.0) / 4
+    out[AT.order] = np.log(order / 256)
+    shared = own = theirs = 0.0
+    if spans.partner[row] >= 0:
+        for t in range(start, stop):
+            mine = original[channel, t] - music[channel, t]
+            yours = original[other, t] - music[other, t]
+            shared, own, theirs = shared + mine * yours, own + mine**2, theirs + yours**2
+    out[AT.partner_likeness] = shared / np.sqrt(own * theirs + 1e-60)
+    out[AT.partner_share] = theirs / (own + theirs + 1e-30)
+    out[AT.has_partner], out[AT.coupling], out[AT.coupled_likeness] = spans.partner[row] >= 0, 0.0, 0.0
+    if len(music) == 2:
+        coupling = precision[0, 1, order] / np.sqrt(precision[0, 0, order] * precision[1, 1, order])
+        out[AT.coupling] = -np.log(1.0 - coupling**2 + 1e-6) / 4
+        out[AT.coupled_likeness] = coupling * out[AT.partner_likeness]
+
+
+@kernel
+def _describe_samples(click: Floats, matched: Floats, top: int, shared: Floats, out: Singles) -> None:
+    """`click` and `matched` have `_MARGIN` zeros on each side. Logarithms are left to `finish`."""
+    sums = np.zeros((5, len(click) + 1))
+    for t in range(2, len(click)):
+        slope = click[t] - click[t - 1]
+        curve = slope - click[t - 1] + click[t - 2]
+        for i, value in enumerate((click[t] ** 2, slope**2, curve**2, click[t], matched[t] ** 2)):
+            sums[i, t + 1] = sums[i, t] + value
+    for i in range(len(out)):
+        t, inputs = _MARGIN + i, out[i]
+        for kind in range(3):
+            for n, reach in enumerate(REACHES):
+                energy = sums[kind, t + reach + 1] - sums[kind, t - reach]
+                inputs[AT.envelope[0] + len(REACHES) * kind + n] = energy / (2 * reach + 1)
+        inputs[AT.matched_power] = 1e-2 * (sums[4, t + 4] - sums[4, t - 3])
+        inputs[AT.from_start], inputs[AT.to_stop] = 1e-3 * (i + 1) ** 2, 1e-3 * (len(out) - i) ** 2
+        inputs[AT.from_peak], inputs[AT.after_peak] = 1e-3 * ((t - top) ** 2 + 1), np.sign(t - top)
+        inputs[AT.matched], inputs[AT.position] = min(max(matched[t], -3.0), 3.0), i / len(out)
+        inputs[AT.energy_so_far] = sums[0, t] / (sums[0, -1] + 1e-9)
+        inputs[AT.curvature_so_far] = sums[2, t + 1] / (sums[2, -1] + 1e-9)
+        for tap in range(-TAPS, TAPS + 1):
+            inputs[AT.tap[TAPS] + tap] = 2 * click[t + tap]
+        for box in range(len(BOXES) - 1):
+            near, far, at = BOXES[box], BOXES[box + 1], AT.mean[0] + 2 * box
+            inputs[at] = 2 * (sums[3, t - near + 1] - sums[3, t - far + 1]) / (far - near)
+            inputs[at + 1] = 2 * (sums[3, t + far] - sums[3, t + near]) / (far - near)
+        for k in range(_OF_SAMPLE, _COUNT):
+            inputs[k] = shared[k]
+
+
+def finish(inputs: Singles) -> Singles:
+    """Take the envelopes' and distances' logarithms, which numpy does many at a time."""
+    logged = len(LOGARITHMIC)
+    inputs[:, :logged] = np.log(np.abs(inputs[:, :logged]) + np.float32(1e-8)) / 4 + 1
+    return inputs

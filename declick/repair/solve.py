@@ -1,4 +1,4 @@
-"""The most probable damage in a group of tracks, given the music's model and the damage's prior.
+"""The most probable damage in a group of spans, given the music's model and the damage's prior.
 
 With x the input and y = x - c the music, it minimises yᵀBy + cᵀQc, with c counted from its likely value in
 the prior's first filter. That is one positive definite system in c.
@@ -8,60 +8,48 @@ import numpy as np
 from numpy import uint64
 
 from declick.models.vectors import add_scaled, copy, dot
-from declick.repair.prior import FILTERS, LEAD, Prior
-from declick.repair.tracks import Tracks, damage_along, filter_along, matched_at, precision_along
-from declick.runtime.arrays import Floats
+from declick.repair.prior import FILTERS, LEAD, Damage, Prior, matched_at
+from declick.runtime.arrays import Floats, Ints
 from declick.runtime.compiled import kernel
 
 _LEAST_PIVOT = 1e-14  # of its diagonal element; anything smaller is rounding error
 
 
 @kernel
-def improve(original: Floats, music: Floats, precisions: Floats, tracks: Tracks, prior: Prior) -> None:
-    """Replace the samples of `tracks` in `music`, a group at a time."""
-    for group in range(len(tracks.groups) - 1):
-        factor, step = normal_equations(original, music, precisions, tracks, group, prior)
+def improve(
+    original: Floats, music: Floats, precisions: Floats, spans: Damage, groups: Ints, prior: Prior
+) -> None:
+    """Replace the samples of `spans` in `music`, a group at a time. Group i begins at span `groups[i]`."""
+    for group in range(len(groups) - 1):
+        first, last = groups[group], groups[group + 1]
+        factor, step = normal_equations(original, music, precisions, spans, first, last, prior)
         substitute(factor, step)
-        subtract(music, tracks, group, step)
-
-
-@kernel
-def subtract(music: Floats, tracks: Tracks, group: int, damage: Floats) -> None:
-    first = tracks.groups[group]
-    for row in range(first, tracks.groups[group + 1]):
-        own = damage[tracks.offset[row] - tracks.offset[first] :]
-        for channel in range(len(music)):
-            add_scaled(
-                music[channel, tracks.start[row] : tracks.stop[row]], -tracks.direction[row, channel], own
-            )
+        for row in range(first, last):
+            samples = music[spans.channel[row], spans.start[row] : spans.stop[row]]
+            add_scaled(samples, -1.0, step[spans.offset[row] - spans.offset[first] :])
 
 
 @kernel
 def normal_equations(
-    original: Floats, music: Floats, precisions: Floats, tracks: Tracks, group: int, prior: Prior
+    original: Floats, music: Floats, precisions: Floats, spans: Damage, first: int, last: int, prior: Prior
 ) -> tuple[Floats, Floats]:
-    """The Cholesky factor of B + Q for a group, and the right side for c's change."""
-    first, last = tracks.groups[group], tracks.groups[group + 1]
-    base, order = tracks.offset[first], precisions.shape[3] // 2
-    size = tracks.offset[last] - base
-    matrix, right, band = np.zeros((size, size)), np.empty(size), np.empty(2 * order + 1)
+    """The Cholesky factor of B + Q for the spans `first` to `last`, and the right side for c's change."""
+    base, precision = spans.offset[first], precisions[spans.model[first]]
+    size, order = spans.offset[last] - base, precision.shape[2] // 2
+    matrix, right = np.zeros((size, size)), np.empty(size)
     for row in range(first, last):
-        start, at, taps = tracks.start[row], tracks.offset[row] - base, filter_along(tracks, row, precisions)
-        click = np.empty(tracks.stop[row] - start)
-        damage_along(tracks, row, original, music, click)
+        channel, start, at = spans.channel[row], spans.start[row], spans.offset[row] - base
+        click = np.empty(spans.stop[row] - start)
         for i in range(len(click)):
-            right[at + i] = matched_at(music, taps, start + i)
-        for other in range(first, row + 1):
-            precision_along(tracks.direction[other], taps, band)
-            for i in range(len(click)):
-                frame = start + i
-                low, high = (
-                    max(tracks.start[other], frame - order),
-                    min(tracks.stop[other], frame + order + 1),
-                )
+            frame = start + i
+            click[i] = original[channel, frame] - music[channel, frame]
+            right[at + i] = matched_at(music, precision, channel, frame)
+            for other in range(first, row + 1):
+                low, high = max(spans.start[other], frame - order), min(spans.stop[other], frame + order + 1)
                 if low < high:
-                    column = tracks.offset[other] - base + low - tracks.start[other]
-                    copy(matrix[at + i, column : column + high - low], band[order + low - frame :])
+                    column = spans.offset[other] - base + low - spans.start[other]
+                    band = precision[channel, spans.channel[other], order + low - frame :]
+                    copy(matrix[at + i, column : column + high - low], band)
         _add_prior(matrix, right, at, click, prior, base + at)
     _factorise(matrix)
     return matrix, right
@@ -69,7 +57,7 @@ def normal_equations(
 
 @kernel
 def _add_prior(matrix: Floats, right: Floats, at: int, click: Floats, prior: Prior, sample: int) -> None:
-    """Add one track's Q at row and column `at`, in the lower triangle. The click is zero outside it."""
+    """Add one span's Q at row and column `at`, in the lower triangle. The click is zero outside it."""
     kinds, taps = FILTERS.shape
     for t in range(len(click)):
         weights = prior.weights[sample + t]

@@ -1,4 +1,4 @@
-"""Settings of the judge."""
+"""Settings of the judge and of the passes that feed it."""
 
 from dataclasses import dataclass
 
@@ -10,8 +10,10 @@ class JudgeSettings(Section):
     prefix = "judge."
 
     enabled: bool = switch(True, "verify each alarm and find its edges; off gives the papers' plain method")
-    second_look: bool = switch(True, "repair faint clicks too, which raised no alarm")
-    coarse_looks: bool = switch(True, "repair dull pops too, which raised no alarm")
+    second_look: bool = switch(
+        True, "look again after a first repair, for the faint clicks it brings to light"
+    )
+    coarse_looks: bool = switch(True, "look at lower sample rates too, for dull pops")
     automatic: bool = switch(
         True, "be stricter where the recording is clean, more sensitive where it crackles"
     )

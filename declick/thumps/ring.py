@@ -122,15 +122,18 @@ def fit_rings(
     audio: Floats,
     bursts: Sequence[tuple[int, int]],
     form: AudioFormat,
+    *,
+    rough: bool = False,
 ) -> list[Ring]:
     """The rings that begin with `bursts`, each a start and a stop, in one or two channels.
 
     Each round refits the music without the rings as last estimated, those of nearby scratches included.
+    A `rough` fit stops after the first round, which has only broad priors.
     """
     scratches = [_Scratch.of(audio, *burst, form) for burst in bursts]
     starts = np.array([start for start, _ in bursts]) / form.frames(STEP_MS)
     rings: dict[int, Ring] = {}
-    for _ in range(_ROUNDS):
+    for _ in range(1 if rough else _ROUNDS):
         for index, scratch in enumerate(scratches):
             low, trusted = scratch.low, np.ones(len(_STEPS))
             for other in np.flatnonzero(np.abs(starts - starts[index]) < _BEFORE + _LONGEST).tolist():

@@ -5,7 +5,7 @@ import numpy as np
 from declick.alarms import Alarms, Kind
 from declick.audio_format import AudioFormat
 from declick.runtime.arrays import Floats
-from declick.thumps.ring import STEP_MS, fit_rings
+from declick.thumps.ring import fit_rings
 
 
 def subtract_thumps(audio: Floats, rows: Alarms, form: AudioFormat) -> Floats:
@@ -17,10 +17,7 @@ def subtract_thumps(audio: Floats, rows: Alarms, form: AudioFormat) -> Floats:
     if not len(thumps):
         return audio
     starts = np.unique(thumps.start).tolist()
-    bursts = [
-        (start, clicks.stop[clicks.start <= start + form.frames(STEP_MS)].max(initial=start))
-        for start in starts
-    ]
+    bursts = [(start, clicks.stop[clicks.start <= start].max(initial=start)) for start in starts]
     rings = dict(zip(starts, fit_rings(audio, bursts, form), strict=True))
     # A row that is given twice counts once, at its greatest length.
     stops = {(row.channel, row.start): row.stop for row in thumps[np.argsort(thumps.stop)]}

@@ -64,7 +64,7 @@ def test_clicks_crackle_and_dull_pops_are_removed(per_second, stretch, least_db)
 
 @pytest.mark.parametrize(
     ("stage", "per_second", "stretch"),
-    [("judge.coarse_looks", 8, 16), ("repair.steps", 60, 1), ("judge.second_look", 300, 1)],
+    [("judge.coarse_looks", 8, 6), ("repair.steps", 60, 1), ("judge.second_look", 300, 1)],
 )
 def test_each_stage_earns_its_place(stage, per_second, stretch):
     clean = music("piano")

@@ -40,7 +40,8 @@ def test_the_floor_is_the_rounding_noise_unless_a_band_is_empty():
     assert -25 < 10 * np.log10(model_floor(band_limited[None], FORM) / 0.01**2) < -12
 
 
-@pytest.mark.parametrize("factor", [1, 2, 6])
-def test_a_dull_pop_keeps_its_shape_and_place_at_a_lower_rate(factor):
-    pop = np.pad(np.hanning(120), 120)[None]
-    assert rates.decimate(pop, factor) == pytest.approx(pop[:, ::factor], abs=0.01)
+def test_a_dull_pop_survives_the_way_down_and_up():
+    pop = np.pad(np.hanning(60), 120)[None]
+    lower = rates.decimate(pop)
+    assert lower == pytest.approx(pop[:, :: rates.FACTOR], abs=0.01)
+    assert rates.interpolate(lower, pop.shape[1]) == pytest.approx(pop, abs=0.01)

@@ -11,6 +11,7 @@ from declick.audio_format import AudioFormat
 from declick.engine.pipeline import repair_chunk, restore_chunk
 from declick.engine.stream import Grid
 from declick.settings import Settings
+from declick.thumps.find import find_scratches
 from declick.thumps.subtract import subtract_thumps
 
 RATE = 44100
@@ -86,6 +87,17 @@ def test_only_the_channels_that_ring_get_a_thump_row(walls):
     restored, rows = restore_chunk(damaged, AudioFormat(RATE, len(walls), 24), Settings())
     assert set(thump_rows(rows).channel) == set(np.flatnonzero(walls))
     assert gain(clean, damaged, restored) > 8
+
+
+def test_a_burst_that_was_repaired_only_in_part_gets_one_whole_row():
+    clean = music()
+    damaged, bursts = scratched(clean, [0.7])
+    part = bursts.replace(stop=bursts.start + 12)
+    declicked = np.where(part.mask(*clean.shape), clean, damaged)
+    rows = find_scratches(damaged, declicked, part, FORM, Settings().thump)
+    whole = rows[rows.kind == Kind.CLICK]
+    assert whole.channel.tolist() == [0, 1]
+    assert np.all(whole.mask(*clean.shape) >= bursts.mask(*clean.shape))
 
 
 def test_a_burst_without_a_ring_gets_no_thump_row():

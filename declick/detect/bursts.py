@@ -1,0 +1,73 @@
+"""Finds bursts of treble that outlast the detectors' alarms, by the power of each millisecond."""
+
+import numpy as np
+
+from declick.alarms import Action, Alarms, Stage
+from declick.audio_format import AudioFormat
+from declick.runtime.arrays import Floats
+from declick.runtime.compiled import kernel
+
+_CELL_MS = 1.0
+_JUMP = 10 ** (15 / 10)  # of the power at a burst's start; it lasts while half of that, in decibels, is left
+_CALM_CELLS = 12  # on each side
+_LEAST_CELLS, _MOST_CELLS = 3, 1000
+_END_CELLS = 5
+_FADED = 0.1  # of its first power: a burst that ends lower has died away
+_SILENT = 4  # times the rounding noise; a sound between digital silences is no burst
+
+
+def find_bursts(audio: Floats, form: AudioFormat, longest_ms: float) -> Alarms:
+    """The bursts in `audio`, channels by frames: alarms for the judge, or too-long rows past `longest_ms`.
+
+    A burst that stops at once, as no note does, has the confidence 1. Only such a one is logged as too long.
+    """
+    cell, rows = form.frames(_CELL_MS), []
+    for channel, samples in enumerate(audio):
+        power = _treble_power(samples, cell) + form.noise_floor
+        if len(power) <= 2 * _CALM_CELLS:
+            continue
+        calm = np.convolve(power, np.full(_CALM_CELLS, 1 / _CALM_CELLS), "valid")
+        # The cell before is skipped: the edge may lie anywhere inside it.
+        rises = np.flatnonzero(power[_CALM_CELLS + 1 :] > _JUMP * calm[:-2]) + _CALM_CELLS + 1
+        last = 0
+        for first in rises.tolist():
+            if first < last:
+                continue
+            level = calm[first - _CALM_CELLS - 1]
+            last = first + int(np.argmax(power[first : first + _MOST_CELLS] < np.sqrt(_JUMP) * level))
+            if last - first < _LEAST_CELLS:
+                continue
+            gated = level > _SILENT * form.noise_floor and _stops_at_once(power, first, last)
+            too_long = (last - first - 1) * _CELL_MS > longest_ms
+            if gated or not too_long:
+                strength = np.sqrt(power[first:last].mean() / level)
+                rows.append((channel, first * cell, last * cell, strength, gated, Action.TOO_LONG * too_long))
+    channels, start, stop, strength, sure, action = np.array(rows).reshape(-1, 6).T
+    return Alarms.of(
+        channels, start, stop, strength=strength, confidence=sure, action=action, stage=Stage.BURST
+    )
+
+
+def _stops_at_once(power: Floats, first: int, last: int) -> bool:
+    """Medians, because a drum hit that has faded may happen to end in a click."""
+    if last - first < _END_CELLS:
+        return False
+    end, after = np.median(power[last - _END_CELLS : last]), np.median(power[last : last + _CALM_CELLS])
+    return bool(end > _JUMP * after and end > _FADED * power[first : first + _END_CELLS].mean())
+
+
+@kernel
+def _treble_power(samples: Floats, cell: int) -> Floats:
+    """The mean square of the second difference, in each whole cell."""
+    power = np.empty(max(len(samples) - 2, 0) // cell)
+    for index in range(len(power)):
+        first, second, third = (
+            samples[index * cell :],
+            samples[index * cell + 1 :],
+            samples[index * cell + 2 :],
+        )
+        total = 0.0
+        for t in range(cell):
+            total += (first[t] - 2 * second[t] + third[t]) ** 2
+        power[index] = total / (6 * cell)
+    return power
