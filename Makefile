@@ -1,5 +1,5 @@
 # Every target sets up what it needs in .venv.
-# AUDIO=DIR gives the benchmarks a folder with music/ and noise/; without it they use synthetic audio.
+# AUDIO=DIR gives the benchmarks a folder of recordings (docs/quality.md); without it they use synthetic audio.
 
 PYTHON ?= python3
 BIN := .venv/bin
