@@ -29,7 +29,7 @@ from scipy import ndimage, signal
 
 from benchmarks import corpus, spiky
 from benchmarks.corpus import MUSIC_RMS, Clip
-from benchmarks.score import band_energy, level_db, masking_threshold, mean_scores, row
+from benchmarks.score import band_energy, level_db, masking_threshold, mean_scores, row, score_corpus
 from declick.audio_format import AudioFormat
 
 RATE, SECONDS = 44100, 6
@@ -125,20 +125,15 @@ def summed_up(scores: list[dict[str, float]]) -> dict[str, float]:
     return mean_scores(scores) | {"worst_db": worst(each[key] for each in scores)}
 
 
+def _score_files(*paths: Path) -> dict[str, float]:
+    return score_audio(*(sf.read(path, always_2d=True)[0] for path in paths))
+
+
 def _print_scores(built: Path, restored: Path, *, each_clip: bool) -> None:
-    for name in (name for name in SETS if (restored / name).is_dir()):
-        scores = []
-        for source in sorted((built / "input" / name).glob("*.flac")):
-            output = restored / name / source.name
-            paths = (
-                source,
-                built / "truth" / name / source.name,
-                output if output.exists() else output.with_suffix(".wav"),
-            )
-            scores.append(score_audio(*(sf.read(path, always_2d=True)[0] for path in paths)))
-            if each_clip:
-                print(row(f"  {source.stem:32}", scores[-1]))
-        print(row(name, summed_up(scores)))
+    for name, scores in score_corpus(built, restored, _score_files):
+        if each_clip:
+            print(*(row(f"  {clip:32}", figures) for clip, figures in scores.items()), sep="\n")
+        print(row(name, summed_up(list(scores.values()))))
 
 
 def main() -> None:

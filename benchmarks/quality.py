@@ -6,7 +6,7 @@ grooves      whole groove noise under music, beside ffmpeg's adeclick and the pa
 stages       the same, with one stage switched off
 presets      the same, with the other presets
 calibration  how many of the rows of each confidence are damage
-cut          clicks that were cut out of recordings
+peers        clicks that were cut out of recordings, beside adeclick
 elsewhere    those with another seed, at other rates and at a lower level
 real         the recordings in noise/, which have no truth: ticks left and samples changed
 """
@@ -35,7 +35,7 @@ from declick.runtime.cores import usable_cores
 from declick.settings import Settings
 from declick.settings.presets import load_preset
 
-TABLES = ("grooves", "stages", "presets", "calibration", "cut", "elsewhere", "real")
+TABLES = ("grooves", "stages", "presets", "calibration", "peers", "elsewhere", "real")
 STAGES = {
     "the judge, and all that follows it": {"judge.enabled": False, "thump.enabled": False},
     "the backward detector": {"detector.direction": "forward"},
@@ -127,13 +127,9 @@ def _outcomes(clip: Clip) -> np.ndarray:
         Alarms.join(piece.alarms for piece in pieces),
     )
     before, after = (np.diff(audio - clip.truth, axis=0, prepend=0) ** 2 for audio in (clip.damaged, output))
-    return np.reshape(
-        [
-            (row.confidence, (before - after)[row.start : row.stop + 1, row.channel].sum() > 0)
-            for row in rows.repaired
-        ],
-        (-1, 2),
-    )
+    gained, rows = before - after, rows.repaired
+    helped = [gained[row.start : row.stop + 1, row.channel].sum() > 0 for row in rows]
+    return np.column_stack([rows.confidence, helped])
 
 
 def print_calibration(audio: Path) -> None:
@@ -196,7 +192,7 @@ def main() -> None:
             print_grooves("preset", presets, audio)
         if "calibration" in wanted:
             print_calibration(audio)
-        if "cut" in wanted:
+        if "peers" in wanted:
             rows = peers | {"`declick apply`, given the true spans": given_the_truth}
             print_table("", {name: (row, clips) for name, row in rows.items()})
         if "elsewhere" in wanted:

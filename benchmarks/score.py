@@ -21,7 +21,7 @@ import re
 import shlex
 import subprocess
 import tempfile
-from collections.abc import Iterator, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from pathlib import Path
 
 import numpy as np
@@ -93,7 +93,9 @@ def score_clip(source: Path, truth_path: Path, restored: Path) -> dict[str, floa
     return score_audio(given, truth, output, [tuple(map(int, row.split(","))) for row in rows], rate)
 
 
-def score_corpus(corpus: Path, restored: Path) -> Iterator[tuple[str, dict[str, dict[str, float]]]]:
+def score_corpus(
+    corpus: Path, restored: Path, score: Callable[[Path, Path, Path], dict[str, float]] = score_clip
+) -> Iterator[tuple[str, dict[str, dict[str, float]]]]:
     """Each set that `restored` holds, with every clip's figures under its name."""
     for folder in sorted((corpus / "input").iterdir()):
         if (restored / folder.name).is_dir():
@@ -101,7 +103,7 @@ def score_corpus(corpus: Path, restored: Path) -> Iterator[tuple[str, dict[str, 
             for source in sorted(folder.glob("*.flac")):
                 output = restored / folder.name / source.name
                 output = output if output.exists() else output.with_suffix(".wav")
-                clips[source.stem] = score_clip(source, corpus / "truth" / folder.name / source.name, output)
+                clips[source.stem] = score(source, corpus / "truth" / folder.name / source.name, output)
             yield folder.name, clips
 
 
