@@ -1,5 +1,5 @@
 # Every target sets up what it needs in .venv.
-# AUDIO=DIR gives the benchmarks a folder of recordings (docs/quality.md); without it they use synthetic audio.
+# AUDIO=DIR gives the benchmarks a folder with music/ and noise/; without it they use synthetic audio.
 
 PYTHON ?= python3
 BIN := .venv/bin
@@ -23,8 +23,8 @@ quality speed scale variants reproductions: .venv/installed-dev
 	$(BENCHMARK).$@ $(ON_AUDIO)
 
 weights: .venv/installed-dev
-	$(TRAINING) judge
-	$(TRAINING) prior
+	$(BIN)/pip install --quiet --editable ".[training]"
+	$(TRAINING)
 
 clean:
 	rm -rf .venv build dist

@@ -1,4 +1,4 @@
-"""Scores `--preset live` with each detector, and measures its delay through real pipes.
+"""Scores `--preset live`, and measures its delay through real pipes.
 
     python -m benchmarks.live [--audio DIR] [--seconds N] [--only scores|delay]
 
@@ -17,12 +17,7 @@ from pathlib import Path
 import numpy as np
 
 from benchmarks import corpus, score
-from declick.alarms import Alarms
-from declick.audio_format import AudioFormat
-from declick.detect.spikes import outliers_of
-from declick.engine.live import Detector, causal_alarms, restore_live, warm_up
-from declick.models.floor import model_floor
-from declick.models.whitening import whiten
+from declick.engine.live import restore_live, warm_up
 from declick.runtime.arrays import Floats
 from declick.settings import Settings
 from declick.settings.presets import load_preset
@@ -32,35 +27,12 @@ START_UP_S = 10  # the command is given this long to load its kernels
 BYTES = 4
 
 
-def filter_alarms(audio: Floats, form: AudioFormat, settings: Settings) -> Alarms:
-    """The cleaning filter on the interpolation error, as in `--preset digital`."""
-    music, tables = whiten(audio, form.rate, model_floor(audio, form)), []
-    for channel in range(len(audio)):
-        at, heights = outliers_of(music, channel, settings.spikes.threshold, form.noise_floor)
-        tables.append(Alarms.of(channel, at, at + 1, strength=heights))
-    return Alarms.join(tables)
-
-
-def both_alarms(audio: Floats, form: AudioFormat, settings: Settings) -> Alarms:
-    return Alarms.join(detect(audio, form, settings) for detect in (causal_alarms, filter_alarms))
-
-
-VARIANTS = {
-    "the preset (forward detector)": (causal_alarms, {}),
-    "cleaning filter": (filter_alarms, {}),
-    "both": (both_alarms, {}),
-    "the preset with coarse looks": (causal_alarms, {"judge.coarse_looks": True}),
-}
-
-
-def scored(clip: corpus.Clip, seconds: float, detector: Detector, settings: Settings) -> dict[str, float]:
+def scored(clip: corpus.Clip, seconds: float, settings: Settings) -> dict[str, float]:
     frames = round(seconds * clip.form.rate)
     given, truth = clip.damaged[:frames], clip.truth[:frames]
     warm_up(settings)
     began = time.process_time()
-    output = np.concatenate(
-        [piece.restored for piece in restore_live([given], clip.form, settings, detector)]
-    )
+    output = np.concatenate([piece.restored for piece in restore_live([given], clip.form, settings)])
     load = (time.process_time() - began) * clip.form.rate / len(given)
     return score.score_audio(given, truth, output, clip.pulses, clip.form.rate) | {"load": load}
 
@@ -68,16 +40,13 @@ def scored(clip: corpus.Clip, seconds: float, detector: Detector, settings: Sett
 def print_scores(audio: Path, seed: int, seconds: float) -> None:
     sets = {name: list(corpus.clips(name, audio, seed)) for name in corpus.SETS}
     print(f"| | {' | '.join(sets)} | load on vinyl |\n{'|---' * (len(sets) + 2)}|")
-    for variant, (detector, changes) in VARIANTS.items():
-        settings, cells = load_preset("live").updated(changes), []
-        means = {
-            name: score.mean_scores([scored(clip, seconds, detector, settings) for clip in clips])
-            for name, clips in sets.items()
-        }
-        for name, mean in means.items():
-            harm = "{error_db:.0f} / {audible:.2f} / {stray:.0f}"
-            cells.append((harm if name == "clean" else "{gain_db:.1f} / {audible:.1f}").format(**mean))
-        print(f"| {variant} | {' | '.join(cells)} | {means['vinyl']['load']:.2f} |", flush=True)
+    means = {
+        name: score.mean_scores([scored(clip, seconds, load_preset("live")) for clip in clips])
+        for name, clips in sets.items()
+    }
+    damaged, clean = "{gain_db:.1f} / {audible:.1f}", "{error_db:.0f} / {audible:.2f} / {stray:.0f}"
+    cells = ((clean if name == "clean" else damaged).format(**mean) for name, mean in means.items())
+    print(f"| live | {' | '.join(cells)} | {means['vinyl']['load']:.2f} |", flush=True)
 
 
 def delays_ms(clip: corpus.Clip) -> Floats:

@@ -119,13 +119,18 @@ class Alarms:
         )
 
     @classmethod
-    def join(cls, tables: Iterable["Alarms"]) -> "Alarms":
-        """All rows of `tables`, in order of start and then channel."""
+    def chain(cls, tables: Iterable["Alarms"]) -> "Alarms":
+        """All rows of `tables`, one table after another."""
         parts = [cls(), *tables]
-        rows = cls(
+        return cls(
             np.concatenate([part._whole for part in parts], 1),
             np.concatenate([part._real for part in parts], 1),
         )
+
+    @classmethod
+    def join(cls, tables: Iterable["Alarms"]) -> "Alarms":
+        """All rows of `tables`, in order of start and then channel."""
+        rows = cls.chain(tables)
         return rows[np.argsort(rows.start * MAX_CHANNELS + rows.channel, kind="stable")]
 
     def replace(self, **columns: ArrayLike) -> "Alarms":

@@ -1,89 +1,66 @@
-"""Fit the judge's network or the prior's, and write its weights into the package.
+"""Fit the three networks, and write their weights into the package.
 
-    python -m training judge && python -m training prior
+    python -m training [NETWORK...]
 
-The prior is fitted on what the judge finds, so it follows any change to the judge. A tenth of the music
-is left out of the judge's fit, to score it on.
+The decision and the prior are fitted on what the judge finds, so they follow any change to the judge.
+Every tenth source of music is left out of the fits, to score them on.
 """
 
 import argparse
-from concurrent.futures import ProcessPoolExecutor
 from functools import partial
-from itertools import chain
-from pathlib import Path
 
 import numpy as np
 
+from declick.judge import events
 from declick.judge import inputs as judge_inputs
-from declick.models.network import WEIGHTS, Network, save
+from declick.models.network import WEIGHTS, save
 from declick.repair import inputs as prior_inputs
-from training import judge, music, prior
-from training.damage import Disc, disc
+from training import decision, judge, prior
+from training.workers import gather, music
 
-JUDGE_ROUNDS = ((100, 1500), (300, 3000), (900, 8000), (4200, 50_000))  # discs, and steps of the fit
-HELD_OUT_DISCS, TRIAL_STEPS = 400, 6000
-PRIOR_DISCS, PRIOR_STEPS = 2000, 24_000
-
-
-def random_disc(
-    path: Path, seed: tuple[int, ...], held_out: bool = False
-) -> tuple[Disc, np.random.Generator]:
-    rng, excerpts = np.random.default_rng(seed), np.load(path, mmap_mode="r")
-    pool = np.flatnonzero((np.arange(len(excerpts)) % 10 == 0) == held_out)
-    return disc(excerpts[rng.choice(pool)], rng), rng
+JUDGE_ROUNDS = ((150, 500), (700, 2000), (4500, 20_000))  # new discs, and steps of the fit
+DECISION_ROUNDS = ((2500, 1000), (5000, 4000))  # the discs of both are kept
+PRIOR_DISCS, PRIOR_STEPS = 2400, 8000
+HELD_OUT_DISCS = 300
+_MOST_MINED = 3.0  # times its usual chance are added for music that is taken for damage
 
 
-def _examples(
-    path: Path, network: Network | None, held_out: bool, seed: tuple[int, ...]
-) -> tuple[list, list]:
-    made, rng = random_disc(path, seed, held_out)
-    return judge.examples(made, network, rng)
-
-
-def fit_judge(path: Path, seed: int) -> Network:
-    rng, network, used = np.random.default_rng(seed), None, slice(-judge.ONSET_COLUMNS)
-    _examples(path, None, False, (seed,))  # compile before the workers fork
-
-    def gather(batch: int, count: int, held_out: bool = False) -> list[np.ndarray]:
-        with ProcessPoolExecutor() as pool:
-            seeds = [(seed, batch, index) for index in range(count)]
-            found = list(pool.map(partial(_examples, path, network, held_out), seeds, chunksize=10))
-        return [np.concatenate(list(chain.from_iterable(column))) for column in zip(*found, strict=True)]
-
+def fit_judge() -> None:
+    network, held_out = None, music().held_out
     for batch, (discs, steps) in enumerate(JUDGE_ROUNDS):
-        features, labels = gather(batch, discs)
-        network = judge.fit(features[:, used], labels, steps, rng)
-        print(
-            f"{len(labels)} spans: cross-entropy {judge.surprise(network, features[:, used], labels):.4f}",
-            flush=True,
-        )
-    unseen, truths = gather(len(JUDGE_ROUNDS), HELD_OUT_DISCS, held_out=True)
-    print(f"{len(truths)} spans of held-out music: {judge.surprise(network, unseen[:, used], truths):.4f}")
-    for name, columns in (("without", used), ("with", slice(None))):
-        trials = [judge.fit(features[:, columns], labels, TRIAL_STEPS, rng) for _ in range(2)]
-        scores = ", ".join(f"{judge.surprise(trial, unseen[:, columns], truths):.4f}" for trial in trials)
-        print(f"two short fits {name} the Wald statistic, held out: {scores}", flush=True)
-    return network
+        table = np.vstack(gather(partial(judge.examples, network=network), ~held_out, batch, discs))
+        network = judge.fit(table, steps, batch)
+    unseen = np.vstack(gather(partial(judge.examples, network=network), held_out, 9, HELD_OUT_DISCS))
+    for name, own in (("fitted", table), ("held-out", unseen)):
+        print(f"judge: {judge.surprise(network, own):.4f} nats on {len(own)} {name} spans", flush=True)
+    save(network, WEIGHTS / "judge.npz", judge_inputs.NAMES)
 
 
-def fit_prior(path: Path, seed: int) -> Network:
-    rng = np.random.default_rng(seed)
-    discs = (random_disc(path, (seed, len(JUDGE_ROUNDS) + 1, index))[0] for index in range(PRIOR_DISCS))
-    damaged = (made for made in discs if (made.damaged != made.truth).any())
-    return prior.fit(prior.lessons(damaged, rng), PRIOR_STEPS, rng)
+def fit_decision() -> None:
+    held_out, source = music().held_out, music().source
+    unseen, seen, chances = gather(decision.cases, held_out, 19, HELD_OUT_DISCS), [], ~held_out
+    for batch, (discs, steps) in enumerate(DECISION_ROUNDS, 10):
+        seen += gather(decision.cases, chances, batch, discs)
+        network = decision.fit(seen, unseen, steps, batch)
+        # Each track, kit or voice is heard more often the more harm was done to it.
+        heard, count = source[[case.excerpt for case in seen]], source.max() + 1
+        harm = np.bincount(heard, [decision.harm(network, case) for case in seen], count)
+        harm = (harm / (np.bincount(heard, minlength=count) + 1))[source]
+        chances = ~held_out * (1 + np.minimum(harm / harm.mean(), _MOST_MINED))
+    save(network, WEIGHTS / "decision.npz", events.NAMES)
+
+
+def fit_prior() -> None:
+    lessons = gather(prior.lessons, ~music().held_out, 20, PRIOR_DISCS)
+    save(prior.fit(lessons, PRIOR_STEPS, 0), WEIGHTS / "prior.npz", prior_inputs.NAMES)
 
 
 def main() -> None:
+    fits = {"judge": fit_judge, "decision": fit_decision, "prior": fit_prior}
     parser = argparse.ArgumentParser(description=__doc__, formatter_class=argparse.RawTextHelpFormatter)
-    parser.add_argument("network", choices=("judge", "prior"))
-    parser.add_argument("--seed", type=int, default=0)
-    args = parser.parse_args()
-    path = Path("build", f"music-{args.seed}.npy")
-    if not path.exists():
-        path.parent.mkdir(exist_ok=True)
-        np.save(path, music.excerpts(args.seed))
-    fit, inputs = (fit_judge, judge_inputs) if args.network == "judge" else (fit_prior, prior_inputs)
-    save(fit(path, args.seed), WEIGHTS / f"{args.network}.npz", inputs.NAMES)
+    parser.add_argument("networks", nargs="*", metavar="NETWORK", help=f"of {', '.join(fits)}; by default all")
+    for name in parser.parse_args().networks or fits:
+        fits[name]()
 
 
 if __name__ == "__main__":

@@ -1,214 +1,312 @@
-"""Random discs for the fit: music through a random transfer, with clicks from a wide synthetic family.
-
-No click here comes from a recording, so the benchmarks' real clicks are all new to the networks.
-"""
+"""Random discs for the fits: music through a random transfer, with damage whose place and shape are known."""
 
 from dataclasses import dataclass
 
 import numpy as np
 from numpy.random import Generator
-from scipy import signal
+from scipy import fft, signal
 
-from declick.alarms import Alarms
+from benchmarks.debian import RATE
+from declick.alarms import Alarms, Kind
 from declick.audio_format import AudioFormat
-from training.music import RATE
+from training import clicks, transfer
+from training.chance import gain, log_uniform, pick
+from training.music import FRAMES, Music
+
+CONDITIONS = {
+    "clean": 21,
+    "nearly clean": 8,
+    "clicks": 22,
+    "worn": 23,
+    "dusty": 14,
+    "scratched": 9,
+    "gouged": 3,
+}
+_SHAPES = 48  # of a family
+_SPECTRUM_MS = 11.6
+_FAINTEST = 3.5  # standard deviations at the output of a filter matched to a click; a fainter one gets no row
+_TAIL_HZ = 400  # a row covers a click as far as it lasts above this frequency,
+_ROW_LEVELS = (0.02, 0.3)  # down to a share of its peak that is the lower the more it stands out
+_MOST_PER_SECOND = 400  # clicks; the fainter rest is grain, and counts as hiss
 
 
 @dataclass(frozen=True)
 class Disc:
-    """Audio is channels by frames."""
+    """Audio is channels by frames. It is the sum of the `truth`, the `clicks` and the `thumps`."""
 
     form: AudioFormat
-    truth: np.ndarray
-    damaged: np.ndarray
-    pulses: Alarms
-    grain: np.ndarray | float = 0.0  # the part of the truth that is tiny clicks
+    audio: np.ndarray
+    clicks: np.ndarray
+    thumps: np.ndarray
+    rows: Alarms  # of the clicks that can be found. A scratch's burst has the kind `THUMP`
+    condition: str
 
 
-def _log_uniform(rng: Generator, low: float, high: float) -> float:
-    return float(np.exp(rng.uniform(np.log(low), np.log(high))))
+@dataclass(frozen=True)
+class _Events:
+    """Each is one of `shapes`, from the frame `at` on, with a height in both channels."""
+
+    shapes: np.ndarray
+    which: np.ndarray
+    at: np.ndarray
+    heights: np.ndarray
+    kind: Kind = Kind.CLICK
+
+    def drawn(self, frames: int) -> np.ndarray:
+        size = self.shapes.shape[1]
+        out = np.zeros((2, frames + 2 * size))
+        for which, at, heights in zip(self.which, self.at + size, self.heights[:, :, None], strict=True):
+            out[:, at : at + size] += heights * self.shapes[which]
+        return out[:, size:-size]
 
 
-def _impact(rng: Generator) -> np.ndarray:
-    """What the stylus meets: one or a few knocks, or a rough stretch."""
-    roughness = rng.random()
-    if roughness < 0.15:
-        length = round(_log_uniform(rng, 3, 60 if roughness > 0.04 else 400))
-        return rng.standard_normal(length) * np.exp(-rng.uniform(0, 4) * np.arange(length) / length)
-    knocks = rng.choice([1, 2, 2, 3, 4])
-    times = 3 + rng.random() + np.append(0, np.cumsum(rng.exponential(_log_uniform(rng, 1, 5), knocks - 1)))
-    heights = np.append(1, rng.normal(0, 0.8, knocks - 1))
-    lags = np.arange(int(times[-1]) + 5) - times[:, None]
-    pulse = np.sinc(lags * rng.uniform(0.6, 1)) * np.exp(-0.5 * (lags / rng.uniform(0.6, 1.8)) ** 2)
-    return heights @ pulse
+def _directions(count: int, rng: Generator, *, mono: bool, lateral: bool = False) -> np.ndarray:
+    """How each click is shared between the channels: one wall, lateral, vertical, or any way."""
+    centres = np.array([0, 0.5, 0.25, -0.25, 0]) * np.pi
+    spreads = np.array([0, 0, 0, 0, 9]) + np.repeat(
+        [pick(rng, (0, 0.05, 0.15)), pick(rng, (0, 0.03, 0.1, 0.3))], [2, 3]
+    )
+    shares = rng.dirichlet([0.5, 0.7 + 2 * mono, 0.2, 0.3])
+    if (
+        lateral or rng.random() < 0.15
+    ):  # the stylus moves sideways only, or the transfer's noise is summed to mono
+        shares, spreads[2] = np.array([0, 1, 0, 0]), pick(rng, (0, 0.02))
+    way = rng.choice(5, count, p=np.append(shares[0] / 2, shares * [0.5, 1, 1, 1]))
+    angle = centres[way] + spreads[way] * rng.normal(size=count)
+    signs = np.where(rng.random(count) < pick(rng, (0.5, 0.5, 0.9, 0.1)), 1, -1)
+    return (signs * np.array([np.cos(angle), np.sin(angle)])).T.round(9)
 
 
-def _played(rng: Generator, chain: np.ndarray) -> np.ndarray:
-    """An impact through the disc's `chain`: de-emphasis, a stylus resonance and a high-pass, or none."""
-    decay, turn, radius, drain = chain * rng.uniform(0.88, 1.04, 4)
-    impact = _impact(rng)
-    click = signal.lfilter([1], [1, -min(decay, 0.97)], np.pad(impact, (0, 200)))
-    if radius:
-        radius = min(radius, 0.96)
-        click = signal.lfilter([1], [1, -2 * radius * np.cos(turn), radius**2], click)
-    if drain:
-        click = signal.lfilter([1, -1], [1, -min(drain, 0.98)], click)
-    return click / np.abs(click).max()
+def _times(per_second: float, frames: int, rate: int, turn: int, rng: Generator) -> np.ndarray:
+    """At random, more often in one part of the turn, and with some clicks close behind others."""
+    weights = np.cumsum(transfer.swell(frames, turn, rng)[::64] ** 2)
+    count = max(rng.poisson(per_second * frames / rate), 1)
+    at = np.searchsorted(weights, rng.uniform(0, weights[-1], count)) * 64 + rng.integers(0, 64, count)
+    follows = rng.random(count) < pick(rng, (0, 0.1, 0.35))
+    return np.where(follows, np.roll(at, 1) + rng.exponential(log_uniform(rng, 5e-4, 1e-2) * rate, count), at)
 
 
-def _cut_out(click: np.ndarray, rng: Generator) -> np.ndarray:
-    """As a click taken from a recording is: cut where its treble ends, with a little of the surface noise."""
-    sharp = np.abs(np.diff(click, 2, prepend=[0, 0]))
-    loud = np.flatnonzero(sharp > sharp.max() / rng.uniform(5, 25))
-    first, last = max(loud[0] - rng.integers(1, 4), 0), min(loud[-1] + rng.integers(1, 5), len(click) - 1)
-    part = click[first:last] - np.linspace(0, click[last], last - first + 2)[1:-1] * rng.uniform(0.5, 1)
-    return part + rng.normal(0, _log_uniform(rng, 0.005, 0.1), len(part)) * np.abs(part).max()
+def _awkward(at: np.ndarray, truth: np.ndarray, rate: int, rng: Generator) -> np.ndarray:
+    """`at`, with some moved to where clicks are hard to find: an end, or the sharpest attack."""
+    if rng.random() < 0.25:
+        at[0] = pick(rng, (rng.integers(30), truth.shape[1] - rng.integers(1, 40)))
+    if rng.random() < 0.35:
+        at[-1] = np.abs(np.diff(truth[0], 2)).argmax() + rng.uniform(-0.001, 0.004) * rate
+    return at
 
 
-def _plain(rng: Generator) -> np.ndarray:
-    """The textbook shapes: a spike, a step, a bump, a damped sine, a noise burst."""
-    length = round(_log_uniform(rng, 1, 50 if rng.random() < 0.7 else 440))
-    t = (np.arange(length) + 0.5) / length
-    fade = np.exp(-rng.uniform(2, 6) * t)
-    shapes = [
-        np.ones(min(length, 30)),
-        np.sin(np.pi * t) ** rng.integers(1, 3),
-        fade * np.cos(_log_uniform(rng, 0.15, 2) * length * t + rng.uniform(0, 6)),
-        fade,
-        rng.standard_normal(length) * [fade, 1, np.sin(np.pi * t)][rng.integers(3)],
+def _turns(frames: int, turn: int, rng: Generator) -> np.ndarray:
+    at = np.arange(rng.integers(min(turn, frames)), frames, turn)
+    return at + rng.normal(0, turn * pick(rng, (1e-4, 1e-3)), len(at))
+
+
+def _crackle(
+    condition: str, shapes: np.ndarray, truth: np.ndarray, rate: int, turn: int, rng: Generator, *, mono: bool
+) -> list[_Events]:
+    """One family of clicks. On a worn disc their heights follow a power law."""
+    per_second = log_uniform(
+        rng,
+        *{"worn": (15, _MOST_PER_SECOND), "dusty": (3, 40), "nearly clean": (0.1, 2)}.get(
+            condition, (2, 120)
+        ),
+    )
+    frames = truth.shape[1]
+    at = _awkward(_times(per_second, frames, rate, turn, rng), truth, rate, rng)
+    if condition in ("worn", "dusty"):
+        slope = rng.uniform(0.6, 1.8)
+        heights = (rng.random(len(at)) + log_uniform(rng, 0.1, 3) / per_second) ** (-1 / slope)
+        heights *= gain(rng, -14 if condition == "worn" else -4, 16) * (per_second / 2) ** (-1 / slope)
+    else:
+        highest = gain(rng, -4 if condition == "nearly clean" else -12, 22)
+        heights = highest * 10 ** (-rng.uniform(10, 38) / 20 * rng.random(len(at)) ** pick(rng, (1, 1, 0.5)))
+    if condition != "nearly clean" and rng.random() < 0.3:
+        returning = _turns(frames, turn, rng)
+        at = np.append(at, returning)
+        heights = np.append(
+            heights, heights.max() * rng.uniform(0.3, 1.5) * rng.uniform(0.7, 1, len(returning))
+        )
+    else:
+        returning = at[:0]
+    wider = np.log(heights) * pick(rng, (0, 0.5, 1.5)) + rng.normal(size=len(at))
+    which = (
+        np.argsort(np.argsort(wider)) * _SHAPES // len(at)
+        if len(at) > 8
+        else rng.integers(_SHAPES, size=len(at))
+    )
+    walls = (
+        _directions(len(at), rng, mono=mono, lateral=condition == "dusty" and rng.random() < 0.7)
+        * np.minimum(heights, 16)[:, None]
+    )
+    if len(returning):
+        which[-len(returning) :], walls[-len(returning) :] = (
+            which[-1],
+            walls[-1] * rng.uniform(0.7, 1, (len(returning), 1)),
+        )
+    # The two walls seldom meet quite the same thing.
+    unlike = pick(rng, (0, 0, 0.1, 0.3, 1)) * (rng.random(len(at)) < pick(rng, (0.3, 1)))
+    across = (walls[:, ::-1] * [1, -1] * (unlike * rng.random(len(at)) * walls.all(axis=1))[:, None])[
+        unlike > 0
     ]
-    return shapes[rng.integers(len(shapes))]
+    at = at.astype(int).clip(0, frames - 1) - round(clicks.LEAD_MS * rate / 1000)
+    other = (which + rng.integers(-4, 5, len(at))).clip(0, _SHAPES - 1)[unlike > 0]
+    return [_Events(shapes, which, at, walls), _Events(shapes, other, at[unlike > 0], across)]
 
 
-def _bank(rng: Generator, rate: int, dull: bool) -> list[np.ndarray]:
-    """One disc's clicks: they share a playback chain, and so look alike."""
-    ringing = rng.random() < (0.7 if rate > 50_000 else 0.3)
-    chain = np.array(
-        [
-            rng.uniform(0, 0.6) if ringing else rng.choice([0, rng.uniform(0.6, 0.95)], p=[0.15, 0.85]),
-            _log_uniform(rng, 0.35, 1.8),
-            rng.uniform(0.65, 0.95) if ringing else rng.choice([0, rng.uniform(0.2, 0.6)]),
-            rng.choice([0, rng.uniform(0.5, 0.9) if ringing else rng.uniform(0.85, 0.99)]),
-        ]
+def _scratches(frames: int, rate: int, turn: int, rng: Generator, *, mono: bool) -> tuple[_Events, _Events]:
+    """Bursts, and the rings that they set off, if any."""
+    at = (
+        _turns(frames, turn, rng)
+        if rng.random() < 0.6
+        else rng.uniform(0, frames, 1 + rng.poisson(frames / rate))
     )
-    plain, cut, bank = rng.choice([0, 0.1, 1], p=[0.5, 0.35, 0.15]), rng.random() < 0.55, []
-    for _ in range(30):
-        click = _plain(rng) if rng.random() < plain else _played(rng, chain)
-        if cut and len(click) > 200 and abs(click[-1]) < 0.01:
-            click = _cut_out(click, rng)
-        heard = np.flatnonzero(np.abs(click) > 0.004 * np.abs(click).max())
-        click = click[heard[0] : heard[-1] + 1]
-        times = min(round(_log_uniform(rng, 1.5, 10) * rate / RATE), rate // 100 // len(click)) if dull else 1
-        if times > 1:
-            click = signal.resample_poly(np.pad(click, 2), times, 1)
-        bank.append(click / np.abs(click).max())
-    return bank
-
-
-def _transfer(music: np.ndarray, rate: int, rng: Generator) -> tuple[np.ndarray, bool]:
-    """The music as an undamaged disc plays it, and whether that disc is mono."""
-    speed = rng.choice([20, 20, 17, 18, 19, 21, 23])
-    audio = signal.resample_poly(music.T.astype(float), speed * round(rate / 2205), 400, axis=1)
-    mono = rng.random() < (0.6 if rate > 50_000 else 0.12)
-    mid, side = audio.mean(axis=0), (audio[0] - audio[1]) / 2 * (0 if mono else rng.choice([1, 1, 1, 0.2]))
-    audio = np.array([mid + side, mid - side])
-    if rng.random() < (0.7 if mono else 0.2):
-        band = [rng.uniform(60, 200), min(_log_uniform(rng, 3500, 12000), 0.45 * rate)]
-        audio = signal.sosfilt(
-            signal.butter(rng.integers(2, 7), band, "bandpass", fs=rate, output="sos"), audio
-        )
-    elif rng.random() < 0.4:
-        audio = signal.lfilter([1, -rng.uniform(0, 0.8)], [1, -rng.uniform(0, 0.8)], audio)
-    audio *= min(10 ** (rng.uniform(-36, -18) / 20) / audio.std(), 0.6 / np.abs(audio).max())
-    hiss = signal.lfilter([1], [1, -rng.uniform(0, 0.92)], rng.standard_normal(audio.shape))
-    if rate > 50_000 and rng.random() < 0.7:
-        hiss = signal.sosfilt(
-            signal.butter(rng.integers(1, 4), rng.uniform(9e3, 24e3), fs=rate, output="sos"), hiss
-        )
-    if mono:
-        hiss = hiss[:1] + _log_uniform(rng, 0.02, 1) * hiss[1:] * [[1], [-1]]
-    level = rng.uniform(-45, -10) if mono else rng.uniform(-75, -28)
-    audio += hiss / hiss.std() * audio.std() * 10 ** (level / 20)
-    return (audio[:1] if rng.random() < 0.15 else audio), mono
-
-
-def _thump(rng: Generator, rate: int) -> np.ndarray:
-    t = np.arange(rate // 8) / rate
+    at, family, lead = (
+        at.astype(int).clip(0, frames - 1),
+        clicks.family(rng, rate, 12),
+        round(clicks.LEAD_MS * rate / 1000),
+    )
+    shapes = np.array([clicks.burst(family, rate, rng) for _ in at])
+    heights = (
+        gain(rng, 6, 23)
+        * rng.uniform(0.6, 1, (len(at), 1))
+        * rng.choice([-1, 1], (len(at), 1)) ** rng.integers(2)
+    )
+    walls = np.array(
+        [1, rng.uniform(0.6, 1)] if mono or rng.random() < 0.4 else _directions(1, rng, mono=mono)[0]
+    )
+    size = log_uniform(rng, 0.15, 0.9) * (rng.random() < 0.8)
+    rings = np.array([clicks.ring(rate, rng) for _ in range(pick(rng, (1, 1, 3)))])
     return (
-        rng.uniform(0.1, 0.5)
-        * np.sin(2 * np.pi * rng.uniform(25, 130) * t)
-        * np.exp(-t / rng.uniform(0.006, 0.025))
+        _Events(shapes, np.arange(len(at)), at - lead, heights * walls, Kind.THUMP if size else Kind.CLICK),
+        _Events(
+            rings, rng.integers(len(rings), size=len(at)), at, pick(rng, (-1, 1)) * size * heights * walls
+        ),
     )
 
 
-def _burst(bank: list[np.ndarray], rate: int, rng: Generator) -> np.ndarray:
-    """Overlapping clicks, 1 to 8 ms in all."""
-    burst = np.zeros(round(_log_uniform(rng, 0.001, 0.008) * rate))
-    for at in np.append(0, rng.integers(0, len(burst), rng.integers(3, 16))):
-        part = bank[rng.integers(len(bank))][: len(burst) - at]
-        burst[at : at + len(part)] += part * rng.normal() * np.exp(-rng.uniform(0, 2) * at / len(burst))
-    return burst / np.abs(burst).max()
+def _gouges(frames: int, rate: int, rng: Generator) -> list[_Events]:
+    events = []
+    for at in rng.integers(0, frames, (1 + rng.poisson(frames / rate), 1)):
+        height, shape = gain(rng, 0, 14), clicks.gouge(rate, rng)
+        for side, walls in enumerate(pick(rng, ([[1, 1]], [[1, 0]], [[0, 1]], [[1, 0], [0, 1]]))):
+            events.append(
+                _Events(shape[None, :: 1 - 2 * side], np.zeros(1, int), at, height * np.array([walls]))
+            )
+    return events
 
 
-def _grain(shape: tuple[int, int], bank: list[np.ndarray], rate: int, rng: Generator) -> np.ndarray:
-    """Worn shellac's hiss, with an RMS of 1: thousands of clicks a second."""
-    grain = np.zeros(shape[1])
-    for click in bank[:6]:
-        knocks = rng.laplace(size=shape[1]) * (rng.random(shape[1]) < _log_uniform(rng, 200, 2000) / rate)
-        grain += signal.oaconvolve(knocks, click)[: shape[1]]
-    return np.tile(grain / grain.std(), (shape[0], 1))
+def _grain(frames: int, rate: int, turn: int, rng: Generator, *, mono: bool) -> np.ndarray:
+    """Thousands of tiny clicks a second, with an RMS of 1."""
+    knocks = rng.laplace(size=(2, frames)) * (rng.random((2, frames)) < log_uniform(rng, 500, 5000) / rate)
+    grain = signal.oaconvolve(knocks, clicks.family(rng, rate, 1), axes=1)[:, :frames]
+    return transfer.between_walls(grain, rng, mono=mono) * transfer.swell(frames, turn, rng)
 
 
-def disc(music: np.ndarray, rng: Generator) -> Disc:
-    rate = int(rng.choice([44100, 48000, 96000, 22050, 11025], p=[0.6, 0.1, 0.18, 0.1, 0.02]))
-    length = len(music) // 3 * (1 if rate > 50_000 else 2)
-    truth, mono = _transfer(music[rng.integers(len(music) - length) :][:length], rate, rng)
-    (channels, frames), level = truth.shape, truth.std()
-    kind = rng.choice(["clean", "clicks", "pops", "mixed", "scratches"], p=[0.25, 0.44, 0.15, 0.11, 0.05])
-    per_second = {"clean": 0, "pops": _log_uniform(rng, 3, 30), "scratches": rng.uniform(1, 4)}.get(
-        kind,
-        _log_uniform(rng, 30, 400) if mono else _log_uniform(rng, 0.5 if rng.random() < 0.35 else 8, 150),
+def _rows(events: _Events, precision: np.ndarray, rate: int, channels: int) -> Alarms:
+    """Where each click lies that a filter matched to it would find. `precision` is that of `_precision`."""
+    size = 2 * (precision.shape[-1] - 1)
+    sharp = np.abs(signal.lfilter([1, -1], [1, -np.exp(-2 * np.pi * _TAIL_HZ / rate)], events.shapes))
+    sharp /= sharp.max(axis=1, keepdims=True) + 1e-30
+    near = events.shapes[:, :size] * np.minimum(np.linspace(2, 0, size), 1)[: sharp.shape[1]]
+    spectra = np.abs(fft.rfft(near, size))[events.which] ** 2
+    there = precision[
+        :, :, ((events.at + sharp.argmax(axis=1)[events.which]) // size).clip(0, precision.shape[2] - 1)
+    ]
+    heights = events.heights[:, :channels]
+    weighted = np.einsum("ijnf,nf->nij", there, spectra) * 2 / size
+    strength = np.sqrt(np.abs(np.einsum("ni,nij,nj->n", heights, weighted, heights)))
+    shares = np.abs(heights) / (np.linalg.norm(heights, axis=1, keepdims=True) + 1e-30)
+    event, channel = np.nonzero(
+        (strength[:, None] > _FAINTEST) & (shares * strength[:, None] > _FAINTEST / 2)
     )
-    bank = _bank(rng, rate, dull=kind == "pops") if per_second else []
-    if kind == "mixed":
-        bursts = [_burst(bank, rate, rng) for _ in range(rng.choice([2, 8]))]
-        bank += _bank(rng, rate, dull=True)[:8] if rng.random() < 0.5 else bursts
-    low = (
-        rng.uniform(-12, 0)
-        if kind == "pops"
-        else rng.uniform(-15, 5)
-        if per_second < 3
-        else rng.uniform(-28, -4)
+    level = np.clip(2 / (strength[event] * shares[event, channel]), *_ROW_LEVELS)
+    above = (
+        sharp[events.which[event], : max(2 * size, sharp.shape[1] * (len(events.at) == 1))] > level[:, None]
     )
-    high, skew = min(low + rng.uniform(15, 38), 22), rng.choice([1, 1, 2.5])
-    grain = np.zeros_like(truth)
-    if mono and per_second > 60 and rng.random() < 0.5:
-        grain = _grain(truth.shape, bank, rate, rng) * level * 10 ** ((low - rng.uniform(3, 15)) / 20)
-        truth += grain
-    both, alike = rng.uniform(0.2, 0.9), rng.choice([0, 0.3, 0.9])
-    if mono and rng.random() < 0.75:
-        both, alike = 1, rng.choice([0.8, 1])
-    spread, noise, rows = rng.choice([0.02, 0.3, 0.3, 0.9]), np.zeros_like(truth), []
-    starts = rng.integers(0, frames, rng.poisson(per_second * frames / rate))
-    if len(starts) > 3 and rng.random() < 0.3:
-        starts[:2] = rng.integers(0, 40), frames - rng.integers(1, 60)
-    for start in starts:
-        peak = level * 10 ** ((low + (high - low) * rng.random() ** skew) / 20) * rng.choice([-1, 1])
-        click, same = bank[rng.integers(len(bank))], rng.random() < alike
-        if kind == "scratches":
-            peak, click, same = np.sign(peak) * level * rng.uniform(3, 13), _burst(bank, rate, rng), True
-            thump = _thump(rng, rate)[: frames - start] * (rng.random() < 0.6)
-            truth[:, start : start + len(thump)] += peak * thump  # another stage's job
-        for channel in range(channels) if rng.random() < both else [rng.integers(channels)]:
-            shape = (click if same else bank[rng.integers(len(bank))])[: frames - start]
-            sign = -1 if not mono and rng.random() < 0.3 else 1
-            noise[channel, start : start + len(shape)] += sign * peak * (1 - spread * rng.random()) * shape
-            rows.append((channel, start, start + len(shape)))
-    if rng.random() < 0.08:  # a band-limited transfer: the clicks went through its filter too
-        edge = rng.uniform(0.3, 0.5) if rate > 50_000 else rng.uniform(0.45, 0.9)
-        taps = signal.firwin(127, edge, window=("kaiser", 9))
-        truth, noise = (signal.oaconvolve(part, taps[None], "same", axes=1) for part in (truth, noise))
-        rows = []
-    form = AudioFormat(rate, channels, 24 if rate > 50_000 or rng.random() < 0.2 else 16)
-    pulses = Alarms.of(*np.array(rows, int).reshape(-1, 3).T)
-    return Disc(form, form.quantise(truth), form.quantise(truth + noise), pulses, grain)
+    start, stop = above.argmax(axis=1), above.shape[1] - above[:, ::-1].argmax(axis=1)
+    return Alarms.of(
+        channel, events.at[event] + start, events.at[event] + stop, strength=strength[event], kind=events.kind
+    )
+
+
+def _precision(truth: np.ndarray, damage: np.ndarray, form: AudioFormat) -> np.ndarray:
+    """Channels by channels by blocks by bins: the inverse spectrum of what hides a click."""
+    size = 2 * fft.next_fast_len(form.frames(_SPECTRUM_MS / 2), True)
+    window = signal.windows.kaiser(size, 9)
+
+    def covariance(audio: np.ndarray) -> np.ndarray:
+        blocks = audio[:, : audio.shape[1] // size * size].reshape(len(audio), -1, size)
+        spectra = fft.rfft(blocks * window / np.linalg.norm(window))
+        return (spectra[:, None] * spectra.conj()).real
+
+    around = covariance(truth)
+    for axis in (2, 3, 3):
+        around = (around + np.roll(around, 1, axis) + np.roll(around, -1, axis)) / 3
+    around += 0.03 * covariance(damage).mean(axis=2, keepdims=True)
+    around += np.eye(len(truth))[:, :, None, None] * (form.noise_floor + 1e-4 * np.trace(around))
+    if len(truth) == 1:
+        return 1 / around
+    (a, b), (_, d) = around
+    return np.array([[d, -b], [-b, a]]) / (a * d - b * b)
+
+
+def disc(
+    music: Music,
+    excerpt: int,
+    seconds: float,
+    rng: Generator,
+    *,
+    condition: str = "",
+    high: float = 0.06,
+    tailless: float = 0.3,
+) -> Disc:
+    """About `seconds` of an excerpt. `high` is the chance of 96 kHz, `tailless` that of such clicks."""
+    condition = condition or pick(rng, list(CONDITIONS), list(CONDITIONS.values()))
+    rate = 96000 if rng.random() < high else pick(rng, (44100, 48000, 32000, 22050, 11025), (76, 13, 2, 7, 2))
+    mono = rng.random() < (0.6 if rate > 50_000 else 0.25)
+    truth = transfer.played(
+        music.passage(excerpt, min(round(seconds * RATE), FRAMES), rng), rate, rng, mono=mono
+    )
+    frames, turn = truth.shape[1], round(pick(rng, transfer.TURNS_S) * rng.uniform(0.96, 1.04) * rate)
+    if rng.random() < (0.4 if condition == "clean" else 0.85):
+        truth += transfer.surface(frames, rate, turn, rng, mono=mono)
+    events, rings = [], []
+    if condition == "scratched":
+        bursts, ringing = _scratches(frames, rate, turn, rng, mono=mono)
+        events, rings = [bursts], [ringing]
+    events += _gouges(frames, rate, rng) if condition == "gouged" else []
+    families = {
+        "clean": (0,),
+        "nearly clean": (1,),
+        "clicks": (1, 1, 2),
+        "worn": (1, 1, 2),
+        "dusty": (1,),
+    }.get(condition, (0, 1))
+    for _ in range(pick(rng, families)):
+        events += _crackle(
+            condition,
+            clicks.family(rng, rate, _SHAPES, tailless, dusty=condition == "dusty"),
+            truth,
+            rate,
+            turn,
+            rng,
+            mono=mono,
+        )
+    damage, thumps = (
+        sum((each.drawn(frames) for each in kind), np.zeros((2, frames))) for kind in (events, rings)
+    )
+    if condition == "worn" and rng.random() < 0.5:
+        truth += _grain(frames, rate, turn, rng, mono=mono) * damage.std() * gain(rng, -25, -3)
+    parts = np.array([truth, damage, thumps])[:, : 1 if rng.random() < (0.4 if mono else 0.05) else 2]
+    if rng.random() < 0.12:  # a lossy codec's filter, or that of a conversion from a lower rate
+        taps = signal.firwin(
+            127, rng.uniform(0.3, 0.5) if rate > 50_000 else rng.uniform(0.45, 0.9), window=("kaiser", 9)
+        )
+        parts = signal.oaconvolve(parts, taps[None, None], "same", axes=2)
+    parts *= min(gain(rng, -36, -14), 0.98 / np.abs(parts.sum(axis=0)).max())
+    scale = parts[1].std() / (damage[: parts.shape[1]].std() + 1e-30)
+    form = AudioFormat(rate, parts.shape[1], 24 if rate > 50_000 or rng.random() < 0.2 else 16)
+    rows = Alarms()
+    if events:
+        precision = _precision(parts[0], parts[1], form) * scale**2
+        rows = Alarms.join(_rows(each, precision, rate, form.channels) for each in events).clipped(0, frames)
+    return Disc(form, form.quantise(parts.sum(axis=0)), parts[1], parts[2], rows, condition)

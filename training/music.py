@@ -1,14 +1,16 @@
 """The clean music that the networks are fitted on. None of it is in the benchmarks.
 
-It comes from Debian's packages: orchestral recordings, drum and percussion samples, random scores played
-on sampled instruments, and spoken words.
+Most comes from Debian's packages: recordings and tracker modules from games, MIDI songs and random scores on
+sampled instruments, drum kits, and spoken words. The rest is synthesised.
 """
 
 import re
 import struct
 import subprocess
 import tempfile
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
+from concurrent.futures import ProcessPoolExecutor
+from functools import partial
 from pathlib import Path
 
 import numpy as np
@@ -16,67 +18,99 @@ import soundfile as sf
 from numpy.random import Generator
 from scipy import signal
 
-from benchmarks import synthetic
+from benchmarks import debian, synthetic
+from benchmarks.debian import RATE
+from training import synthesiser
+from training.chance import gain, pick
 
-PACKAGES = ("wesnoth-1.16-music", "sonic-pi-samples", "fluid-soundfont-gm", "fluidsynth", "ktuberling-data")
-RATE = 44100
-SECONDS = 3
+SECONDS = 10
 FRAMES = RATE * SECONDS
+
+_GAMES = (
+    *("asc-music", "colobot-common-sounds", "fillets-ng-data", "flare-game", "freedink-data", "gunroar-data"),
+    *("fretsonfire-songs-muldjord", "hedgewars-data", "ironseed-data", "mu-cade-data", "neverball-common"),
+    *("noiz2sa-data", "parsec47-data", "pekka-kana-2-data", "pingus-data", "planetblupi-music-ogg"),
+    *("starfighter-data", "supertux-data", "trackballs-data", "tumiki-fighters-data", "tuxmath-data"),
+    *("warmux-data", "warzone2100-music", "wesnoth-1.16-music"),
+)
+_SONGS = ("freedink-data", "openttd-openmsx", "planetblupi-music-midi", "simutrans-data")
+_FONTS = ("fluid-soundfont-gm", "fluid-soundfont-gm", "timgm6mb-soundfont")
+_KITS = ("hydrogen-drumkits", "lmms-common", "sonic-pi-samples")
+_VOICES = ("fillets-ng-data-cs", "fillets-ng-data-nl", "ktuberling-data")
 # The benchmarks' own clips, and samples that are themselves clicks.
-_LEFT_OUT = re.compile("loop_tabla|guit_|vinyl_|glitch_|mehackit|elec_tick|3d_printer|loop_weirdo")
+_LEFT_OUT = re.compile(
+    "loop_tabla|guit_|vinyl_|glitch_|mehackit|elec_tick|3d_printer|loop_weirdo|/shapes/|/wavef"
+)
+_MORE_VOICES = (*_VOICES[:2], "hedgewars-data")
+_OF_A_TRACK, _OF_A_BATCH = 6, 10  # excerpts, at most
+
+Source = Callable[[Generator], Iterator[np.ndarray]]
 
 
-def _files(package: str, suffix: str) -> list[Path]:
-    listed = subprocess.run(["dpkg", "-L", package], capture_output=True, text=True, check=False)
-    if listed.returncode:
-        raise SystemExit(f"the fit needs Debian's packages {', '.join(PACKAGES)}")
-    names = [name for name in listed.stdout.splitlines() if name.endswith(suffix)]
-    return sorted(Path(name) for name in names if not _LEFT_OUT.search(name))
+def _files(packages: tuple[str, ...], suffixes: tuple[str, ...]) -> list[Path]:
+    found = (path for package in packages for path in debian.files(package, suffixes))
+    return [path for path in found if not _LEFT_OUT.search(path.as_posix())]
 
 
-def _stereo(path: Path, start: int = 0, frames: int = -1) -> np.ndarray:
-    audio, rate = sf.read(path, frames, start, always_2d=True)
-    audio = audio if rate == RATE else signal.resample_poly(audio, RATE, rate)
-    return audio[:, [0, -1]]
+def _sample(path: Path) -> np.ndarray:
+    try:
+        audio, rate = sf.read(path, 3 * FRAMES, always_2d=True)
+    except sf.LibsndfileError:
+        return np.zeros((1, 2))
+    audio = (audio if rate == RATE else signal.resample_poly(audio, RATE, rate))[:, [0, -1]]
+    return audio * np.minimum(np.arange(len(audio))[::-1] / 200, 1)[:, None]  # many end with a step
 
 
-def _recordings(count: int, rng: Generator) -> Iterator[np.ndarray]:
-    paths = [path for path in _files("wesnoth-1.16-music", ".ogg") if sf.info(path).duration > 30]
-    for index in rng.integers(len(paths), size=count):
-        start = rng.integers(sf.info(paths[index]).frames - 3 * FRAMES)
-        yield _stereo(paths[index], start, 2 * FRAMES)[:FRAMES]
+def _track(path: Path, rng: Generator) -> Iterator[np.ndarray]:
+    slots = int(debian.seconds(path) / SECONDS)
+    for slot in rng.permutation(slots if slots >= 3 else 0)[:_OF_A_TRACK]:
+        yield debian.decoded(path, slot * SECONDS, SECONDS + 0.1)
 
 
-def _percussion(count: int, rng: Generator) -> Iterator[np.ndarray]:
-    samples = {path.stem: _stereo(path) for path in _files("sonic-pi-samples", ".flac")}
-    loops = [sound for name, sound in samples.items() if name.startswith("loop_")]
-    families = ("drum_", "tabla_", "perc_|drum_|sn_", "bd_|sn_|elec_|bass_|drum_", "ambi_|bass_|misc_|drum_")
-    for _ in range(count):
-        if rng.random() < 0.3:
-            loop = loops[rng.integers(len(loops))]
-            yield loop[(rng.integers(len(loop)) + np.arange(FRAMES)) % len(loop)]
-            continue
-        family = rng.choice(families)
-        kit = [sound for name, sound in samples.items() if re.match(family, name)]
-        pans, mix = rng.uniform(-1, 1, len(kit)) * rng.choice([0, 0.3, 0.9]), np.zeros((FRAMES, 2))
-        for at in rng.integers(0, FRAMES, rng.integers(6, 30)):
-            which = rng.integers(len(kit))
-            hit = kit[which][: FRAMES - at] * (1 + pans[which] * np.array([1, -1]))
-            mix[at : at + len(hit)] += hit * rng.uniform(0.1, 1)
-        yield mix
+def _played(score: bytes, seconds: int, rng: Generator) -> np.ndarray:
+    font = _files((pick(rng, _FONTS),), (".sf2",))[0]
+    with tempfile.NamedTemporaryFile(suffix=".mid") as file:
+        file.write(score)
+        file.flush()
+        options = [
+            "-niq",
+            "-C0",
+            f"-R{rng.integers(2)}",
+            "-r",
+            str(RATE),
+            "-O",
+            "float",
+            "-T",
+            "raw",
+            "-F",
+            "-",
+        ]
+        with subprocess.Popen(
+            ["fluidsynth", *options, font, file.name], stdout=subprocess.PIPE, stderr=subprocess.DEVNULL
+        ) as player:
+            audio = player.stdout.read(seconds * RATE * 8)
+            player.kill()
+    return np.frombuffer(audio, "<f4").reshape(-1, 2)
 
 
-def _score(count: int, rng: Generator) -> bytes:
-    """A MIDI file, 1,000 ticks a second, of `count` passages for one to four random instruments."""
+def _song(path: Path, rng: Generator) -> Iterator[np.ndarray]:
+    audio = _played(path.read_bytes(), 4 * SECONDS, rng)
+    yield from (audio[slot * FRAMES :] for slot in (1, 3))
+
+
+def _score(rng: Generator) -> bytes:
+    """A MIDI file, 1,000 ticks a second, of passages for one to four random instruments."""
     events = []
-    for passage in range(count):
+    for passage in range(_OF_A_BATCH):
         begin, end = passage * SECONDS * 1000, (passage + 1) * SECONDS * 1000
-        for channel in rng.choice([0, 1, 2, 3, 9], rng.choice([1, 1, 2, 3, 4]), replace=False):
-            brass = rng.random() < 0.25  # the hardest case: sharp pitch pulses
-            program = 0 if channel == 9 else rng.integers(56, 72) if brass else rng.integers(119)
+        for channel in rng.choice([0, 1, 2, 3, 9], pick(rng, (1, 1, 2, 3, 4)), replace=False):
+            # Brass and reeds, and basses, have the sharpest pitch pulses.
+            program = (
+                0 if channel == 9 else rng.integers(*pick(rng, ((56, 72), (32, 40), (0, 119)), (3, 1, 6)))
+            )
             events += [(begin, 0xC0 | channel, program), (begin, 0xB0 | channel, 10, rng.integers(20, 108))]
-            events.append((begin, 0xB0 | channel, 91, rng.choice([0, 0, 40, 100])))
-            at, centre, pace = begin, rng.integers(40, 84), rng.uniform(100, 600)
+            events.append((begin, 0xB0 | channel, 91, pick(rng, (0, 0, 40, 100))))
+            at, centre, pace = begin, rng.integers(30, 84), rng.uniform(100, 700)
             while at < end - 100:
                 note = rng.integers(35, 82) if channel == 9 else centre + rng.integers(-7, 8)
                 off = min(at + int(pace * rng.uniform(0.6, 2)), end - 1)
@@ -90,35 +124,104 @@ def _score(count: int, rng: Generator) -> bytes:
     return b"MThd" + struct.pack(">IHHH", 6, 0, 1, 500) + b"MTrk" + struct.pack(">I", len(track)) + track
 
 
-def _instruments(count: int, rng: Generator, folder: Path) -> Iterator[np.ndarray]:
-    (folder / "score.mid").write_bytes(_score(count, rng))
-    font = _files("fluid-soundfont-gm", ".sf2")[0]
-    options = ["-niq", "-C0", "-r", str(RATE), "-O", "float", "-F", folder / "score.wav"]
-    subprocess.run(["fluidsynth", *options, font, folder / "score.mid"], check=True)
-    for passage in range(count):
-        yield _stereo(folder / "score.wav", passage * FRAMES, FRAMES)
+def _instruments(rng: Generator) -> Iterator[np.ndarray]:
+    audio = _played(_score(rng), _OF_A_BATCH * SECONDS, rng)
+    yield from (audio[passage * FRAMES :] for passage in range(_OF_A_BATCH))
 
 
-def _speech(count: int, rng: Generator) -> Iterator[np.ndarray]:
-    words = _files("ktuberling-data", ".ogg") + _files("ktuberling-data", ".wav")
-    speakers = sorted({word.parent for word in words})
-    for index in rng.integers(len(speakers), size=count):
-        own = [word for word in words if word.parent == speakers[index]]
-        said = [_stereo(own[word]) for word in rng.integers(len(own), size=8)]
-        faded = [sound * signal.windows.tukey(len(sound), 0.05)[:, None] for sound in said]
-        yield np.concatenate(faded)[:FRAMES]
+def _percussion(kit: list[Path], rng: Generator) -> Iterator[np.ndarray]:
+    for _ in range(min(len(kit) // 2, _OF_A_BATCH)):
+        samples = [_sample(pick(rng, kit)) for _ in range(pick(rng, (1, 1, 2, 3, 5)))]
+        if len(samples[0]) > 1.5 * RATE and re.search("loop_|beats", str(kit[0])):
+            yield np.resize(samples[0], (FRAMES, 2))
+        else:
+            yield synthesiser.rhythm([sample.copy for sample in samples], FRAMES, rng)
 
 
-def excerpts(seed: int) -> np.ndarray:
-    """Stereo excerpts by frames by channels, at `RATE`, each with an RMS of 1."""
-    rng = np.random.default_rng(seed)
-    with tempfile.TemporaryDirectory() as folder:
-        sounds = [
-            *_recordings(380, rng),
-            *_percussion(400, rng),
-            *_instruments(620, rng, Path(folder)),
-            *_speech(240, rng),
-            *(synthetic.music(kind, SECONDS, RATE, 1000 + n) for kind in synthetic.KINDS for n in range(15)),
-        ]
-    usable = [sound for sound in sounds if len(sound) == FRAMES and sound.std() > 1e-4]
-    return np.array([sound / sound.std() for sound in usable], np.float32)
+def _speech(words: list[Path], rng: Generator) -> Iterator[np.ndarray]:
+    said = [np.zeros((0, 2))]
+    while sum(map(len, said)) < FRAMES:
+        sound = _sample(pick(rng, words))
+        said.append(sound * signal.windows.tukey(len(sound), 0.05)[:, None])
+    yield np.concatenate(said)
+
+
+def _synthesised(rng: Generator) -> Iterator[np.ndarray]:
+    for _ in range(_OF_A_BATCH):
+        tunes, drums = pick(rng, ((1, 0), (0, 1), (0, 3), (2, 0), (1, 2), (2, 4)), (6, 5, 1, 1, 1, 1))
+        parts = [synthesiser.melody(FRAMES, rng) for _ in range(tunes)]
+        parts += [synthesiser.rhythm([synthesiser.drum(rng) for _ in range(drums)], FRAMES, rng)] * (
+            drums > 0
+        )
+        yield sum(part / part.std() * gain(rng, -10, 0) for part in parts)
+
+
+def _ensemble(rng: Generator) -> Iterator[np.ndarray]:
+    yield from (synthetic.music(kind, SECONDS, RATE, rng.integers(1000, 10**6)) for kind in synthetic.KINDS)
+
+
+def _by_folder(paths: list[Path]) -> list[list[Path]]:
+    folders: dict[tuple[Path, bool], list[Path]] = {}
+    for path in paths:
+        folders.setdefault((path.parent, path.name.startswith("loop_")), []).append(path)
+    return [group for group in folders.values() if len(group) > 3]
+
+
+def _sources() -> list[tuple[Source, bool]]:
+    """Each source, and whether it plays alone, so that a disc may give it an accompaniment."""
+    _files(_FONTS, ())
+    tracks = _files(_GAMES, debian.RECORDINGS + debian.MODULES)
+    tracks = [
+        path for path in tracks if path.suffix.lower() in debian.MODULES or path.stat().st_size > 200_000
+    ]
+    kits = _by_folder(_files(_KITS, debian.RECORDINGS))
+    kits += 3 * [kit for kit in kits if len(kit) > 60]
+    return [
+        *((partial(_track, path), False) for path in tracks),
+        *((partial(_song, path), False) for path in _files(_SONGS, (".mid",))),
+        *((partial(_percussion, kit), True) for kit in kits),
+        *((partial(_speech, words), True) for words in _by_folder(_files(_VOICES, debian.RECORDINGS))),
+        *[(_instruments, True)] * 45,
+        *[(_synthesised, True)] * 70,
+        *[(_ensemble, False)] * 15,
+        *(
+            (partial(_speech, words), True)
+            for words in 2 * _by_folder(_files(_MORE_VOICES, debian.RECORDINGS))
+        ),
+    ]
+
+
+def _excerpts(source: Source, seed: tuple[int, int]) -> list[np.ndarray]:
+    sounds = (sound[:FRAMES] for sound in source(np.random.default_rng(seed)))
+    usable = (sound for sound in sounds if len(sound) == FRAMES and sound.std() > 1e-4)
+    return [np.round(sound / np.abs(sound).max() * 32767).astype(np.int16) for sound in usable]
+
+
+class Music:
+    """The excerpts, kept in `folder`. Every tenth source is held out of the fits, to check them on."""
+
+    def __init__(self, folder: Path, seed: int) -> None:
+        samples, index = folder / "music.raw", folder / "music.npy"
+        if not index.exists():
+            folder.mkdir(parents=True, exist_ok=True)
+            sources, alone = zip(*_sources(), strict=True)
+            rows = []
+            with samples.open("wb") as file, ProcessPoolExecutor() as pool:
+                seeds = [(seed, number) for number in range(len(sources))]
+                for number, sounds in enumerate(pool.map(_excerpts, sources, seeds)):
+                    file.writelines(sound.tobytes() for sound in sounds)
+                    rows += [(number % 10 == 0, alone[number], number)] * len(sounds)
+            np.save(index, rows)
+        held_out, alone, self.source = np.load(index).T
+        self.held_out, self.alone = held_out.astype(bool), alone.astype(bool)
+        self.samples = np.memmap(samples, np.int16, "r").reshape(-1, FRAMES, 2)
+
+    def passage(self, excerpt: int, frames: int, rng: Generator) -> np.ndarray:
+        """Channels by `frames` of an excerpt, with an RMS of 1. A lone instrument may be accompanied."""
+        first = rng.integers(FRAMES - frames + 1)
+        audio = self.samples[excerpt, first : first + frames].T + rng.triangular(-1, 0, 1, (1, frames))
+        audio /= audio.std()
+        if self.alone[excerpt] and rng.random() < 0.5:
+            others = np.flatnonzero(~self.alone & (self.held_out == self.held_out[excerpt]))
+            audio += gain(rng, -25, 3) * self.passage(rng.choice(others), frames, rng)
+        return audio / audio.std()

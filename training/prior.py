@@ -4,30 +4,34 @@ If the estimate c solves (B + Q)c = g and the loss has the slope s there, then w
 weight of Q moves the loss by minus the product of w's and c's filtered values.
 """
 
-from collections.abc import Iterable
 from dataclasses import dataclass, replace
 
 import numpy as np
 from numpy.random import Generator
 
-from declick.judge.network import fitted_judge
-from declick.models.floor import model_floor
-from declick.models.network import Network
+from declick.alarms import Alarms
+from declick.engine import stages
+from declick.engine.chunk import Chunk
+from declick.models.network import Fitted
 from declick.models.vectors import copy, dot
-from declick.repair import ends, prior
+from declick.repair import prior
 from declick.repair.bridge import bridged
 from declick.repair.fill import Fill, model_order, widened
 from declick.repair.prior import FILTERS, LEAD, Damage, matched_at
 from declick.repair.solve import normal_equations, substitute
 from declick.runtime.compiled import kernel
 from declick.settings import Settings
-from training.damage import Disc
-from training.judge import judged
-from training.optimiser import Trainer
+from training.chance import pick
+from training.damage import disc
+from training.judge import damage_of
+from training.learning import Learner
+from training.music import Music
 
-SIZES = (64, 48, len(FILTERS) + 1)
-_LONGEST = 480  # frames; longer spans are too slow to fit on
-_DISCS_PER_STEP, _GROUPS_PER_DISC, _SAMPLES_PER_DISC = 6, 8, 300
+_SECONDS = 1.0  # of a disc
+_CONDITIONS = {"clicks": 45, "worn": 30, "dusty": 20, "scratched": 5}
+_RATE, _DECAY = 1.5e-3, 0.02
+_LONGEST = 560  # frames; longer spans are too slow to fit on
+_DISCS_PER_STEP, _GROUPS_PER_DISC, _SAMPLES_PER_DISC = 20, 6, 200
 _HEARD = 0.5  # the weight of the error as the music's model measures it, which follows what is heard
 
 
@@ -40,37 +44,29 @@ class Lesson:
     typical: np.ndarray  # a running mean of one group's two errors
 
 
-def lessons(discs: Iterable[Disc], rng: Generator) -> list[Lesson]:
-    made = []
-    for disc in discs:
-        margin = ends.margin(disc.form)
-        settings = Settings().updated({"repair.order_ms": rng.choice([3, 6, 6, 12, 12])})
-        chunk, found, _ = judged(disc, fitted_judge, settings)
-        original = chunk.audio
-        truth, given = original.copy(), len(disc.pulses) > 0 and rng.random() < 0.25
-        truth[:, margin:-margin] = disc.truth
-        if given:
-            slack = rng.integers(0, rng.choice([1, 1, 8]), (2, len(disc.pulses)))
-            spans = disc.pulses.replace(start=disc.pulses.start - slack[0], stop=disc.pulses.stop + slack[1])
-            spans = spans.shifted(margin).merged()
-        else:
-            spans = widened(found.alarms[found.alarms.confidence > 0.3])
-        spans = spans.clipped(margin, original.shape[1] - margin)
-        if len(spans) < 3 or (spans.stop - spans.start).max() > 2 * _LONGEST:
-            continue
-        guess = (
-            bridged(original, spans)
-            if given
-            else np.where(spans.mask(*original.shape), found.repaired, original)
-        )
-        modelled = found.repaired if given and rng.random() < 0.5 else guess
-        spans = spans[spans.stop - spans.start <= _LONGEST]
-        if len(spans):
-            order, floor = model_order(disc.form, settings.repair), model_floor(disc.damaged, disc.form)
-            made.append(
-                Lesson(Fill.of(original, modelled, spans, order, floor), guess, truth, given, np.zeros(2))
-            )
-    return made
+def lessons(music: Music, excerpt: int, rng: Generator) -> list[Lesson]:
+    """A new disc's lesson, unless it has too few spans: as the judge finds them, or as a list gives them."""
+    condition, given = pick(rng, list(_CONDITIONS), list(_CONDITIONS.values())), rng.random() < 0.2
+    made = disc(music, excerpt, _SECONDS, rng, condition=condition, high=0.12, tailless=0.8 if given else 0.45)
+    changes = {"repair.order_ms": pick(rng, (3, 6, 12), (1, 5, 2)), "sensitivity": 2, "thump.enabled": False}
+    chunk, settings = Chunk.of(made.audio - made.thumps, made.form).continued(), Settings().updated(changes)
+    original, damage, clicks = chunk.audio, damage_of(made, chunk), stages.find_clicks(chunk, Alarms(), settings)
+    spans = widened(clicks.rows.repaired)
+    if given:  # a list covers its clicks whole
+        present = np.abs(damage) > 0 if np.mean(damage != 0) < 0.2 else chunk.from_recording(made.rows).mask(*damage.shape)
+        channel, edges = np.nonzero(np.diff(present, axis=1, prepend=False, append=False))
+        before, after = rng.integers(0, pick(rng, (1, 1, 8)), (2, len(edges) // 2))
+        spans = Alarms.of(channel[::2], edges[::2] - before, edges[1::2] + after).merged(2)
+    spans = spans.clipped(chunk.first, chunk.last)
+    if len(spans) < 3 or (spans.stop - spans.start).max() > 2 * _LONGEST:
+        return []
+    guess = bridged(original, spans) if given else stages.first_repair(chunk, clicks, spans)
+    modelled = clicks.music if given and rng.random() < 0.5 else guess
+    spans = spans[spans.stop - spans.start <= _LONGEST]
+    if not len(spans):
+        return []
+    task = Fill.of(original, modelled, spans, model_order(made.form, settings.repair), chunk.floor)
+    return [Lesson(task, guess, original - damage, given, np.zeros(2))]
 
 
 def _part(task: Fill, first: int, last: int) -> Fill:
@@ -122,43 +118,51 @@ def _improve_and_differentiate(
                 slopes[at + t, len(FILTERS)] = expected.weights[at + t, 0] * w[LEAD + t]
 
 
-def _practise(trainer: Trainer, lesson: Lesson, rng: Generator) -> list[list[np.ndarray]]:
-    """Repair a few of a disc's groups as `fill` does. Returns each step's gradients."""
+def _some_groups(lesson: Lesson, rng: Generator) -> Fill:
     first = max(rng.integers(-_GROUPS_PER_DISC // 4, len(lesson.task.groups) - 1), 0)
     samples = lesson.task.spans.offset[lesson.task.groups[first : first + _GROUPS_PER_DISC + 1]]
-    count = np.count_nonzero(samples[:-1] < samples[0] + _SAMPLES_PER_DISC)
-    task, music, gradients = _part(lesson.task, first, first + count), lesson.music, []
-    where = task.samples()
-    guess = music[where]
-    for step in range(2 + lesson.given):
-        inputs, scale = task.describe(music, first=step == 0, given=lesson.given)
-        values = trainer.forward(inputs)
-        expected = prior.prior_from(values[-1], task.original[where] - music[where], scale)
-        errors, slopes = np.empty((len(task.groups) - 1, 2)), np.empty(values[-1].shape)
-        arrays = task.original, music, lesson.truth, task.precisions, task.spans, task.groups
+    return _part(lesson.task, first, first + np.count_nonzero(samples[:-1] < samples[0] + _SAMPLES_PER_DISC))
+
+
+def _practise(learner: Learner, chosen: list[tuple[Lesson, Fill]], step: int) -> None:
+    """One step of the repair on every task, as `fill` takes it, and the gradients of its loss."""
+    tables, scales = zip(*(task.describe(each.music, first=not step, given=each.given) for each, task in chosen), strict=True)
+    outputs, gradients = prior.outputs(learner, learner.constant(np.concatenate(tables))), []
+    parts = np.split(outputs.detach().numpy(), np.cumsum([len(scale) for scale in scales])[:-1])
+    low, high = np.array(prior.LOG_WEIGHT_RANGE) / prior.LOG_WEIGHT_STEP
+    for (lesson, task), values, scale in zip(chosen, parts, scales, strict=True):
+        where = task.samples()
+        expected = prior.prior_from(values, task.original[where] - lesson.music[where], scale)
+        errors, slopes = np.empty((len(task.groups) - 1, 2)), np.empty(values.shape)
+        arrays = task.original, lesson.music, lesson.truth, task.precisions, task.spans, task.groups
         _improve_and_differentiate(*arrays, expected, lesson.typical, errors, slopes)
+        if step == 1:
+            lesson.typical[:] += (errors.mean(axis=0) - lesson.typical) * (0.3 if lesson.typical.any() else 1)
         slopes[:, :-1] *= prior.LOG_WEIGHT_STEP
         slopes[:, -1] *= scale
-        low, high = np.array(prior.LOG_WEIGHT_RANGE) / prior.LOG_WEIGHT_STEP
-        slopes[:, :-1] += 1e-3 * (values[-1][:, :-1] - np.clip(values[-1][:, :-1], low, high))
-        gradients.append(trainer.gradients(values, slopes * (0.5 if step == 0 else 1)))
-    lesson.typical[:] += (errors.mean(axis=0) - lesson.typical) * (0.3 if lesson.typical.any() else 1)
-    music[where] = guess
-    return gradients
+        slopes[:, :-1] += 1e-3 * (values[:, :-1] - values[:, :-1].clip(low, high))
+        # No one task may throw the step.
+        gradients.append(np.nan_to_num(slopes / max(np.linalg.norm(slopes), 1)))
+    outputs.backward(learner.constant(np.concatenate(gradients) * (1 if step else 0.5) / _DISCS_PER_STEP))
 
 
-def fit(taught: list[Lesson], steps: int, rng: Generator) -> Network:
+def fit(taught: list[Lesson], steps: int, seed: int) -> Fitted:
+    rng = np.random.default_rng(seed)
     examples = [
-        each.task.describe(each.music, first=n % 2 == 0, given=each.given)[0] for n, each in enumerate(taught)
+        _some_groups(each, rng).describe(each.music, first=n % 2 == 0, given=each.given)[0]
+        for n, each in enumerate(taught)
     ]
-    trainer = Trainer(np.concatenate([rows[:: len(rows) // 300 + 1] for rows in examples]), SIZES, 0.01, rng)
+    learner = Learner(np.concatenate(examples), seed, _RATE, _DECAY)
     chances = np.array([min(len(lesson.task.groups), 4 * _GROUPS_PER_DISC) for lesson in taught])
-    usual = np.inf
     for step in range(steps):
-        chosen = rng.choice(len(taught), _DISCS_PER_STEP, p=chances / chances.sum())
-        parts = [part for index in chosen for part in _practise(trainer, taught[index], rng)]
-        gradients = [sum(layer) for layer in zip(*parts, strict=True)]
-        size = np.sqrt(sum(np.sum(gradient**2) for gradient in gradients))
-        usual = size if step == 0 else 0.98 * usual + 0.02 * min(size, 2 * usual)
-        trainer.step([gradient * min(1, 1.5 * usual / size) for gradient in gradients], 3e-3, step / steps)
-    return trainer.network()
+        picked = rng.choice(len(taught), _DISCS_PER_STEP, replace=False, p=chances / chances.sum())
+        chosen = [(taught[index], _some_groups(taught[index], rng)) for index in picked]
+        guesses = [(lesson.music, where := task.samples(), lesson.music[where]) for lesson, task in chosen]
+        for turn in range(2):
+            _practise(learner, chosen, turn)
+        if listed := [each for each in chosen if each[0].given]:
+            _practise(learner, listed, 2)
+        for music, where, guess in guesses:
+            music[where] = guess
+        learner.step(step / steps)
+    return learner.fitted()

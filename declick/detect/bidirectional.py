@@ -7,7 +7,7 @@ import numpy as np
 from declick.alarms import Alarms
 from declick.audio_format import AudioFormat
 from declick.detect.forward import scan_forward
-from declick.detect.fusion import extend, fuse
+from declick.detect.fusion import combine, extend
 from declick.models.track import Track
 from declick.runtime.arrays import Bools, Floats
 from declick.settings.detector import DetectorSettings
@@ -28,6 +28,8 @@ def find_alarms(audio: Floats, form: AudioFormat, settings: DetectorSettings, se
 
 
 def detect(audio: Floats, form: AudioFormat, settings: DetectorSettings, sensitivity: float) -> Detection:
+    if settings.model == "sar-var":  # it serves the judge, and keeps no model to interpolate with
+        settings = replace(settings, model="ar")
     frames = audio.shape[1]
     extension = form.frames(settings.extension_ms) if settings.extension_ms else 0
 
@@ -40,12 +42,7 @@ def detect(audio: Floats, form: AudioFormat, settings: DetectorSettings, sensiti
     forward, forward_tracks = run("forward", audio)
     backward, backward_tracks = run("backward", audio[:, ::-1])
     backward = backward.replace(start=frames - backward.stop, stop=frames - backward.start)
-    if settings.direction == "both":
-        alarms = fuse(
-            forward, backward, settings.fusion, order=settings.order, extension=extension, frames=frames
-        )
-    else:
-        alarms = Alarms.join([forward, backward])
+    alarms = combine(forward, backward, settings, extension, frames)
     if settings.model == "var" and not settings.joint and len(audio) > 1:
         apart = replace(settings, model="ar", semi_causal=False, fusion="union")
         alarms = _without_crosstalk(

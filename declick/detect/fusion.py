@@ -10,6 +10,7 @@ import numpy as np
 
 from declick.alarms import Alarms, Pattern
 from declick.runtime.arrays import Bools, Floats, Ints
+from declick.settings.detector import DetectorSettings
 
 _FAR = 2**40  # beyond any frame: laying the channels this far apart puts them on one axis
 _NEVER = 2**60
@@ -30,6 +31,15 @@ class _Side:
     count: Ints
     start: Ints
     stop: Ints
+
+
+def combine(
+    forward: Alarms, backward: Alarms, settings: DetectorSettings, extension: int, frames: int
+) -> Alarms:
+    """The fusion that `settings` ask for, or the alarms of the one direction that ran."""
+    if settings.direction != "both":
+        return Alarms.join([forward, backward])
+    return fuse(forward, backward, settings.fusion, order=settings.order, extension=extension, frames=frames)
 
 
 def fuse(forward: Alarms, backward: Alarms, rule: str, *, order: int, extension: int, frames: int) -> Alarms:

@@ -50,9 +50,9 @@ class Chunk:
         self.inside(audio)[:] = recorded
         return replace(self, audio=audio)
 
-    def continued(self, alarms: Alarms) -> "Chunk":
-        """The margins filled with music that could have been there, clear of `alarms` at the ends."""
-        return replace(self, audio=ends.extended(self.recorded, self.to_recording(alarms), self.first))
+    def continued(self) -> "Chunk":
+        """The margins filled with music that could have been there."""
+        return replace(self, audio=ends.extended(self.recorded, self.first, self.first))
 
     def from_recording(self, rows: Alarms) -> Alarms:
         return rows.shifted(self.first)

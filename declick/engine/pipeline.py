@@ -1,6 +1,6 @@
 """One chunk in, one chunk and its alarms out. Audio is channels by frames.
 
-    detect forward and backward -> fuse -> judge, in several passes -> threshold -> thumps -> repair
+    detect forward and backward -> fuse -> judge, in several passes -> decide -> thumps -> repair
 
 Whatever a stage computes, only the samples of repaired rows are taken from it.
 """
@@ -42,15 +42,15 @@ def repair_chunk(audio: Floats, spans: Alarms, form: AudioFormat, settings: Sett
 
 
 def _restore_pair(audio: Floats, form: AudioFormat, settings: Settings) -> Result:
-    chunk = Chunk.of(audio, form)
+    chunk = Chunk.of(audio, form).continued()
     bursts = stages.bursts(chunk, settings)
     clicks = stages.find_clicks(chunk, bursts, settings)
-    scratches = stages.scratches(clicks, settings)
+    scratches = stages.scratches(chunk, clicks)
     if len(scratches):
         # A thump's onset passes for a dull pop, so the clicks are judged afresh without it.
-        clicks = stages.find_clicks(stages.without_thumps(chunk, scratches), bursts, settings)
-    chunk = clicks.chunk
-    music, repairs = stages.repair(clicks, scratches, settings)
+        chunk = stages.without_thumps(chunk, scratches)
+        clicks = stages.find_clicks(chunk, bursts, settings.updated({"thump.enabled": False}))
+    music, repairs = stages.repair(chunk, clicks, scratches, settings)
     thumps = scratches[scratches.kind == Kind.THUMP]
     return chunk.cropped(music, Alarms.join([repairs, thumps, stages.unrepaired(clicks.rows, repairs)]))
 

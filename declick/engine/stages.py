@@ -4,32 +4,27 @@ Each is a function of a chunk and the settings, and its tables count the chunk's
 """
 
 from dataclasses import replace
-from typing import NamedTuple
 
 from declick.alarms import Action, Alarms, Kind
 from declick.detect.bidirectional import find_alarms
 from declick.detect.bursts import find_bursts
+from declick.detect.sparse import errors_of, sparse_alarms
 from declick.engine.chunk import Chunk
-from declick.judge.budget import is_over_budget
+from declick.judge.events import gather
 from declick.judge.network import Judge, fitted_judge
-from declick.judge.passes import Findings, examine
-from declick.judge.threshold import decided, with_burst_odds
+from declick.judge.passes import Findings, Hearing, examine
+from declick.judge.verdicts import Verdicts, decide
 from declick.models.floor import model_floor
 from declick.repair.bridge import bridged
 from declick.repair.budget import repair_in_budget
 from declick.repair.fill import fill, widened
-from declick.runtime.arrays import Floats
+from declick.repair.splash import find_splash
+from declick.runtime.arrays import Floats, Singles
 from declick.settings import Settings
-from declick.thumps.find import find_scratches
+from declick.thumps.find import scratch_rows
 from declick.thumps.subtract import subtract_thumps
 
 _LISTED_ROUNDS = 3  # a list of spans comes with no estimate, so its models start poor
-
-
-class Verdicts(NamedTuple):
-    chunk: Chunk  # continued past its ends
-    found: Findings  # every span that was judged, and a first repair
-    rows: Alarms  # those to repair or to log
 
 
 def bursts(chunk: Chunk, settings: Settings) -> Alarms:
@@ -37,64 +32,70 @@ def bursts(chunk: Chunk, settings: Settings) -> Alarms:
     return chunk.from_recording(find_bursts(chunk.recorded, chunk.form, settings.repair.longest_ms))
 
 
-def detect(chunk: Chunk, settings: Settings) -> Alarms:
-    """The forward and the backward detector's alarms, fused."""
+def detect(chunk: Chunk, settings: Settings) -> tuple[Alarms, Singles]:
+    """The forward and the backward detector's alarms, fused, and the sparse vector model's errors."""
+    errors = errors_of(chunk.audio, chunk.form, chunk.floor)
+    if settings.detector.model == "sar-var":
+        return sparse_alarms(errors, chunk.form, settings.detector), errors
     # The sensitivity moves only the threshold, so that a higher one repairs all that a lower one does.
-    return chunk.from_recording(find_alarms(chunk.recorded, chunk.form, settings.detector, 1.0))
+    return find_alarms(chunk.audio, chunk.form, settings.detector, 1.0), errors
 
 
-def judge(
-    chunk: Chunk, alarms: Alarms, settings: Settings, past: Alarms | None = None, by: Judge = fitted_judge
-) -> Findings:
-    """The edges and the confidence of `alarms`, and of what further passes find."""
-    return examine(chunk.audio, alarms, chunk.extent, chunk.floor, settings, past=past, judge=by)
+def passes(
+    chunk: Chunk, long: Alarms, settings: Settings, by: Judge = fitted_judge
+) -> tuple[Hearing, Findings]:
+    """The edges and the confidence of the detectors' alarms, of the `long` bursts, and of what else turns up."""
+    alarms, errors = detect(chunk, settings)
+    hearing = Hearing(chunk.audio, errors, chunk.extent, chunk.floor, settings, judge=by)
+    return hearing, examine(hearing, Alarms.join([alarms, long.repaired]))
 
 
-def threshold(chunk: Chunk, spans: Alarms, settings: Settings) -> Alarms:
-    """Each judged span's action. Those that are probably music are dropped."""
-    return decided(spans, chunk.extent, settings)
-
-
-def find_clicks(chunk: Chunk, long: Alarms, settings: Settings, by: Judge = fitted_judge) -> Verdicts:
+def find_clicks(chunk: Chunk, long: Alarms, settings: Settings) -> Verdicts:
     """Detect, judge and decide, given the chunk's `long` bursts."""
-    alarms = detect(chunk, settings)
-    chunk = chunk.continued(alarms)
-    found = judge(chunk, Alarms.join([alarms, long.repaired]), settings, by=by)
-    rows = threshold(chunk, with_burst_odds(found.alarms, long), settings)
-    rows = Alarms.join([rows, long[long.action == Action.TOO_LONG]])
+    hearing, found = passes(chunk, long, settings)
+    verdicts = decide(hearing, gather(hearing, found, chunk.form))
+    rows = Alarms.join([verdicts.rows, long[long.action == Action.TOO_LONG]])
     too_long = rows.action == Action.TOO_LONG
-    return Verdicts(chunk, found, rows[too_long | (rows.overlapping(rows[too_long]) < 0)])
+    return verdicts._replace(rows=rows[too_long | (rows.overlapping(rows[too_long]) < 0)])
 
 
-def scratches(clicks: Verdicts, settings: Settings) -> Alarms:
+def scratches(chunk: Chunk, clicks: Verdicts) -> Alarms:
     """A thump row for each ring of the tone arm, and a click row for the burst that set it off."""
-    chunk, found, rows = clicks
-    if is_over_budget(found.alarms, chunk.form.rate, chunk.recorded.size):
-        return Alarms()
-    seeds = chunk.to_recording(rows[rows.action != Action.TOO_LONG])
-    return chunk.from_recording(
-        find_scratches(chunk.recorded, chunk.inside(found.repaired), seeds, chunk.form, settings.thump)
-    )
+    return chunk.from_recording(scratch_rows(chunk.recorded, chunk.to_recording(clicks.scratches), chunk.form))
 
 
 def without_thumps(chunk: Chunk, rows: Alarms) -> Chunk:
     return chunk.holding(subtract_thumps(chunk.recorded, chunk.to_recording(rows), chunk.form))
 
 
-def repair(clicks: Verdicts, scratched: Alarms, settings: Settings) -> tuple[Floats, Alarms]:
+def repair(chunk: Chunk, clicks: Verdicts, scratched: Alarms, settings: Settings) -> tuple[Floats, Alarms]:
     """The repaired audio, and the rows of what was repaired in it."""
-    chunk, sure = clicks.chunk, scratched[scratched.kind == Kind.CLICK]
-    spans = Alarms.join([widened(clicks.rows.repaired), sure]).merged().clipped(chunk.first, chunk.last)
-    music = first_repair(chunk, clicks.found, spans)
+    rows = Alarms.join([clicks.rows.repaired, scratched[scratched.kind == Kind.CLICK]])
+    spans = widened(rows).clipped(chunk.first, chunk.last)
+    music = first_repair(chunk, clicks, spans)
     refined, rough, steps = repair_in_budget(spans, chunk.form.rate, chunk.recorded.size, settings.repair)
-    return music, Alarms.join([refine(chunk, music, refined, replace(settings, repair=steps)), rough])
+    repairs = Alarms.join([refine(chunk, music, refined, replace(settings, repair=steps)), rough])
+    return _without_splash(chunk, music, repairs)
 
 
-def first_repair(chunk: Chunk, found: Findings, spans: Alarms) -> Floats:
-    """The chunk's audio with the judge's low-order repair at `spans`."""
-    music, where = chunk.audio.copy(), spans.samples()
-    music[where] = found.repaired[where]
-    return music
+def _without_splash(chunk: Chunk, music: Floats, repairs: Alarms) -> tuple[Floats, Alarms]:
+    music = _only(chunk, music, repairs)
+    if found := find_splash(music, repairs):
+        splash, around = found[0], found[1].clipped(chunk.first, chunk.last).merged()
+        music[around.samples()] -= splash[around.samples()]
+        repairs = Alarms.join([repairs, around]).merged()
+    return music, repairs
+
+
+def first_repair(chunk: Chunk, clicks: Verdicts, spans: Alarms) -> Floats:
+    """The chunk's audio with the judge's rough repair at `spans`."""
+    return _only(chunk, clicks.music, spans)
+
+
+def _only(chunk: Chunk, music: Floats, spans: Alarms) -> Floats:
+    audio, where = chunk.audio.copy(), spans.samples()
+    audio[where] = music[where]
+    return audio
 
 
 def refine(chunk: Chunk, music: Floats, spans: Alarms, settings: Settings) -> Alarms:
@@ -104,7 +105,7 @@ def refine(chunk: Chunk, music: Floats, spans: Alarms, settings: Settings) -> Al
 
 def repair_listed(chunk: Chunk, spans: Alarms, settings: Settings) -> Floats:
     """The audio with `spans` repaired, of which nothing is known but their edges."""
-    guess = chunk.holding(bridged(chunk.recorded, chunk.to_recording(spans))).continued(Alarms())
+    guess = chunk.holding(bridged(chunk.recorded, chunk.to_recording(spans))).continued()
     original, music = guess.holding(chunk.recorded).audio, guess.audio
     floor = model_floor(guess.recorded, chunk.form)
     for remaining in reversed(range(_LISTED_ROUNDS)):

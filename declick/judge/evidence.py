@@ -33,12 +33,27 @@ def _beside(samples: Floats, start: int, stop: int, near: int, far: int, side: i
 
 
 def describe(
-    music: Whitened, original: Floats, raw: Floats, alarms: Alarms, spans: Spans, rate: float
+    music: Whitened, original: Floats, raw: Floats, errors: Singles, alarms: Alarms, spans: Spans, rate: float
 ) -> Singles:
-    """A row for each of `spans`, which `alarms` led to. `raw` is the residual with every click in it."""
+    """A row for each of `spans`, which `alarms` led to.
+
+    `raw` is the residual with every click in it, and `errors` are the detector's.
+    """
     out = np.empty((len(alarms), len(NAMES)), np.float32)
     _describe(music, original, raw, alarms.channel, alarms.start, alarms.stop, spans, float(rate), out)
+    _largest_errors(errors, alarms.channel, spans.start, spans.stop, out)
     return out
+
+
+@kernel
+def _largest_errors(errors: Singles, channel: Ints, start: Ints, stop: Ints, out: Singles) -> None:
+    for row in range(len(channel)):
+        for kind in range(len(errors)):
+            for other in range(2):
+                peak = 0.0
+                for value in errors[kind, (channel[row] + other) % errors.shape[1], start[row] : stop[row]]:
+                    peak = max(peak, abs(value))
+                out[row, AT.error[2 * kind + other]] = np.log(1 + peak)
 
 
 @kernel

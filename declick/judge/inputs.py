@@ -4,6 +4,7 @@ Levels are logarithms of ratios, so none depends on the recording's own. Windows
 """
 
 from declick.models.inputs import columns, each
+from declick.models.residuals import ERRORS
 
 _SIDES, _DIRECTIONS = ("before", "after"), ("forward", "backward")
 _PARTS = ("before", "inside", "after")
@@ -35,11 +36,13 @@ NAMES = (
     *each("unshared", _SIDES),
     "stereo",
     # Other spans' verdicts.
-    *each("density", ("finer", "sure", "wide", "as_large")),
+    *each("density", ("sure", "wide", "as_large")),
     *each("local_density", ("sure", "likely", "all")),
-    *each("verdict", ("finer", "other_finer", "other_earlier")),
+    "other_verdict",
+    # The sparse vector detector's largest errors in the span.
+    *each("error", ERRORS, ("own", "other")),
     # The alarm, and the pass that examines it.
     *each("pattern", ("A1_A4", "A2_A3_A5", "B", "C1", "C2", "D")),
-    *("from_detector", "clear_of_ends", "energy", "inside_attack", "rate", "depth", "first_pass"),
+    *("from_detector", "clear_of_ends", "energy", "inside_attack", "rate", "first_pass"),
 )
 AT = columns(NAMES, __name__)

@@ -2,32 +2,29 @@
 
 One pass fits models to the audio as repaired so far, finds each alarm's edges, and has it judged. The
 second pass re-examines the first one's spans, now that loud clicks no longer spoil the models, and adds
-the faint clicks that have come to light. The same is then done at a third of the rate, and so on down, where
-a dull pop is as sharp as a click.
+the faint clicks that have come to light.
 """
 
 import math
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field
 
 import numpy as np
 
 from declick.alarms import Alarms, Stage, ranges
 from declick.judge import evidence
-from declick.judge.budget import is_over_budget, passes_in_budget
+from declick.judge.budget import passes_in_budget
 from declick.judge.density import Extent
 from declick.judge.edges import GUARD, Search, Spans, find_edges
 from declick.judge.inputs import NAMES
 from declick.judge.network import Case, Judge, fitted_judge, surroundings
-from declick.models import rates
+from declick.models.network import chance
 from declick.models.vectors import robust_power
 from declick.models.whitening import Whitened, whiten
-from declick.runtime.arrays import Floats, Ints
+from declick.runtime.arrays import Bools, Floats, Ints, Singles
 from declick.runtime.compiled import kernel
 from declick.settings import Settings
 
-LOWEST_RATE = 1500
-_LEAST_FRAMES = 2 * GUARD + 64
-_PROGRAMME_STEP = 37  # frames between the samples that give the music's overall level
+PROGRAMME_STEP = 37  # frames between the samples that give the music's overall level
 _PEAK = 3.9  # standard deviations of the matched filter or the residual that raise an alarm in a pass
 _PEAK_BLOCK = 256  # frames that share one level
 _PEAK_GAP = 6  # peaks nearer than this are one alarm
@@ -35,172 +32,109 @@ _LEAST_EVIDENCE = 2.5  # log Bayes factor that is worth the judge's time
 _HOPELESS = 0.01  # a span with less confidence gets no second pass
 _PROMISING = 0.1  # without one span this likely, there is no second pass
 _DENSE = 60  # such spans per channel and second, which earn a third pass
-_ATTACK_FRAMES, _ATTACK_CONFIDENCE = 24, 0.25  # a longer span with less is taken for a note's attack
+_ATTACK_FRAMES = 24  # a longer span that is not likely is taken for a note's attack
 _GLARING = (30, 200)  # the strength of an attack that earns a second pass, and a third
-_PROVISIONAL = 0.3  # spans this likely are repaired for the next pass
+_LIKELY = 0.25  # such spans are repaired for the next pass; a probable span's twin need only be promising
 
 
 @dataclass(frozen=True)
-class Findings:
-    alarms: Alarms  # every span judged
-    repaired: Floats  # the audio with the likely ones repaired
-
-
-@dataclass(frozen=True)
-class _Band:
-    """The audio at one rate, and the verdicts that bear on it, in this rate's frames."""
+class Hearing:
+    """One or two channels by frames, and what every pass over them needs."""
 
     audio: Floats
+    errors: Singles  # the detector's
     extent: Extent
     floor: float
-    judge: Judge
     settings: Settings
-    past: Alarms  # on audio before this, at this rate
-    finer: Alarms  # of the passes at higher rates
-    depth: int
+    past: Alarms = field(default_factory=Alarms)  # verdicts on the stream before, as far as `extent` reaches
+    judge: Judge = fitted_judge
 
     @property
     def longest(self) -> int:
         return math.ceil(self.settings.repair.longest_ms * self.extent.rate / 1000)
 
-    def decimated(self, found: Findings) -> "_Band":
-        step, extent = rates.FACTOR, self.extent
-        known = Alarms.join([self.finer, self.past, found.alarms])
-        known = known[known.confidence > _PROVISIONAL]
-        return replace(
-            self,
-            audio=rates.decimate(found.repaired),
-            extent=Extent(extent.rate / step, extent.channels, extent.first // step, extent.last // step),
-            floor=self.floor / step,
-            past=Alarms(),
-            finer=known.replace(start=known.start // step, stop=known.stop // step + 1),
-            depth=self.depth + 1,
-        )
+
+@dataclass(frozen=True)
+class Findings:
+    alarms: Alarms  # every span judged
+    features: Singles  # of each
+    likely: Bools
+    repaired: Floats  # the audio with the likely ones repaired
 
 
-def examine(
-    audio: Floats,
-    alarms: Alarms,
-    extent: Extent,
-    floor: float,
-    settings: Settings,
-    *,
-    past: Alarms | None = None,
-    judge: Judge = fitted_judge,
-) -> Findings:
-    """Judge `alarms` in one or two channels by frames, and whatever else the passes find.
-
-    If `audio` is a window on a stream, `extent` reaches back over the verdicts of its `past`.
-    """
-    return _descend(_Band(audio, extent, floor, judge, settings, past or Alarms(), Alarms(), 0), alarms)
-
-
-def _descend(band: _Band, alarms: Alarms) -> Findings:
-    """Examine `band`, then at what is left of it at a lower rate."""
-    found, step = _passes(band, alarms), rates.FACTOR
-    room = band.extent.rate >= step * LOWEST_RATE and band.audio.shape[1] >= step * _LEAST_FRAMES
-    over_budget = is_over_budget(found.alarms, band.extent.rate, band.audio.size)
-    if over_budget or not (room and band.settings.judge.coarse_looks):
-        return found
-    lower = band.decimated(found)
-    coarse = _descend(lower, Alarms())
-    spans = coarse.alarms.replace(start=step * (coarse.alarms.start - 1), stop=step * coarse.alarms.stop + 1)
-    if coarse.repaired is not lower.audio:
-        removed = rates.interpolate(lower.audio - coarse.repaired, band.audio.shape[1])
-        found = replace(found, repaired=found.repaired - removed)
-    return replace(found, alarms=Alarms.join([found.alarms, spans]))
-
-
-def _passes(band: _Band, alarms: Alarms) -> Findings:
-    """One pass, a second if it found anything, and a third in dense crackle."""
-    music = whiten(band.audio, band.extent.rate, band.floor, with_matched=band.depth > 0)
+def examine(hearing: Hearing, alarms: Alarms) -> Findings:
+    """One pass over `alarms`, a second if it found anything, and a third in dense crackle."""
+    rate, size = hearing.extent.rate, hearing.audio.size
+    music = whiten(hearing.audio, rate, hearing.floor, with_matched=False)
     raw, attacks = music.residual, Alarms()
-    found = _pass(band, alarms, music, raw, None, attacks)
-    seconds = band.audio.size / band.extent.rate
-    allowed = passes_in_budget(found.alarms, band.extent.rate, band.audio.size)
-    for number, needed, glaring in zip((2, 3), (1, _DENSE * seconds), _GLARING, strict=True):
+    found = _pass(hearing, alarms, music, raw, None, attacks)
+    allowed = passes_in_budget(found.alarms, rate, size)
+    for number, needed, glaring in zip((2, 3), (1, _DENSE * size / rate), _GLARING, strict=True):
         spans = found.alarms
         # A click on a note's attack is dismissed with it, unless it is searched for on its own.
-        attack = (spans.stop - spans.start > _ATTACK_FRAMES) & (spans.confidence < _ATTACK_CONFIDENCE)
+        attack = (spans.stop - spans.start > _ATTACK_FRAMES) & ~found.likely
         suspect = attack & (spans.strength > glaring) & (spans.overlapping(attacks) < 0)
         promising = np.count_nonzero(spans.confidence > _PROMISING) >= needed
-        if not (band.settings.judge.second_look and number <= allowed and (promising or suspect.any())):
+        if not (hearing.settings.judge.second_look and number <= allowed and (promising or suspect.any())):
             break
-        attacks = Alarms.join([attacks, spans[attack]])
-        found = _pass(
-            band,
-            spans[(spans.confidence > _HOPELESS) & ~attack],
-            whiten(found.repaired, band.extent.rate, band.floor),
-            raw,
-            spans,
-            attacks,
-        )
+        attacks, music = Alarms.join([attacks, spans[attack]]), whiten(found.repaired, rate, hearing.floor)
+        found = _pass(hearing, spans[(spans.confidence > _HOPELESS) & ~attack], music, raw, spans, attacks)
     return found
 
 
 def _pass(
-    band: _Band, alarms: Alarms, music: Whitened, raw: Floats, earlier: Alarms | None, attacks: Alarms
+    hearing: Hearing, alarms: Alarms, music: Whitened, raw: Floats, earlier: Alarms | None, attacks: Alarms
 ) -> Findings:
     """`music` is the audio as `earlier` left it; `raw` is the residual with every click still in it."""
-    original, rate = band.audio, band.extent.rate
-    alarms = _candidates(band, alarms, music, again=earlier is not None)
+    original, rate = hearing.audio, hearing.extent.rate
+    alarms = _candidates(hearing, alarms, music, again=earlier is not None)
     tight = alarms.overlapping(attacks) >= 0
-    search = Search(alarms.channel, alarms.start, alarms.stop, tight, band.longest, band.floor)
+    search = Search(alarms.channel, alarms.start, alarms.stop, tight, hearing.longest, hearing.floor)
     spans = find_edges(music, original, search)
     worthy = _distinct(alarms.channel, spans)
-    if band.depth:  # the audio's continuation joins it smoothly only at the full rate
-        worthy = worthy[
-            (spans.start[worthy] > band.extent.first + 1) & (spans.stop[worthy] < band.extent.last - 1)
-        ]
     if not len(worthy):
-        return Findings(Alarms(), original)
+        return Findings(Alarms(), np.zeros((0, len(NAMES)), np.float32), np.zeros(0, np.bool_), original)
     alarms, spans = alarms[worthy], spans.only(worthy)
-    inputs = evidence.describe(music, original, raw, alarms, spans, rate)
+    inputs = evidence.describe(music, original, raw, hearing.errors, alarms, spans, rate)
 
     alarms, lengths = alarms.replace(start=spans.start, stop=spans.stop), spans.stop - spans.start
     where, repairs = alarms.samples(), spans.repairs[ranges(spans.offset, spans.offset + lengths)]
     damage = original[where] - repairs
     energy = np.add.reduceat(damage**2, np.cumsum(lengths) - lengths) / rate
     alarms = alarms.replace(strength=spans.peak, energy=energy)
-    known = Alarms() if earlier is None else Alarms.join([band.past, earlier])
-    columns = surroundings(alarms, band.finer, known, band.extent) | {
-        "energy": np.log(energy / (np.var(original[:, ::_PROGRAMME_STEP]) + band.floor)),
+    known = Alarms() if earlier is None else Alarms.join([hearing.past, earlier])
+    columns = surroundings(alarms, known, hearing.extent) | {
+        "energy": np.log(energy / (np.var(original[:, ::PROGRAMME_STEP]) + hearing.floor)),
         "inside_attack": tight[worthy],
         "rate": np.log(rate / 44100),
-        "depth": band.depth,
         "first_pass": earlier is None,
     }
     for name, values in columns.items():
         inputs[:, NAMES.index(name)] = values
-    odds = band.judge(Case(alarms, inputs, damage, original, band.depth))
-    alarms = alarms.replace(confidence=(1 + np.tanh(odds / 2)) / 2)
+    alarms = alarms.replace(confidence=chance(hearing.judge(Case(alarms, inputs, damage))))
 
-    likely = np.repeat(alarms.confidence > _PROVISIONAL, lengths)
-    if not likely.any():
-        return Findings(alarms, original)
-    repaired = original.copy()
-    repaired[where[0][likely], where[1][likely]] = repairs[likely]
-    return Findings(alarms, repaired)
+    twinned = alarms.replace(channel=1 - alarms.channel).overlapping(alarms[alarms.confidence > 0.5]) >= 0
+    likely = alarms.confidence > np.where(twinned, _PROMISING, _LIKELY)
+    repaired, taken = original.copy() if likely.any() else original, np.repeat(likely, lengths)
+    if likely.any():
+        repaired[where[0][taken], where[1][taken]] = repairs[taken]
+    return Findings(alarms, inputs, likely, repaired)
 
 
-def _candidates(band: _Band, alarms: Alarms, music: Whitened, *, again: bool) -> Alarms:
+def _candidates(hearing: Hearing, alarms: Alarms, music: Whitened, *, again: bool) -> Alarms:
     """`alarms`, and what this pass adds to them."""
-    channels, frames = band.audio.shape
-    stage = Stage.COARSE_LOOK if band.depth else Stage.SECOND_LOOK
-    tables = [alarms]
-    if again or band.depth:
-        for channel in range(channels):
-            at = np.concatenate(
-                [_peaks(errors[channel], band.floor) for errors in (music.matched, music.residual)]
-            )
-            tables.append(Alarms.of(channel, at, at + 1, stage=stage))
+    (channels, frames), tables = hearing.audio.shape, [alarms]
+    for channel in range(channels * again):
+        errors = music.matched[channel], music.residual[channel]
+        at = np.concatenate([_peaks(each, hearing.floor) for each in errors])
+        tables.append(Alarms.of(channel, at, at + 1, stage=Stage.SECOND_LOOK))
     if again and channels == 2:
         # Most damage reaches both walls of the groove.
         likely = alarms[alarms.confidence > 0.5]
-        twins = Alarms.of(1 - likely.channel, likely.start, likely.stop, stage=stage)
+        twins = Alarms.of(1 - likely.channel, likely.start, likely.stop, stage=Stage.SECOND_LOOK)
         tables.append(twins[twins.overlapping(alarms) < 0])
-    first, last = max(band.extent.first, GUARD), min(band.extent.last, frames - GUARD)
-    return Alarms.join(tables).clipped(first, last).merged(_PEAK_GAP, band.longest)
+    first, last = max(hearing.extent.first, GUARD), min(hearing.extent.last, frames - GUARD)
+    return Alarms.join(tables).clipped(first, last).merged(_PEAK_GAP, hearing.longest)
 
 
 def _distinct(channel: Ints, spans: Spans) -> Ints:

@@ -1,5 +1,7 @@
 """The level below which a model must not trust the audio to be silent."""
 
+from typing import NamedTuple
+
 import numpy as np
 
 from declick.audio_format import AudioFormat
@@ -13,15 +15,26 @@ _LOWEST_CLIFF = 12  # bin; below it, music itself falls that steeply
 _BELOW_EDGE = 10 ** (-15 / 10)
 
 
+class Cliff(NamedTuple):
+    """Where the occupied band ends, as after upsampling or lossy coding."""
+
+    power: float  # of a white noise at the level of its last part
+    foot: float  # cycles per frame
+
+
 def model_floor(audio: Floats, form: AudioFormat) -> float:
     """The power of a white noise for the models to assume on top of `audio`, channels by frames.
 
-    It is the rounding noise, unless the audio has an empty band, as after upsampling or lossy coding.
-    No repair of finite length keeps such a band empty, so a model that believed in it would allow none.
-    The floor then lies a little under the level at the edge of the occupied band.
+    It is the rounding noise, unless the audio has an empty band. No repair within a span keeps such a band
+    empty, so a model that believed in it would allow none. The floor then lies a little under its edge.
     """
+    cliff = find_cliff(audio)
+    return max(form.noise_floor, cliff.power * _BELOW_EDGE if cliff else 0.0)
+
+
+def find_cliff(audio: Floats) -> Cliff | None:
     if audio.shape[1] < _SIZE:
-        return form.noise_floor
+        return None
     firsts = np.linspace(0, audio.shape[1] - _SIZE, _SPECTRA).astype(int)
     window = np.kaiser(_SIZE, 14)
     spectra = np.abs(np.fft.rfft(audio[:, firsts[:, None] + np.arange(_SIZE)] * window)) ** 2
@@ -30,6 +43,9 @@ def model_floor(audio: Floats, form: AudioFormat) -> float:
     beyond = np.maximum.accumulate(level[::-1])[::-1]
     falls = level[_LOWEST_CLIFF:-_CLIFF_BINS] > _CLIFF * beyond[_LOWEST_CLIFF + _CLIFF_BINS :]
     if not falls.any():
-        return form.noise_floor
-    edge = level[_LOWEST_CLIFF + falls.argmax()]
-    return max(form.noise_floor, float(edge) * _BELOW_EDGE)
+        return None
+    top, last = _LOWEST_CLIFF + np.flatnonzero(falls)[[0, -1]]
+    return Cliff(
+        float(level[top]),
+        float(np.argmax(_CLIFF * beyond < level[max(last - _CLIFF_BINS // 2, top)]) / _SIZE),
+    )

@@ -1,50 +1,99 @@
-"""The small networks that the judge and the repair ask. `make weights` makes their weights."""
+"""The layers that the networks are built from, and their stored weights, which `make weights` makes.
 
-from dataclasses import dataclass
+A network is a function of `Layers` and its inputs, with a row for each case. The fit calls the same
+function with layers that can learn.
+"""
+
+from collections.abc import Mapping
 from functools import cache
-from itertools import count, takewhile, zip_longest
+from itertools import zip_longest
 from pathlib import Path
-from typing import Any
+from typing import Any, Protocol
 
 import numpy as np
 
 from declick.errors import DeclickError
-from declick.runtime.arrays import Singles
+from declick.runtime.arrays import Floats, Ints, Singles
 
 WEIGHTS = Path(__file__).with_name("weights")
 
-# BLAS multiplies this many rows on the calling thread. More would wake its own threads, which fight the
+Values = Any  # numpy's arrays here, and tensors in the fit
+
+# BLAS does this many multiplications on the calling thread. More would wake its own threads, which fight the
 # chunks' threads and can change the rounding.
-_ROWS = 48
+_MOST_PRODUCTS = 2**18
 
 
-@dataclass(frozen=True)
-class Network:
+class Layers(Protocol):
+    def dense(self, name: str, values: Values, width: int) -> Values:
+        """A weighted sum and a bias, `width` times over."""
+
+    def rectified(self, values: Values) -> Values:
+        """Negative values become 0."""
+
+    def density(self, values: Values, first: Ints, stop: Ints, seconds: Floats) -> Values:
+        """For each row, log(1 + the sum of the other rows from `first` to `stop`, per second)."""
+
+    def constant(self, values: Floats) -> Values:
+        """An array as values."""
+
+
+class Fitted:
+    """`Layers` with stored weights."""
+
+    def __init__(self, weights: Mapping[str, Singles]) -> None:
+        self.weights = {name: np.ascontiguousarray(array, np.float32) for name, array in weights.items()}
+
+    def dense(self, name: str, values: Singles, width: int) -> Singles:
+        out = product(values, self.weights[name])
+        out += self.weights[f"{name}.bias"]
+        return out
+
+    def rectified(self, values: Singles) -> Singles:
+        return np.maximum(values, np.float32(0))
+
+    def density(self, values: Singles, first: Ints, stop: Ints, seconds: Floats) -> Singles:
+        sums = np.pad(np.cumsum(values, axis=0, dtype=np.float64), ((1, 0), (0, 0)))
+        others = np.maximum(sums[stop] - sums[first] - values, 0)
+        return np.log1p(self.constant(others / seconds[:, None]))
+
+    def constant(self, values: Floats) -> Singles:
+        return values.astype(np.float32)
+
+
+def product(values: Singles, weights: Singles) -> Singles:
+    """The matrix product, on the calling thread."""
+    rows = max(_MOST_PRODUCTS // weights.size, 1)
+    whole, out = len(values) // rows * rows, np.empty((len(values), weights.shape[1]), np.float32)
+    np.matmul(
+        values[:whole].reshape(-1, rows, len(weights)),
+        weights,
+        out=out[:whole].reshape(-1, rows, out.shape[1]),
+    )
+    np.matmul(values[whole:], weights, out=out[whole:])
+    return out
+
+
+def chance(odds: Floats | Singles) -> Floats:
+    """The probability that has these log odds."""
+    return np.asarray((1 + np.tanh(np.asarray(odds, np.float64) / 2)) / 2)
+
+
+def perceptron(layers: Layers, values: Values, widths: tuple[int, ...]) -> Values:
     """Dense layers with rectified linear units between them."""
-
-    weights: tuple[Singles, ...]
-    biases: tuple[Singles, ...]
-
-    def __call__(self, inputs: Singles) -> Singles:
-        """Rows by inputs in, rows by outputs out."""
-        rows, width = inputs.shape
-        values = np.zeros((-(-rows // _ROWS), _ROWS, width), np.float32)
-        values.reshape(-1, width)[:rows] = inputs
-        for layer, (weights, biases) in enumerate(zip(self.weights, self.biases, strict=True)):
-            if layer:
-                np.maximum(values, 0, out=values)
-            values = values @ weights
-            values += biases
-        return values.reshape(-1, len(self.biases[-1]))[:rows]
+    names = ("in", *(f"hidden{number}" for number in range(1, len(widths) - 1)), "out")
+    for name, width in zip(names, widths, strict=True):
+        values = layers.dense(name, values if name == "in" else layers.rectified(values), width)
+    return values
 
 
 @cache
-def fitted(name: str, inputs: tuple[str, ...]) -> Network:
+def fitted(name: str, inputs: tuple[str, ...]) -> Fitted:
     """The shipped network `name`, which must have been fitted on exactly these `inputs`."""
     return load(WEIGHTS / f"{name}.npz", inputs)
 
 
-def load(path: Path, inputs: tuple[str, ...]) -> Network:
+def load(path: Path, inputs: tuple[str, ...]) -> Fitted:
     with np.load(path) as stored:
         theirs = stored["inputs"].tolist() if "inputs" in stored else []
         for column, (ours, found) in enumerate(zip_longest(inputs, theirs)):
@@ -53,15 +102,9 @@ def load(path: Path, inputs: tuple[str, ...]) -> Network:
                     f"{path}: was fitted with {found!r} as input {column}, where the code gives {ours!r}; "
                     'install declick again, or run "make weights" if you changed the inputs'
                 )
-        layers = list(takewhile(lambda layer: f"weights{layer}" in stored, count()))
-        return Network(
-            *(tuple(stored[f"{part}{layer}"] for layer in layers) for part in ("weights", "biases"))
-        )
+        return Fitted({name: stored[name] for name in stored if name != "inputs"})
 
 
-def save(network: Network, path: Path, inputs: tuple[str, ...]) -> None:
-    parts = {"weights": network.weights, "biases": network.biases}
-    arrays: dict[str, Any] = {
-        f"{name}{number}": layer for name, layers in parts.items() for number, layer in enumerate(layers)
-    }
+def save(network: Fitted, path: Path, inputs: tuple[str, ...]) -> None:
+    arrays: dict[str, Any] = network.weights
     np.savez(path, inputs=inputs, **arrays)

@@ -33,7 +33,7 @@ def precisions(audio: Floats, centres: Ints, window: int, order: int, floor: flo
         filters = np.empty_like(lagged)
         for correlations, whitening in zip(lagged, filters, strict=True):
             if channels == 2:
-                _whittle(correlations, whitening)
+                whittle(correlations, whitening)
             else:
                 power = levinson(correlations[0, 0], whitening[0, 0])
                 whitening /= np.sqrt(power)
@@ -60,7 +60,7 @@ def _fast_size(least: int) -> int:
 
 
 @kernel
-def _whittle(correlations: Floats, filters: Floats) -> None:
+def whittle(correlations: Floats, filters: Floats) -> None:
     """Levinson's recursion for two channels. `filters` becomes Σ^(-1/2) A, which whitens both jointly.
 
     The backward predictor and the correlations are held reversed, so that every loop runs forward.

@@ -1,4 +1,4 @@
-"""Down to a third of the sample rate, and back."""
+"""Down to a fraction of the sample rate, and back."""
 
 import numpy as np
 
@@ -6,36 +6,43 @@ from declick.models.vectors import add_scaled, correlate
 from declick.runtime.arrays import Floats
 from declick.runtime.compiled import kernel
 
-FACTOR = 3
-REACH = 12  # frames at the higher rate, to each side
-
-# A short filter keeps a click short. The little aliasing that it lets through is only more noise.
-_LOW_PASS = np.sinc(np.arange(-REACH, REACH + 1) / FACTOR) * np.kaiser(2 * REACH + 1, 5)
-_LOW_PASS /= _LOW_PASS.sum()
+REACH = 4  # frames at the lower rate, to each side
 
 
-def decimate(audio: Floats) -> Floats:
-    """Channels by frames. Frame t of the result lies at frame `FACTOR * t` of `audio`."""
-    frames = audio.shape[1] // FACTOR
-    padded = np.pad(audio, ((0, 0), (REACH, REACH)), mode="edge")
+def _low_pass(factor: int) -> Floats:
+    """A short filter keeps a click short. The little aliasing that it lets through is only more noise."""
+    lags = np.arange(-factor * REACH, factor * REACH + 1)
+    taps = np.sinc(lags / factor) * np.kaiser(len(lags), 5)
+    return np.asarray(taps / taps.sum())
+
+
+def decimate(audio: Floats, factor: int) -> Floats:
+    """Channels by frames. Frame t of the result lies at frame `factor * t` of `audio`."""
+    if factor == 1:
+        return audio
+    frames, taps = audio.shape[1] // factor, _low_pass(factor)
+    padded = np.pad(audio, ((0, 0), (factor * REACH,) * 2), mode="edge")
     out, part = np.zeros((len(audio), frames)), np.empty(frames)
     for samples, total in zip(padded, out, strict=True):
-        for phase in range(FACTOR):
-            correlate(samples[phase::FACTOR].copy(), _LOW_PASS[phase::FACTOR].copy(), part)
+        for phase in range(factor):
+            correlate(samples[phase::factor].copy(), taps[phase::factor].copy(), part)
             total += part
     return out
 
 
-def interpolate(sparse: Floats, frames: int) -> Floats:
+def interpolate(sparse: Floats, factor: int, frames: int) -> Floats:
     """`decimate` undone, to `frames` frames, for audio that is zero nearly everywhere."""
-    out = np.zeros((len(sparse), frames + 2 * REACH))
+    if factor == 1:
+        return sparse
+    reach = factor * REACH
+    out = np.zeros((len(sparse), frames + 2 * reach))
     for samples, total in zip(sparse, out, strict=True):
-        _spread(samples, FACTOR * _LOW_PASS, total)
-    return out[:, REACH:-REACH]
+        _spread(samples, factor * _low_pass(factor), factor, total)
+    return out[:, reach:-reach]
 
 
 @kernel
-def _spread(samples: Floats, taps: Floats, out: Floats) -> None:
+def _spread(samples: Floats, taps: Floats, factor: int, out: Floats) -> None:
     for t in range(len(samples)):
         if samples[t] != 0.0:
-            add_scaled(out[FACTOR * t : FACTOR * t + len(taps)], samples[t], taps)
+            add_scaled(out[factor * t : factor * t + len(taps)], samples[t], taps)

@@ -2,7 +2,7 @@
 
 from numpy import uint64
 
-from declick.runtime.arrays import Floats
+from declick.runtime.arrays import Floats, Singles
 from declick.runtime.compiled import kernel
 
 _CLIP = 2.5**2  # a square above this many times the power counts as only this many
@@ -25,7 +25,7 @@ def add_scaled(target: Floats, gain: float, source: Floats) -> None:
 
 
 @kernel
-def copy(target: Floats, source: Floats) -> None:
+def copy(target: Floats | Singles, source: Floats) -> None:
     for i in range(len(target)):
         target[i] = source[i]
 
@@ -46,7 +46,7 @@ def loudest(samples: Floats) -> int:
 
 
 @kernel
-def robust_power(samples: Floats) -> float:
+def robust_power(samples: Floats | Singles) -> float:
     """The power that `samples` would have without their few outliers: Huber's estimate of scale."""
     count = max(len(samples), 1)
     total = 0.0

@@ -12,24 +12,41 @@ _HISTORY = 4096  # frames that a continuation is modelled on
 _FRAMES_PER_COEFFICIENT = 32
 _RIDGE = 1e-10
 _LONGEST_LINE = 128  # frames; a shorter gap is bridged by a straight line
+_END, _SOFT_EDGE = 48, 3  # frames
+_GLARING = 8.0  # standard deviations
 
 
 def continuation(history: Floats, count: int) -> Floats:
     """`count` samples that could follow `history`: its AR model, driven by noise at its own level."""
+    if len(history) < _FRAMES_PER_COEFFICIENT:
+        return np.full(count, history[-1] if len(history) else 0.0)
+    taps, residual = _modelled(history)
+    noise = np.sqrt(robust_power(residual)) * np.random.default_rng(0).standard_normal(count)
+    samples = np.concatenate([history[1 - len(taps) :], noise])
+    _synthesise(taps[:-1], samples)
+    return samples[len(taps) - 1 :]
+
+
+def unexpected_end(history: Floats) -> int:
+    """How many of the last frames lie at or after a glaring prediction error."""
+    if len(history) < 4 * _END:
+        return 0
+    _, residual = _modelled(history)
+    glaring = np.flatnonzero(residual[-_END:] ** 2 > _GLARING**2 * robust_power(residual))
+    return _END + _SOFT_EDGE - int(glaring[0]) if len(glaring) else 0
+
+
+def _modelled(history: Floats) -> tuple[Floats, Floats]:
+    """The taps of the prediction-error filter at the end of `history`, oldest first, and its last errors."""
     history = np.ascontiguousarray(history[-_HISTORY:])
     order = len(history) // _FRAMES_PER_COEFFICIENT
-    if order == 0:
-        return np.full(count, history[-1] if len(history) else 0.0)
     autocorrelation, model = np.empty(order + 1), np.empty(order + 1)
     autocorrelate(history * np.hanning(len(history)), autocorrelation)
     autocorrelation[0] *= 1 + _RIDGE
     levinson(autocorrelation, model)
     taps, residual = model[::-1].copy(), np.empty(min(len(history) - order, _HISTORY // 4))
     correlate(history[-len(residual) - order :], taps, residual)
-    noise = np.sqrt(robust_power(residual)) * np.random.default_rng(0).standard_normal(count)
-    samples = np.concatenate([history[-order:], noise])
-    _synthesise(taps[:-1], samples)
-    return samples[order:]
+    return taps, residual
 
 
 @kernel

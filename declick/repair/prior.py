@@ -11,6 +11,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from declick.models.network import Layers, Values, perceptron
 from declick.models.vectors import dot, loudest
 from declick.repair.inputs import AT, BOXES, LOGARITHMIC, NAMES, OF_SAMPLE, REACHES, TAPS, WIDTHS
 from declick.runtime.arrays import Floats, Ints, Singles
@@ -34,6 +35,7 @@ LEAD = 2  # taps before the weighted sample
 LOG_WEIGHT_STEP = 3.0  # of one unit of the network's output
 LOG_WEIGHT_RANGE = (-12.0, 24.0)
 
+_WIDTHS = (64, 48, len(FILTERS) + 1)
 _MARGIN = BOXES[-1] + 1
 _COUNT, _OF_SAMPLE = len(NAMES), len(OF_SAMPLE)
 
@@ -53,6 +55,11 @@ class Damage(NamedTuple):
 class Prior(NamedTuple):
     weights: Floats  # samples by FILTERS
     value: Floats  # what the first filter's output is drawn to
+
+
+def outputs(layers: Layers, inputs: Values) -> Values:
+    """For each sample, a log weight for each filter and a likely value."""
+    return perceptron(layers, inputs, _WIDTHS)
 
 
 def prior_from(outputs: Singles, estimate: Floats, scale: Floats) -> Prior:

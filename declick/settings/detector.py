@@ -10,9 +10,9 @@ class DetectorSettings(Section):
     prefix = "detector."
 
     model: str = choice(
-        "ar",
-        ("ar", "sar", "ar-ewls", "var"),
-        "the predictor: plain, with pitch, per sample, or across channels",
+        "sar-var",
+        ("sar-var", "ar", "sar", "ar-ewls", "var"),
+        "the predictor: with pitch and across channels, plain, with pitch, per sample, or across channels",
     )
     order: int = number(10, 2, 40, "past samples that predict the next one")
     memory_ms: float = number(20.0, 1, 500, "how long the model remembers the music")

@@ -3,32 +3,51 @@ import pytest
 
 from declick.errors import DeclickError
 from declick.models.inputs import columns, each
-from declick.models.network import Network, load, save
+from declick.models.network import Fitted, load, save
 
 NAMES = ("length", *each("level", ("before", "after")))
 
 
+RNG = np.random.default_rng(0)
+SHAPES = {"a": (3, 5), "a.bias": 5, "b": (3, 9), "b.bias": 3}
+WEIGHTS = {name: RNG.standard_normal(shape).astype(np.float16) for name, shape in SHAPES.items()}
+VALUES = RNG.standard_normal((40_000, 3), np.float32)
+
+
 @pytest.fixture
 def stored(tmp_path):
-    rng = np.random.default_rng(0)
-    weights = tuple(rng.standard_normal(shape, np.float32) for shape in ((3, 5), (5, 2)))
-    network = Network(weights, tuple(rng.standard_normal(size, np.float32) for size in (5, 2)))
-    save(network, tmp_path / "net.npz", NAMES)
-    return network, tmp_path / "net.npz"
+    save(Fitted(WEIGHTS), tmp_path / "net.npz", NAMES)
+    return tmp_path / "net.npz"
 
 
-def test_a_stored_network_computes_its_layers(stored):
-    network, path = stored
-    inputs = np.random.default_rng(1).standard_normal((100, 3), np.float32)
-    hidden = np.maximum(inputs @ network.weights[0] + network.biases[0], 0)
-    expected = hidden @ network.weights[1] + network.biases[1]
-    np.testing.assert_allclose(load(path, NAMES)(inputs), expected, atol=1e-5)
+def test_a_stored_dense_layer_is_a_product_and_a_bias(stored):
+    expected = VALUES.astype(float) @ WEIGHTS["a"] + WEIGHTS["a.bias"]
+    np.testing.assert_allclose(load(stored, NAMES).dense("a", VALUES, 5), expected, atol=1e-5)
+
+
+@pytest.mark.parametrize("reach", [1, 4])
+def test_a_convolution_sees_only_its_own_segment(reach):
+    def convolved(part):
+        padded, taps = np.pad(np.maximum(part, 0), ((reach, reach), (0, 0))), np.split(WEIGHTS["b"], 3, 1)
+        return part + WEIGHTS["b.bias"] + sum(padded[k * reach :][: len(part)] @ taps[k] for k in range(3))
+
+    segments = np.repeat([0, 1, 2], [9, 2, 19])
+    expected = np.concatenate([convolved(VALUES[:30][segments == own]) for own in range(3)])
+    np.testing.assert_allclose(
+        Fitted(WEIGHTS).convolved("b", VALUES[:30], reach, segments), expected, atol=1e-5
+    )
+
+
+def test_a_density_counts_the_other_rows_per_second():
+    first, stop, seconds = np.array([0, 0, 2]), np.array([2, 3, 3]), np.array([0.5, 2.0, 1.0])
+    found = Fitted({}).density(np.array([[1.0], [2.0], [4.0]], np.float32), first, stop, seconds)
+    np.testing.assert_allclose(np.expm1(found[:, 0]), [4, 2.5, 0], atol=1e-6)
 
 
 @pytest.mark.parametrize("names", [NAMES[:2], NAMES[::-1], (*NAMES, "new"), ("width", *NAMES[1:])])
 def test_weights_for_other_inputs_are_refused(stored, names):
     with pytest.raises(DeclickError, match=r"net\.npz: was fitted with"):
-        load(stored[1], names)
+        load(stored, names)
 
 
 def test_names_lead_to_their_columns():

@@ -1,0 +1,61 @@
+"""The last word on each event: damage or music, given all the other events of the passage?
+
+A disc's clicks come in numbers and resemble each other, so an event is judged by how many there are of its
+kind. The network finds the kinds itself. That is the automatic threshold: strict in a clean recording, and
+lenient where such clicks abound.
+"""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from declick.models.network import Layers, Values
+from declick.runtime.arrays import Floats, Ints
+
+REACHES_S = (0.04, 0.4, 6.0)  # to each side of an event
+_LEAST_S = 0.02
+_WIDTH, _KINDS, _LAST_WIDTH = 128, 16, 64
+
+
+class Neighbours(NamedTuple):
+    """Reaches by events: the range of events that count, and the seconds in which they lie."""
+
+    first: Ints
+    stop: Ints
+    seconds: Floats
+
+    @classmethod
+    def of(cls, times: Floats, begin: float, end: float | Floats) -> "Neighbours":
+        """Of events at `times`, in a recording that is known from `begin` to `end`."""
+        reaches = np.array(REACHES_S)[:, None]
+        low, high = np.maximum(times - reaches, begin), np.minimum(times + reaches, end)
+        first, stop = np.searchsorted(times, np.minimum(low, times)), np.searchsorted(times, np.maximum(high, times), "right")
+        return cls(first, stop, np.maximum(high - low, _LEAST_S))
+
+    @classmethod
+    def none(cls, count: int) -> "Neighbours":
+        own = np.tile(np.arange(count), (len(REACHES_S), 1))
+        return cls(own, own + 1, np.full(own.shape, _LEAST_S))
+
+
+class Odds(NamedTuple):
+    """Log odds for each event."""
+
+    damage: Values  # calibrated
+    worth: Values  # that a repair gains more than it risks
+    thump: Values  # that the tone arm rings after it
+
+
+def odds_of(layers: Layers, table: Values, around: Neighbours) -> Odds:
+    own = layers.dense("in", table, _WIDTH)
+    own = layers.rectified(own + layers.dense("own", layers.rectified(own), _WIDTH))
+    kinds = layers.rectified(layers.dense("kinds", own, 2 * _KINDS))
+    shown, sought = kinds[:, :_KINDS], kinds[:, _KINDS:]
+    values = layers.dense("alone", own, _LAST_WIDTH)
+    for reach, (first, stop, seconds) in enumerate(zip(*around, strict=True)):
+        others, time = layers.density(shown, first, stop, seconds), layers.constant(np.log(seconds)[:, None])
+        for name, context in (("near", others), ("alike", others * sought), ("time", time / 2)):
+            values = values + layers.dense(f"{name}{reach}", context, _LAST_WIDTH) / 4
+    values = layers.dense("last", layers.rectified(values), _LAST_WIDTH)
+    out = layers.dense("out", layers.rectified(values), 3)
+    return Odds(out[:, 0], out[:, 0] + out[:, 1], out[:, 2])

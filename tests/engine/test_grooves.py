@@ -1,0 +1,106 @@
+"""Whole groove noise and music that looks like clicks, seeded and synthetic. No fit has heard either."""
+
+from functools import cache
+
+import numpy as np
+import pytest
+from scipy import ndimage, signal
+
+from benchmarks import grooves, spiky, synthetic
+from benchmarks.grooves import FORM
+from declick.alarms import Kind
+from declick.audio_format import AudioFormat
+from declick.engine.pipeline import restore_chunk
+from declick.settings.presets import load_preset
+
+
+def restore(audio, preset="default", form=FORM):
+    restored, rows = restore_chunk(np.ascontiguousarray(form.quantise(audio).T), form, load_preset(preset))
+    return restored.T, rows
+
+
+@cache
+def restored_disc(kind, groove, level_db):
+    music = spiky.music(kind) if kind in spiky.KINDS else synthetic.music(kind, 3, seed=3)
+    clip = grooves.mixed(kind, music, grooves.under(music, spiky.groove(groove), level_db))
+    return clip, *restore(clip.damaged)
+
+
+def score(*disc):
+    clip, restored, _ = restored_disc(*disc)
+    return grooves.score_audio(clip.damaged, clip.truth, restored)
+
+
+@pytest.mark.parametrize("preset", ["default", "gentle"])
+@pytest.mark.parametrize("kind", spiky.KINDS)
+def test_music_that_looks_like_clicks_is_left_alone(kind, preset):
+    assert not len(restore(spiky.music(kind), preset)[1].repaired)
+
+
+@pytest.mark.parametrize("kind", spiky.KINDS)
+def test_crackle_on_such_music_does_not_excuse_its_removal(kind):
+    assert score(kind, "crackle", -25)["gain_db"] > 0
+    assert Kind.THUMP not in restored_disc(kind, "crackle", -25)[2].kind
+
+
+@pytest.mark.parametrize("groove", ["crackle", "dust"])
+@pytest.mark.parametrize(("level_db", "least_db"), [(-15, 8), (-30, 4)])
+def test_the_loudest_pops_go(groove, level_db, least_db):
+    mean = grooves.summed_up([score(kind, groove, level_db) for kind in ("piano", "band", "voice")])
+    assert mean["gain_db"] > least_db
+    assert mean["pops_left"] < 15
+    assert mean["harmed"] < 1
+
+
+def test_a_pop_in_both_channels_is_decided_once():
+    _, _, rows = restored_disc("piano", "dust", -15)
+    twin = rows.replace(channel=1 - rows.channel).overlapping(rows)
+    assert np.mean(twin >= 0) > 0.9
+    assert np.array_equal(rows.confidence[twin >= 0], rows.confidence[twin[twin >= 0]])
+    assert np.array_equal(rows.action[twin >= 0], rows.action[twin[twin >= 0]])
+
+
+def test_rows_are_damage_about_as_often_as_their_confidence_says():
+    said, found = [], []
+    for kind in ("piano", "band", "voice"):
+        clip, restored, rows = restored_disc(kind, "crackle", -30)
+        before, after = (
+            np.diff(audio - clip.truth, axis=0, prepend=0) ** 2 for audio in (clip.damaged, restored)
+        )
+        said += rows.repaired.confidence.tolist()
+        found += [(before - after)[row.start : row.stop + 1, row.channel].sum() > 0 for row in rows.repaired]
+    assert np.mean(found) == pytest.approx(np.mean(said), abs=0.07)
+
+
+@pytest.mark.parametrize("groove", ["crackle", "dust"])
+def test_no_repair_ends_in_a_step_though_its_click_has_a_tail(groove):
+    clip, restored, rows = restored_disc("piano", groove, -15)
+    bend = np.abs(np.diff(restored, 2, axis=0, prepend=0, append=0))
+    usual = ndimage.uniform_filter1d(
+        np.abs(np.diff(clip.truth, 2, axis=0, prepend=0, append=0)), 1001, axis=0
+    )
+    given = np.abs(np.diff(clip.damaged, 2, axis=0, prepend=0, append=0))
+    repairs = rows.repaired
+    ends = (
+        np.concatenate([repairs.start - 1, repairs.start, repairs.stop - 1, repairs.stop]).clip(
+            0, len(bend) - 1
+        ),
+        np.tile(repairs.channel, 4),
+    )
+    assert len(repairs) > 30
+    assert np.all(bend[ends] < given[ends] + 6 * usual[ends])
+
+
+@pytest.mark.parametrize(("rate", "edge"), [(44100, 16_000), (96000, 20_000)], ids=["lossy", "upsampled"])
+def test_no_repair_splashes_into_an_empty_band(rate, edge):
+    clip, form = restored_disc("band", "crackle", -15)[0], AudioFormat(rate, 2, 24)
+    low_pass = signal.firwin(511, edge, window=("kaiser", 12), fs=rate)[:, None]
+    given = signal.oaconvolve(signal.resample_poly(clip.damaged[:60_000], rate, FORM.rate), low_pass, axes=0)
+    restored, rows = restore(given, form=form)
+
+    def loudest(audio, band):
+        hertz, _, spectra = signal.stft(audio.T, rate, ("kaiser", 12), 512, 448)
+        return 20 * np.log10(np.abs(spectra[:, (hertz > band[0]) & (hertz < band[1])]).max())
+
+    assert len(rows.repaired) > 50
+    assert loudest(restored, (edge + 2000, rate)) < loudest(given, (edge - 3000, edge)) - 40

@@ -1,0 +1,134 @@
+"""Fits the decision, on the events that the judge finds on whole random discs."""
+
+from dataclasses import dataclass
+
+import numpy as np
+import torch
+from numpy.random import Generator
+from torch.nn import functional
+
+from declick.alarms import Kind, Stage, ranges
+from declick.engine import stages
+from declick.engine.chunk import Chunk
+from declick.judge.decision import Neighbours, odds_of
+from declick.judge.events import gather
+from declick.models.network import Fitted
+from declick.settings import Settings
+from training.chance import log_uniform, pick
+from training.damage import disc
+from training.judge import damage_of, helps
+from training.learning import Learner
+from training.music import SECONDS, Music
+
+_CONDITIONS = {
+    "clean": 26,
+    "nearly clean": 12,
+    "clicks": 20,
+    "worn": 14,
+    "dusty": 16,
+    "scratched": 12,
+    "gouged": 2,
+}
+_QUICK = {"detector.direction": "forward", "judge.coarse_looks": False}
+_WAYS = {  # of running the stages, as the presets do, and their chances
+    "default": (84, {}),
+    "no high order": (4, {"judge.coarse_looks": False}),
+    "fast": (5, _QUICK | {"judge.second_look": False}),
+    "live": (7, _QUICK),
+}
+_AHEAD_S = 0.02  # that live audio knows of its future
+_DISCS, _MOST_EVENTS = 48, 120  # of a step, and as a rule of each
+_RATE, _DECAY, _NOISE = 2e-3, 0.3, 0.25
+_ALONE = 0.04  # the chance that the neighbours are withheld, as they are without the automatic threshold
+# What a wrong decision costs. In a clean recording a wrong repair is the only flaw there is. Elsewhere the
+# cost grows with the change in the error, against the energy of a second of the disc's clicks.
+_ON_CLEAN, _FAINT, _DEAREST_MISS, _DEAREST_HARM = 15.0, 0.1, 5.0, 15.0
+_THUMP, _THUMP_HARM = 2.0, 8.0
+
+
+@dataclass(frozen=True)
+class Case:
+    """One disc's events."""
+
+    table: np.ndarray
+    times: np.ndarray
+    seconds: float
+    live: bool
+    truths: np.ndarray  # damage, its cost, thump, and its cost, by events
+    condition: str
+    excerpt: int
+
+
+def cases(music: Music, excerpt: int, rng: Generator) -> list[Case]:
+    """A new disc's case, unless it has no event."""
+    condition = pick(rng, list(_CONDITIONS), list(_CONDITIONS.values()))
+    seconds = pick(rng, (log_uniform(rng, 0.2, 2), rng.uniform(2, 4.5), rng.uniform(4.5, SECONDS)), (1, 5, 1.3))
+    made = disc(music, excerpt, seconds, rng, condition=condition, high=0.04)
+    way = pick(rng, list(_WAYS), [chance for chance, _ in _WAYS.values()])
+    chunk, settings = Chunk.of(made.audio, made.form).continued(), Settings().updated(_WAYS[way][1])
+    hearing, found = stages.passes(chunk, stages.bursts(chunk, settings), settings)
+    events = gather(hearing, found, made.form, whole=way != "live")
+    if events is None:
+        return []
+    spans, clicks, seconds = events.spans, damage_of(made, chunk), made.audio.shape[1] / made.form.rate
+    event, at = np.repeat(np.arange(len(spans)), spans.stop - spans.start), ranges(spans.start, spans.stop)
+    # A pop was found in what the passes had left.
+    true = clicks[:, at] - (chunk.audio - found.repaired)[:, at] * (spans.stage == Stage.COARSE_LOOK)[event]
+    rows, anywhere = chunk.from_recording(made.rows).replace(channel=0), spans.replace(channel=0)
+    damage = helps(events.damage.ravel(), true.ravel(), np.tile(event, len(true)))
+    damage |= anywhere.overlapping(rows[rows.stop - rows.start > made.form.frames(8)]) >= 0
+    change = np.abs(np.bincount(event, np.sum(events.damage * (2 * true - events.damage), axis=0)))
+    cost = _FAINT + 2 * np.sqrt(change / (np.sum(clicks**2) / seconds + 1e-30))
+    cost = np.minimum(cost, np.where(damage, _DEAREST_MISS, _DEAREST_HARM))
+    cost[:] = _ON_CLEAN if condition == "clean" else cost
+    bursts = events.bursts.replace(channel=0)
+    thump = bursts.overlapping(rows[rows.kind == Kind.THUMP]) >= 0
+    truths = np.array([damage, cost, thump, np.where(thump, _THUMP, _THUMP_HARM) * (bursts.stop > bursts.start)])
+    times = (spans.start - chunk.first) / made.form.rate
+    return [Case(events.table.astype(np.float16), times, seconds, way == "live", truths, condition, excerpt)]
+
+
+def _neighbours(case: Case, rows: slice) -> Neighbours:
+    """Of the events `rows`, as if the recording held no more."""
+    times = case.times[rows]
+    begin, end = times[0] if rows.start else 0.0, times[-1] if rows.stop < len(case.times) else case.seconds
+    return Neighbours.of(times, begin, times + _AHEAD_S if case.live else end)
+
+
+def _loss(learner: Learner, batch: list[Case], rng: Generator, noise: float) -> torch.Tensor:
+    tables, arounds, truths, count = [], [], [], 0
+    for case in batch:
+        most = _MOST_EVENTS * pick(rng, (1, 8), (7, 1))
+        first = np.clip(rng.integers(len(case.times)) - most // 2, 0, max(len(case.times) - most, 0))
+        rows = slice(first, first + most)
+        tables.append(case.table[rows])
+        size = len(tables[-1])
+        around = Neighbours.none(size) if rng.random() < _ALONE else _neighbours(case, rows)
+        arounds.append(around._replace(first=around.first + count, stop=around.stop + count))
+        truths.append([*case.truths[:, rows], np.full(size, min(1, (30 / size) ** 0.5) / 3)])
+        count += size
+    around = Neighbours._make(np.hstack(column) for column in zip(*arounds, strict=True))
+    odds = odds_of(learner, learner.noisy(np.concatenate(tables), noise), around)
+    damage, cost, thump, thump_cost, weight = learner.constant(np.hstack(truths))
+    parts = (odds.damage, damage, weight), (odds.worth, damage, cost), (odds.thump, thump, thump_cost)
+    losses = (functional.binary_cross_entropy_with_logits(*part, reduction="sum") for part in parts)
+    return sum(losses) / (10 * len(batch))
+
+
+def fit(seen: list[Case], unseen: list[Case], steps: int, seed: int) -> Fitted:
+    rng = np.random.default_rng(seed)
+    learner = Learner(np.concatenate([case.table[::7] for case in seen]), seed, _RATE, _DECAY)
+    for step in range(steps):
+        _loss(learner, [seen[index] for index in rng.integers(len(seen), size=_DISCS)], rng, _NOISE).backward()
+        learner.step(step / steps)
+    with torch.no_grad():
+        for name, own in (("fitted", seen[: len(unseen)]), ("held-out", unseen)):
+            print(f"decision: a loss of {_loss(learner, own, np.random.default_rng(0), 0):.3f} on {name} discs")
+    return learner.fitted()
+
+
+def harm(network: Fitted, case: Case) -> float:
+    """The cost of the music that `network` would take for damage, or nearly would."""
+    odds = odds_of(network, case.table.astype(np.float32), _neighbours(case, slice(0, len(case.times))))
+    damage, cost, _, _ = case.truths
+    return float(np.sum(cost * (1 - damage) * (odds.worth > -2)))
