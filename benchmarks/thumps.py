@@ -4,10 +4,8 @@ gain_db    SNR against the truth, output minus input: the mean over the clips, a
 off        the mean gain with thump.enabled = false
 found      % of the scratches that got a thump row
 false      thump rows that begin over 3 ms from every scratch's burst
-cost       CPU time of the search, in ms per channel and second
 """
 
-import time
 import zlib
 from collections.abc import Callable, Iterator
 from pathlib import Path
@@ -23,7 +21,6 @@ from declick.alarms import Kind
 from declick.engine.pipeline import restore_chunk
 from declick.runtime.arrays import Floats
 from declick.settings import Settings
-from declick.thumps.find import find_scratches
 
 TAIL_SECONDS = 0.19
 PER_SECOND = 1.3
@@ -102,35 +99,30 @@ def scratched_clips(kind: str, audio: Path, seed: int) -> Iterator[Clip]:
         yield Clip(clean.name, clean.form, clean.form.quantise(damaged), clean.truth, rows)
 
 
-def measure(clip: Clip, scratched: bool) -> tuple[float, float, int, int, float]:
-    """The gain with thump removal and without, scratches found, false thumps, and the search's seconds."""
+def measure(clip: Clip, scratched: bool) -> tuple[float, float, int, int]:
+    """The gain with thump removal and without, scratches found, and false thumps."""
     audio, form = np.ascontiguousarray(clip.damaged.T), clip.form
     restored, rows = restore_chunk(audio, form, Settings())
-    declicked, clicks = restore_chunk(audio, form, Settings().updated({"thump.enabled": False}))
-    began = time.process_time()
-    find_scratches(audio, declicked, clicks.repaired, form, Settings().thump)
-    seconds = time.process_time() - began
+    declicked, _ = restore_chunk(audio, form, Settings().updated({"thump.enabled": False}))
     _, starts, stops = np.reshape(clip.pulses if scratched else [], (-1, 3)).T
     begins, slack = rows[rows.kind == Kind.THUMP].start[:, None], form.frames(NEAR_MS)
     near = (begins >= starts - slack) & (begins <= stops + slack)
     before = level_db(clip.damaged - clip.truth)
     on, off = (before - level_db(output.T - clip.truth) for output in (restored, declicked))
-    return on, off, near.any(axis=0).sum(), (~near.any(axis=1)).sum(), seconds
+    return on, off, near.any(axis=0).sum(), (~near.any(axis=1)).sum()
 
 
 def main() -> None:
     args = corpus.arguments(__doc__).parse_args()
-    print(f"{'':10}{'gain_db':>9}{'worst':>7}{'off':>7}{'found':>7}{'false':>7}{'cost':>7}")
+    print(f"{'':10}{'gain_db':>9}{'worst':>7}{'off':>7}{'found':>7}{'false':>7}")
     with corpus.audio_folder(args.audio) as audio:
-        measure(next(corpus.clips("scratch", audio, args.seed)), True)  # so that no time is spent on loading
         for name in ("scratch", *TAILS, *(name for name in corpus.SETS if name != "scratch")):
             clips = list((scratched_clips if name in TAILS else corpus.clips)(name, audio, args.seed))
             scratched = name == "scratch" or name in TAILS
-            on, off, found, false, seconds = np.array([measure(clip, scratched) for clip in clips]).T
+            on, off, found, false = np.array([measure(clip, scratched) for clip in clips]).T
             share = 100 * found.sum() / max(1, sum(len(clip.pulses) for clip in clips))
             gains = f"{on.mean():9.1f}{on.min():7.1f}{off.mean():7.1f}{share:7.0f}" if scratched else ""
-            cost = 1000 * seconds.sum() / sum(clip.truth.size / clip.form.rate for clip in clips)
-            print(f"{name:10}{gains:30}{false.sum():7.0f}{cost:7.2f}", flush=True)
+            print(f"{name:10}{gains:30}{false.sum():7.0f}", flush=True)
 
 
 if __name__ == "__main__":

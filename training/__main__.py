@@ -58,7 +58,9 @@ def fit_prior() -> None:
 def main() -> None:
     fits = {"judge": fit_judge, "decision": fit_decision, "prior": fit_prior}
     parser = argparse.ArgumentParser(description=__doc__, formatter_class=argparse.RawTextHelpFormatter)
-    parser.add_argument("networks", nargs="*", metavar="NETWORK", help=f"of {', '.join(fits)}; by default all")
+    parser.add_argument(
+        "networks", nargs="*", metavar="NETWORK", help=f"of {', '.join(fits)}; by default all"
+    )
     for name in parser.parse_args().networks or fits:
         fits[name]()
 

@@ -7,7 +7,7 @@ import torch
 from numpy.random import Generator
 from torch.nn import functional
 
-from declick.alarms import Kind, Stage, ranges
+from declick.alarms import Kind, ranges
 from declick.engine import stages
 from declick.engine.chunk import Chunk
 from declick.judge.decision import Neighbours, odds_of
@@ -32,7 +32,8 @@ _CONDITIONS = {
 _QUICK = {"detector.direction": "forward", "judge.coarse_looks": False}
 _WAYS = {  # of running the stages, as the presets do, and their chances
     "default": (84, {}),
-    "no high order": (4, {"judge.coarse_looks": False}),
+    "sharp clicks": (3, {"judge.coarse_looks": False}),
+    "one pass": (2, {"judge.second_look": False}),
     "fast": (5, _QUICK | {"judge.second_look": False}),
     "live": (7, _QUICK),
 }
@@ -62,20 +63,26 @@ class Case:
 def cases(music: Music, excerpt: int, rng: Generator) -> list[Case]:
     """A new disc's case, unless it has no event."""
     condition = pick(rng, list(_CONDITIONS), list(_CONDITIONS.values()))
-    seconds = pick(rng, (log_uniform(rng, 0.2, 2), rng.uniform(2, 4.5), rng.uniform(4.5, SECONDS)), (1, 5, 1.3))
+    seconds = pick(
+        rng, (log_uniform(rng, 0.2, 2), rng.uniform(2, 4.5), rng.uniform(4.5, SECONDS)), (1, 5, 1.3)
+    )
     made = disc(music, excerpt, seconds, rng, condition=condition, high=0.04)
     way = pick(rng, list(_WAYS), [chance for chance, _ in _WAYS.values()])
     chunk, settings = Chunk.of(made.audio, made.form).continued(), Settings().updated(_WAYS[way][1])
-    hearing, found = stages.passes(chunk, stages.bursts(chunk, settings), settings)
-    events = gather(hearing, found, made.form, whole=way != "live")
+    hearing, layers = stages.passes(chunk, stages.bursts(chunk, settings), settings)
+    events = gather(hearing, layers, made.form, whole=way != "live")
     if events is None:
         return []
     spans, clicks, seconds = events.spans, damage_of(made, chunk), made.audio.shape[1] / made.form.rate
     event, at = np.repeat(np.arange(len(spans)), spans.stop - spans.start), ranges(spans.start, spans.stop)
-    # A pop was found in what the passes had left.
-    true = clicks[:, at] - (chunk.audio - found.repaired)[:, at] * (spans.stage == Stage.COARSE_LOOK)[event]
     rows, anywhere = chunk.from_recording(made.rows).replace(channel=0), spans.replace(channel=0)
-    damage = helps(events.damage.ravel(), true.ravel(), np.tile(event, len(true)))
+    # Each layer was found in what the earlier ones had left. Undoing their mistakes is no merit.
+    true, pixels = clicks[:, at], np.tile(event, len(clicks))
+    damage = helps(events.damage.ravel(), true.ravel(), pixels, sharp=True)
+    for layer in range(1, events.layer.max() + 1):
+        own = events.layer[event] == layer
+        true[:, own] = events.subtracted(clicks, np.flatnonzero(damage & (events.layer < layer)))[:, at[own]]
+        damage &= (events.layer != layer) | helps(events.damage.ravel(), true.ravel(), pixels, sharp=False)
     damage |= anywhere.overlapping(rows[rows.stop - rows.start > made.form.frames(8)]) >= 0
     change = np.abs(np.bincount(event, np.sum(events.damage * (2 * true - events.damage), axis=0)))
     cost = _FAINT + 2 * np.sqrt(change / (np.sum(clicks**2) / seconds + 1e-30))
@@ -83,7 +90,9 @@ def cases(music: Music, excerpt: int, rng: Generator) -> list[Case]:
     cost[:] = _ON_CLEAN if condition == "clean" else cost
     bursts = events.bursts.replace(channel=0)
     thump = bursts.overlapping(rows[rows.kind == Kind.THUMP]) >= 0
-    truths = np.array([damage, cost, thump, np.where(thump, _THUMP, _THUMP_HARM) * (bursts.stop > bursts.start)])
+    truths = np.array(
+        [damage, cost, thump, np.where(thump, _THUMP, _THUMP_HARM) * (bursts.stop > bursts.start)]
+    )
     times = (spans.start - chunk.first) / made.form.rate
     return [Case(events.table.astype(np.float16), times, seconds, way == "live", truths, condition, excerpt)]
 
@@ -119,11 +128,15 @@ def fit(seen: list[Case], unseen: list[Case], steps: int, seed: int) -> Fitted:
     rng = np.random.default_rng(seed)
     learner = Learner(np.concatenate([case.table[::7] for case in seen]), seed, _RATE, _DECAY)
     for step in range(steps):
-        _loss(learner, [seen[index] for index in rng.integers(len(seen), size=_DISCS)], rng, _NOISE).backward()
+        _loss(
+            learner, [seen[index] for index in rng.integers(len(seen), size=_DISCS)], rng, _NOISE
+        ).backward()
         learner.step(step / steps)
     with torch.no_grad():
         for name, own in (("fitted", seen[: len(unseen)]), ("held-out", unseen)):
-            print(f"decision: a loss of {_loss(learner, own, np.random.default_rng(0), 0):.3f} on {name} discs")
+            print(
+                f"decision: a loss of {_loss(learner, own, np.random.default_rng(0), 0):.3f} on {name} discs"
+            )
     return learner.fitted()
 
 

@@ -4,8 +4,6 @@ What a second pass sees depends on the first one's verdicts, so the fit goes in 
 with the previous round's judge, on new discs.
 """
 
-from functools import partial
-
 import numpy as np
 from numpy.random import Generator
 from torch.nn import functional
@@ -13,7 +11,9 @@ from torch.nn import functional
 from declick.engine import stages
 from declick.engine.chunk import Chunk
 from declick.judge.inputs import AT
+from declick.judge.layers import STEP
 from declick.judge.network import Case, span_odds
+from declick.models import rates
 from declick.models.network import Fitted
 from declick.settings import Settings
 from training.damage import Disc, disc
@@ -26,11 +26,11 @@ _FORWARD_SHARE = 0.1  # of the discs get the forward detector alone, as live aud
 _BATCH, _RATE, _DECAY, _NOISE = 1024, 2e-3, 0.1, 0.15
 
 
-def helps(estimate: np.ndarray, true: np.ndarray, row: np.ndarray) -> np.ndarray:
+def helps(estimate: np.ndarray, true: np.ndarray, row: np.ndarray, *, sharp: bool) -> np.ndarray:
     """Whether subtracting the samples of `estimate` in each `row` would bring the audio nearer the truth."""
     nearer = np.zeros(row.max(initial=-1) + 1, bool)
     # A sharp click's estimate may be wrong in the bass and still right where the click is heard.
-    for order in range(2):
+    for order in range(1 + sharp):
         inside = np.diff(row, prepend=-1) * order == 0
         nearer |= np.bincount(row, estimate * (2 * true - estimate) * inside) > 0
         estimate, true = np.diff(estimate, prepend=0), np.diff(true, prepend=0)
@@ -41,25 +41,37 @@ def damage_of(made: Disc, chunk: Chunk) -> np.ndarray:
     return np.pad(made.clicks, ((0, 0), (chunk.first, chunk.first)))
 
 
-def _teacher(
-    damage: np.ndarray, network: Fitted | None, rng: Generator, taught: list[np.ndarray], case: Case
-) -> np.ndarray:
+class _Teacher:
     """A judge that notes each span's features and its truth. Without a `network`, the truth judges."""
-    row = np.repeat(np.arange(len(case.alarms)), case.alarms.stop - case.alarms.start)
-    truth = helps(case.damage, damage[case.alarms.samples()], row)
-    taught.append(np.column_stack([case.features, truth])[rng.permutation(len(truth))[:_MOST_ROWS]])
-    return np.where(truth, 4.0, -4.0) if network is None else span_odds(network, case.features)
+
+    def __init__(self, audio: np.ndarray, damage: np.ndarray, network: Fitted | None, rng: Generator) -> None:
+        self.damage, self.music, self.network, self.rng = [damage], [audio - damage], network, rng
+        self.taught: list[np.ndarray] = []
+
+    def __call__(self, case: Case) -> np.ndarray:
+        while len(self.damage) <= case.depth:
+            self.damage.append(rates.decimate(self.damage[-1], STEP))
+            self.music.append(rates.decimate(self.music[-1], STEP))
+        where = case.alarms.samples()
+        row = np.repeat(np.arange(len(case.alarms)), case.alarms.stop - case.alarms.start)
+        truth = helps(case.damage, self.damage[case.depth][where], row, sharp=not case.depth)
+        if case.depth:  # damage counts only as far as the finer layers have left it
+            truth &= helps(case.damage, case.samples[where] - self.music[case.depth][where], row, sharp=False)
+        self.taught.append(
+            np.column_stack([case.features, truth])[self.rng.permutation(len(truth))[:_MOST_ROWS]]
+        )
+        return np.where(truth, 4.0, -4.0) if self.network is None else span_odds(self.network, case.features)
 
 
 def examples(music: Music, excerpt: int, network: Fitted | None, rng: Generator) -> list[np.ndarray]:
     """A table for each pass over a new disc: the spans' features, and in the last column their truth."""
-    made, taught = disc(music, excerpt, _SECONDS, rng), []
+    made = disc(music, excerpt, _SECONDS, rng)
     chunk = Chunk.of(made.audio, made.form).continued()
     direction = "forward" if rng.random() < _FORWARD_SHARE else "both"
     settings = Settings().updated({"detector.direction": direction})
-    teacher = partial(_teacher, damage_of(made, chunk), network, rng, taught)
+    teacher = _Teacher(chunk.audio, damage_of(made, chunk), network, rng)
     stages.passes(chunk, stages.bursts(chunk, settings), settings, teacher)
-    return taught
+    return teacher.taught
 
 
 def fit(table: np.ndarray, steps: int, seed: int) -> Fitted:

@@ -36,7 +36,10 @@ class Learner:
         if name not in self.weights:
             size = (0.05 if name.endswith("out") else 1.0) / values.shape[1] ** 0.5
             drawn = torch.randn(values.shape[1], width, generator=self.random) * size
-            self.weights |= {name: drawn.requires_grad_(), f"{name}.bias": torch.zeros(width).requires_grad_()}
+            self.weights |= {
+                name: drawn.requires_grad_(),
+                f"{name}.bias": torch.zeros(width).requires_grad_(),
+            }
         return torch.addmm(self._bias(name), values, self._matrix(name))
 
     def _matrix(self, name: str) -> Tensor:

@@ -47,13 +47,23 @@ class Lesson:
 def lessons(music: Music, excerpt: int, rng: Generator) -> list[Lesson]:
     """A new disc's lesson, unless it has too few spans: as the judge finds them, or as a list gives them."""
     condition, given = pick(rng, list(_CONDITIONS), list(_CONDITIONS.values())), rng.random() < 0.2
-    made = disc(music, excerpt, _SECONDS, rng, condition=condition, high=0.12, tailless=0.8 if given else 0.45)
+    made = disc(
+        music, excerpt, _SECONDS, rng, condition=condition, high=0.12, tailless=0.8 if given else 0.45
+    )
     changes = {"repair.order_ms": pick(rng, (3, 6, 12), (1, 5, 2)), "sensitivity": 2, "thump.enabled": False}
     chunk, settings = Chunk.of(made.audio - made.thumps, made.form).continued(), Settings().updated(changes)
-    original, damage, clicks = chunk.audio, damage_of(made, chunk), stages.find_clicks(chunk, Alarms(), settings)
+    original, damage, clicks = (
+        chunk.audio,
+        damage_of(made, chunk),
+        stages.find_clicks(chunk, Alarms(), settings),
+    )
     spans = widened(clicks.rows.repaired)
     if given:  # a list covers its clicks whole
-        present = np.abs(damage) > 0 if np.mean(damage != 0) < 0.2 else chunk.from_recording(made.rows).mask(*damage.shape)
+        present = (
+            np.abs(damage) > 0
+            if np.mean(damage != 0) < 0.2
+            else chunk.from_recording(made.rows).mask(*damage.shape)
+        )
         channel, edges = np.nonzero(np.diff(present, axis=1, prepend=False, append=False))
         before, after = rng.integers(0, pick(rng, (1, 1, 8)), (2, len(edges) // 2))
         spans = Alarms.of(channel[::2], edges[::2] - before, edges[1::2] + after).merged(2)
@@ -126,7 +136,9 @@ def _some_groups(lesson: Lesson, rng: Generator) -> Fill:
 
 def _practise(learner: Learner, chosen: list[tuple[Lesson, Fill]], step: int) -> None:
     """One step of the repair on every task, as `fill` takes it, and the gradients of its loss."""
-    tables, scales = zip(*(task.describe(each.music, first=not step, given=each.given) for each, task in chosen), strict=True)
+    tables, scales = zip(
+        *(task.describe(each.music, first=not step, given=each.given) for each, task in chosen), strict=True
+    )
     outputs, gradients = prior.outputs(learner, learner.constant(np.concatenate(tables))), []
     parts = np.split(outputs.detach().numpy(), np.cumsum([len(scale) for scale in scales])[:-1])
     low, high = np.array(prior.LOG_WEIGHT_RANGE) / prior.LOG_WEIGHT_STEP

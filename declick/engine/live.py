@@ -17,7 +17,8 @@ from declick.engine.chunk import Chunk
 from declick.engine.pairs import is_true_stereo
 from declick.judge.density import PASSAGE_S
 from declick.judge.events import gather
-from declick.judge.passes import Hearing, examine
+from declick.judge.layers import peel
+from declick.judge.passes import Hearing
 from declick.judge.verdicts import Memory, Verdicts, decide
 from declick.models.floor import model_floor
 from declick.piece import Piece
@@ -148,10 +149,10 @@ class _Window:
         if not (alarms.start < due + self.step // 2).any():
             return Verdicts(Alarms(), chunk.audio, Alarms())
         hearing = Hearing(chunk.audio, errors, chunk.extent, chunk.floor, self.settings, self.verdicts)
-        found = examine(hearing, alarms)
-        events = gather(hearing, found, self.form, whole=False)
-        verdicts, stops = decide(hearing, events, self.memory), found.alarms.stop
-        self.verdicts = Alarms.join([self.verdicts, found.alarms[(stops > self.history) & (stops <= due)]])
+        layers = peel(hearing, alarms)
+        events, spans = gather(hearing, layers, self.form, whole=False), layers[0].spans
+        verdicts = decide(hearing, events, self.memory)
+        self.verdicts = Alarms.join([self.verdicts, spans[(spans.stop > self.history) & (spans.stop <= due)]])
         if events:
             self.memory = self.memory.adding(events, self.history, due)
         return verdicts

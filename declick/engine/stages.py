@@ -8,13 +8,15 @@ from dataclasses import replace
 from declick.alarms import Action, Alarms, Kind
 from declick.detect.bidirectional import find_alarms
 from declick.detect.bursts import find_bursts
-from declick.detect.sparse import errors_of, sparse_alarms
+from declick.detect.sparse import sparse_alarms
 from declick.engine.chunk import Chunk
 from declick.judge.events import gather
+from declick.judge.layers import Layer, peel
 from declick.judge.network import Judge, fitted_judge
-from declick.judge.passes import Findings, Hearing, examine
+from declick.judge.passes import Hearing
 from declick.judge.verdicts import Verdicts, decide
 from declick.models.floor import model_floor
+from declick.models.pulses import errors_of
 from declick.repair.bridge import bridged
 from declick.repair.budget import repair_in_budget
 from declick.repair.fill import fill, widened
@@ -34,7 +36,7 @@ def bursts(chunk: Chunk, settings: Settings) -> Alarms:
 
 def detect(chunk: Chunk, settings: Settings) -> tuple[Alarms, Singles]:
     """The forward and the backward detector's alarms, fused, and the sparse vector model's errors."""
-    errors = errors_of(chunk.audio, chunk.form, chunk.floor)
+    errors = errors_of(chunk.audio, chunk.form.rate, chunk.floor, chunk.form.noise_floor)
     if settings.detector.model == "sar-var":
         return sparse_alarms(errors, chunk.form, settings.detector), errors
     # The sensitivity moves only the threshold, so that a higher one repairs all that a lower one does.
@@ -43,17 +45,17 @@ def detect(chunk: Chunk, settings: Settings) -> tuple[Alarms, Singles]:
 
 def passes(
     chunk: Chunk, long: Alarms, settings: Settings, by: Judge = fitted_judge
-) -> tuple[Hearing, Findings]:
+) -> tuple[Hearing, list[Layer]]:
     """The edges and the confidence of the detectors' alarms, of the `long` bursts, and of what else turns up."""
     alarms, errors = detect(chunk, settings)
     hearing = Hearing(chunk.audio, errors, chunk.extent, chunk.floor, settings, judge=by)
-    return hearing, examine(hearing, Alarms.join([alarms, long.repaired]))
+    return hearing, peel(hearing, Alarms.join([alarms, long.repaired]))
 
 
 def find_clicks(chunk: Chunk, long: Alarms, settings: Settings) -> Verdicts:
     """Detect, judge and decide, given the chunk's `long` bursts."""
-    hearing, found = passes(chunk, long, settings)
-    verdicts = decide(hearing, gather(hearing, found, chunk.form))
+    hearing, layers = passes(chunk, long, settings)
+    verdicts = decide(hearing, gather(hearing, layers, chunk.form))
     rows = Alarms.join([verdicts.rows, long[long.action == Action.TOO_LONG]])
     too_long = rows.action == Action.TOO_LONG
     return verdicts._replace(rows=rows[too_long | (rows.overlapping(rows[too_long]) < 0)])
@@ -61,7 +63,9 @@ def find_clicks(chunk: Chunk, long: Alarms, settings: Settings) -> Verdicts:
 
 def scratches(chunk: Chunk, clicks: Verdicts) -> Alarms:
     """A thump row for each ring of the tone arm, and a click row for the burst that set it off."""
-    return chunk.from_recording(scratch_rows(chunk.recorded, chunk.to_recording(clicks.scratches), chunk.form))
+    return chunk.from_recording(
+        scratch_rows(chunk.recorded, chunk.to_recording(clicks.scratches), chunk.form)
+    )
 
 
 def without_thumps(chunk: Chunk, rows: Alarms) -> Chunk:

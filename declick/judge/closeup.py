@@ -72,7 +72,11 @@ def _shape(click: Floats, out: Floats) -> None:
     energy, slope, curvature, total, centre, last, last_step = 1e-30, 0.0, 0.0, 0.0, 0.0, 0.0, 0.0
     for t in range(len(click)):
         step = click[t] - last
-        energy, slope, curvature = energy + click[t] ** 2, slope + step**2, curvature + (step - last_step) ** 2
+        energy, slope, curvature = (
+            energy + click[t] ** 2,
+            slope + step**2,
+            curvature + (step - last_step) ** 2,
+        )
         total, centre, last, last_step = total + click[t], centre + t * click[t] ** 2, click[t], step
     out[AT.slope], out[AT.curvature] = slope / energy, curvature / (slope + 1e-30)
     out[AT.offset], out[AT.centroid] = total**2 / (energy * len(click)) + 0.01, centre / energy + 1
@@ -86,7 +90,10 @@ def _octaves(view: Closeup, direction: int, start: int, stop: int, out: Floats) 
             heights = during(view.given, direction ^ turn, octave, start - (1 << octave), stop)
             out[AT.given[turn * OCTAVES + octave]] = heights[loudest(heights)] ** 2 + 0.5
         near, far = (_NEAR << octave) + 16, (_FAR << octave) + 128
-        windows = (start, start - near, stop, start - far, stop + near), (stop, start, stop + near, start - near, stop + far)
+        windows = (
+            (start, start - near, stop, start - far, stop + near),
+            (stop, start, stop + near, start - near, stop + far),
+        )
         for n in range(5):
             heights = during(view.left, direction, octave, windows[0][n], windows[1][n])
             out[AT.left[n * OCTAVES + octave]] = mean_square(heights) + 0.05

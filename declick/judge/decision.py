@@ -29,7 +29,10 @@ class Neighbours(NamedTuple):
         """Of events at `times`, in a recording that is known from `begin` to `end`."""
         reaches = np.array(REACHES_S)[:, None]
         low, high = np.maximum(times - reaches, begin), np.minimum(times + reaches, end)
-        first, stop = np.searchsorted(times, np.minimum(low, times)), np.searchsorted(times, np.maximum(high, times), "right")
+        first, stop = (
+            np.searchsorted(times, np.minimum(low, times)),
+            np.searchsorted(times, np.maximum(high, times), "right"),
+        )
         return cls(first, stop, np.maximum(high - low, _LEAST_S))
 
     @classmethod

@@ -3,24 +3,27 @@
 A pop in both channels is one event.
 """
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
 from declick.alarms import Alarms, ranges
 from declick.audio_format import AudioFormat
-from declick.judge import envelopes, high_order, inputs, repeats
+from declick.judge import closeup, envelopes, inputs, repeats
 from declick.judge.budget import is_over_budget
-from declick.judge.passes import PROGRAMME_STEP, Findings, Hearing
+from declick.judge.high_order import HighOrder
+from declick.judge.layers import Layer
+from declick.judge.passes import PROGRAMME_STEP, Hearing
 from declick.models.inputs import each
 from declick.runtime.arrays import Floats, Ints, Singles
 from declick.thumps import suspects
 
 _OWN = (
     *("length", "energy", "channels", "stereo", "rate", "is_pop", "high_order", "whole"),
-    *("span_confidence", "span_odds", "least_odds", "on_earlier_event"),
+    *("span_confidence", "span_odds", "least_odds"),
+    *each("layers", ("earlier", "later"), ("odds", "energy")),
 )
-_GROUPS = (_OWN, each("span", inputs.NAMES), high_order.NAMES, envelopes.NAMES, repeats.NAMES, suspects.NAMES)
+_GROUPS = (_OWN, each("span", inputs.NAMES), closeup.NAMES, envelopes.NAMES, repeats.NAMES, suspects.NAMES)
 NAMES = tuple(name for group in _GROUPS for name in group)
 _BOUNDS = np.cumsum([len(group) for group in _GROUPS])[:-1]
 
@@ -31,6 +34,7 @@ class Events:
 
     spans: Alarms  # one row for each event, whatever its channels
     damage: Floats  # channels by frames: each one's estimate, one after another
+    layer: Ints  # in which each was found
     table: Singles  # events by `NAMES`
     rows: Alarms  # the spans in each channel
     event: Ints  # of each of those
@@ -46,69 +50,107 @@ class Events:
         return music
 
 
-def gather(hearing: Hearing, found: Findings, form: AudioFormat, *, whole: bool = True) -> Events | None:
+def gather(hearing: Hearing, layers: list[Layer], form: AudioFormat, *, whole: bool = True) -> Events | None:
     """None if there is no event. `whole`: the audio around the events is known, as it is not on a stream."""
-    audio, likely = hearing.audio, found.alarms[found.likely]
-    spans = earlier = likely.replace(channel=0).merged()
-    where, close = ranges(spans.start, spans.stop), None
-    damage = audio[:, where] - found.repaired[:, where]
-    rows, event = likely, likely.replace(channel=0).overlapping(spans)
-    if hearing.settings.judge.coarse_looks and not is_over_budget(found.alarms, form.rate, audio.size):
-        pops, more, close = high_order.look_closely(hearing, found, spans)
-        firsts = np.cumsum(pops.stop - pops.start) - (pops.stop - pops.start)
-        channel, pop = np.nonzero(np.add.reduceat(more**2, firsts, axis=1))
-        rows, event = Alarms.chain([rows, pops[pop].replace(channel=channel)]), np.append(event, len(spans) + pop)
-        spans, damage = Alarms.chain([spans, pops]), np.hstack([damage, more])
-    if not len(spans):
+    if not any(layer.likely.any() for layer in layers):
         return None
+    audio, settings, judged, close = hearing.audio, hearing.settings, len(layers), None
+    if whole and settings.judge.second_look and not is_over_budget(layers[0].spans, form.rate, audio.size):
+        close = HighOrder.of(hearing, layers)
+        import os
 
-    lengths, order = spans.stop - spans.start, np.argsort(spans.start, kind="stable")
-    damage = damage[:, ranges((np.cumsum(lengths) - lengths)[order], np.cumsum(lengths)[order])]
-    spans, lengths, event, is_pop = spans[order], lengths[order], np.argsort(order)[event], order >= len(earlier)
-    firsts, table = np.cumsum(lengths) - lengths, np.zeros((len(spans), len(NAMES)), np.float32)
-    energies = np.add.reduceat(damage**2, firsts, axis=1) + 1e-30
-    spans = spans.replace(channel=energies.argmax(axis=0), energy=energies.sum(axis=0) / form.rate)
-    own, of_span, of_model, levels, returns, rings = np.split(table, _BOUNDS, axis=1)
-
-    leader = _leaders(spans, found.alarms)
-    of_span[leader >= 0] = found.features[leader[leader >= 0]]
-    least = np.full(len(spans), np.inf)
-    np.minimum.at(least, event, rows.log_odds.clip(-3, 8))
-    columns = {
+        if settings.judge.coarse_looks and not os.environ.get("NOPOPS"):
+            layers = [*layers, close.further_layer(layers)]
+    events = _in_order(
+        [_of_layer(layer, number, form.rate) for number, layer in enumerate(layers) if layer.likely.any()]
+    )
+    spans, lengths = events.spans, events.spans.stop - events.spans.start
+    columns = _across_layers(spans, events.layer) | {
         "length": np.log(lengths),
         "energy": np.log(spans.energy / (np.var(audio[:, ::PROGRAMME_STEP]) + hearing.floor)),
-        "channels": (energies > 1e-30).sum(axis=0),
         "stereo": len(audio) - 1,
         "rate": np.log(form.rate / 44100),
-        "is_pop": is_pop,
+        "is_pop": events.layer == judged,
         "high_order": close is not None,
         "whole": whole,
-        "span_confidence": np.append(found.alarms.confidence, 0.0)[leader],
-        "span_odds": np.append(found.alarms.log_odds.clip(-8, 8), 0.0)[leader],
-        "least_odds": least * ~is_pop,
-        "on_earlier_event": is_pop & (spans.replace(channel=0).overlapping(earlier) >= 0),
     }
-    own[:] = np.transpose(np.broadcast_arrays(*(columns[name] for name in _OWN)))
-    if close is not None:
-        of_model[:] = close[order]
-    events = Events(spans, damage, table, rows, event, spans.replace(stop=spans.start))
+    for name, values in columns.items():
+        events.table[:, NAMES.index(name)] = values
     if not whole:
         return events
-    music, power = events.subtracted(audio, np.arange(len(spans))), energies.sum(axis=0) / lengths
+    _, _, closeups, levels, returns, rings = np.split(events.table, _BOUNDS, axis=1)
+    if close:
+        closeups[:] = close.closeups(layers, spans, events.layer)
+    music, power = events.subtracted(audio, np.arange(len(spans))), spans.energy * form.rate / lengths
     levels[:] = envelopes.envelopes(music, spans.start, spans.stop, power, form.rate)
-    returns[:] = repeats.repeats(audio, spans, damage, form.rate)
-    if not hearing.settings.thump.enabled:
+    returns[:] = repeats.repeats(audio, spans, events.damage, form.rate)
+    if not settings.thump.enabled:
         return events
-    bursts, rings[:] = suspects.suspects(audio, found.repaired, spans, damage, form, hearing.settings.thump)
-    return Events(spans, damage, table, rows, event, bursts)
+    declicked = audio - layers[0].removed
+    bursts, rings[:] = suspects.suspects(audio, declicked, spans, events.damage, form, settings.thump)
+    return replace(events, bursts=bursts)
 
 
-def _leaders(events: Alarms, spans: Alarms) -> Ints:
-    """For each event the likeliest of `spans` that it overlaps, in either channel, or -1."""
-    order = np.argsort(spans.confidence, kind="stable")
-    best = np.full(max(events.stop.max(), spans.stop.max(initial=0)), -1, np.int32)
-    ranks = np.repeat(np.arange(len(spans), dtype=np.int32), (spans.stop - spans.start)[order])
-    np.maximum.at(best, ranges(spans.start[order], spans.stop[order]), ranks)
-    lengths = events.stop - events.start
-    rank = np.maximum.reduceat(best[ranges(events.start, events.stop)], np.cumsum(lengths) - lengths)
-    return np.asarray(np.append(order, -1)[rank])
+def _of_layer(layer: Layer, number: int, rate: float) -> Events:
+    """Its events, with the columns that it can fill alone."""
+    rows, frames = layer.spans[layer.likely], layer.removed.shape[1]
+    spans = rows.replace(channel=0, start=rows.start - layer.blur, stop=rows.stop + layer.blur)
+    spans = spans.clipped(0, frames).merged()
+    event, lengths = rows.replace(channel=0).overlapping(spans), spans.stop - spans.start
+    damage, table = (
+        layer.removed[:, ranges(spans.start, spans.stop)],
+        np.zeros((len(spans), len(NAMES)), np.float32),
+    )
+    energies = np.add.reduceat(damage**2, np.cumsum(lengths) - lengths, axis=1) + 1e-30
+    spans = spans.replace(channel=energies.argmax(axis=0), energy=energies.sum(axis=0) / rate)
+    by_confidence, leader, least = (
+        np.argsort(rows.confidence),
+        np.zeros(len(spans), int),
+        np.zeros(len(spans), int),
+    )
+    leader[event[by_confidence]], least[event[by_confidence[::-1]]] = by_confidence, by_confidence[::-1]
+    table[:, _BOUNDS[0] : _BOUNDS[1]] = layer.features[layer.likely][leader]
+    columns = {
+        "channels": (energies > 1e-30).sum(axis=0),
+        "span_confidence": spans.confidence,
+        "span_odds": spans.log_odds.clip(-8, 8),
+        "least_odds": rows.log_odds.clip(-3, 8)[least],
+    }
+    for name, values in columns.items():
+        table[:, NAMES.index(name)] = values
+    return Events(
+        spans, damage, np.full(len(spans), number), table, rows, event, spans.replace(stop=spans.start)
+    )
+
+
+def _in_order(parts: list[Events]) -> Events:
+    spans, firsts = (
+        Alarms.chain(part.spans for part in parts),
+        np.cumsum([0, *(len(part.spans) for part in parts)]),
+    )
+    order, lengths = np.argsort(spans.start, kind="stable"), spans.stop - spans.start
+    stops = np.cumsum(lengths)[order]
+    return Events(
+        spans[order],
+        np.hstack([part.damage for part in parts])[:, ranges(stops - lengths[order], stops)],
+        np.concatenate([part.layer for part in parts])[order],
+        np.vstack([part.table for part in parts])[order],
+        Alarms.chain(part.rows for part in parts),
+        np.argsort(order)[
+            np.concatenate([part.event + first for part, first in zip(parts, firsts, strict=False)])
+        ],
+        Alarms.chain(part.bursts for part in parts)[order],
+    )
+
+
+def _across_layers(events: Alarms, layer: Ints) -> dict[str, Floats]:
+    """The best odds and the largest energy of what other layers found in each event's place."""
+    events, columns = events.replace(channel=0), np.zeros((2, 2, len(events)))
+    for number in np.unique(layer):
+        theirs = events[layer == number]
+        other = events.overlapping(theirs)
+        odds = (theirs.log_odds.clip(-2, 8)[other] + 3) / 4
+        energy = np.log1p(theirs.energy[other] / events.energy)
+        for out, counts in zip(columns, (layer > number, layer < number), strict=True):
+            np.maximum(out, np.array([odds, energy]) * (counts & (other >= 0)), out=out)
+    return dict(zip(_OWN[-4:], columns.reshape(4, -1), strict=True))

@@ -36,13 +36,13 @@ NAMES = (
     *each("unshared", _SIDES),
     "stereo",
     # Other spans' verdicts.
-    *each("density", ("sure", "wide", "as_large")),
+    *each("density", ("finer", "sure", "wide", "as_large")),
     *each("local_density", ("sure", "likely", "all")),
-    "other_verdict",
+    *each("verdict", ("finer", "other_finer", "other_earlier")),
     # The sparse vector detector's largest errors in the span.
     *each("error", ERRORS, ("own", "other")),
     # The alarm, and the pass that examines it.
     *each("pattern", ("A1_A4", "A2_A3_A5", "B", "C1", "C2", "D")),
-    *("from_detector", "clear_of_ends", "energy", "inside_attack", "rate", "first_pass"),
+    *("from_detector", "clear_of_ends", "energy", "inside_attack", "rate", "depth", "first_pass"),
 )
 AT = columns(NAMES, __name__)

@@ -32,11 +32,13 @@ _RARE = 0.1  # clicks a second: what an empty passage is taken to hold
 
 @dataclass(frozen=True)
 class Case:
-    """The spans of one pass, with everything that a judge may use."""
+    """The spans of one pass, with everything that a judge may use. Frames count at the pass's rate."""
 
     alarms: Alarms
     features: Singles
     damage: Floats  # each span's estimate, one after another
+    samples: Floats  # the audio examined, channels by frames
+    depth: int  # how many times it was decimated
 
 
 Judge = Callable[[Case], Floats]
@@ -51,13 +53,16 @@ def fitted_judge(case: Case) -> Floats:
     return np.asarray(span_odds(fitted("judge", NAMES), case.features), np.float64)
 
 
-def surroundings(spans: Alarms, earlier: Alarms, extent: Extent) -> dict[str, ArrayLike]:
-    """Inputs from the first stage and from the verdicts of an `earlier` pass."""
-    likely, sure = earlier[earlier.confidence > 0.5], earlier[earlier.confidence > SURE]
+def surroundings(spans: Alarms, finer: Alarms, earlier: Alarms, extent: Extent) -> dict[str, ArrayLike]:
+    """Inputs from the first stage, from the passes at `finer` rates and from an `earlier` one at this."""
+    likely = earlier[earlier.confidence > 0.5]
+    sure, sure_finer = earlier[earlier.confidence > SURE], finer[finer.confidence > SURE]
+    all_sure = Alarms.join([sure, sure_finer])
     densities = {
+        "density.finer": density(spans, sure_finer, extent),
         "density.sure": density(spans, sure, extent),
-        "density.wide": density(spans, sure[is_wide(sure, extent)], extent),
-        "density.as_large": like_density(spans, sure, extent),
+        "density.wide": density(spans, all_sure[is_wide(all_sure, extent)], extent),
+        "density.as_large": like_density(spans, all_sure, extent),
         "local_density.sure": density(spans, sure, extent, _MOMENT_S),
         "local_density.likely": density(spans, likely, extent, _MOMENT_S),
         "local_density.all": density(spans, earlier, extent, _MOMENT_S),
@@ -67,8 +72,15 @@ def surroundings(spans: Alarms, earlier: Alarms, extent: Extent) -> dict[str, Ar
     patterns = zip(_PATTERN_GROUPS, _PATTERN_FLAGS[:, spans.pattern], strict=True)
     return {
         **{name: np.log1p(per_second / _RARE) for name, per_second in densities.items()},
-        "other_verdict": np.append(earlier.confidence, 0.0)[other.overlapping(earlier)],
+        "verdict.finer": _verdict_on(spans, finer),
+        "verdict.other_finer": _verdict_on(other, finer),
+        "verdict.other_earlier": _verdict_on(other, earlier),
         **{f"pattern.{name}": flags for name, flags in patterns},
         "from_detector": spans.stage == Stage.DETECTOR,
         "clear_of_ends": np.minimum(to_end / _NEAR_END_S, 1.0),
     }
+
+
+def _verdict_on(spans: Alarms, known: Alarms) -> Floats:
+    """The confidence of the row of `known` that overlaps each span, or 0."""
+    return np.append(known.confidence, 0.0)[spans.overlapping(known)]

@@ -48,6 +48,8 @@ class Hearing:
     settings: Settings
     past: Alarms = field(default_factory=Alarms)  # verdicts on the stream before, as far as `extent` reaches
     judge: Judge = fitted_judge
+    finer: Alarms = field(default_factory=Alarms)  # verdicts at higher rates, in this one's frames
+    depth: int = 0  # how many times the audio was decimated
 
     @property
     def longest(self) -> int:
@@ -65,7 +67,7 @@ class Findings:
 def examine(hearing: Hearing, alarms: Alarms) -> Findings:
     """One pass over `alarms`, a second if it found anything, and a third in dense crackle."""
     rate, size = hearing.extent.rate, hearing.audio.size
-    music = whiten(hearing.audio, rate, hearing.floor, with_matched=False)
+    music = whiten(hearing.audio, rate, hearing.floor, with_matched=hearing.depth > 0)
     raw, attacks = music.residual, Alarms()
     found = _pass(hearing, alarms, music, raw, None, attacks)
     allowed = passes_in_budget(found.alarms, rate, size)
@@ -92,6 +94,9 @@ def _pass(
     search = Search(alarms.channel, alarms.start, alarms.stop, tight, hearing.longest, hearing.floor)
     spans = find_edges(music, original, search)
     worthy = _distinct(alarms.channel, spans)
+    if hearing.depth:  # the audio's continuation joins it smoothly only at the full rate
+        inside = (spans.start > hearing.extent.first + 1) & (spans.stop < hearing.extent.last - 1)
+        worthy = worthy[inside[worthy]]
     if not len(worthy):
         return Findings(Alarms(), np.zeros((0, len(NAMES)), np.float32), np.zeros(0, np.bool_), original)
     alarms, spans = alarms[worthy], spans.only(worthy)
@@ -103,15 +108,18 @@ def _pass(
     energy = np.add.reduceat(damage**2, np.cumsum(lengths) - lengths) / rate
     alarms = alarms.replace(strength=spans.peak, energy=energy)
     known = Alarms() if earlier is None else Alarms.join([hearing.past, earlier])
-    columns = surroundings(alarms, known, hearing.extent) | {
+    columns = surroundings(alarms, hearing.finer, known, hearing.extent) | {
         "energy": np.log(energy / (np.var(original[:, ::PROGRAMME_STEP]) + hearing.floor)),
         "inside_attack": tight[worthy],
         "rate": np.log(rate / 44100),
+        "depth": hearing.depth,
         "first_pass": earlier is None,
     }
     for name, values in columns.items():
         inputs[:, NAMES.index(name)] = values
-    alarms = alarms.replace(confidence=chance(hearing.judge(Case(alarms, inputs, damage))))
+    alarms = alarms.replace(
+        confidence=chance(hearing.judge(Case(alarms, inputs, damage, original, hearing.depth)))
+    )
 
     twinned = alarms.replace(channel=1 - alarms.channel).overlapping(alarms[alarms.confidence > 0.5]) >= 0
     likely = alarms.confidence > np.where(twinned, _PROMISING, _LIKELY)
@@ -124,14 +132,15 @@ def _pass(
 def _candidates(hearing: Hearing, alarms: Alarms, music: Whitened, *, again: bool) -> Alarms:
     """`alarms`, and what this pass adds to them."""
     (channels, frames), tables = hearing.audio.shape, [alarms]
-    for channel in range(channels * again):
+    stage = Stage.COARSE_LOOK if hearing.depth else Stage.SECOND_LOOK
+    for channel in range(channels if again or hearing.depth else 0):
         errors = music.matched[channel], music.residual[channel]
         at = np.concatenate([_peaks(each, hearing.floor) for each in errors])
-        tables.append(Alarms.of(channel, at, at + 1, stage=Stage.SECOND_LOOK))
+        tables.append(Alarms.of(channel, at, at + 1, stage=stage))
     if again and channels == 2:
         # Most damage reaches both walls of the groove.
         likely = alarms[alarms.confidence > 0.5]
-        twins = Alarms.of(1 - likely.channel, likely.start, likely.stop, stage=Stage.SECOND_LOOK)
+        twins = Alarms.of(1 - likely.channel, likely.start, likely.stop, stage=stage)
         tables.append(twins[twins.overlapping(alarms) < 0])
     first, last = max(hearing.extent.first, GUARD), min(hearing.extent.last, frames - GUARD)
     return Alarms.join(tables).clipped(first, last).merged(_PEAK_GAP, hearing.longest)

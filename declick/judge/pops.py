@@ -23,7 +23,7 @@ _SHOWS = 3.5, 0.3  # a lower octave shows a pop too, at this height and this sha
 _LEAST_EVIDENCE = 3.0  # log Bayes factor
 _CELL = 16  # frames
 _DULLER = 2  # octaves by which a pop must differ from what was already found in its place
-_ROUNDS, _MOST_SEARCHES = 3, 24  # of a block
+_ROUNDS, _MOST_SEARCHES = 3, 40  # of a block
 _BEFORE, _AFTER = 8, 12  # samples of its lowest octave that are searched around a pop's peak
 _FIRST, _LAST = REACH // _CELL, (REACH + HOP + ORDER) // _CELL  # a pop echoes for `ORDER` frames before it
 
@@ -93,7 +93,9 @@ def _nothing() -> Pop:
 
 @kernel
 def _close(least: Ints, start: int, stop: int, octave: int) -> None:
-    for cell in range(max((start - _CELL // 2) // _CELL, 0), min((stop + _CELL // 2) // _CELL + 1, len(least))):
+    for cell in range(
+        max((start - _CELL // 2) // _CELL, 0), min((stop + _CELL // 2) // _CELL + 1, len(least))
+    ):
         least[cell] = max(least[cell], octave + _DULLER)
 
 

@@ -32,7 +32,9 @@ def repeats(audio: Floats, events: Alarms, damage: Floats, rate: float) -> Float
     peaks = ranges(events.start, events.stop)[thirds.clip(stops - lengths[top], stops - 1)]
 
     scale = max(round(rate / 44100), 1)
-    head, body, bass = (_likeness(audio, peaks, scale * at, scale * step) for at, step in (_HEAD, _BODY, _BASS))
+    head, body, bass = (
+        _likeness(audio, peaks, scale * at, scale * step) for at, step in (_HEAD, _BODY, _BASS)
+    )
     size, gaps = np.exp(-np.abs(sizes[top] - sizes[top, None])), (peaks - peaks[:, None]) / rate
     apart = np.abs(gaps)
     at_turn = (np.abs(apart[:, :, None] / _TURNS_S - 1) < _OFF_SPEED).any(axis=2)

@@ -10,7 +10,7 @@ from declick.judge.decision import Neighbours, Odds, odds_of
 from declick.judge.events import NAMES, Events
 from declick.judge.passes import Hearing
 from declick.models.network import chance, fitted
-from declick.runtime.arrays import Ints, Floats, Singles
+from declick.runtime.arrays import Floats, Ints, Singles
 
 _PER_DOUBLING = 1.5  # log odds by which twice the sensitivity lowers the threshold
 _AT_LIMIT = 0.97  # of the longest span
@@ -33,7 +33,10 @@ class Memory:
     def adding(self, events: Events, first: int, stop: int) -> "Memory":
         """With those of `events` that begin from frame `first` to `stop`."""
         new = (events.spans.start >= first) & (events.spans.start < stop)
-        starts, table = np.append(self.starts, events.spans.start[new]), np.vstack([self.table, events.table[new]])
+        starts, table = (
+            np.append(self.starts, events.spans.start[new]),
+            np.vstack([self.table, events.table[new]]),
+        )
         return Memory(starts[-_MOST_REMEMBERED:], table[-_MOST_REMEMBERED:])
 
     def shifted(self, frames: int) -> "Memory":
@@ -51,7 +54,9 @@ def decide(hearing: Hearing, events: Events | None, memory: Memory | None = None
     rows = events.rows.replace(confidence=chance(odds.damage)[events.event])
     # A span as long as the search allows is only part of its damage.
     cut_off = (rows.stop - rows.start >= _AT_LIMIT * hearing.longest) & (rows.stage != Stage.COARSE_LOOK)
-    action = np.where(passed[events.event], np.where(cut_off, Action.TOO_LONG, Action.REPAIRED), Action.DOUBTFUL)
+    action = np.where(
+        passed[events.event], np.where(cut_off, Action.TOO_LONG, Action.REPAIRED), Action.DOUBTFUL
+    )
     rows = rows.replace(action=action)[passed[events.event] | (rows.confidence > 0.5)]
     bursts = events.bursts.replace(confidence=chance(odds.thump))
     return Verdicts(

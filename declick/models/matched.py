@@ -16,7 +16,7 @@ from declick.runtime.arrays import Floats
 from declick.runtime.compiled import kernel
 
 ORDER = 256
-HOP = 2048  # frames that share a model
+HOP = 4096  # frames that share a model
 REACH = 1792  # frames to each side of them for which its output is given too: the longest pitch period
 _SIZE = HOP + 2 * (REACH + ORDER)
 _BATCH = 8  # blocks transformed at once

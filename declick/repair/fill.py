@@ -129,7 +129,9 @@ def _refine(
     lost = np.repeat(np.isin(spans.kind, (Kind.INVALID, Kind.SPIKE)), spans.stop - spans.start)
     for step in range(settings.steps):
         inputs, scale = task.describe(music, first=step == 0, given=given)
-        expected = prior.prior_from(prior.outputs(fitted("prior", NAMES), inputs), original[where] - music[where], scale)
+        expected = prior.prior_from(
+            prior.outputs(fitted("prior", NAMES), inputs), original[where] - music[where], scale
+        )
         expected.weights[lost] = 0.0
         improve(original, music, task.precisions, task.spans, task.groups, expected)
     if last:

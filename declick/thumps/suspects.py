@@ -9,7 +9,9 @@ from declick.settings.thump import ThumpSettings
 from declick.thumps.ratio import ring_ratios
 from declick.thumps.ring import fit_rings
 
-NAMES = tuple(f"ring.{name}" for name in ("tested", "ratio", "evidence", "size", "duration", "burst", "height"))
+NAMES = tuple(
+    f"ring.{name}" for name in ("tested", "ratio", "evidence", "size", "duration", "burst", "height")
+)
 _GAP_MS, _LONGEST_MS = 2.0, 12.0  # within a burst, and of it
 _FAINTEST = 0.1  # of a burst's height: a lower event is no part of it
 _SHARP = 0.02  # the energy of an event's slope against its own, at 44.1 kHz; a ring's onset has less
@@ -18,7 +20,12 @@ _MOST_PER_SECOND = 2.5  # rings are fitted
 
 
 def suspects(
-    audio: Floats, declicked: Floats, events: Alarms, damage: Floats, form: AudioFormat, settings: ThumpSettings
+    audio: Floats,
+    declicked: Floats,
+    events: Alarms,
+    damage: Floats,
+    form: AudioFormat,
+    settings: ThumpSettings,
 ) -> tuple[Alarms, Floats]:
     """For each of `events`, the burst that it is the highest part of, and `NAMES`. Most bursts are empty.
 
@@ -36,7 +43,11 @@ def suspects(
         nearby = declicked[:, max(start[top] - form.frames(_PASSAGE_MS), 0) : start[top] + 1 : 31].std()
         if free[top] and heights[top] > loudness * min(overall, nearby):
             near = free & (np.abs(start - start[top]) < form.frames(_LONGEST_MS))
-            parts = events[near & (heights > _FAINTEST * heights[top])].replace(channel=0).merged(form.frames(_GAP_MS))
+            parts = (
+                events[near & (heights > _FAINTEST * heights[top])]
+                .replace(channel=0)
+                .merged(form.frames(_GAP_MS))
+            )
             own = np.searchsorted(parts.start, start[top], "right") - 1
             begin[top], end[top], free[near] = parts.start[own], parts.stop[own], False
 
@@ -48,7 +59,9 @@ def suspects(
         rings = fit_rings(declicked, list(zip(begin[tested], end[tested], strict=True)), form, rough=True)
         for row, ratio, ring in zip(tested, ratios, rings, strict=True):
             size, length = ring.sizes.max() / heights[row], (end[row] - begin[row]) / form.frames(1)
-            logs = np.log([size + 0.01, ring.duration_ms / 50 + 0.01, length, heights[row] / (overall + 1e-9)])
+            logs = np.log(
+                [size + 0.01, ring.duration_ms / 50 + 0.01, length, heights[row] / (overall + 1e-9)]
+            )
             table[row] = 1, np.sqrt(np.clip(ratio, 0, 9)), np.arcsinh(max(ring.evidence, -30) / 5), *logs
     return events.replace(start=begin, stop=np.where(table[:, 0], end, begin)), table
 

@@ -3,8 +3,10 @@ import pytest
 from scipy import signal
 
 from declick.alarms import Alarms, Pattern
-from declick.detect.sparse import detect_sparse
-from declick.models.residuals import BLOCK, residuals
+from declick.audio_format import AudioFormat
+from declick.detect.sparse import sparse_alarms
+from declick.models.pulses import errors_of
+from declick.models.residuals import BLOCK
 from declick.settings.detector import DetectorSettings
 
 RATE, FRAMES = 44100, 128 * BLOCK
@@ -18,9 +20,13 @@ def voice(pulses):
 
 def alarmed(audio, at):
     """The share of the frames `at` that each direction's alarms reach, and the fused alarms."""
-    found = detect_sparse(residuals(audio, 1e-12, 1e-12), RATE, DetectorSettings(threshold=5))
+    errors, form = errors_of(audio, RATE, 1e-12, 1e-12), AudioFormat(RATE, 2, 24)
+    *sides, fused = (
+        sparse_alarms(errors, form, DetectorSettings(threshold=5, direction=direction))
+        for direction in ("forward", "backward", "both")
+    )
     spans = Alarms.of(0, np.subtract(at, 2), np.add(at, 3))
-    return [np.mean(spans.overlapping(side) >= 0) for side in (found.forward, found.backward)], found.fused
+    return [np.mean(spans.overlapping(side) >= 0) for side in sides], fused
 
 
 @pytest.mark.parametrize("hertz", [30, 55, 220])

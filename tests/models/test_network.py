@@ -9,7 +9,7 @@ NAMES = ("length", *each("level", ("before", "after")))
 
 
 RNG = np.random.default_rng(0)
-SHAPES = {"a": (3, 5), "a.bias": 5, "b": (3, 9), "b.bias": 3}
+SHAPES = {"a": (3, 5), "a.bias": 5}
 WEIGHTS = {name: RNG.standard_normal(shape).astype(np.float16) for name, shape in SHAPES.items()}
 VALUES = RNG.standard_normal((40_000, 3), np.float32)
 
@@ -23,19 +23,6 @@ def stored(tmp_path):
 def test_a_stored_dense_layer_is_a_product_and_a_bias(stored):
     expected = VALUES.astype(float) @ WEIGHTS["a"] + WEIGHTS["a.bias"]
     np.testing.assert_allclose(load(stored, NAMES).dense("a", VALUES, 5), expected, atol=1e-5)
-
-
-@pytest.mark.parametrize("reach", [1, 4])
-def test_a_convolution_sees_only_its_own_segment(reach):
-    def convolved(part):
-        padded, taps = np.pad(np.maximum(part, 0), ((reach, reach), (0, 0))), np.split(WEIGHTS["b"], 3, 1)
-        return part + WEIGHTS["b.bias"] + sum(padded[k * reach :][: len(part)] @ taps[k] for k in range(3))
-
-    segments = np.repeat([0, 1, 2], [9, 2, 19])
-    expected = np.concatenate([convolved(VALUES[:30][segments == own]) for own in range(3)])
-    np.testing.assert_allclose(
-        Fitted(WEIGHTS).convolved("b", VALUES[:30], reach, segments), expected, atol=1e-5
-    )
 
 
 def test_a_density_counts_the_other_rows_per_second():

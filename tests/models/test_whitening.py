@@ -42,6 +42,6 @@ def test_the_floor_is_the_rounding_noise_unless_a_band_is_empty():
 
 def test_a_dull_pop_survives_the_way_down_and_up():
     pop = np.pad(np.hanning(60), 120)[None]
-    lower = rates.decimate(pop)
-    assert lower == pytest.approx(pop[:, :: rates.FACTOR], abs=0.01)
-    assert rates.interpolate(lower, pop.shape[1]) == pytest.approx(pop, abs=0.01)
+    lower = rates.decimate(pop, 3)
+    assert lower == pytest.approx(pop[:, ::3], abs=0.01)
+    assert rates.interpolate(lower, 3, pop.shape[1]) == pytest.approx(pop, abs=0.01)

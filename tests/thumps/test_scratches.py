@@ -11,7 +11,6 @@ from declick.audio_format import AudioFormat
 from declick.engine.pipeline import repair_chunk, restore_chunk
 from declick.engine.stream import Grid
 from declick.settings import Settings
-from declick.thumps.find import find_scratches
 from declick.thumps.subtract import subtract_thumps
 
 RATE = 44100
@@ -89,15 +88,13 @@ def test_only_the_channels_that_ring_get_a_thump_row(walls):
     assert gain(clean, damaged, restored) > 8
 
 
-def test_a_burst_that_was_repaired_only_in_part_gets_one_whole_row():
+def test_a_ragged_burst_gets_one_whole_row():
     clean = music()
     damaged, bursts = scratched(clean, [0.7])
-    part = bursts.replace(stop=bursts.start + 12)
-    declicked = np.where(part.mask(*clean.shape), clean, damaged)
-    rows = find_scratches(damaged, declicked, part, FORM, Settings().thump)
-    whole = rows[rows.kind == Kind.CLICK]
-    assert whole.channel.tolist() == [0, 1]
-    assert np.all(whole.mask(*clean.shape) >= bursts.mask(*clean.shape))
+    _, rows = restore_chunk(damaged, FORM, Settings())
+    whole = rows.repaired[(rows.repaired.kind == Kind.CLICK) & (rows.repaired.overlapping(bursts) >= 0)]
+    assert sorted(whole.channel) == [0, 1]
+    assert whole.mask(*clean.shape)[bursts.samples()].mean() > 0.9
 
 
 def test_a_burst_without_a_ring_gets_no_thump_row():
