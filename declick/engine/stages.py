@@ -46,7 +46,7 @@ def detect(chunk: Chunk, settings: Settings) -> tuple[Alarms, Singles]:
 def passes(
     chunk: Chunk, long: Alarms, settings: Settings, by: Judge = fitted_judge
 ) -> tuple[Hearing, list[Layer]]:
-    """The edges and the confidence of the detectors' alarms, of the `long` bursts, and of what else turns up."""
+    """The edges and confidence of the detectors' alarms, the `long` bursts and what else turns up."""
     alarms, errors = detect(chunk, settings)
     hearing = Hearing(chunk.audio, errors, chunk.extent, chunk.floor, settings, judge=by)
     return hearing, peel(hearing, Alarms.join([alarms, long.repaired]))

@@ -172,7 +172,7 @@ def _best_span(
         schur(matrix, factors[0], factors[1])
         for k in range(size):
             factors[3, k] = np.log(factors[1, k] / factors[2, k]) / 2
-        score, first, last = search_through(matched, factors[0], factors[1], factors[3], power, anchor)
+        score, first, last = _search_through(matched, factors[0], factors[1], factors[3], power, anchor)
         evidence[max(attempt - 1, 0)] = score
         if score > best:
             best, begin, end = score, first, last
@@ -183,7 +183,7 @@ def _best_span(
 
 
 @kernel
-def search_through(
+def _search_through(
     matched: Floats, reflections: Floats, pivots: Floats, costs: Floats, power: float, anchor: int
 ) -> tuple[float, int, int]:
     """The largest log Bayes factor of a span through `anchor`, with its start and stop.

@@ -9,9 +9,8 @@ import numpy as np
 
 from declick.alarms import Alarms, ranges
 from declick.audio_format import AudioFormat
-from declick.judge import closeup, envelopes, inputs, repeats
+from declick.judge import closeup, envelopes, high_order, inputs, repeats
 from declick.judge.budget import is_over_budget
-from declick.judge.high_order import HighOrder
 from declick.judge.layers import Layer
 from declick.judge.passes import PROGRAMME_STEP, Hearing
 from declick.models.inputs import each
@@ -19,7 +18,7 @@ from declick.runtime.arrays import Floats, Ints, Singles
 from declick.thumps import suspects
 
 _OWN = (
-    *("length", "energy", "channels", "stereo", "rate", "is_pop", "high_order", "whole"),
+    *("length", "energy", "channels", "stereo", "rate", "high_order", "whole"),
     *("span_confidence", "span_odds", "least_odds"),
     *each("layers", ("earlier", "later"), ("odds", "energy")),
 )
@@ -54,13 +53,10 @@ def gather(hearing: Hearing, layers: list[Layer], form: AudioFormat, *, whole: b
     """None if there is no event. `whole`: the audio around the events is known, as it is not on a stream."""
     if not any(layer.likely.any() for layer in layers):
         return None
-    audio, settings, judged, close = hearing.audio, hearing.settings, len(layers), None
-    if whole and settings.judge.second_look and not is_over_budget(layers[0].spans, form.rate, audio.size):
-        close = HighOrder.of(hearing, layers)
-        import os
-
-        if settings.judge.coarse_looks and not os.environ.get("NOPOPS"):
-            layers = [*layers, close.further_layer(layers)]
+    audio, settings = hearing.audio, hearing.settings
+    close = (
+        whole and settings.judge.second_look and not is_over_budget(layers[0].spans, form.rate, audio.size)
+    )
     events = _in_order(
         [_of_layer(layer, number, form.rate) for number, layer in enumerate(layers) if layer.likely.any()]
     )
@@ -70,8 +66,7 @@ def gather(hearing: Hearing, layers: list[Layer], form: AudioFormat, *, whole: b
         "energy": np.log(spans.energy / (np.var(audio[:, ::PROGRAMME_STEP]) + hearing.floor)),
         "stereo": len(audio) - 1,
         "rate": np.log(form.rate / 44100),
-        "is_pop": events.layer == judged,
-        "high_order": close is not None,
+        "high_order": close,
         "whole": whole,
     }
     for name, values in columns.items():
@@ -80,7 +75,7 @@ def gather(hearing: Hearing, layers: list[Layer], form: AudioFormat, *, whole: b
         return events
     _, _, closeups, levels, returns, rings = np.split(events.table, _BOUNDS, axis=1)
     if close:
-        closeups[:] = close.closeups(layers, spans, events.layer)
+        closeups[:] = high_order.closeups(hearing, layers, spans, events.layer)
     music, power = events.subtracted(audio, np.arange(len(spans))), spans.energy * form.rate / lengths
     levels[:] = envelopes.envelopes(music, spans.start, spans.stop, power, form.rate)
     returns[:] = repeats.repeats(audio, spans, events.damage, form.rate)

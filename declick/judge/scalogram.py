@@ -30,11 +30,6 @@ class Scalogram(NamedTuple):
 
 
 @kernel
-def direction_of(number: int, channels: int) -> Floats:
-    return DIRECTIONS[number].copy() if channels == 2 else np.ones(1)
-
-
-@kernel
 def draw(matched: Floats, out: Scalogram, own_levels: bool) -> None:
     """Fill `out` from a block's output. Without `own_levels`, the levels that it holds are used."""
     left, right = matched[0], matched[len(matched) - 1]
@@ -71,8 +66,3 @@ def during(scalogram: Scalogram, direction: int, octave: int, start: int, stop: 
     size = _FRAMES >> octave
     first = min(max(start >> octave, 0), size - 1)
     return scalogram.heights[direction, octave, first : min(max((stop >> octave) + 1, first + 1), size)]
-
-
-@kernel
-def level_at(scalogram: Scalogram, direction: int, octave: int, frame: int) -> float:
-    return float(scalogram.levels[direction, octave, (frame >> octave) // _WINDOW])

@@ -12,7 +12,7 @@ from scipy import fft
 
 from declick.models.precision import precisions
 from declick.models.vectors import add_scaled
-from declick.runtime.arrays import Floats
+from declick.runtime.arrays import Floats, Ints
 from declick.runtime.compiled import kernel
 
 ORDER = 256
@@ -28,9 +28,9 @@ class Block(NamedTuple):
     matched: Floats  # channels by `HOP + 2 * REACH`
 
 
-def matched_blocks(audio: Floats, floor: float) -> Iterator[Block]:
-    """Of one or two channels by frames. `floor` is the power of a white noise assumed on top."""
-    firsts = np.arange(0, audio.shape[1], HOP)
+def matched_blocks(audio: Floats, numbers: Ints, floor: float) -> Iterator[Block]:
+    """The blocks `numbers` of one or two channels. `floor` is the power of a white noise assumed on top."""
+    firsts = numbers * HOP
     padded = np.pad(audio, ((0, 0), (REACH + ORDER, _SIZE)), "reflect", reflect_type="odd")
     windows = np.lib.stride_tricks.sliding_window_view(padded, _SIZE, axis=1).swapaxes(0, 1)
     for batch in np.split(firsts, range(_BATCH, len(firsts), _BATCH)):
@@ -43,16 +43,16 @@ def matched_blocks(audio: Floats, floor: float) -> Iterator[Block]:
 
 
 @kernel
-def add_sparse(block: Block, gain: float, audio: Floats, first: int) -> None:
-    """Change the output as if `gain` times `audio`, which begins at frame `first`, were added to the input."""
-    size, shift = block.matched.shape[1], first - block.first - ORDER
+def add_sparse(block: Block, audio: Floats) -> None:
+    """Change the output as if `audio`, which is zero nearly everywhere, were added to the input."""
+    size, shift = block.matched.shape[1], -block.first - ORDER
     for source in range(len(audio)):
         for t in range(max(-shift - 2 * ORDER, 0), min(size - shift, audio.shape[1])):
             if audio[source, t] != 0.0:
                 low, high = max(t + shift, 0), min(t + shift + 2 * ORDER + 1, size)
                 for channel in range(len(audio)):
                     taps = block.precision[source, channel, low - t - shift :]
-                    add_scaled(block.matched[channel, low:high], gain * audio[source, t], taps)
+                    add_scaled(block.matched[channel, low:high], audio[source, t], taps)
 
 
 @kernel

@@ -1,7 +1,7 @@
 """Splits audio into octaves with a Gaussian pyramid: quickly, and with no ringing to smear a click.
 
-Level 0 is the audio, and each further level is the last one smoothed, at half the rate. A level's slope is its
-octave, which peaks near a sixth of its rate.
+Level 0 is the audio, and each further level is the last one smoothed, at half the rate. A level's slope
+is its octave, which peaks near a sixth of its rate.
 """
 
 import numpy as np
@@ -34,11 +34,3 @@ def slope(level: Floats) -> Floats:
     for t in range(len(inner)):
         inner[t] = later[t] - level[t]
     return out
-
-
-def pulse(octave: int) -> Floats:
-    """The filter that gives an octave, at the full rate."""
-    taps = np.array([-1.0, 0, 1])
-    for _ in range(octave):
-        taps = np.convolve(np.kron(taps, [1, 0])[:-1], _SMOOTHING)
-    return taps

@@ -19,28 +19,31 @@ def plainly(precision, audio, first, frames):
 
 def test_a_blocks_output_is_its_precision_times_the_audio_with_whatever_is_added():
     audio, click = music(), np.random.default_rng(1).normal(size=(2, 30))
-    block = list(matched_blocks(audio, 1e-9))[1]
+    block = next(matched_blocks(audio, np.array([1]), 1e-9))
     assert block.first == HOP - REACH
     for at in (block.first - 40, HOP + 7, block.first + block.matched.shape[1] - 10):
-        add_sparse(block, -2.0, click, at)
-        audio[:, at : at + 30] -= 2 * click
+        add_sparse(block, np.pad(click, ((0, 0), (at, 0))))
+        audio[:, at : at + 30] += click
         expected = plainly(block.precision, audio, block.first, block.matched.shape[1])
         np.testing.assert_allclose(block.matched, expected, atol=1e-8)
 
 
 def test_the_precision_along_a_direction_is_the_answer_to_an_impulse_in_it():
-    block, unit = next(matched_blocks(music(), 1e-9)), np.array([0.6, -0.8])
+    block, unit = next(matched_blocks(music(), np.array([1]), 1e-9)), np.array([0.6, -0.8])
     block.matched[:] = 0
-    add_sparse(block, 1.0, unit[:, None].copy(), block.first + 500)
+    add_sparse(block, np.pad(unit[:, None], ((0, 0), (block.first + 500, 0))))
     np.testing.assert_allclose(
         precision_along(unit, block.precision), along(unit, block.matched, 500, 501 + ORDER), atol=1e-9
     )
 
 
 @pytest.mark.parametrize("octave", range(5))
-def test_an_octave_is_the_audio_through_its_pulse(octave):
+def test_an_octave_is_the_audio_through_one_plain_filter(octave):
     level = samples = music()[0]
     for _ in range(octave):
         level = octaves.halved(level)
-    expected = np.correlate(samples, octaves.pulse(octave), "same")[:: 2**octave]
+    taps = np.array([-1.0, 0, 1])
+    for _ in range(octave):
+        taps = np.convolve(np.kron(taps, [1, 0])[:-1], np.poly([-1] * 6) / 64)
+    expected = np.correlate(samples, taps, "same")[:: 2**octave]
     np.testing.assert_allclose(octaves.slope(level)[10:-10], expected[10:-10], atol=1e-9)
