@@ -19,10 +19,10 @@ from training import decision, judge, prior
 from training.workers import gather, music
 
 JUDGE_ROUNDS = ((150, 500), (700, 2000), (4500, 20_000))  # new discs, and steps of the fit
-DECISION_ROUNDS = ((2500, 1000), (5000, 4000))  # the discs of both are kept
+DECISION_DISCS, DECISION_STEPS = (3000, 4500), 4000  # at random, and then with more of the hard music
 PRIOR_DISCS, PRIOR_STEPS = 2400, 8000
 HELD_OUT_DISCS = 300
-_MOST_MINED = 3.0  # times its usual chance are added for music that is taken for damage
+_MOST_MINED = 5.0  # times its usual chance are added for music that is taken for damage
 
 
 def fit_judge() -> None:
@@ -36,18 +36,25 @@ def fit_judge() -> None:
     save(network, WEIGHTS / "judge.npz", judge_inputs.NAMES)
 
 
-def fit_decision() -> None:
+def decision_cases() -> tuple[list[decision.Case], list[decision.Case]]:
+    """To fit on, and held out."""
     held_out, source = music().held_out, music().source
-    unseen, seen, chances = gather(decision.cases, held_out, 19, HELD_OUT_DISCS), [], ~held_out
-    for batch, (discs, steps) in enumerate(DECISION_ROUNDS, 10):
-        seen += gather(decision.cases, chances, batch, discs)
-        network = decision.fit(seen, unseen, steps, batch)
-        # Each track, kit or voice is heard more often the more harm was done to it.
-        heard, count = source[[case.excerpt for case in seen]], source.max() + 1
-        harm = np.bincount(heard, [decision.harm(network, case) for case in seen], count)
-        harm = (harm / (np.bincount(heard, minlength=count) + 1))[source]
-        chances = ~held_out * (1 + np.minimum(harm / harm.mean(), _MOST_MINED))
-    save(network, WEIGHTS / "decision.npz", events.NAMES)
+    seen = gather(decision.cases, ~held_out, 10, DECISION_DISCS[0])
+    # Each track, kit or voice is now heard the more often the more it misled the judge.
+    heard, count = source[[case.excerpt for case in seen]], source.max() + 1
+    hard = np.bincount(heard, list(map(decision.is_hard, seen)), count)
+    hard = (hard / (np.bincount(heard, minlength=count) + 1))[source]
+    seen += gather(
+        decision.cases,
+        ~held_out * (1 + np.minimum(2 * hard / hard.mean(), _MOST_MINED)),
+        11,
+        DECISION_DISCS[1],
+    )
+    return seen, gather(decision.cases, held_out, 19, HELD_OUT_DISCS)
+
+
+def fit_decision() -> None:
+    save(decision.fit(*decision_cases(), DECISION_STEPS, 0), WEIGHTS / "decision.npz", events.NAMES)
 
 
 def fit_prior() -> None:

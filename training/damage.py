@@ -1,5 +1,6 @@
 """Random discs for the fits: music through a random transfer, with damage whose place and shape are known."""
 
+from collections.abc import Callable
 from dataclasses import dataclass
 
 import numpy as np
@@ -38,8 +39,8 @@ class Disc:
     audio: np.ndarray
     clicks: np.ndarray
     thumps: np.ndarray
-    rows: Alarms  # of the clicks that can be found. A scratch's burst has the kind `THUMP`
     condition: str
+    find_rows: Callable[[], Alarms]  # of the clicks that can be found. A scratch's burst has the kind `THUMP`
 
 
 @dataclass(frozen=True)
@@ -305,8 +306,9 @@ def disc(
     parts *= min(gain(rng, -36, -14), 0.98 / np.abs(parts.sum(axis=0)).max())
     scale = parts[1].std() / (damage[: parts.shape[1]].std() + 1e-30)
     form = AudioFormat(rate, parts.shape[1], 24 if rate > 50_000 or rng.random() < 0.2 else 16)
-    rows = Alarms()
-    if events:
+
+    def find_rows() -> Alarms:
         precision = _precision(parts[0], parts[1], form) * scale**2
-        rows = Alarms.join(_rows(each, precision, rate, form.channels) for each in events).clipped(0, frames)
-    return Disc(form, form.quantise(parts.sum(axis=0)), parts[1], parts[2], rows, condition)
+        return Alarms.join(_rows(each, precision, rate, form.channels) for each in events).clipped(0, frames)
+
+    return Disc(form, form.quantise(parts.sum(axis=0)), parts[1], parts[2], condition, find_rows)

@@ -7,11 +7,11 @@ import torch
 from numpy.random import Generator
 from torch.nn import functional
 
-from declick.alarms import Kind, ranges
+from declick.alarms import Alarms, Kind, ranges
 from declick.engine import stages
 from declick.engine.chunk import Chunk
 from declick.judge.decision import Neighbours, odds_of
-from declick.judge.events import gather
+from declick.judge.events import NAMES, gather
 from declick.models.network import Fitted
 from declick.settings import Settings
 from training.chance import log_uniform, pick
@@ -44,6 +44,7 @@ _ALONE = 0.04  # the chance that the neighbours are withheld, as they are withou
 # What a wrong decision costs. In a clean recording a wrong repair is the only flaw there is. Elsewhere the
 # cost grows with the change in the error, against the energy of a second of the disc's clicks.
 _ON_CLEAN, _FAINT, _DEAREST_MISS, _DEAREST_HARM = 15.0, 0.1, 5.0, 15.0
+_LOUD, _SURE = 1.0, 0.7
 _THUMP, _THUMP_HARM = 2.0, 8.0
 
 
@@ -55,7 +56,7 @@ class Case:
     times: np.ndarray
     seconds: float
     live: bool
-    truths: np.ndarray  # damage, its cost, thump, and its cost, by events
+    truths: np.ndarray  # by events: damage, the change in the error, thump, and whether a ring was tested
     condition: str
     excerpt: int
 
@@ -75,7 +76,8 @@ def cases(music: Music, excerpt: int, rng: Generator) -> list[Case]:
         return []
     spans, clicks, seconds = events.spans, damage_of(made, chunk), made.audio.shape[1] / made.form.rate
     event, at = np.repeat(np.arange(len(spans)), spans.stop - spans.start), ranges(spans.start, spans.stop)
-    rows, anywhere = chunk.from_recording(made.rows).replace(channel=0), spans.replace(channel=0)
+    rows = made.find_rows() if condition in ("scratched", "gouged") else Alarms()
+    rows, anywhere = chunk.from_recording(rows).replace(channel=0), spans.replace(channel=0)
     # Each layer was found in what the earlier ones had left. Undoing their mistakes is no merit.
     true, pixels = clicks[:, at], np.tile(event, len(clicks))
     damage = helps(events.damage.ravel(), true.ravel(), pixels, sharp=True)
@@ -85,16 +87,20 @@ def cases(music: Music, excerpt: int, rng: Generator) -> list[Case]:
         damage &= (events.layer != layer) | helps(events.damage.ravel(), true.ravel(), pixels, sharp=False)
     damage |= anywhere.overlapping(rows[rows.stop - rows.start > made.form.frames(8)]) >= 0
     change = np.abs(np.bincount(event, np.sum(events.damage * (2 * true - events.damage), axis=0)))
-    cost = _FAINT + 2 * np.sqrt(change / (np.sum(clicks**2) / seconds + 1e-30))
-    cost = np.minimum(cost, np.where(damage, _DEAREST_MISS, _DEAREST_HARM))
-    cost[:] = _ON_CLEAN if condition == "clean" else cost
+    change /= np.sum(clicks**2) / seconds + 1e-30
     bursts = events.bursts.replace(channel=0)
     thump = bursts.overlapping(rows[rows.kind == Kind.THUMP]) >= 0
-    truths = np.array(
-        [damage, cost, thump, np.where(thump, _THUMP, _THUMP_HARM) * (bursts.stop > bursts.start)]
-    )
+    truths = np.array([damage, change, thump, bursts.stop > bursts.start])
     times = (spans.start - chunk.first) / made.form.rate
     return [Case(events.table.astype(np.float16), times, seconds, way == "live", truths, condition, excerpt)]
+
+
+def _lessons(case: Case) -> np.ndarray:
+    """By events: damage, the cost of a mistake about that, thump, and the cost of a mistake about that."""
+    damage, change, thump, tested = case.truths
+    cost = np.minimum(_FAINT + 2 * np.sqrt(change), np.where(damage, _DEAREST_MISS, _DEAREST_HARM))
+    cost[:] = _ON_CLEAN if case.condition == "clean" else cost
+    return np.array([damage, cost, thump, np.where(thump, _THUMP, _THUMP_HARM) * tested])
 
 
 def _neighbours(case: Case, rows: slice) -> Neighbours:
@@ -114,7 +120,7 @@ def _loss(learner: Learner, batch: list[Case], rng: Generator, noise: float) -> 
         size = len(tables[-1])
         around = Neighbours.none(size) if rng.random() < _ALONE else _neighbours(case, rows)
         arounds.append(around._replace(first=around.first + count, stop=around.stop + count))
-        truths.append([*case.truths[:, rows], np.full(size, min(1, (30 / size) ** 0.5) / 3)])
+        truths.append([*_lessons(case)[:, rows], np.full(size, min(1, (30 / size) ** 0.5) / 3)])
         count += size
     around = Neighbours._make(np.hstack(column) for column in zip(*arounds, strict=True))
     odds = odds_of(learner, learner.noisy(np.concatenate(tables), noise), around)
@@ -140,8 +146,9 @@ def fit(seen: list[Case], unseen: list[Case], steps: int, seed: int) -> Fitted:
     return learner.fitted()
 
 
-def harm(network: Fitted, case: Case) -> float:
-    """The cost of the music that `network` would take for damage, or nearly would."""
-    odds = odds_of(network, case.table.astype(np.float32), _neighbours(case, slice(0, len(case.times))))
-    damage, cost, _, _ = case.truths
-    return float(np.sum(cost * (1 - damage) * (odds.worth > -2)))
+def is_hard(case: Case) -> bool:
+    """Whether the judge is sure of a loud event that is music."""
+    damage, change, _, _ = case.truths
+    return bool(
+        np.any((damage == 0) & (change > _LOUD) & (case.table[:, NAMES.index("span_confidence")] > _SURE))
+    )

@@ -62,7 +62,7 @@ def lessons(music: Music, excerpt: int, rng: Generator) -> list[Lesson]:
         present = (
             np.abs(damage) > 0
             if np.mean(damage != 0) < 0.2
-            else chunk.from_recording(made.rows).mask(*damage.shape)
+            else chunk.from_recording(made.find_rows()).mask(*damage.shape)
         )
         channel, edges = np.nonzero(np.diff(present, axis=1, prepend=False, append=False))
         before, after = rng.integers(0, pick(rng, (1, 1, 8)), (2, len(edges) // 2))
