@@ -2,6 +2,9 @@
 
 import codecs
 import re
+import shlex
+import sys
+from collections.abc import Iterable
 from pathlib import Path
 
 from declick.errors import DeclickError
@@ -14,6 +17,7 @@ _MARKS = (
     (codecs.BOM_UTF16_BE, "utf-16"),
 )
 _UNPRINTABLE = re.compile(r"[\x00-\x1f\x7f-\x9f\u2028\u2029\ud800-\udfff]")
+_PLAIN_WORD = re.compile(r"[\w./\\:=-]+")
 _STRAY_BYTE_OFFSET = 0xDC00  # where Python keeps the bytes of a file name that are not UTF-8
 
 
@@ -58,6 +62,22 @@ def spreadsheet_text(text: str) -> str:
     """A CSV cell that a spreadsheet shows as text, even if it looks like a formula."""
     cell = printable(text)
     return f"'{cell}" if cell.lstrip().startswith(("=", "+", "-", "@")) else cell
+
+
+def shell_command(words: Iterable[str]) -> str:
+    """A command to paste into this system's shell, which is cmd.exe on Windows."""
+    if sys.platform != "win32":
+        return shlex.join(words)
+    # Quotes do not stop the expansion of %NAME%, so the sign is escaped outside them.
+    quoted = (
+        word if _PLAIN_WORD.fullmatch(word) else '"' + word.replace("%", '"^%"') + '"' for word in words
+    )
+    return " ".join(quoted)
+
+
+def as_argument(path: str) -> str:
+    """A path that no program takes for an option, or ffmpeg for a protocol."""
+    return f"./{path}" if re.match(r"-|[^/\\]{2,}:", path) else path
 
 
 def clock(seconds: float, decimals: int = 0) -> str:

@@ -1,17 +1,23 @@
-"""Runs tasks on a Dask cluster whose workers see the same files under the same paths."""
+"""Runs tasks on a Dask cluster whose workers see the same files under the same paths.
 
+Each file goes to a free thread of a chosen worker. Dask's own queues would not do: when a worker dies, it
+blames every task that waited there too.
+"""
+
+import asyncio
 import logging
 import secrets
 import threading
-from collections.abc import Callable, Generator, Iterator
+import time
+from collections.abc import Generator, Iterator
 from concurrent.futures import CancelledError
-from contextlib import contextmanager
 from dataclasses import replace
 from functools import partial
 from pathlib import Path
-from typing import Any
+from typing import Any, NamedTuple
 
-from declick.batch.task import LogRelay, Outcome, Task, attempt
+from declick.batch.backlog import Backlog
+from declick.batch.task import TICK_S, Outcome, Progress, Task, attempt, relaying
 from declick.batch.warmup import warm_up
 from declick.errors import DeclickError, UsageError, describe
 from declick.settings import Settings
@@ -20,7 +26,7 @@ from declick.version import __version__
 try:
     import distributed
 except ImportError as error:
-    raise UsageError("--scheduler needs Dask; in declick's folder, run: pip install '.[cluster]'") from error
+    raise UsageError('--scheduler needs Dask; in declick\'s folder, run: pip install ".[cluster]"') from error
 
 CONNECT_SECONDS = 10
 
@@ -28,40 +34,102 @@ _log = logging.getLogger("declick")
 
 
 def run_on_cluster(
-    tasks: list[Task], advance: Callable[[float], object], *, address: str
+    tasks: list[Task], progress: Progress, *, address: str
 ) -> Generator[tuple[int, Outcome], None, None]:
-    """An `Executor`. The scheduler hands a dead worker's files to the others."""
+    """An `Executor`. A dead worker's files go to the others."""
     with _connect(address) as client:
-        if not client.nthreads():
-            _log.info("%s: waiting for a worker", address)
-            client.wait_for_workers(1)
+        run = _Run(client, tasks, Backlog(tasks, progress))
+        try:
+            _warm_up_hosts(client, list(_workers(client, address, progress)), tasks[0].job.settings)
+            while run.backlog.waiting or run.placed:
+                workers = client.nthreads()
+                yield from run.ended(workers)
+                if run.backlog.waiting:
+                    run.place(workers or _workers(client, address, progress))
+                run.news.wait(TICK_S)
+                run.news.clear()
+                progress.advance(0)
+            client.set_metadata(run.name, {})
+        except (CancelledError, OSError, RuntimeError) as error:
+            raise DeclickError(f"{address}: the scheduler was lost; the same command resumes") from error
+
+
+class _Placed(NamedTuple):
+    task: int
+    worker: str
+    future: Any
+
+
+class _Run:
+    """Workers note each file's share done in the scheduler, under `name` and the future's key."""
+
+    def __init__(self, client: Any, tasks: list[Task], backlog: Backlog) -> None:
+        self.name, self.backlog = f"declick-{secrets.token_hex(4)}", backlog
+        self.placed: list[_Placed] = []
+        self.news = threading.Event()
+        self._client, self._tasks = client, tasks
+
+    def place(self, workers: dict[str, int]) -> None:
+        """Fill the free threads. A file that was there when a worker died gets one to itself."""
+        backlog = self.backlog
+        while backlog.waiting:
+            load = dict.fromkeys(workers, 0)
+            for each in self.placed:
+                load[each.worker] = load.get(each.worker, 0) + (
+                    workers.get(each.worker, 1) if backlog.deaths[each.task] else 1
+                )
+            worker = min(workers, key=lambda name: load[name] / workers[name])
+            if load[worker] >= (1 if backlog.deaths[backlog.waiting[0]] else workers[worker]):
+                return
+            index, key = backlog.take(), f"{self.name}{secrets.token_hex(6)}"
+            jobs = workers[worker] if len(self._tasks) <= len(workers) else 1
+            work = partial(_attempt, _absolute(self._tasks[index]), jobs, __version__, [self.name, key])
+            self.placed.append(_Placed(index, worker, self._client.submit(work, key=key, workers=[worker])))
+            self.placed[-1].future.add_done_callback(lambda _: self.news.set())
+
+    def ended(self, workers: dict[str, int]) -> Iterator[tuple[int, Outcome]]:
+        """The outcomes that have come. Their futures go, or Dask would redo them when their worker dies."""
+        shares = self._client.get_metadata(self.name, {})
+        for each in list(self.placed):
+            self.backlog.reach(each.task, shares.get(each.future.key, 0.0))
+            outcome = self._fetched(each) if each.worker in workers and each.future.done() else None
+            if not outcome and each.worker in workers and each.future.status != "error":
+                continue
+            self.placed.remove(each)
+            each.future.release()
+            if not outcome and each.future.key not in shares:  # it was never begun
+                self.backlog.waiting.appendleft(each.task)
+            elif outcome := outcome or self.backlog.lost(each.task):
+                self.backlog.reach(each.task, 1.0)
+                yield each.task, outcome
+
+    def _fetched(self, placed: _Placed) -> Outcome | None:
+        """None if its worker has died, or may have."""
+        try:
+            outcome: Outcome = self._client.sync(_soon, self._client, placed.future)
+        except (TimeoutError, distributed.KilledWorker):
+            return None
+        except (CancelledError, OSError):
+            raise
+        except Exception as error:
+            return Outcome(f"{self._tasks[placed.task].job.source}: {describe(error)}")
+        return outcome
+
+
+async def _soon(client: Any, future: Any) -> Any:
+    """A plain `result` would wait for ever if the only worker that may run the task died just now."""
+    return await asyncio.wait_for(client.gather(future, asynchronous=True), CONNECT_SECONDS)
+
+
+def _workers(client: Any, address: str, progress: Progress) -> dict[str, int]:
+    """Each one's threads, once there is one."""
+    if not (workers := client.nthreads()):
+        _log.warning("%s: has no worker; waiting for one. After Ctrl-C, the same command resumes", address)
+    while not workers:
+        time.sleep(TICK_S)
+        progress.advance(0)
         workers = client.nthreads()
-        _warm_up_hosts(client, list(workers), tasks[0].job.settings)
-        # With a worker to itself, a file has all of that worker's threads.
-        jobs = min(workers.values()) if len(tasks) <= len(workers) else 1
-        run = secrets.token_hex(4)
-        futures = {
-            client.submit(
-                partial(_attempt, _absolute(task), jobs, __version__),
-                key=f"declick-{run}{index}",
-                priority=task.size,
-            ): index
-            for index, task in enumerate(tasks)
-        }
-        for future in distributed.as_completed(futures, loop=client.loop):
-            index = futures[future]
-            try:
-                outcome, messages = future.result()
-            except (CancelledError, OSError) as error:
-                raise DeclickError(f"{address}: the scheduler was lost; the same command resumes") from error
-            except distributed.KilledWorker:
-                outcome, messages = f"{tasks[index].job.source}: every worker that took it died", []
-            except Exception as error:
-                outcome, messages = f"{tasks[index].job.source}: {describe(error)}", []
-            for level, text in messages:
-                _log.log(level, "%s", text)
-            advance(tasks[index].size)
-            yield index, outcome
+    return dict(workers)
 
 
 def _connect(address: str) -> Any:
@@ -91,13 +159,13 @@ def _warm_up_hosts(client: Any, workers: list[str], settings: Settings) -> None:
     futures = [
         client.submit(work, workers=[one], allow_other_workers=True, pure=False) for one in hosts.values()
     ]
-    for _ in distributed.as_completed(futures, loop=client.loop):
-        pass
+    while not all(future.done() for future in futures) and client.nthreads():
+        time.sleep(TICK_S / 10)
 
 
 def _absolute(task: Task) -> Task:
     """The task as a worker with another working directory needs it."""
-    paths = {name: getattr(task.job, name) for name in ("source", "target", "log")}
+    paths = {name: getattr(task.job, name) for name in ("source", "target", "log", "removed")}
     job = replace(task.job, **{name: Path.absolute(path) for name, path in paths.items() if path})
     return replace(task, job=job, report=task.report and task.report.absolute())
 
@@ -105,25 +173,13 @@ def _absolute(task: Task) -> Task:
 def _warm_up(settings: Settings, topic: str) -> None:
     worker = distributed.get_worker()
     _log.setLevel(logging.INFO)
-    with _relaying(lambda level, text: worker.log_event(topic, text)):
+    with relaying(partial(worker.log_event, topic), logging.INFO):
         warm_up(settings)
 
 
-def _attempt(task: Task, jobs: int, version: str) -> tuple[Outcome, list[tuple[int, str]]]:
+def _attempt(task: Task, jobs: int, version: str, place: list[str]) -> Outcome:
     if version != __version__:
-        return f"{task.job.source}: its worker has declick {__version__}, not {version}", []
-    messages: list[tuple[int, str]] = []
-    with _relaying(lambda level, text: messages.append((level, text))):
-        return attempt(task, jobs=jobs), messages
-
-
-@contextmanager
-def _relaying(relay: Callable[[int, str], object]) -> Iterator[None]:
-    """Relay what this thread logs. The worker's other threads have files of their own."""
-    handler, thread = LogRelay(relay), threading.get_ident()
-    handler.addFilter(lambda record: record.thread == thread)
-    _log.addHandler(handler)
-    try:
-        yield
-    finally:
-        _log.removeHandler(handler)
+        return Outcome(f"{task.job.source}: its worker has declick {__version__}, not {version}")
+    reach = partial(distributed.get_client().set_metadata, place)
+    reach(0.0)
+    return attempt(task, jobs, reach)

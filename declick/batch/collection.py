@@ -5,10 +5,11 @@ moves it into place, so a worker that has died, been replaced or outlived its ru
 """
 
 import errno
+import filecmp
 import os
 import secrets
 import shutil
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from contextlib import contextmanager, suppress
 from dataclasses import replace
 from pathlib import Path
@@ -16,13 +17,22 @@ from typing import cast
 
 from declick.analysis.summary import Summary
 from declick.batch import manifest
-from declick.batch.journal import Failed, Finished, Journal, open_journal, output_stamp, sha256, source_stamp
+from declick.batch.journal import (
+    Finished,
+    Journal,
+    Unrestored,
+    open_journal,
+    output_stamp,
+    sha256,
+    source_stamp,
+)
 from declick.batch.recipe import changed_keys, current_presets, recipe_of
-from declick.batch.task import Task
-from declick.batch.walk import STATE_FOLDER
+from declick.batch.task import Outcome, Task
+from declick.batch.walk import STATE_FOLDER, Entry, Found
 from declick.errors import DeclickError
 from declick.files.atomic import write_atomically, write_errors
 from declick.files.destinations import all_or_none, check_absent
+from declick.files.source import read_errors
 from declick.version import __version__
 
 JOURNAL_NAME = "journal.jsonl"
@@ -68,10 +78,26 @@ class Collection:
         """The task with its outputs, under their own names, in a staging folder of its own."""
         task, stage = self._tasks[name], self._stages[name]
         target = stage / _by_role(task)[_AUDIO].name
-        job = replace(task.job, target=target, log=task.job.log and stage / task.job.log.name)
+        log, removed = (path and stage / path.name for path in (task.job.log, task.job.removed))
+        job = replace(task.job, target=target, log=log, removed=removed)
         return replace(task, job=job, report=task.report and stage / task.report.name)
 
-    def publish(self, name: str, summary: Summary) -> None:
+    def in_final_names(self, name: str, outcome: Outcome) -> Outcome:
+        """What a worker said, with the paths that the user knows."""
+        task = self._tasks[name]
+        pairs = [*zip(self.staged(name).outputs, task.outputs, strict=True), (task.job.source,) * 2]
+
+        def renamed(line: str) -> str:
+            for theirs, final in pairs:
+                line = line.replace(str(cast(Path, theirs).absolute()), str(final)).replace(
+                    str(theirs), str(final)
+                )
+            return line
+
+        result, warnings = outcome
+        return Outcome(renamed(result) if isinstance(result, str) else result, list(map(renamed, warnings)))
+
+    def publish(self, name: str, summary: Summary, warnings: Sequence[str]) -> None:
         task = self._tasks[name]
         staged, final = _by_role(self.staged(name)), _by_role(task)
         self._check_replaceable(name)  # again, as the run may have lasted for days
@@ -90,6 +116,8 @@ class Collection:
                 program_version=__version__,
                 outputs={role: output_stamp(path) for role, path in staged.items()},
                 summary=summary,
+                preset=task.preset,
+                warnings=list(warnings),
             )
         )
         with all_or_none(final.values()):
@@ -98,34 +126,63 @@ class Collection:
         self._pending.discard(name)
         shutil.rmtree(self._stages[name], ignore_errors=True)
 
-    def fail(self, name: str, error: str, *, changed: bool = False) -> str:
-        """Enter the failure, and return its line with the outputs under their final names."""
-        task = self._tasks[name]
-        for staged, final in zip(self.staged(name).outputs, task.outputs, strict=True):
-            error = error.replace(str(cast(Path, staged).absolute()), str(final))
-            error = error.replace(str(staged), str(final))
+    def fail(self, name: str, status: str, error: str, warnings: Sequence[str] = ()) -> None:
         shutil.rmtree(self._stages[name], ignore_errors=True)
-        status = "changed" if changed else "failed"
-        record = Failed(name=name, source=str(_source(task).absolute()), status=status, error=error)
         self._pending.discard(name)
-        if self._journal.failed.get(name) != record:
-            self._journal.failed[name] = record
-            with suppress(DeclickError):  # on a full disk, the file's own error is the one to show
-                self._journal.add(record)
-        return error
+        self._note(name, _source(self._tasks[name]), status, error, warnings)
 
-    def records(self, folder: Path) -> list[Finished | Failed]:
-        """The state of this run's files, and of those of earlier runs that are still there."""
-        records: dict[str, Finished | Failed] = {
-            name: record for name, record in self._journal.finished.items() if os.path.lexists(folder / name)
+    def account_for(self, found: Found) -> None:
+        """Enter what is passed over or cannot be read. A folder's name ends in a slash."""
+        for record in list(self._journal.unrestored.values()):
+            if record.source in found.folders:
+                self._journal.withdraw(record.name)
+        for entry in found.unread:
+            self._note(
+                f"{entry.below.as_posix() if entry.below.name else entry.path.name}/",
+                entry.path,
+                "failed",
+                entry.reason,
+            )
+        for entry in found.skipped:
+            if (name := entry.below.as_posix()) not in self._tasks:
+                self._note(name, entry.path, "skipped", entry.reason)
+
+    def copy(self, entry: Entry, folder: Path) -> None:
+        """Carry a file that is no audio into `folder`, unless it is there already."""
+        name, target = entry.below.as_posix(), folder / entry.below
+        try:
+            with read_errors(str(entry.path)):
+                if not (target.is_file() and filecmp.cmp(entry.path, target)):
+                    check_absent([] if self._force else [target])
+                    _copy(entry.path, target)
+        except DeclickError as error:
+            self._note(name, entry.path, "failed", str(error))
+            raise
+        self._note(name, entry.path, "copied", "")
+
+    def states(self, folder: Path) -> dict[str, manifest.State]:
+        """Of this run's files, and of those of earlier runs that are still there."""
+        finished = {
+            name: each for name, each in self._journal.finished.items() if os.path.lexists(folder / name)
         }
-        for name, failure in self._journal.failed.items():
-            if name in self._tasks or os.path.lexists(failure.source):
-                records[name] = failure
+        latest = {
+            name: record
+            for name, record in self._journal.unrestored.items()
+            if name in self._tasks or os.path.lexists(record.source)
+        }
         for name in self._pending:
             source = str(_source(self._tasks[name]).absolute())
-            records[name] = Failed(name=name, source=source, status="pending", error="")
-        return list(records.values())
+            latest[name] = Unrestored(name=name, source=source, status="pending", error="")
+        return {name: manifest.State(finished.get(name), latest.get(name)) for name in finished | latest}
+
+    def _note(self, name: str, source: Path, status: str, error: str, warnings: Sequence[str] = ()) -> None:
+        record = Unrestored(
+            name=name, source=str(source.absolute()), status=status, error=error, warnings=list(warnings)
+        )
+        if self._journal.unrestored.get(name) != record:
+            self._journal.unrestored[name] = record
+            with suppress(DeclickError):  # on a full disk, the file's own error is the one to show
+                self._journal.add(record)
 
     def _change(self, record: Finished, task: Task) -> str | None:
         if keys := changed_keys(record.recipe, recipe_of(task.job), self._journal.releases):
@@ -143,7 +200,7 @@ class Collection:
             source_stamp=self._source_stamps[record.name],
             outputs=record.outputs | {_AUDIO: output_stamp(_by_role(task)[_AUDIO])},
         )
-        if renewed != record or record.name in self._journal.failed:
+        if renewed != record or record.name in self._journal.unrestored:
             self._journal.add(renewed)
         self._pending.discard(record.name)
 
@@ -170,10 +227,10 @@ def open_collection(folder: Path, tasks: dict[str, Task], *, force: bool) -> Ite
         except BaseException:
             shutil.rmtree(staging, ignore_errors=True)
             with suppress(DeclickError):
-                manifest.write_manifest(folder / manifest.NAME, collection.records(folder))
+                manifest.write_manifest(folder / manifest.NAME, collection.states(folder))
             raise
         shutil.rmtree(staging, ignore_errors=True)
-        manifest.write_manifest(folder / manifest.NAME, collection.records(folder))
+        manifest.write_manifest(folder / manifest.NAME, collection.states(folder))
 
 
 def _source(task: Task) -> Path:
@@ -200,9 +257,14 @@ def _move(staged: Path, final: Path) -> None:
         except OSError as error:
             if error.errno != errno.EXDEV:
                 raise
-            # On another disk. The date is part of the stamp, so it goes along.
-            with staged.open("rb") as source, write_atomically(final) as copy:
-                shutil.copyfileobj(source, copy)
-                copy.flush()
-                status = staged.stat()
-                os.utime(copy.name, ns=(status.st_atime_ns, status.st_mtime_ns))
+            _copy(staged, final)
+
+
+def _copy(source: Path, target: Path) -> None:
+    """The date is part of a stamp, so it goes along."""
+    with source.open("rb") as file, write_atomically(target) as copy:
+        shutil.copyfileobj(file, copy)
+        copy.flush()
+        status = source.stat()
+        with suppress(OSError):  # not every file server allows it
+            os.utime(copy.name, ns=(status.st_atime_ns, status.st_mtime_ns))

@@ -7,13 +7,14 @@ killed, each file under a final name is either described here or is not declick'
 import hashlib
 import json
 import logging
-import sys
 from collections.abc import Iterator
 from contextlib import contextmanager, suppress
-from dataclasses import asdict, dataclass
+from dataclasses import asdict, dataclass, field
 from io import FileIO
 from pathlib import Path
 from typing import Any
+
+import filelock
 
 from declick.analysis.summary import Summary
 from declick.batch.recipe import FIRST_PRESETS, Presets, Recipe
@@ -21,6 +22,8 @@ from declick.errors import DeclickError
 from declick.files.atomic import write_errors
 
 VERSION = 1
+LOCK_NAME = "lock"
+_LATER_FIELDS = ("preset", "warnings")
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -37,16 +40,19 @@ class Finished:
     program_version: str
     outputs: dict[str, list[int]]
     summary: Summary
+    preset: str = ""
+    warnings: list[str] = field(default_factory=list)
 
 
 @dataclass(frozen=True, kw_only=True)
-class Failed:
-    """The latest attempt at `name` came to nothing. What an earlier one finished still stands."""
+class Unrestored:
+    """The latest run failed on `name`, skipped it or copied it. What an earlier one finished still stands."""
 
     name: str
     source: str
     status: str
     error: str
+    warnings: list[str] = field(default_factory=list)
 
 
 class Journal:
@@ -57,7 +63,7 @@ class Journal:
 
     def __init__(self, file: FileIO, path: Path) -> None:
         self.finished: dict[str, Finished] = {}
-        self.failed: dict[str, Failed] = {}
+        self.unrestored: dict[str, Unrestored] = {}
         self.indexes: set[str] = set()
         self.releases = [FIRST_PRESETS]
         self._file, self._path = file, path
@@ -67,8 +73,15 @@ class Journal:
                 with suppress(ValueError, KeyError, TypeError):
                     self._take(json.loads(line))
 
-    def add(self, record: Finished | Failed) -> None:
-        self._append({"finished" if isinstance(record, Finished) else "failed": asdict(record)})
+    def add(self, record: Finished | Unrestored) -> None:
+        # These stand beside the record, where the first release, which lacks them, does not trip on them.
+        fields = asdict(record)
+        beside = {name: fields.pop(name) for name in _LATER_FIELDS if name in fields}
+        self._append({"finished" if isinstance(record, Finished) else "failed": fields} | beside)
+
+    def withdraw(self, name: str) -> None:
+        """`name` is no longer among the unrestored."""
+        self._append({"withdrawn": name})
 
     def add_index(self, path: str) -> None:
         self._append({"index": path})
@@ -89,13 +102,16 @@ class Journal:
     def _take(self, entry: dict[str, Any]) -> None:
         if entry["version"] > VERSION:
             raise DeclickError(f"{self._path}: was written by a later declick; resume with that one")
+        beside = {name: entry[name] for name in _LATER_FIELDS if name in entry}
         if "finished" in entry:
             summary = Summary(**entry["finished"]["summary"])
-            record = Finished(**entry["finished"] | {"summary": summary})
+            record = Finished(**entry["finished"] | {"summary": summary} | beside)
             self.finished[record.name] = record
-            self.failed.pop(record.name, None)
+            self.unrestored.pop(record.name, None)
         elif "failed" in entry:
-            self.failed[entry["failed"]["name"]] = Failed(**entry["failed"])
+            self.unrestored[entry["failed"]["name"]] = Unrestored(**entry["failed"] | beside)
+        elif "withdrawn" in entry:
+            self.unrestored.pop(entry["withdrawn"], None)
         elif "presets" in entry:
             self.releases.append(entry["presets"])
         else:
@@ -108,17 +124,24 @@ def open_journal(path: Path) -> Iterator[Journal]:
     with write_errors(str(path.parent.parent)):
         path.parent.mkdir(parents=True, exist_ok=True)
         file = FileIO(path, "a")
-    with file:
-        if sys.platform != "win32":
-            import fcntl
-
-            with suppress(OSError):  # some file systems have no locks
-                try:
-                    fcntl.flock(file, fcntl.LOCK_EX | fcntl.LOCK_NB)
-                except BlockingIOError:
-                    logging.getLogger("declick").info("%s: waiting for another run", path.parent.parent)
-                    fcntl.flock(file, fcntl.LOCK_EX)
+    with file, _turn(path.parent):
         yield Journal(file, path)
+
+
+@contextmanager
+def _turn(state: Path) -> Iterator[None]:
+    """The system's lock, which ends with its process however that ends."""
+    lock = filelock.FileLock(state / LOCK_NAME)
+    with suppress(NotImplementedError, OSError):  # some file systems have no locks
+        try:
+            lock.acquire(blocking=False)
+        except filelock.Timeout:
+            logging.getLogger("declick").info("%s: waiting for another run", state.parent)
+            lock.acquire()
+    try:
+        yield
+    finally:
+        lock.release()
 
 
 def source_stamp(path: Path) -> list[int]:

@@ -7,65 +7,108 @@ from pathlib import Path
 
 from declick.batch import manifest
 from declick.batch.task import Task
-from declick.batch.walk import find_audio
-from declick.engine.job import Job
+from declick.batch.walk import Entry, Found, find_audio
 from declick.errors import DeclickError, UsageError
 from declick.files.destinations import (
     check_distinct,
     default_log,
+    default_removed,
     default_target,
     names_container,
     output_name,
 )
+from declick.files.identity import folded
+
+# They hold checksums of the originals, and would call every restored file corrupt.
+_CHECKSUM_SUFFIXES = (".md5", ".sha1", ".sha256", ".sha512", ".sfv", ".ffp", ".st5")
+
+
+@dataclass(frozen=True, kw_only=True)
+class Extras:
+    """What is written besides the audio. `index` is the report's front page.
+
+    What was removed goes `beside` each output, or into a tree of its own below the folder `removed`.
+    """
+
+    log_suffix: str | None
+    index: Path | None
+    removed: Path | None
+    beside: bool
+    copies: bool
 
 
 @dataclass(frozen=True)
 class Plan:
     """Tasks by name: the output's path below `folder`, or with no folder the input's path.
 
-    `index` is the report's front page, and `errors` tell of the folders that could not be read.
+    Of `found.others`, only those to copy are left.
     """
 
     tasks: dict[str, Task]
     folder: Path | None
     index: Path | None
-    errors: list[str]
+    found: Found
 
 
 def make_plan(
-    inputs: list[Path],
-    folder: Path | None,
-    model: Job,
-    *,
-    log_suffix: str | None,
-    index: Path | None,
-    also_read: Iterable[Path] = (),
+    inputs: list[Path], folder: Path | None, model: Task, extras: Extras, also_read: Iterable[Path] = ()
 ) -> Plan:
-    """Mirror `inputs` into `folder`, or with none restore each beside itself, with jobs like `model`."""
-    if folder and not folder.is_dir() and (os.path.lexists(folder) or names_container(folder)):
-        raise UsageError(f"{folder}: with a folder or several inputs, -o names a folder and not a file")
-    found = find_audio(inputs, outside=folder)
-    if not found.files:
-        raise DeclickError(next(iter(found.errors), f"{', '.join(map(str, inputs))}: holds no audio files"))
-    raw = model.raw is not None
-    named = []
-    for source, below in found.files:
-        below = below.parent / output_name(source, raw=raw) if folder else below
-        target = folder / below if folder else default_target(source, raw=raw)
-        log = default_log(target, log_suffix) if log_suffix else None
-        page = index.with_suffix(".pages") / f"{below}.html" if index else None
-        job = replace(model, source=source, target=target, log=log, checksums=folder is not None)
-        named.append((below.as_posix() if folder else str(source), Task(job, page, _size(source))))
+    """Mirror `inputs` into `folder`, or with none restore each beside itself, with tasks like `model`."""
+    trees = [tree for tree in (folder, extras.removed) if tree]
+    for option, tree in (("-o", folder), ("--removed", extras.removed)):
+        if tree and not tree.is_dir() and (os.path.lexists(tree) or names_container(tree)):
+            raise UsageError(
+                f"{tree}: with a folder or several inputs, {option} names a folder and not a file"
+            )
+    found = find_audio(inputs, outside=trees)
+    if not found.files and not found.skipped:
+        raise DeclickError(
+            found.unread[0].reason if found.unread else f"{', '.join(map(str, inputs))}: holds no audio files"
+        )
+    named = [_named_task(entry, folder, model, extras) for entry in found.files]
+    outputs = [(output, str(task.job.source)) for _, task in named for output in reversed(task.outputs)]
+    outputs += [
+        (path, "the run's own record") for path in (extras.index, folder and folder / manifest.NAME) if path
+    ]
+    others, found.others = found.others, []
+    if folder and extras.copies:
+        _choose_copies(others, folder, {folded(str(path)) for path, _ in outputs}, found)
+        outputs += [(folder / entry.below, str(entry.path)) for entry in found.others]
+    check_distinct(outputs, [*(entry.path for entry in found.files + found.others), *also_read])
+    for tree in trees:
+        _check_outside(
+            inputs, tree, [name for name, _ in named] + [str(entry.below) for entry in found.others]
+        )
+    return Plan(dict(named), folder, extras.index, found)
 
-    shared = [path for path in (index, folder and folder / manifest.NAME) if path]
-    check_distinct(
-        [(output, str(task.job.source)) for _, task in named for output in reversed(task.outputs)]
-        + [(path, "the run's own record") for path in shared],
-        [*(source for source, _ in found.files), *also_read],
+
+def _named_task(entry: Entry, folder: Path | None, model: Task, extras: Extras) -> tuple[str, Task]:
+    source, raw = entry.path, model.job.raw is not None
+    below = entry.below.parent / output_name(source, raw=raw) if folder else entry.below
+    target = folder / below if folder else default_target(source, raw=raw)
+    log = default_log(target, extras.log_suffix) if extras.log_suffix else None
+    removed = (
+        default_removed(target)
+        if extras.beside
+        else extras.removed and default_removed(extras.removed / below)
     )
-    if folder:
-        _check_outside(inputs, folder, [name for name, _ in named])
-    return Plan(dict(named), folder, index, found.errors)
+    page = extras.index.with_suffix(".pages") / f"{below}.html" if extras.index else None
+    job = replace(
+        model.job, source=source, target=target, log=log, removed=removed, checksums=folder is not None
+    )
+    return below.as_posix() if folder else str(source), replace(
+        model, job=job, report=page, size=_size(source)
+    )
+
+
+def _choose_copies(others: list[Entry], folder: Path, taken: set[str], found: Found) -> None:
+    for entry in others:
+        if entry.path.suffix.lower() in _CHECKSUM_SUFFIXES:
+            found.skipped.append(entry._replace(reason="its checksums are those of the originals"))
+        elif folded(str(folder / entry.below)) in taken:
+            found.skipped.append(entry._replace(reason="an output has its name"))
+        else:
+            found.others.append(entry)
 
 
 def _check_outside(inputs: list[Path], folder: Path, names: list[str]) -> None:

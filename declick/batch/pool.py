@@ -1,88 +1,57 @@
 """Runs tasks on this machine's cores, in processes, so that a crash takes one file with it and no more."""
 
 import logging
-import math
 import multiprocessing
 import os
 import signal
 import sys
 import threading
-from collections import deque
-from collections.abc import Callable, Generator, Iterator
-from contextlib import contextmanager, suppress
+from collections.abc import Callable, Generator
+from contextlib import suppress
 from functools import partial
 from multiprocessing.connection import Connection, wait
 from pathlib import Path
 
-from declick.batch.task import LogRelay, Outcome, Task, attempt
+from declick.batch.backlog import Backlog
+from declick.batch.task import TICK_S, Outcome, Progress, Task, attempt
 from declick.batch.warmup import warm_up
-from declick.engine.job import Job
 from declick.files.atomic import clear_leftover
-from declick.files.audio import AudioReader
-from declick.piece import Piece
 
-ATTEMPTS = 2  # a worker may have died by no fault of its file
+_MOST_ON_WINDOWS = 60  # workers; it waits for at most 63 pipes at once
 
 # A forked worker starts with the kernels loaded, where a new interpreter would take a second.
 _CONTEXT = (
     multiprocessing.get_context("fork") if sys.platform == "linux" else multiprocessing.get_context("spawn")
 )
-_log = logging.getLogger("declick")
 
 
 def run_locally(
-    tasks: list[Task], advance: Callable[[float], object], *, jobs: int
+    tasks: list[Task], progress: Progress, *, jobs: int
 ) -> Generator[tuple[int, Outcome], None, None]:
-    """An `Executor` on `jobs` cores. The largest files go first, so that none is left to run alone."""
+    """An `Executor` on `jobs` cores."""
     warm_up(tasks[0].job.settings)
-    waiting = deque(sorted(range(len(tasks)), key=lambda index: -tasks[index].size))
-    left = _WorkLeft(tasks, advance)
-    deaths = [0] * len(tasks)
+    backlog, most = Backlog(tasks, progress), min(jobs, _MOST_ON_WINDOWS) if sys.platform == "win32" else jobs
     workers: list[_Worker] = []
     try:
-        while waiting or any(worker.task is not None for worker in workers):
-            while waiting and (worker := _free_worker(workers, jobs)):
-                index = waiting.popleft()
-                worker.give(index, tasks[index], threads=left.cores_for(index, jobs))
+        while backlog.waiting or any(worker.task is not None for worker in workers):
+            while backlog.waiting and (worker := _free_worker(workers, most)):
+                index = backlog.take()
+                worker.give(index, tasks[index], threads=backlog.cores_for(index, jobs))
             busy = {worker.pipe: (worker, worker.task) for worker in workers if worker.task is not None}
-            ready = wait(list(busy))
+            if not (ready := wait(list(busy), TICK_S)):
+                progress.advance(0)
             for worker, index in (busy[pipe] for pipe in busy if pipe in ready):
                 try:
-                    outcome = worker.listen(partial(left.reach, index))
+                    outcome = worker.listen(partial(backlog.reach, index))
                 except (EOFError, OSError):
                     workers.remove(worker)
-                    outcome = f"{tasks[index].job.source}: its worker died ({worker.end()})"
-                    deaths[index] += 1
-                    if deaths[index] < ATTEMPTS:
-                        _log.warning("%s; trying again", outcome)
-                        waiting.appendleft(index)
-                        continue
-                if outcome is not None:
-                    left.reach(index, 1.0)
+                    outcome = backlog.lost(index, worker.end())
+                if outcome:
+                    backlog.reach(index, 1.0)
                     yield index, outcome
     finally:
         for worker in workers:
             worker.end()
-
-
-class _WorkLeft:
-    """The bytes still to be restored, of each task and in all."""
-
-    def __init__(self, tasks: list[Task], advance: Callable[[float], object]) -> None:
-        self._sizes = [task.size for task in tasks]
-        self._left = list(self._sizes)
-        self._total = sum(self._sizes)
-        self._advance = advance
-
-    def reach(self, index: int, fraction: float) -> None:
-        done = max(0, self._left[index] - round(self._sizes[index] * (1 - min(fraction, 1))))
-        self._left[index] -= done
-        self._total -= done
-        self._advance(done)
-
-    def cores_for(self, index: int, jobs: int) -> int:
-        """A file's share of the cores is its share of the work left: one among many, all when alone."""
-        return max(1, math.ceil(jobs * self._left[index] / max(1, self._total)))
 
 
 class _Worker:
@@ -104,14 +73,10 @@ class _Worker:
 
     def listen(self, reach: Callable[[float], None]) -> Outcome | None:
         """Take one message, and return the task's outcome if that is what it was."""
-        match self.pipe.recv():
-            case ("progress", fraction):
-                reach(fraction)
-            case ("log", level, text):
-                _log.log(level, "%s", text)
-            case ("outcome", outcome):
-                self.task = None
-                return outcome  # type: ignore[no-any-return]
+        if isinstance(message := self.pipe.recv(), Outcome):
+            self.task = None
+            return message
+        reach(message)
         return None
 
     def end(self) -> str:
@@ -134,19 +99,16 @@ def _free_worker(workers: list[_Worker], jobs: int) -> _Worker | None:
 def _serve(pipe: Connection) -> None:
     """A worker's life: do what the parent sends, for as long as there is a parent."""
     signal.signal(signal.SIGINT, signal.SIG_IGN)  # Ctrl-C reaches the whole group, and the parent decides
+    for number in signal.valid_signals():
+        if callable(signal.getsignal(number)):  # a forked worker has its parent's handlers
+            signal.signal(number, signal.SIG_DFL)
     threading.Thread(target=_die_with_parent, daemon=True).start()
-    turn = threading.Lock()
-
-    def send(*message: object) -> None:
-        with turn:
-            pipe.send(message)
-
-    _log.handlers, _log.propagate = [LogRelay(partial(send, "log"))], False
-    _log.setLevel(logging.WARNING)
+    log = logging.getLogger("declick")
+    log.handlers, log.propagate = [], False  # the parent shows the warnings, under the files' final names
     with suppress(EOFError, OSError):
         while True:
             task, threads = pipe.recv()
-            send("outcome", attempt(task, jobs=threads, watchers=[partial(_progress, task.job, send)]))
+            pipe.send(attempt(task, threads, pipe.send))
 
 
 def _die_with_parent() -> None:
@@ -154,9 +116,3 @@ def _die_with_parent() -> None:
     if parent := multiprocessing.parent_process():
         parent.join()
         os._exit(1)
-
-
-@contextmanager
-def _progress(job: Job, send: Callable[..., None], reader: AudioReader) -> Iterator[Callable[[Piece], None]]:
-    start, stop = job.passage(reader)
-    yield lambda piece: send("progress", (piece.stop - start) / (stop - start)) if stop else None

@@ -1,19 +1,19 @@
 """Carries out a plan. A file that fails is reported and the rest go on."""
 
 import logging
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from contextlib import AbstractContextManager, closing
 from dataclasses import dataclass, field
 
 from declick.analysis.summary import Summary
 from declick.batch.collection import ChangedError, Collection, open_collection
 from declick.batch.plan import Plan
-from declick.batch.task import Executor, Task
+from declick.batch.task import Executor, Outcome, Progress, Task
 from declick.errors import DeclickError
 from declick.files.destinations import check_absent
 
-# Given the bytes of work in all, yields what to call with each amount done.
-Progress = Callable[[float], AbstractContextManager[Callable[[float], object]]]
+# Given the bytes of work in all.
+NewProgress = Callable[[float], AbstractContextManager[Progress]]
 
 _log = logging.getLogger("declick")
 
@@ -21,7 +21,10 @@ _log = logging.getLogger("declick")
 @dataclass
 class Totals:
     restored: list[Summary] = field(default_factory=list)
-    skipped: int = 0
+    finished_before: int = 0
+    copied: int = 0
+    not_copied: int = 0
+    with_warnings: int = 0
     failures: dict[str, str] = field(default_factory=dict)
 
 
@@ -38,57 +41,73 @@ class _Beside:
     def staged(self, name: str) -> Task:
         return self._tasks[name]
 
-    def publish(self, name: str, summary: Summary) -> None:
+    def in_final_names(self, name: str, outcome: Outcome) -> Outcome:
+        return outcome
+
+    def publish(self, name: str, summary: Summary, warnings: Sequence[str]) -> None:
         pass
 
-    def fail(self, name: str, error: str, *, changed: bool = False) -> str:
-        return error
+    def fail(self, name: str, status: str, error: str, warnings: Sequence[str] = ()) -> None:
+        pass
 
 
-def run_plan(plan: Plan, execute: Executor, progress: Progress, *, force: bool) -> Totals:
+def run_plan(plan: Plan, execute: Executor, progress: NewProgress, *, force: bool) -> Totals:
     if plan.folder is None:
         check_absent([plan.index] if plan.index and not force else [])
         return _run(plan, _Beside(plan.tasks, force=force), execute, progress)
     with open_collection(plan.folder, plan.tasks, force=force) as collection:
         if plan.index:
             collection.admit_index(plan.index)
-        return _run(plan, collection, execute, progress)
+        collection.account_for(plan.found)
+        totals = _run(plan, collection, execute, progress)
+        for entry in plan.found.others:
+            try:
+                collection.copy(entry, plan.folder)
+                totals.copied += 1
+            except DeclickError as error:
+                _log.error("%s", error)
+                totals.not_copied += 1
+        return totals
 
 
-def _run(plan: Plan, outputs: Collection | _Beside, execute: Executor, progress: Progress) -> Totals:
+def _run(plan: Plan, outputs: Collection | _Beside, execute: Executor, progress: NewProgress) -> Totals:
     totals = Totals()
 
-    def fail(name: str, error: DeclickError | str) -> None:
-        totals.failures[name] = outputs.fail(name, str(error), changed=isinstance(error, ChangedError))
-        _log.error("%s", totals.failures[name])
+    def fail(name: str, error: DeclickError | str, warnings: Sequence[str] = ()) -> None:
+        totals.failures[name] = str(error)
+        outputs.fail(name, "changed" if isinstance(error, ChangedError) else "failed", str(error), warnings)
+        _log.error("%s", error)
 
-    for line in plan.errors:
-        _log.error("%s", line)
+    def take(name: str, outcome: Outcome) -> None:
+        result, warnings = outputs.in_final_names(name, outcome)
+        for line in warnings:
+            _log.warning("%s", line)
+        try:
+            if isinstance(result, str):
+                raise DeclickError(result)
+            outputs.publish(name, result, warnings)
+            totals.restored.append(result)
+            totals.with_warnings += bool(warnings)
+        except DeclickError as error:
+            fail(name, error, warnings)
+
+    for folder in plan.found.unread:
+        _log.error("%s", folder.reason)
     names = []
     for name in plan.tasks:
         try:
             if outputs.admit(name):
                 names.append(name)
             else:
-                totals.skipped += 1
+                totals.finished_before += 1
         except DeclickError as error:
             fail(name, error)
 
     tasks = [outputs.staged(name) for name in names]
     if tasks:
-        with (
-            progress(sum(task.size for task in tasks)) as advance,
-            closing(execute(tasks, advance)) as outcomes,
-        ):
+        with progress(sum(task.size for task in tasks)) as bar, closing(execute(tasks, bar)) as outcomes:
             for number, outcome in outcomes:
-                if isinstance(outcome, str):
-                    fail(names[number], outcome)
-                    continue
-                try:
-                    outputs.publish(names[number], outcome)
-                    totals.restored.append(outcome)
-                except DeclickError as error:
-                    fail(names[number], error)
+                take(names[number], outcome)
 
     if plan.index:
         from declick.report import write_index

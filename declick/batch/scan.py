@@ -4,14 +4,16 @@ import csv
 import io
 import json
 import threading
-from collections.abc import Callable, Iterator, Mapping, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from concurrent.futures import ThreadPoolExecutor
 from functools import partial
+from itertools import count
 from pathlib import Path
 from typing import Any
 
 from declick.analysis.condition import Condition, Survey
 from declick.audio_format import AudioFormat
+from declick.batch.task import Progress
 from declick.engine.job import restored_pieces
 from declick.errors import DeclickError
 from declick.files.audio import Stdio, open_audio
@@ -28,16 +30,17 @@ def scan_files(
     *,
     raw: AudioFormat | None,
     jobs: int,
-    advance: Callable[[float], object],
+    progress: Progress,
 ) -> Iterator[tuple[str, Condition | DeclickError]]:
     """Each source's name, and what restoring it would find or why it cannot be read.
 
-    `advance` is told the work as it is done: in bytes, or in seconds for a source without a `size`.
+    `progress` is told the work as it is done: in bytes, or in seconds for a source without a `size`.
     """
-    turn = threading.Lock()
+    turn, numbers = threading.Lock(), count(1)
 
     def scan(source: Path | Stdio, threads: int) -> tuple[str, Condition | DeclickError]:
         weight = size(source)
+        progress.show("stdin" if isinstance(source, Stdio) else source.name, next(numbers), len(sources))
         try:
             with open_audio(source, raw=raw) as reader:
                 survey = Survey(reader.format)
@@ -45,7 +48,7 @@ def scan_files(
                 for piece in restored_pieces(reader, settings, jobs=threads):
                     survey.add(piece)
                     with turn:
-                        advance(len(piece.original) * per_frame)
+                        progress.advance(len(piece.original) * per_frame)
                 return reader.name, survey.condition()
         except DeclickError as error:
             return str(source), error

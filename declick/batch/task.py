@@ -1,12 +1,13 @@
 """A job with its report page: the unit of work, whether done here, by a worker or on a cluster."""
 
 import logging
-from collections.abc import Callable, Generator, Iterable, Iterator
+import threading
+from collections.abc import Callable, Generator, Iterable, Iterator, Sequence
 from contextlib import contextmanager
 from dataclasses import dataclass
 from functools import partial
 from pathlib import Path
-from typing import Protocol
+from typing import NamedTuple, Protocol
 
 from declick.analysis.summary import Summary
 from declick.engine.job import Job, Watcher, restore_file
@@ -16,17 +17,36 @@ from declick.files.destinations import all_or_none
 from declick.piece import Piece
 from declick.settings import Settings
 
-# A file's summary, or the line that says why it has none.
-Outcome = Summary | str
+ATTEMPTS = 2  # at a file whose worker dies, as that may be no fault of the file
+TICK_S = 0.5  # between two signs of life to the progress bar
+
+
+class Outcome(NamedTuple):
+    """A file's summary, or the line that says why it has none, and what it gave cause to warn of."""
+
+    result: Summary | str
+    warnings: Sequence[str] = ()
+
+
+class Progress(Protocol):
+    def advance(self, amount: float) -> None:
+        """So many more bytes are done."""
+
+    def show(self, name: str, number: int, count: int) -> None:
+        """The file `number` of `count` has been begun."""
 
 
 @dataclass(frozen=True)
 class Task:
-    """`size` is the input's length in bytes, by which work is shared out and progress is measured."""
+    """`size` is the input's length in bytes, by which work is shared out and progress is measured.
+
+    `preset` is the name or the file that the settings started from.
+    """
 
     job: Job
     report: Path | None = None
     size: int = 0
+    preset: str = ""
 
     @property
     def outputs(self) -> list[Path | Stdio]:
@@ -35,10 +55,8 @@ class Task:
 
 
 class Executor(Protocol):
-    def __call__(
-        self, tasks: list[Task], advance: Callable[[float], object]
-    ) -> Generator[tuple[int, Outcome], None, None]:
-        """Each task's index and outcome, as they finish. `advance` is told of the bytes done."""
+    def __call__(self, tasks: list[Task], progress: Progress) -> Generator[tuple[int, Outcome], None, None]:
+        """Each task's index and outcome, as they finish."""
 
 
 def perform(task: Task, *, jobs: int, watchers: Iterable[Watcher] = ()) -> Summary:
@@ -48,25 +66,46 @@ def perform(task: Task, *, jobs: int, watchers: Iterable[Watcher] = ()) -> Summa
         return restore_file(task.job, jobs=jobs, watchers=watchers)
 
 
-def attempt(task: Task, *, jobs: int, watchers: Iterable[Watcher] = ()) -> Outcome:
-    """Like `perform`, but whatever goes wrong with this file stays with it."""
-    try:
-        return perform(task, jobs=jobs, watchers=watchers)
-    except DeclickError as error:
-        return str(error)
-    except Exception as error:
-        return f"{task.job.source}: {describe(error)}"
+def attempt(task: Task, jobs: int, reach: Callable[[float], object]) -> Outcome:
+    """Like `perform`, but whatever goes wrong stays with this file. `reach` is told the share done."""
+    warnings: list[str] = []
+    with relaying(warnings.append, logging.WARNING):
+        try:
+            return Outcome(perform(task, jobs=jobs, watchers=[partial(_shares, task.job, reach)]), warnings)
+        except DeclickError as error:
+            return Outcome(str(error), warnings)
+        except Exception as error:
+            return Outcome(f"{task.job.source}: {describe(error)}", warnings)
 
 
-class LogRelay(logging.Handler):
-    """Hands a worker's notices and warnings, as level and text, to what will show them to the user."""
-
-    def __init__(self, relay: Callable[[int, str], object]) -> None:
-        super().__init__()
-        self._relay = relay
+class _Relay(logging.Handler):
+    def __init__(self, relay: Callable[[str], object], level: int) -> None:
+        super().__init__(level)
+        self._relay, self._thread = relay, threading.get_ident()
 
     def emit(self, record: logging.LogRecord) -> None:
-        self._relay(record.levelno, record.getMessage())
+        if record.thread == self._thread:
+            self._relay(record.getMessage())
+
+
+@contextmanager
+def relaying(relay: Callable[[str], object], level: int) -> Iterator[None]:
+    """Relay what this thread logs. A worker's other threads have files of their own."""
+    handler, log = _Relay(relay, level), logging.getLogger("declick")
+    log.addHandler(handler)
+    try:
+        yield
+    finally:
+        log.removeHandler(handler)
+
+
+@contextmanager
+def _shares(
+    job: Job, reach: Callable[[float], object], reader: AudioReader
+) -> Iterator[Callable[[Piece], object]]:
+    start, stop = job.passage(reader)
+    reach(0.0)
+    yield lambda piece: reach((piece.stop - start) / (stop - start)) if stop else None
 
 
 @contextmanager

@@ -4,12 +4,12 @@ A command module imports numpy and the kernels inside its function, so `--help` 
 """
 
 import gc
+import io
 import os
-import signal
 import sys
 from pathlib import Path
 
-from declick.cli.console import INTERRUPTED
+from declick.cli import signals
 from declick.cli.group import declick
 from declick.runtime.memory import reuse_freed_memory
 
@@ -28,13 +28,13 @@ def main() -> None:
     gc.set_threshold(_OBJECTS_BETWEEN_COLLECTIONS)
     if sys.stderr is None:  # closed by the caller; no output file must inherit its descriptor
         sys.stderr = Path(os.devnull).open("w")  # noqa: SIM115
+    if isinstance(sys.stdout, io.TextIOWrapper):  # Windows would write a file in its legacy code page
+        sys.stdout.reconfigure(encoding=None if sys.stdout.isatty() else "utf-8", errors="backslashreplace")
+    signals.unwind_on_signals()
     try:
         declick.main(prog_name="declick")
     except SystemExit as stop:
-        if stop.code == INTERRUPTED and os.name == "posix":
-            # A shell leaves its loop over files only if the command died of the signal.
-            signal.signal(signal.SIGINT, signal.SIG_DFL)
-            signal.raise_signal(signal.SIGINT)
+        signals.die_if_signalled(stop.code)
         raise
     finally:
         _drop_unwritable_output()

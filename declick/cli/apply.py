@@ -73,7 +73,7 @@ def command(
         target=target,
         settings=settings,
         log=new_log,
-        removed=removed,
+        removed=single.removed_of(removed, target),
         raw=raw,
         spans=partial(read_log, edited),
     )

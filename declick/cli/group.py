@@ -2,13 +2,14 @@
 
 import importlib
 import sys
+from contextlib import suppress
 from pathlib import Path
 from typing import Any, cast
 
 import click
 from click.shell_completion import CompletionItem
 
-from declick.cli import console
+from declick.cli import console, signals
 from declick.errors import DeclickError, SettingsError, UsageError
 from declick.version import __version__
 
@@ -42,9 +43,10 @@ class _Group(click.Group):
                 return result
             except BrokenPipeError:
                 ctx.exit(console.PIPE_CLOSED)
-            except KeyboardInterrupt:
-                console.say("declick: interrupted")
-                ctx.exit(console.INTERRUPTED)
+            except KeyboardInterrupt as stop:
+                with suppress(OSError):  # the terminal may be gone
+                    console.say("declick: interrupted")
+                ctx.exit(signals.status_after(stop))
             except (DeclickError, OSError) as error:
                 console.complain(error)
                 wrong_usage = isinstance(error, SettingsError | UsageError)
@@ -87,5 +89,5 @@ def declick() -> None:
       declick side-a.flac --report r.html   lets you see and hear the repairs
       declick transfers -o restored         mirrors a collection; rerun to resume
       declick scan transfers                lists the files, worst first
-      sox side-a.aiff -t wav - | declick - -o - | flac -o side-a.flac -
+      ffmpeg -i side-a.m4a -vn -f flac - | declick - -o side-a.flac
     """

@@ -94,9 +94,13 @@ def settings(command: Command) -> Command:
     return with_settings
 
 
+def preset_name() -> str:
+    return str(click.get_current_context().params["preset"])
+
+
 def preset_file() -> Path:
     """The file behind --preset. It is an input too, and no output may replace it."""
-    return preset_path(click.get_current_context().params["preset"])
+    return preset_path(preset_name())
 
 
 def raw(command: Command) -> Command:
@@ -161,7 +165,10 @@ def side_outputs(command: Command) -> Command:
             "--report", type=PATH, metavar="FILE.html", help="Write a page to see and hear the repairs."
         ),
         click.option(
-            "--removed", type=PATH, metavar="FILE.wav", help="Write what was taken out, for `revert`."
+            "--removed",
+            type=PATH,
+            metavar="FILE.wav",
+            help="Write what was taken out, for `revert`: x.wav, a folder, or wav to go beside the output.",
         ),
         click.option("--no-log", is_flag=True, help="Write no alarm log."),
         click.option(

@@ -15,7 +15,8 @@ from declick.text import read_text
 EXAMPLES = """\b
 Examples:
   declick presets shellac
-  declick presets gentle > mine.toml; declick side-a.flac --preset mine.toml
+  declick presets gentle > mine.toml
+  declick side-a.flac --preset mine.toml
 """
 
 

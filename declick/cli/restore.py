@@ -28,7 +28,7 @@ Examples:
       keeps what it takes to check each repair, and to undo it
   declick transfers -o restored
       mirrors a whole collection; run it again to resume
-  ffmpeg -i side-a.m4a -f wav - | declick - -o - | flac -o side-a.flac -
+  ffmpeg -i side-a.m4a -vn -f flac - | declick - -o side-a.flac
       works in a pipe
 """
 
@@ -50,6 +50,7 @@ Examples:
 )
 @click.option("--duration", type=options.Time(), help="The length of that passage.")
 @options.side_outputs
+@click.option("--copy-others", is_flag=True, help="Carry cue sheets, cover art and notes into a collection.")
 @options.raw
 @options.jobs
 @click.option("--scheduler", metavar="ADDRESS", help="Run a collection on this Dask cluster.")
@@ -66,6 +67,7 @@ def command(
     no_log: bool,
     removed: Path | None,
     report: Path | None,
+    copy_others: bool,
     raw: "AudioFormat | None",
     jobs: int,
     scheduler: str | None,
@@ -87,15 +89,16 @@ def command(
 
     job = partial(Job, settings=settings, raw=raw, start=start, duration=duration)
     folders = [text for text in inputs if text != "-" and os.path.isdir(text)]  # noqa: PTH112 (never raises)
-    if len(inputs) == 1 and not folders and not scheduler:
+    if len(inputs) == 1 and not (folders or scheduler or copy_others):
         source = single.source_of(inputs[0])
         target = single.target_of(output, source, raw=raw is not None)
         log = single.log_of(log, target, no_log=no_log)
-        one = job(source=source, target=target, log=log, removed=removed)
+        one = job(source=source, target=target, log=log, removed=single.removed_of(removed, target))
         single.run(one, report=report, jobs=jobs, force=force, quiet=quiet)
         return
 
-    from declick.batch.plan import make_plan
+    from declick.batch.plan import Extras, make_plan
+    from declick.batch.task import Task
 
     suffix = single.log_suffix(log, no_log=no_log)
     single.check_report(report)
@@ -104,18 +107,24 @@ def command(
         (folders and not output, f"{inputs[0]}: a folder is mirrored into another; add -o OUT"),
         (scheduler and not output, "--scheduler needs a folder for the outputs; add -o OUT"),
         (folders and raw, "--raw would misread a folder's other files; name the raw ones"),
-        (removed, "--removed names one file, so it takes one input file"),
+        (copy_others and not folders, "--copy-others takes the files of a folder; name one as INPUT"),
         (log and not suffix, "--log PATH names one file; for a collection say --log csv, json or txt"),
     ):
         if wrong:
             raise UsageError(reason)
+    beside = removed == single.BESIDE
     plan = make_plan(
         [Path(text) for text in inputs],
         Path(output) if output else None,
-        job(source=Path(), target=Path()),
-        log_suffix=suffix,
-        index=report,
-        also_read=[options.preset_file()],
+        Task(job(source=Path(), target=Path()), preset=options.preset_name()),
+        Extras(
+            log_suffix=suffix,
+            index=report,
+            removed=None if beside else removed,
+            beside=beside,
+            copies=copy_others,
+        ),
+        [options.preset_file()],
     )
     _run_batch(plan, jobs=jobs, scheduler=scheduler, force=force, quiet=quiet)
 
@@ -133,6 +142,7 @@ def _run_batch(plan: "Plan", *, jobs: int, scheduler: str | None, force: bool, q
     from declick.batch.pool import run_locally
     from declick.batch.run import run_plan
     from declick.batch.task import Executor
+    from declick.cli.progress import progress_bar
     from declick.cli.single import figures
 
     execute: Executor = partial(run_locally, jobs=jobs)
@@ -141,12 +151,18 @@ def _run_batch(plan: "Plan", *, jobs: int, scheduler: str | None, force: bool, q
 
         execute = partial(run_on_cluster, address=scheduler)
     began = time.perf_counter()
-    totals = run_plan(plan, execute, partial(console.progress_bar, quiet=quiet), force=force)
-    restored, failed = len(totals.restored), len(totals.failures) + len(plan.errors)
+    totals = run_plan(plan, execute, partial(progress_bar, quiet=quiet, ticking=False), force=force)
+    restored, failed = len(totals.restored), len(totals.failures) + len(plan.found.unread) + totals.not_copied
     if not quiet:
+        counts = {
+            "already finished": totals.finished_before,
+            "copied": totals.copied,
+            "skipped": len(plan.found.skipped),
+            "failed": failed,
+            "with warnings": totals.with_warnings,
+        }
         line = f"{restored:,} file{'' if restored == 1 else 's'} restored"
-        line += f", {totals.skipped:,} already finished" if totals.skipped else ""
-        line += f", {failed:,} failed" if failed else ""
+        line += "".join(f", {count:,} {words}" for words, count in counts.items() if count)
         console.say(f"{line}: {figures(totals.restored, time.perf_counter() - began)}" if restored else line)
     if failed:
         click.get_current_context().exit(console.FAILED)

@@ -49,26 +49,32 @@ def command(
 
     from declick.batch import scan
     from declick.batch.walk import find_audio
+    from declick.cli.progress import progress_bar
     from declick.cli.single import source_of
 
     paths = [Path(text) for text in inputs if text != "-"]
     if raw and any(path.is_dir() for path in paths):
         raise click.UsageError("--raw would misread a folder's other files; name the raw ones")
     found = find_audio(paths)
-    sources = [*([source_of("-")] if "-" in inputs else []), *dict.fromkeys(path for path, _ in found.files)]
-    if not sources and not found.errors:
+    sources = [
+        *([source_of("-")] if "-" in inputs else []),
+        *dict.fromkeys(each.path for each in found.files),
+    ]
+    if not (sources or found.unread or found.skipped):
         raise DeclickError(f"{', '.join(inputs)}: there is no audio to scan")
-    for error in found.errors:
-        console.complain(error)
+    for folder in found.unread:
+        console.complain(folder.reason)
+    if found.skipped and not quiet:
+        console.say(f"declick: {len(found.skipped):,} skipped: compressed audio, or earlier outputs")
 
     conditions = {}
-    with console.progress_bar(sum(map(scan.size, sources)), quiet=quiet) as advance:
-        for name, outcome in scan.scan_files(sources, settings, raw=raw, jobs=jobs, advance=advance):
+    with progress_bar(sum(map(scan.size, sources)), quiet=quiet) as bar:
+        for name, outcome in scan.scan_files(sources, settings, raw=raw, jobs=jobs, progress=bar):
             if isinstance(outcome, DeclickError):
                 console.complain(outcome)
             else:
                 conditions[name] = outcome
     layout = scan.as_json if as_json else scan.as_csv if as_csv else scan.as_table
     click.echo(layout(conditions).encode(), nl=False)
-    if found.errors or len(conditions) < len(sources):
+    if found.unread or len(conditions) < len(sources):
         click.get_current_context().exit(console.FAILED)

@@ -12,16 +12,24 @@ import click
 from declick.analysis.summary import Summary
 from declick.batch.task import Task, perform
 from declick.cli import console, options
+from declick.cli.progress import progress_bar
 from declick.engine.job import Job
 from declick.errors import DeclickError, UsageError
 from declick.files.atomic import is_device
 from declick.files.audio import STDIO, AudioReader, Stdio, check_target
-from declick.files.destinations import check_outputs, default_log, default_target, output_name
+from declick.files.destinations import (
+    check_outputs,
+    default_log,
+    default_removed,
+    default_target,
+    output_name,
+)
 from declick.files.logs import check_log_path
 from declick.piece import Piece
 from declick.text import percent
 
 LOG_KINDS = ("csv", "json", "txt")
+BESIDE = Path("wav")  # as --removed: a file named after the output
 
 
 def source_of(text: str) -> Path | Stdio:
@@ -65,6 +73,12 @@ def log_of(log: Path | None, target: Path | Stdio, *, no_log: bool) -> Path | No
     return log
 
 
+def removed_of(removed: Path | None, target: Path | Stdio) -> Path | None:
+    if removed and isinstance(target, Path) and (removed == BESIDE or removed.is_dir()):
+        return default_removed(target if removed == BESIDE else removed / target.name)
+    return removed
+
+
 def check_report(report: Path | None) -> None:
     if report and report.suffix.lower() not in (".html", ".htm"):
         raise UsageError(f"{report}: a report's name must end in .html")
@@ -101,5 +115,6 @@ def figures(summaries: list[Summary], elapsed: float) -> str:
 def _bar(job: Job, reader: AudioReader) -> Iterator[Callable[[Piece], object]]:
     start, stop = job.passage(reader)
     rate = reader.format.rate
-    with console.progress_bar(None if stop is None else (stop - start) / rate) as advance:
-        yield lambda piece: advance(len(piece.original) / rate)
+    with progress_bar(None if stop is None else (stop - start) / rate) as bar:
+        bar.show(Path(reader.name).name)
+        yield lambda piece: bar.advance(len(piece.original) / rate)

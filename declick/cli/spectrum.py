@@ -7,7 +7,8 @@ from typing import TYPE_CHECKING
 
 import click
 
-from declick.cli import console, options
+from declick.cli import options
+from declick.cli.progress import progress_bar
 from declick.errors import DeclickError
 from declick.settings import Settings
 from declick.text import printable
@@ -67,12 +68,12 @@ def command(
         check_outputs([plot], [source_of(source)], force=force)
     with open_audio(source_of(source), raw=raw) as reader:
         rate = reader.format.rate
-        with console.progress_bar((reader.frames or 0) / rate, quiet=quiet) as advance:
+        with progress_bar((reader.frames or 0) / rate, quiet=quiet) as bar:
 
             def pieces() -> Iterator["Piece"]:
                 for piece in restored_pieces(reader, settings, jobs=jobs):
                     yield piece
-                    advance(len(piece.original) / rate)
+                    bar.advance(len(piece.original) / rate)
 
             spectrum = mean_spectrum(pieces(), reader.format, order)
     if spectrum is None:

@@ -7,9 +7,10 @@ holds a lock on it, which dies with the process: that tells a killed run's lefto
 import errno
 import hashlib
 import os
+import re
 import stat
 import sys
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from contextlib import contextmanager, suppress
 from pathlib import Path
 from typing import BinaryIO
@@ -17,6 +18,8 @@ from typing import BinaryIO
 from declick.errors import DeclickError
 
 _PARTIAL = ".declick-{}.part"
+# Windows takes the first kind of name for a device, whatever its extension, and a colon for a hidden stream.
+_NOT_ON_WINDOWS = re.compile(r'(?i)^(CON|PRN|AUX|NUL|COM\d|LPT\d) *\.|[<>:"|?*]|[ .]$')
 
 
 @contextmanager
@@ -27,6 +30,8 @@ def write_atomically(path: Path) -> Iterator[BinaryIO]:
     directly, since renaming would destroy it.
     """
     with write_errors(str(path)):
+        if sys.platform == "win32" and _NOT_ON_WINDOWS.search(path.name):
+            raise OSError(errno.EINVAL, "Windows does not allow this name")
         if path.is_dir():
             raise OSError(errno.EISDIR, "it is a folder")
         if is_device(path):
@@ -44,13 +49,21 @@ def write_atomically(path: Path) -> Iterator[BinaryIO]:
                 yield file
                 file.flush()
                 os.fsync(file.fileno())
-                if sys.platform == "win32":  # which cannot rename an open file
-                    file.close()
-                partial.replace(path)
+                _while_open_or_after(file, lambda: partial.replace(path))
             except BaseException:
                 with suppress(OSError):
-                    partial.unlink()
+                    _while_open_or_after(file, partial.unlink)
                 raise
+
+
+def _while_open_or_after(file: BinaryIO, act: Callable[[], object]) -> None:
+    """Rename or delete `file` under its lock if the system allows that. Windows does not."""
+    try:
+        act()
+    except PermissionError:
+        with suppress(OSError):
+            file.close()
+        act()
 
 
 @contextmanager
@@ -107,7 +120,10 @@ def _clear(partial: Path) -> bool:
         with partial.open("r+b") as file:
             if not _lock(file.fileno()):
                 return False
-        partial.unlink()
+        try:
+            partial.unlink()
+        except PermissionError:  # on Windows, it is open
+            return False
     return True
 
 

@@ -2,6 +2,7 @@
 
 import io
 import os
+import re
 import sys
 from collections.abc import Iterator
 from contextlib import ExitStack, closing, contextmanager, suppress
@@ -11,13 +12,14 @@ from typing import BinaryIO, Final, cast
 
 from declick.audio_format import AudioFormat
 from declick.errors import DeclickError
-from declick.files.atomic import is_device, is_partial, write_atomically
+from declick.files import lossy
+from declick.files.atomic import is_device, write_atomically
 from declick.files.chunked.aiff import Aiff
 from declick.files.chunked.caf import Caf
 from declick.files.chunked.container import Container
 from declick.files.chunked.reader import ChunkedReader
 from declick.files.chunked.samples import SampleReader
-from declick.files.chunked.wav import Wav, Wave64
+from declick.files.chunked.wav import Rifx, Wav, Wave64
 from declick.files.chunked.writer import ChunkedWriter
 from declick.files.flac import blocks as flac
 from declick.files.flac.codec import SUBTYPES, Encoder
@@ -37,10 +39,11 @@ __all__ = [
     "STDIO",
     "AudioReader",
     "AudioWriter",
+    "Content",
     "Stdio",
     "check_target",
+    "content_of",
     "create_audio",
-    "is_audio",
     "open_audio",
 ]
 
@@ -55,28 +58,44 @@ STDIO: Final = Stdio.STDIO
 
 _WAV = Wav()
 _CHUNKED = (_WAV, Aiff(), Wave64(), Caf())
+_READABLE = (*_CHUNKED, Rifx())
 _BY_SUFFIX = {suffix: container for container in _CHUNKED for suffix in container.suffixes}
 _RAW = "raw PCM"
 _SIGNATURE_BYTES = 28
-_BIG_ENDIAN_WAV = b"RIFX"
+# Audio that only other programs decode.
+_OTHER_SUFFIXES = (
+    *(".m4a", ".m4b", ".mp4", ".aac", ".ac3", ".wma", ".mka", ".webm", ".mpc"),
+    *(".ape", ".wv", ".tta", ".shn", ".dsf", ".dff", ".au", ".snd"),
+)
+_OTHER_SIGNATURE = re.compile(
+    rb"....ftyp(M4[AB] |mp4|iso)|\x30\x26\xb2\x75|MAC |wvpk|TTA1|DSD |FRM8|\.snd", re.DOTALL
+)
 _MOST_FILLING = 4096  # zeros that a tagger may leave between an ID3 tag and the file proper
 # FLAC frames state higher rates in tens of hertz, and the encoder takes none that they cannot state.
 _MOST_EXACT_FLAC_RATE = 65_535
 
 
-def is_audio(path: Path) -> bool:
-    """Whether a file in a collection is meant as audio, by its extension or else by its content."""
-    if path.name.startswith("._") or is_partial(path) or is_device(path) or path.is_dir():
-        return False
+class Content(Enum):
+    """What a file in a collection is meant as."""
+
+    LOSSLESS = "audio that is restored"
+    COMPRESSED = "other audio"
+    OTHER = "no audio"
+
+
+def content_of(path: Path) -> Content:
+    """By its extension, or else by its first bytes."""
     if path.suffix.lower() in (*_BY_SUFFIX, flac.SUFFIX):
-        return True
-    try:
-        with path.open("rb") as file:
-            source = Source(file, str(path))
-            signature = source.read(_leading_tags(source)[1], _SIGNATURE_BYTES)
-    except (OSError, DeclickError):
-        return False
-    return signature.startswith(flac.SIGNATURE) or any(each.signature.match(signature) for each in _CHUNKED)
+        return Content.LOSSLESS
+    with suppress(OSError, DeclickError), path.open("rb") as file:
+        source = Source(file, str(path))
+        origin = _leading_tags(source)[1]
+        signature = source.read(origin, _SIGNATURE_BYTES)
+        if signature.startswith(flac.SIGNATURE) or any(each.signature.match(signature) for each in _READABLE):
+            return Content.LOSSLESS
+        if lossy.is_lossy(source, origin) or _OTHER_SIGNATURE.match(signature):
+            return Content.COMPRESSED
+    return Content.COMPRESSED if path.suffix.lower() in lossy.SUFFIXES + _OTHER_SUFFIXES else Content.OTHER
 
 
 @contextmanager
@@ -89,7 +108,7 @@ def open_audio(source: Path | Stdio, *, raw: AudioFormat | None = None) -> Itera
     with ExitStack() as stack:
         with read_errors(name):
             data = Source(_stdin() if source is STDIO else stack.enter_context(source.open("rb")), name)
-        reader = _raw_reader(data, raw) if raw else _reader(data)
+        reader = _raw_reader(data, raw) if raw else _reader(data, source)
         yield reader
         reader.finish()
 
@@ -179,18 +198,26 @@ def _raw_reader(source: Source, form: AudioFormat) -> AudioReader:
     return SampleReader(source, layout, Metadata(_RAW), _WAV.suffixes[0])
 
 
-def _reader(source: Source) -> AudioReader:
+def _reader(source: Source, path: Path | Stdio) -> AudioReader:
     attached, origin = _leading_tags(source)
     signature = source.read(origin, _SIGNATURE_BYTES)
     if signature.startswith(flac.SIGNATURE):
         return FlacReader(source, origin, attached)
-    for container in _CHUNKED:
+    for container in _READABLE:
         if container.signature.match(signature):
             return ChunkedReader(source, container, origin, attached)
-    if signature.startswith(_BIG_ENDIAN_WAV):
-        raise source.unsupported("big-endian WAV (RIFX)")
+    if lossy.is_lossy(source, origin):
+        if source.is_pipe or path is STDIO:
+            raise source.error("MP3, Ogg and Opus cannot be read from a pipe; name the file")
+        return lossy.LossyReader(source, path, origin, attached)
+    if source.size != 0 and (
+        _OTHER_SIGNATURE.match(signature) or source.name.lower().endswith(_OTHER_SUFFIXES)
+    ):
+        raise source.unsupported("audio of this format")
     raise source.error(
-        "is empty" if source.size == 0 else "is not audio in WAV, FLAC, AIFF, W64 or CAF format"
+        "is empty"
+        if source.size == 0
+        else "is not audio in WAV, FLAC, AIFF, W64, CAF, MP3, Ogg or Opus format"
     )
 
 
@@ -223,7 +250,7 @@ def _layout(container: Container | None, form: AudioFormat, like: AudioReader | 
     mask = like.layout.channel_mask if like and like.format.channels == form.channels else None
     if container is None:
         return Layout(form, width_of(form.bits), channel_mask=mask)
-    if like is None or like.format != form:
+    if like is None or like.format != form or like.layout.padded_above:
         return container.new_layout(form, width_of(form.bits), mask)
     if like.metadata.container == container.name:
         return like.layout

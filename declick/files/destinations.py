@@ -1,19 +1,22 @@
 """Where outputs may go: never onto an input or onto each other, and onto another file only by force."""
 
 import os
-import stat
 import sys
 import tempfile
 from collections.abc import Hashable, Iterable, Iterator
 from contextlib import contextmanager, suppress
 from pathlib import Path
+from typing import TextIO
 
 from declick.errors import DeclickError, UsageError
+from declick.files import lossy
 from declick.files.atomic import is_device
 from declick.files.audio import Stdio, check_target, open_audio
+from declick.files.identity import folded, identity, is_open_as
 
 OUTPUT_MARK = ".declicked"
 LOG_MARK = ".alarms"
+REMOVED_MARK = ".removed"
 
 
 def names_container(path: Path) -> bool:
@@ -26,10 +29,10 @@ def names_container(path: Path) -> bool:
 
 
 def output_name(source: Path, *, raw: bool) -> str:
-    """The source's name, with its container's extension added if it has none that is known."""
+    """The source's name, with its container's extension if it has none that can be written."""
     if not raw and not names_container(source) and not is_device(source):
         with suppress(DeclickError), open_audio(source) as reader:  # the job will report a bad file
-            return f"{source.name}{reader.suffix}"
+            return f"{source.stem if source.suffix.lower() in lossy.SUFFIXES else source.name}{reader.suffix}"
     return source.name
 
 
@@ -40,6 +43,10 @@ def default_target(source: Path, *, raw: bool = False) -> Path:
 
 def default_log(target: Path, suffix: str = ".csv") -> Path:
     return target.parent / f"{target.stem}{LOG_MARK}{suffix}"
+
+
+def default_removed(target: Path) -> Path:
+    return target.parent / f"{target.stem}{REMOVED_MARK}.wav"
 
 
 def check_outputs(outputs: Iterable[Path | Stdio], inputs: Iterable[Path | Stdio], *, force: bool) -> None:
@@ -61,61 +68,72 @@ def check_distinct(outputs: Iterable[tuple[Path | Stdio, str]], inputs: Iterable
 
     Each output comes with the name of the input that it is made from, where there are several.
     """
-    read = {_identity(source, sys.stdin): source for source in inputs}
+    inputs, outputs = list(inputs), list(outputs)
+    read = {_place(source): source for source in inputs if isinstance(source, Path)}
+    from_stdin = any(isinstance(source, Stdio) for source in inputs)
     written: dict[Hashable, str] = {}
     spellings: dict[str, str] = {}
     for output, owner in outputs:
-        identity = _identity(output, sys.stdout)
-        name = "stdout" if isinstance(output, Stdio) else output
-        if identity is None:
+        if isinstance(output, Stdio):
+            _check_stdout([other for other, _ in outputs], list(read.values()), from_stdin=from_stdin)
             continue
-        if identity in read:
-            source = read[identity]
-            alias = "" if source == output else f" ({'stdin' if isinstance(source, Stdio) else source})"
-            raise UsageError(
-                f"{name}: is an input{alias}, and an input is never replaced; name another output"
-            )
-        if isinstance(identity, str):
-            twin = spellings.setdefault(identity.casefold(), identity)
-            identity = twin if twin != identity and _ignores_case(Path(identity)) else identity
-        if identity in written:
-            owners = f"both {written[identity]} and {owner}" if written[identity] != owner else "two outputs"
-            raise UsageError(f"{name}: {owners} would be written to this one file")
-        written[identity] = owner
+        if (place := _place(output)) is None:
+            continue
+        if place in read or (from_stdin and _is_stream(output, sys.stdin)):
+            raise _replacing(output, read.get(place, "stdin"))
+        if isinstance(place, str):
+            twin = spellings.setdefault(folded(place), place)
+            place = twin if twin != place and _ignores_case(Path(place)) else place
+        if place in written:
+            owners = f"both {written[place]} and {owner}" if written[place] != owner else "two outputs"
+            raise UsageError(f"{output}: {owners} would be written to this one file")
+        written[place] = owner
+
+
+def _check_stdout(outputs: list[Path | Stdio], inputs: list[Path], *, from_stdin: bool) -> None:
+    """The shell may have redirected it to any file."""
+    for source in inputs:
+        if _is_stream(source, sys.stdout):
+            raise _replacing("stdout", source)
+    with suppress(OSError, AttributeError):
+        if from_stdin and is_open_as(sys.stdin.fileno(), sys.stdout.fileno()):
+            raise _replacing("stdout", "stdin")
+    for output in outputs:
+        if isinstance(output, Path) and _is_stream(output, sys.stdout):
+            raise UsageError(f"{output}: two outputs would be written to this one file")
+
+
+def _replacing(output: Path | str, source: Path | str) -> UsageError:
+    alias = "" if source == output else f" ({source})"
+    return UsageError(f"{output}: is an input{alias}, and an input is never replaced; name another output")
 
 
 @contextmanager
 def all_or_none(outputs: Iterable[Path | Stdio]) -> Iterator[None]:
     """If the block fails, take back those of `outputs` that it had already put in place."""
-    before = {output: _file_identity(output) for output in outputs if isinstance(output, Path)}
+    before = {output: identity(output) for output in outputs if isinstance(output, Path)}
     try:
         yield
     except BaseException:
-        for output, identity in before.items():
-            if _file_identity(output) not in (identity, None):
+        for output, was in before.items():
+            if identity(output) not in (was, None):
                 with suppress(OSError):
                     output.unlink()
         raise
 
 
-def _identity(place: Path | Stdio, stream: object) -> Hashable:
+def _place(path: Path) -> Hashable:
     """Equal for every name of one file, whether it exists yet or not. None for a pipe or a device."""
-    if isinstance(place, Stdio):
-        try:
-            return _file_identity(stream.fileno())  # type: ignore[attr-defined]
-        except (OSError, AttributeError):  # closed, or not a file of the system's
-            return None
     # Resolved first: new/../side.wav leads nowhere yet, but will once the folder is made.
-    path = Path(os.path.realpath(place))
-    return None if is_device(place) else _file_identity(path) or str(path)
+    real = Path(os.path.realpath(path))
+    return None if is_device(path) else identity(real) or str(real)
 
 
-def _file_identity(file: Path | int) -> tuple[int, int] | None:
+def _is_stream(path: Path, stream: TextIO) -> bool:
     try:
-        status = os.stat(file)  # noqa: PTH116 (takes a descriptor too)
-    except OSError:
-        return None
-    return (status.st_dev, status.st_ino) if stat.S_ISREG(status.st_mode) else None
+        return is_open_as(Path(os.path.realpath(path)), stream.fileno())
+    except (OSError, AttributeError):  # closed, or not a file of the system's
+        return False
 
 
 def _ignores_case(path: Path) -> bool:

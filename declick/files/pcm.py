@@ -21,7 +21,8 @@ class Layout:
     """How the samples of `format` lie in a file.
 
     A sample takes `width` bytes, and its signal stands in the highest bits. `channel_mask` names the
-    loudspeakers as WAVE_FORMAT_EXTENSIBLE does, and is None if the file does not say.
+    loudspeakers as WAVE_FORMAT_EXTENSIBLE does, and is None if the file does not say. Samples that are
+    `padded_above` have 24 bits in the low three of four bytes, as ALSA writes them. They are only read.
     """
 
     format: AudioFormat
@@ -29,6 +30,7 @@ class Layout:
     order: ByteOrder = "<"
     unsigned: bool = False
     channel_mask: int | None = None
+    padded_above: bool = False
 
     @property
     def frame_size(self) -> int:
@@ -63,6 +65,8 @@ class Layout:
                 samples = np.frombuffer(data, f"{self.order}f{self.width}").astype(np.float64)
         elif self.unsigned:
             samples = np.frombuffer(data, np.uint8) / self.full_scale - 1
+        elif self.padded_above:
+            samples = (np.frombuffer(data, "<i4") << 8) * (1 / self.full_scale)
         elif self.width == 3:
             # Overlapping 32-bit words, each with one byte of its neighbour in the lowest place.
             padded = b"\0" + data if self.order == "<" else data + b"\0"
@@ -103,6 +107,11 @@ def _interleaved(block: Floats, dtype: str) -> NDArray[Any]:
     for channel in range(block.shape[1]):
         frames[:, channel] = block[:, channel]
     return frames
+
+
+def fits_low_bytes(words: Integers) -> bool:
+    """Whether the top byte of each is zero, or only repeats the sign of the three below."""
+    return bool(np.all((words >> 24 == 0) | (words >> 23 == -1)))
 
 
 def width_of(bits: int) -> int:

@@ -1,5 +1,6 @@
 """Where an output's bytes go: a file, whose header can be corrected at the end, or a stream."""
 
+import errno
 import hashlib
 import os
 from typing import BinaryIO
@@ -20,10 +21,17 @@ class Sink:
 
     def write(self, data: bytes) -> None:
         with write_errors(self.name):
-            write_all(self._file, data)
-            if self.is_stream:
+            if not self.is_stream:
+                write_all(self._file, data)
+                return
+            try:
+                write_all(self._file, data)
                 self._file.flush()
-                self._digest.update(data)
+            except OSError as error:
+                if error.errno == errno.EINVAL:  # how Windows reports a closed pipe
+                    raise BrokenPipeError from error
+                raise
+            self._digest.update(data)
 
     def replace_header(self, old_size: int, header: bytes) -> None:
         """Put `header` in place of a file's first `old_size` bytes, moving the rest if the sizes differ."""

@@ -4,12 +4,14 @@ import hashlib
 import io
 import logging
 import os
-import shlex
+import stat
 from collections.abc import Iterator
 from contextlib import contextmanager
+from pathlib import PurePath
 from typing import Any
 
 from declick.errors import DeclickError
+from declick.text import as_argument, shell_command
 
 PIECE = 2**20  # bytes read at once, so that a false length cannot drive an allocation
 _LAST_BYTES = 256  # enough to recognise a tag at the end
@@ -23,7 +25,7 @@ class Source:
 
     def __init__(self, file: io.BufferedIOBase, name: str) -> None:
         self.name = name
-        self.is_pipe = not file.seekable()
+        self.is_pipe = not _can_seek(file)
         self._file = file
         self._origin = 0 if self.is_pipe else file.tell()
         self.size = None if self.is_pipe else file.seek(0, os.SEEK_END) - self._origin
@@ -79,10 +81,17 @@ class Source:
     def error(self, cause: str) -> DeclickError:
         return DeclickError(f"{self.name}: {cause}")
 
-    def unsupported(self, what: str, codec: str = "pcm_s24le") -> DeclickError:
-        """An error for audio that is sound but cannot be decoded here, with a way out."""
-        name = shlex.quote(self.name if not self.is_pipe else "-")
-        return self.error(f'{what} cannot be read; convert it with "ffmpeg -i {name} -c:a {codec} out.wav"')
+    def unsupported(self, what: str, *command: str) -> DeclickError:
+        """An error for audio that is sound but cannot be decoded here, with a way out.
+
+        In `command`, IN stands for this file and OUT for the new one's stem. By default ffmpeg makes a FLAC,
+        for which it keeps 16 bits as 16 and 24 as 24.
+        """
+        name = "FILE" if self.is_pipe or self.name == "stdin" else as_argument(self.name)
+        stem = as_argument(f"{PurePath(name).stem}.converted")
+        words = command or ("ffmpeg", "-i", "IN", "-vn", "OUT.flac")
+        filled = (name if word == "IN" else stem + word[3:] if word[:4] == "OUT." else word for word in words)
+        return self.error(f"{what} cannot be read; convert it with: {shell_command(filled)}")
 
     def warn(self, message: str) -> None:
         logging.getLogger("declick").warning("%s: %s", self.name, message)
@@ -97,6 +106,15 @@ class Source:
             self._delivered += len(data)
             self._digest.update(data)
             self._last_bytes = (self._last_bytes + data[-_LAST_BYTES:])[-_LAST_BYTES:]
+
+
+def _can_seek(file: io.BufferedIOBase) -> bool:
+    """A pipe on Windows claims that it can."""
+    try:
+        mode = os.fstat(file.fileno()).st_mode
+    except OSError:
+        return file.seekable()
+    return file.seekable() and (stat.S_ISREG(mode) or stat.S_ISBLK(mode))
 
 
 class Stretch(io.RawIOBase):

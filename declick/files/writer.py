@@ -40,7 +40,11 @@ class AudioWriter:
 
     def follow(self, source: Layout) -> None:
         """Make sure that no sample of `source` is cut short by having fewer bytes here."""
-        self._narrowed = source.format == self.layout.format and source.width > self.layout.width
+        self._narrowed = (
+            source.format == self.layout.format
+            and source.width > self.layout.width
+            and not source.padded_above
+        )
 
     def close(self, metadata: Metadata) -> None:
         """Complete the output. `metadata` includes what a piped input held after its audio."""

@@ -2,7 +2,6 @@
 
 import base64
 import math
-import shlex
 from collections.abc import Iterable, Mapping
 from dataclasses import asdict, dataclass
 from pathlib import Path, PurePath
@@ -16,7 +15,7 @@ from declick.report.excerpts import Excerpt, Shortlists
 from declick.report.markup import Html, asset, figures, fill, joined, script_data, write_document
 from declick.report.spectrogram import Spectrogram
 from declick.settings import Settings
-from declick.text import clock, percent, printable
+from declick.text import as_argument, clock, percent, printable, shell_command
 
 DENSITY_BARS = 240
 INDEX_BARS = 60
@@ -190,11 +189,11 @@ def _shortened(text: str) -> str:
 def _apply_command(source: PurePath, log_name: str, settings: Settings) -> str:
     """The command that finishes the job, with those settings that shape a repair."""
     names = [str(source), log_name, f"{source.stem}.final{source.suffix}"]
-    recording, log, output = (f"./{name}" if name.startswith("-") else name for name in names)
+    recording, log, output = map(as_argument, names)
     changes = [
         f"--set={key}={value}" for key, value in _changed(settings).items() if key.startswith("repair.")
     ]
-    return shlex.join(["declick", "apply", recording, log, "-o", output, *changes])
+    return shell_command(["declick", "apply", recording, log, "-o", output, *changes])
 
 
 def _base64(data: bytes) -> Html:

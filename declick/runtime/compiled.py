@@ -79,9 +79,8 @@ def _is_compiled_in(value: object) -> bool:
 def _cache_folder() -> Path | None:
     """The first folder that can hold compiled code. The install itself may be read-only."""
     user = os.getuid() if hasattr(os, "getuid") else None
-    home = os.environ.get("XDG_CACHE_HOME") or os.path.expanduser("~/.cache")  # noqa: PTH111 (never raises)
     shared = Path(tempfile.gettempdir(), f"declick-{user}")
-    for folder in (Path(os.environ.get("NUMBA_CACHE_DIR") or home, "declick"), shared):
+    for folder in (Path(os.environ.get("NUMBA_CACHE_DIR") or _user_cache(), "declick"), shared):
         try:
             folder.mkdir(mode=0o700, parents=True, exist_ok=True)
             tempfile.TemporaryFile(dir=folder).close()
@@ -91,6 +90,11 @@ def _cache_folder() -> Path | None:
         if folder != shared or user in (None, folder.lstat().st_uid):
             return folder
     return None
+
+
+def _user_cache() -> str:
+    usual = {"win32": os.environ.get("LOCALAPPDATA"), "darwin": "~/Library/Caches"}.get(sys.platform)
+    return os.environ.get("XDG_CACHE_HOME") or os.path.expanduser(usual or "~/.cache")  # noqa: PTH111 (never raises)
 
 
 class _Notice(event.Listener):  # type: ignore[misc]

@@ -21,10 +21,12 @@ def manifest():
 
 @pytest.fixture
 def contents():
-    """The bytes of every file below a folder, hidden ones too, but for the journal."""
+    """The bytes of every file below a folder, hidden ones too, but for the journal and its lock."""
 
     def read(folder="out"):
-        files = [path for path in Path(folder).rglob("*") if path.is_file() and path.name != "journal.jsonl"]
+        files = [
+            path for path in Path(folder).rglob("*") if path.is_file() and path.parent.name != ".declick"
+        ]
         return {str(path.relative_to(folder)): path.read_bytes() for path in files}
 
     return read

@@ -2,6 +2,7 @@ import os
 import socket
 import subprocess
 import sys
+import time
 from concurrent.futures import ThreadPoolExecutor
 from contextlib import ExitStack
 from pathlib import Path
@@ -14,7 +15,7 @@ LOOPBACK = "127.0.0.1"
 
 @pytest.fixture
 def cluster(declick_argv, tmp_path):
-    """A scheduler's address, and its two worker processes, which have another working directory."""
+    """A scheduler's address, its two workers, in another working directory, and a way to start more."""
     (tmp_path / "elsewhere").mkdir()
     with ExitStack() as stack:
         local = distributed.LocalCluster(
@@ -43,13 +44,16 @@ def cluster(declick_argv, tmp_path):
             ".",
         ]
         workers = []
-        for _ in range(2):
+
+        def start():
             workers.append(
                 stack.enter_context(subprocess.Popen(words, cwd="elsewhere", stderr=subprocess.DEVNULL))
             )
             stack.callback(workers[-1].kill)
+
+        start(), start()
         local.wait_for_workers(2, timeout=120)
-        yield address, workers
+        yield address, workers, start
 
 
 def is_reading(process, name):
@@ -61,7 +65,7 @@ def is_reading(process, name):
 def test_a_cluster_that_loses_a_worker_gives_what_a_local_run_gives(
     declick, record, contents, manifest, stall, cluster
 ):
-    address, workers = cluster
+    address, workers, _ = cluster
     files = [
         record(f"in/{name}", seed=len(name))
         for name in ("a.flac", "bb.flac", "bad.wav", "cut.wav", "slow.wav")
@@ -81,9 +85,48 @@ def test_a_cluster_that_loses_a_worker_gives_what_a_local_run_gives(
         result = declick(*files, "-o", "out", "--scheduler", address, status=1)
         killing.result()
     assert "4 files restored, 1 failed" in result.stderr
-    assert result.stderr.count(f"declick: warning: {cut.absolute()}") == 1
+    assert result.stderr.count(f"declick: warning: {cut}") == 1
     assert contents() | {"declick-manifest.csv": b""} == contents("local") | {"declick-manifest.csv": b""}
     assert manifest() | {"bad.wav": None} == manifest("local") | {"bad.wav": None}
+
+
+def test_a_file_that_kills_every_worker_fails_alone_and_nothing_is_done_twice(
+    declick, record, manifest, cluster, caplog
+):
+    address, _, start = cluster
+    for number in range(6):
+        record(f"in/{number}.wav", 0.1 * (number + 1))
+    record("in/killer.wav", 0.25)
+    notes = Path("begun").absolute()
+
+    def plant():
+        from declick.batch import task
+
+        def noting(job, restore_file=task.restore_file, **options):
+            with notes.open("a") as file:
+                print(job.source.name, file=file)
+            if job.source.name == "killer.wav":
+                os._exit(1)
+            # So that the killer's second try comes while files still wait.
+            time.sleep(1 if job.source.name < "2" else 0)
+            return restore_file(job, **options)
+
+        task.restore_file = noting
+
+    def replace_workers():
+        while "has no worker; waiting" not in caplog.text and not Path("out/declick-manifest.csv").exists():
+            time.sleep(0.05)
+        start()
+
+    with distributed.Client(address, set_as_default=False) as client, ThreadPoolExecutor() as thread:
+        client.register_worker_callbacks(plant)
+        record("in/last.wav", 0.01), record("in/later.wav", 0.02)
+        thread.submit(replace_workers)
+        said = declick("in", "-o", "out", "--scheduler", address, status=1).stderr
+    assert "8 files restored, 1 failed" in said
+    assert manifest()["killer.wav"]["error"] == "in/killer.wav: its worker died"
+    assert sorted(notes.read_text().split()) == sorted([*manifest(), "killer.wav"])
+    assert "has no worker; waiting" in said
 
 
 def test_a_scheduler_that_does_not_answer_is_one_line(declick, record, monkeypatch):

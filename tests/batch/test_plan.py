@@ -13,7 +13,7 @@ def test_a_tree_is_mirrored_with_only_its_audio(declick, record, contents):
     Path("in/linked").symlink_to("../elsewhere")
     Path("in/deep/loop").symlink_to("..")
     os.mkfifo("in/pipe.wav")
-    assert declick("in", "-o", "out").stderr.splitlines()[-1].startswith("3 files restored: ")
+    assert declick("in", "-o", "out").stderr.splitlines()[-1].startswith("3 files restored, 2 skipped: ")
     audio = {"a.flac", "deep/er/B.WAV", "linked/c.wav"}
     logs = {"a.alarms.csv", "deep/er/B.alarms.csv", "linked/c.alarms.csv"}
     assert contents().keys() == audio | logs | {"declick-manifest.csv"}

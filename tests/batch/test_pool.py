@@ -1,3 +1,4 @@
+import multiprocessing
 import os
 import signal
 import subprocess
@@ -8,6 +9,7 @@ import pytest
 
 from declick.batch import pool, task
 
+IGNORED_IN_THE_BACKGROUND = (signal.SIGINT, signal.SIGHUP)
 forked = pytest.mark.skipif(sys.platform != "linux", reason="only a forked worker inherits a patch")
 
 
@@ -59,7 +61,7 @@ def test_many_files_share_the_cores_and_a_long_one_has_them_all(
     assert (given[0][0], len({pid for _, pid in given})) == (first, processes)
 
 
-@pytest.mark.parametrize("how", ["Ctrl-C", "kill -9"])
+@pytest.mark.parametrize("how", [signal.SIGINT, signal.SIGTERM, signal.SIGHUP, signal.SIGKILL])
 def test_a_run_stopped_midway_leaves_nothing_partial_and_resumes(
     declick, declick_argv, record, contents, manifest, stall, how
 ):
@@ -72,20 +74,29 @@ def test_a_run_stopped_midway_leaves_nothing_partial_and_resumes(
             [*declick_argv, *words],
             stderr=subprocess.PIPE,
             start_new_session=True,
-            preexec_fn=lambda: signal.signal(signal.SIGINT, signal.SIG_DFL),  # a background job ignores it
+            preexec_fn=lambda: [signal.signal(each, signal.SIG_DFL) for each in IGNORED_IN_THE_BACKGROUND],
         ) as process,
     ):
         try:
             begun()
         finally:
-            os.killpg(process.pid, signal.SIGINT) if how == "Ctrl-C" else process.kill()
+            process.kill() if how == signal.SIGKILL else os.killpg(process.pid, how)
         # The pipe ends only when every worker has.
         said = process.communicate(timeout=60)[1].decode()
     standing = {path.name: path.read_bytes() for path in Path("out").glob("[abc].*")}
     assert len(standing) == 4 and standing.items() <= contents("whole").items()
-    if how == "Ctrl-C":
-        assert (process.returncode, said) == (-signal.SIGINT, "declick: interrupted\n")
+    if how != signal.SIGKILL:
+        assert (process.returncode, said) == (-how, "declick: interrupted\n")
         assert [row["status"] for row in manifest().values()] == ["restored", "restored", "pending"]
         assert len(contents()) == 5
     assert "1 file restored, 2 already finished" in declick(*words).stderr
     assert contents() == contents("whole")
+
+
+def test_spawned_workers_give_what_forked_ones_give(declick, record, contents, monkeypatch):
+    cut = record("in/a.wav")
+    cut.write_bytes(cut.read_bytes()[:-1000])
+    declick("in", "-o", "forked", "--removed", "wav")
+    monkeypatch.setattr(pool, "_CONTEXT", multiprocessing.get_context("spawn"))
+    assert declick("in", "-o", "out", "--removed", "wav").stderr.count("truncated") == 1
+    assert contents() == contents("forked")

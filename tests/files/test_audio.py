@@ -13,7 +13,7 @@ from numpy.testing import assert_array_equal
 
 from declick.audio_format import AudioFormat
 from declick.errors import DeclickError
-from declick.files.audio import STDIO, check_target, create_audio, is_audio, open_audio
+from declick.files.audio import STDIO, Content, check_target, content_of, create_audio, open_audio
 from tests.files import handmade as made
 from tests.files.handmade import RATE, copy, noise, read
 
@@ -188,7 +188,7 @@ def test_a_terminal_is_neither_written_nor_read(monkeypatch):
     [
         (b"", "is empty"),
         (b"Side A, take 2\n" * 10, "is not audio"),
-        (made.id3([]) + b"\xff\xfb\x90\0" * 100, "is not audio"),
+        (made.id3([]) + b"\xff\xff\x90\0" * 100, "is not audio"),
         (made.wav(noise())[:30], "ends before any audio"),
         (made.riff(made.chunk(b"data", bytes(8))), "no format chunk"),
         (made.riff(made.chunk(b"fmt ", bytes(6)), made.chunk(b"data", bytes(8))), "header is damaged"),
@@ -197,9 +197,9 @@ def test_a_terminal_is_neither_written_nor_read(monkeypatch):
         (made.wav(noise(channels=9)), "9 channels"),
         (made.riff(made.fmt(0), made.chunk(b"data", bytes(8))), "0 channels"),
         (made.wav(noise(), tag=7), "compressed WAV .* convert it with"),
-        (made.wav(noise(), 2, tag=3), "16-bit floating-point .* convert it with"),
+        (made.wav(noise(), 2, tag=3), "16-bit floating-point .* export it again"),
         (made.wav(noise(), 8), "64-bit integer .* convert it with"),
-        (b"RIFX\0\0\0\x24WAVEfmt ", "big-endian WAV .* convert it with"),
+        (b"\0\0\0\x1cftypM4A ", "this format .* convert it with"),
         (made.wav(noise(), before=[made.chunk(b"big\n", b"", size=2**31)]), "'big' claims 2147483648 bytes"),
         (made.wav(noise(), before=[made.chunk(b"many", b"")] * 10_001), "more than 10000 chunks"),
         (b"ID3\3\0\0\x7f\x7f\x7f\x7f", "the limit for all metadata is 64 MiB"),
@@ -229,16 +229,12 @@ def test_audio_is_known_by_its_extension_or_its_content(tmp_path):
     sound = made.wav(noise())
     audio = {"a.WAV": b"", "b.dat": sound, "c": made.id3([]) + made.flac(noise())}
     others = {
-        "._a.wav": sound,
-        ".declick-01.part": sound,
         "d.txt": b"RIFF",
         "e.mp3": made.id3([]) + b"\xff\xfb",
     }
     for name, data in (audio | others).items():
         (tmp_path / name).write_bytes(data)
-    (tmp_path / "folder.wav").mkdir()
-    os.mkfifo(tmp_path / "pipe.wav")
-    assert {path.name for path in tmp_path.iterdir() if is_audio(path)} == set(audio)
+    assert {path.name for path in tmp_path.iterdir() if content_of(path) is Content.LOSSLESS} == set(audio)
 
 
 def test_a_pause_in_a_non_blocking_pipe_is_not_its_end(monkeypatch):

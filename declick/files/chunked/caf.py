@@ -18,8 +18,16 @@ _UNKNOWN = 2**64 - 1
 
 _CHANNEL_LAYOUT = struct.Struct(">III")  # tag, bitmap, number of descriptions
 _USE_BITMAP = 1 << 16  # whose bits are those of WAV's channel mask
-# Tags by their upper half: mono, stereo, quadraphonic, and MPEG's 3.0, 4.0, 5.0 and 5.1 in WAV's order.
-_TAG_MASKS = {100: 0x4, 101: 0x3, 108: 0x33, 113: 0x7, 115: 0x107, 117: 0x607, 121: 0x60F}
+_USE_DESCRIPTIONS = 0
+_CHANNEL = struct.Struct(">I16x")  # its label: 1 to 18 are the bits of that mask in turn
+_LAST_LABEL = 18
+# The tags whose channels are in WAV's order, by their upper half.
+_TAG_MASKS = {
+    **{100: 0x4, 101: 0x3, 102: 0x3, 103: 0x3, 106: 0x3, 108: 0x33},  # mono, kinds of stereo, quadraphonic
+    **{113: 0x7, 115: 0x107, 117: 0x607, 121: 0x60F},  # MPEG
+    **{131: 0x103, 132: 0x603},  # ITU
+    **{133: 0xB, 134: 0x10B, 135: 0x60B, 136: 0xF, 137: 0x10F},  # DVD, from 2.1 on
+}
 
 
 class Caf(Container):
@@ -68,9 +76,14 @@ def channel_layout(chunk_id: bytes, layout: Layout) -> list[Chunk]:
     return [Chunk(chunk_id, _CHANNEL_LAYOUT.pack(_USE_BITMAP, layout.channel_mask, 0))]
 
 
-def channel_mask(body: bytes) -> int | None:
-    """The channel mask that says the same as a channel layout chunk, if one does."""
+def channel_mask(body: bytes) -> int:
+    """The channel mask that says the same as a channel layout chunk. If none does, 0, which says nothing."""
     if len(body) < _CHANNEL_LAYOUT.size:
-        return None
+        return 0
     tag, bitmap, _ = _CHANNEL_LAYOUT.unpack_from(body)
-    return int(bitmap) if tag == _USE_BITMAP else _TAG_MASKS.get(tag >> 16)
+    if tag != _USE_DESCRIPTIONS:
+        return int(bitmap) if tag == _USE_BITMAP else _TAG_MASKS.get(tag >> 16, 0)
+    places = range(_CHANNEL_LAYOUT.size, len(body) - _CHANNEL.size + 1, _CHANNEL.size)
+    labels: list[int] = [_CHANNEL.unpack_from(body, at)[0] for at in places]
+    in_order = labels == sorted(set(labels)) and all(0 < label <= _LAST_LABEL for label in labels)
+    return sum(1 << label - 1 for label in labels) if in_order else 0

@@ -43,6 +43,7 @@ class Container(ABC):
     chunk_header: struct.Struct
     alignment: int
     most_bytes = 2**63 - 1
+    ends_with_audio = False
 
     @abstractmethod
     def read_layout(self, source: Source, description: bytes) -> Layout:

@@ -5,16 +5,19 @@ import struct
 from dataclasses import replace
 from typing import IO
 
+import numpy as np
+
 from declick.files.chunked.caf import channel_mask
 from declick.files.chunked.container import ChunkHeader, Container
 from declick.files.chunked.samples import SampleReader
 from declick.files.chunked.trailer import SEARCH_BYTES, Trailer
 from declick.files.metadata import id3
 from declick.files.metadata.model import OWN_ID, Budget, Chunk, Metadata, find
-from declick.files.pcm import Layout
+from declick.files.pcm import Layout, fits_low_bytes
 from declick.files.source import Source, Stretch
 
 _PROBED_FRAMES = 4096  # enough to see whether bits that are declared unused hold signal
+_MOST_PROBED = 2**24  # bytes of silence that are passed over for that
 
 
 class ChunkedReader(SampleReader):
@@ -82,15 +85,30 @@ class ChunkedReader(SampleReader):
         form.check(self._source.name)
         if not layout.is_known:
             kind = "floating-point" if form.floating else "integer"
-            raise self._source.unsupported(
-                f"{form.bits}-bit {kind} audio in {layout.width} bytes", "pcm_f64le"
-            )
+            what = f"{form.bits}-bit {kind} audio in {layout.width} bytes"
+            if form.bits == 64:
+                raise self._source.unsupported(what, "ffmpeg", "-i", "IN", "-c:a", "pcm_f64le", "OUT.wav")
+            raise self._source.error(f"{what} cannot be read; export it again as 24-bit or 32-bit audio")
+        if layout.padded_above and self._fills_top_byte(layout, start, size):
+            layout = replace(layout, padded_above=False)
         if form.bits < 8 * layout.width:
             data = self._source.read(start, _PROBED_FRAMES * layout.frame_size)[:size]
             probe = layout.decode(data[: len(data) - len(data) % layout.frame_size])
             if size is not None and (form.quantise(probe) != probe).any():
                 return replace(layout, format=replace(form, bits=8 * layout.width))
         return layout
+
+    def _fills_top_byte(self, layout: Layout, start: int, size: int | None) -> bool:
+        """Whether the first samples that are not silent stand in the high bytes after all."""
+        step = _PROBED_FRAMES * layout.frame_size
+        for at in range(0, min(size or _MOST_PROBED, _MOST_PROBED), step):
+            data = self._source.read(start + at, step if size is None else min(step, size - at))
+            words = np.frombuffer(data, "<i4", len(data) // 4)
+            if not fits_low_bytes(words):
+                return True
+            if (words & 0xFF).any() or len(data) < step:
+                break
+        return False
 
     def _read_after(self, end: int) -> None:
         source, container = self._source, self._container

@@ -2,9 +2,11 @@
 
 from collections.abc import Iterator
 
+import numpy as np
+
 from declick.files.chunked.trailer import ID_BYTES, SEARCH_BYTES, Trailer
 from declick.files.metadata.model import Metadata
-from declick.files.pcm import Layout
+from declick.files.pcm import Layout, fits_low_bytes
 from declick.files.reader import AudioReader
 from declick.files.source import PIECE, Source
 from declick.runtime.arrays import Floats
@@ -51,6 +53,10 @@ class SampleReader(AudioReader):
             data = self._source.read(at, count)
             at += count
             self._source.forget(at)
+            if self.layout.padded_above and not fits_low_bytes(np.frombuffer(data, "<i4")):
+                raise self._source.error(
+                    "it has 24-bit samples in four bytes, and uses both the low and the top byte"
+                )
             yield self.layout.decode(data)
 
     def finish(self) -> None:

@@ -1,12 +1,13 @@
-"""WAV, its 64-bit forms RF64 (EBU Tech 3306) and BW64 (ITU-R BS.2088), and Sony's Wave64."""
+"""WAV, its 64-bit forms RF64 (EBU Tech 3306) and BW64 (ITU-R BS.2088), big-endian RIFX, and Wave64."""
 
 import re
 import struct
+from typing import Any
 
 from declick.audio_format import AudioFormat
 from declick.files.chunked.container import ChunkHeader, Container
 from declick.files.metadata.model import Chunk, find
-from declick.files.pcm import Layout, width_of
+from declick.files.pcm import ByteOrder, Layout, width_of
 from declick.files.source import Source
 
 MOST_RIFF_BYTES = 0xFFFF_FFFE
@@ -27,22 +28,32 @@ class Wav(Container):
     signature = re.compile(rb"(RIFF|RF64|BW64)....WAVE", re.DOTALL)
     first_chunk = 12
     format_id = b"fmt "
-    order = "<"
+    order: ByteOrder = "<"
     chunk_header = struct.Struct("<4sI")
     alignment = 2
 
     def read_layout(self, source: Source, description: bytes) -> Layout:
-        tag, channels, rate, _, frame_size, bits = _FORMAT.unpack_from(description)
+        tag, channels, rate, _, frame_size, bits = self._unpacked(_FORMAT, description)
         width, rest = divmod(frame_size, channels or 1)
         if rest or width < width_of(bits):  # some programs get the frame size wrong
             width = width_of(bits)
         mask = None
         if tag == _EXTENSIBLE:
-            _, valid, mask, tag, _ = _EXTENSION.unpack_from(description, _FORMAT.size)
+            _, valid, mask, tag, guid = self._unpacked(_EXTENSION, description[_FORMAT.size :])
+            tag = tag or guid[1]  # RIFX may hold it as the 32-bit number that begins the GUID
             bits = valid if tag == _PCM and 0 < valid < bits else bits
         if tag not in (_PCM, _FLOAT):
             raise source.unsupported(f"compressed {self.name} (format {tag:#06x})")
-        return Layout(AudioFormat(rate, channels, bits, tag == _FLOAT), width, "<", width == 1, mask)
+        form, like_alsa = (
+            AudioFormat(rate, channels, bits, tag == _FLOAT),
+            (tag, bits, width) == (_PCM, 24, 4),
+        )
+        return Layout(
+            form, width, self.order, width == 1, mask, like_alsa and mask is None and self.order == "<"
+        )
+
+    def _unpacked(self, fields: struct.Struct, data: bytes) -> tuple[Any, ...]:
+        return struct.unpack_from(self.order + fields.format[1:], data)
 
     def locate_audio(self, source: Source, audio: ChunkHeader, chunks: list[Chunk]) -> tuple[int, int | None]:
         if audio.size == _UNKNOWN and (sizes := find(chunks, b"ds64")):
@@ -88,6 +99,15 @@ class Wav(Container):
         return self.pack_header(signature, total) + b"WAVE" + body + self.pack_header(b"data", size)
 
 
+class Rifx(Wav):
+    """WAV with every number big-endian. It is only read: few programs open it."""
+
+    name = "RIFX"
+    signature = re.compile(rb"RIFX....WAVE", re.DOTALL)
+    order = ">"
+    chunk_header = struct.Struct(">4sI")
+
+
 _RIFF_GUID = b"riff" + bytes.fromhex("2e91cf11a5d628db04c10000")
 _GUID_ENDING = bytes.fromhex("f3acd3118cd100c04f8edb8a")
 
@@ -104,6 +124,7 @@ class Wave64(Wav):
     first_chunk = 40
     chunk_header = struct.Struct("<16sQ")
     alignment = 8
+    ends_with_audio = True  # libsndfile and sox play all that follows it, even padding
 
     def locate_audio(self, source: Source, audio: ChunkHeader, chunks: list[Chunk]) -> tuple[int, int | None]:
         return audio.start, audio.size if 0 < audio.size < self.most_bytes // 2 else None

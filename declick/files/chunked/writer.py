@@ -73,10 +73,14 @@ class ChunkedWriter(AudioWriter):
         after: list[Chunk] = []
         for chunk in metadata.after:
             # Programs that read a stream stop at the audio, or play what follows it.
-            moves = self._sink.is_stream or chunk.id in (container.format_id, b"fact")
+            moves = (
+                self._sink.is_stream
+                or container.ends_with_audio
+                or chunk.id in (container.format_id, b"fact")
+            )
             (before if moves else after).append(chunk)
         before = metadata.before + before
         if find(before, container.format_id) is None:
             before = container.format_chunks(self.layout) + before
-        trailer = self._padding(frames or 0) + container.pack(after)
+        trailer = b"" if container.ends_with_audio else self._padding(frames or 0) + container.pack(after)
         return container.header(before, self.layout, frames, self._appended + len(trailer)), trailer

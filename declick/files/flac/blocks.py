@@ -26,7 +26,7 @@ STREAMINFO, PADDING, APPLICATION, SEEKTABLE, COMMENTS, CUESHEET, PICTURE = _KNOW
 )
 _IDS = (*_KNOWN, *(b"block type %d" % number for number in range(len(_KNOWN), 128)))
 _LAST = 0x80
-_MOST_BLOCK_BYTES = 2**24 - 1
+MOST_BLOCK_BYTES = 2**24 - 1
 _COUNT = struct.Struct("<I")
 _COMMENT_NAME = re.compile(r"[ -<>-}]+")
 _VENDOR = f"declick {__version__}".encode()
@@ -111,7 +111,7 @@ class Comments:
 
     def extend(self, tags: Tags) -> list[str]:
         """Add `tags`, and return the names of those that a comment cannot hold."""
-        room, lost = _MOST_BLOCK_BYTES - len(self.block().body), []
+        room, lost = MOST_BLOCK_BYTES - len(self.block().body), []
         for name, value in tags:
             comment = f"{name}={value}".encode()
             if _COMMENT_NAME.fullmatch(name) and _COUNT.size + len(comment) <= room:

@@ -27,7 +27,7 @@ BLOCK_LENGTH = 4096  # of the encoder's frames
 _LEVEL = 4 / 8
 
 
-class _Sequential(soundfile.SoundFile):  # type: ignore[misc]
+class Sequential(soundfile.SoundFile):  # type: ignore[misc]
     """Keeps soundfile from seeking after every read, which fails where the length is unknown."""
 
     def seekable(self) -> bool:
@@ -58,7 +58,7 @@ class Decoder:
         self._scratch.truncate()
         self._scratch.seek(0)
         try:
-            with _Sequential(self._scratch.fileno(), closefd=False) as file:
+            with Sequential(self._scratch.fileno(), closefd=False) as file:
                 samples: Integers = file.read(length, "int32", always_2d=True)
         except soundfile.SoundFileError:
             return None
@@ -77,7 +77,7 @@ class Encoder:
         self._shift = 32 - bits
         self._scratch = _scratch_file()
         self._header_size = 0
-        self._file = _Sequential(
+        self._file = Sequential(
             self._scratch.fileno(),
             "w",
             form.rate,

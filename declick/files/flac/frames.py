@@ -58,6 +58,8 @@ def read_frames(source: Source, at: int, info: StreamInfo) -> Iterator[Frame]:
                 break
         searched = found + 1
         following, expected = parse_header(data, found), header.successor()
+        if following and info.least_block != info.most_block and following.number == position + header.length:
+            expected = expected._replace(number=following.number)  # numbered by sample, unflagged before 2007
         # Chance makes a sync code every 64 kB, and a valid header every few MB, but never the expected one.
         if following == expected or (following and is_whole(data[begin:found])):
             yield Frame(data[begin:found], header.length)

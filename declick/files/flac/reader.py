@@ -29,7 +29,7 @@ class FlacReader(AudioReader):
         form = self._info.format
         form.check(source.name)
         if form.bits not in SUBTYPES:
-            raise source.unsupported(f"{form.bits}-bit FLAC", "pcm_s32le" if form.bits > 24 else "pcm_s24le")
+            raise source.unsupported(f"{form.bits}-bit FLAC", "flac", "-d", "IN", "-o", "OUT.wav")
         comments = find(others, blocks.COMMENTS)
         if comments is not None and blocks.Comments.parse(comments).is_damaged:
             source.warn("the comments are damaged; those that are whole are kept")

@@ -1,5 +1,6 @@
 """The Broadcast Wave chunk (EBU Tech 3285) and its coding history (EBU R 98)."""
 
+import html
 import re
 import struct
 
@@ -10,6 +11,7 @@ _VERSION = slice(346, 348)
 _LOUDNESS = slice(412, 422)  # from version 2 on: five measurements of loudness and peak
 _NOT_MEASURED = struct.pack("<5h", *[0x7FFF] * 5)
 _HISTORY = 602
+_XML_HISTORY = re.compile(rb"<BWF_CODING_HISTORY(?:\s*/>|>(.*?)</BWF_CODING_HISTORY>)", re.DOTALL)
 _MODES = {1: "mono", 2: "stereo"}
 
 
@@ -28,12 +30,27 @@ def updated(body: bytes, form: AudioFormat, history: str | None, start: int) -> 
         fields[_LOUDNESS] = _NOT_MEASURED
     if history is None:
         return bytes(fields) + body[_HISTORY:]
-    # Readers stop at the first zero, so the room that recorders reserve must not precede the new line.
-    lines = b"\r\n".join(part.removesuffix(b"\r\n") for part in body[_HISTORY:].split(b"\0") if part)
-    if lines and not lines.endswith(b"\n"):
-        lines += b"\r\n"
-    lines += _history_line(form, history)
+    lines = _ended(body[_HISTORY:].partition(b"\0")[0]) + _history_line(form, history)
     return bytes(fields) + lines + bytes(len(lines) % 2)
+
+
+def has_leftovers(body: bytes) -> bool:
+    """Whether anything follows the zero that ends the history. Recorders leave old bytes there."""
+    return any(body[_HISTORY:].partition(b"\0")[2])
+
+
+def updated_xml(body: bytes, form: AudioFormat, history: str) -> bytes:
+    """An iXML chunk whose copy of the coding history has the new line too."""
+    line = html.escape(_history_line(form, history).decode(), quote=False).encode()
+
+    def longer(old: re.Match[bytes]) -> bytes:
+        return b"<BWF_CODING_HISTORY>" + _ended(old[1] or b"") + line + b"</BWF_CODING_HISTORY>"
+
+    return _XML_HISTORY.sub(longer, body, 1)
+
+
+def _ended(lines: bytes) -> bytes:
+    return lines + b"\r\n" if lines and not lines.endswith((b"\n", b"&#10;", b"&#xA;")) else lines
 
 
 def _history_line(form: AudioFormat, history: str) -> bytes:

@@ -30,6 +30,7 @@ class Carried:
             (f"not carried over into {self.metadata.container}", self.lost),
             ("left out, as measured on the old samples", self.treatment.measurements),
             ("left out, as true only of the whole recording", self.treatment.positions),
+            ("stray bytes left out after the end of", self.treatment.leftovers),
             ("left out, as it arrived after the audio and a pipe cannot go back", late_names),
         ):
             if names:
@@ -52,7 +53,7 @@ def carry(old: Metadata, old_layout: Layout, container: str, layout: Layout, tre
         text = read_tags(fresh)
         chunks, lost = write_tags(text.tags, container)
         metadata, lost = Metadata(container, chunks), text.others + lost
-    if layout.channel_mask is not None:  # which says all that the input's chunk said
+    if layout.channel_mask:  # which says all that the input's chunk said
         lost = [name for name in lost if name.encode() not in _SPEAKER_IDS]
     return Carried(metadata, lost, treatment)
 

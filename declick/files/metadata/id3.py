@@ -3,6 +3,7 @@
 from collections.abc import Callable
 from typing import NamedTuple
 
+from declick.files.metadata.genres import genre_names
 from declick.files.metadata.model import MOST_CHUNKS, Tags, text_of
 
 V1, V2 = b"ID3v1 tag", b"ID3v2 tag"  # ids for tags outside the container
@@ -41,6 +42,7 @@ _FRAME_IDS = {
 _NAMES = {frame_id: name for name, ids in _FRAME_IDS.items() for frame_id in ids.split()}
 _V1_FIELDS = {"TITLE": (3, 33), "ARTIST": (33, 63), "ALBUM": (63, 93), "DATE": (93, 97), "COMMENT": (97, 127)}
 _V1_TRACK = 126  # if the byte before it is zero
+_V1_GENRE, _NO_GENRE = 127, 255
 
 
 class Frame(NamedTuple):
@@ -63,6 +65,8 @@ class Frame(NamedTuple):
             name, values = first.upper(), others
         else:
             name, values = _NAMES.get(self.id, ""), [first, *others]
+        if name == "GENRE":
+            values = [genre for value in values for genre in genre_names(value)]
         return [(name, value) for value in values if name and value]
 
 
@@ -74,6 +78,8 @@ def v1_tags(tag: bytes) -> Tags:
     tags = [(name, text_of(tag[start:stop]).strip()) for name, (start, stop) in _V1_FIELDS.items()]
     if tag[_V1_TRACK] and not tag[_V1_TRACK - 1]:
         tags.append(("TRACKNUMBER", str(tag[_V1_TRACK])))
+    if tag[_V1_GENRE] != _NO_GENRE:
+        tags.append(("GENRE", genre_names(str(tag[_V1_GENRE]))[0]))
     return [(name, value) for name, value in tags if value]
 
 

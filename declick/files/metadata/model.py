@@ -10,6 +10,8 @@ MOST_BYTES = 64 * 2**20
 MOST_CHUNKS = 10_000
 # The chunk that declick appends to removed audio grows with that audio, so it stays on the disk.
 OWN_ID = b"dclk"
+# The labels' list is often in lower case, and Wave64 has a GUID for it.
+LIST_IDS = (b"LIST", b"list", b"list" + bytes.fromhex("2f91cf11a5d628db04c10000"))
 
 Tags = list[tuple[str, str]]  # under the names of Vorbis comments; a name may be repeated
 
@@ -23,7 +25,7 @@ class Chunk(NamedTuple):
     @property
     def name(self) -> str:
         """The id for a message. A list goes by its kind, and a GUID by its first letters."""
-        code = self.body[:4] if self.id == b"LIST" else self.id[:4] if len(self.id) == 16 else self.id
+        code = self.body[:4] if self.id in LIST_IDS else self.id[:4] if len(self.id) == 16 else self.id
         return printable(code.decode("latin-1").strip())
 
 
@@ -66,12 +68,12 @@ def find(chunks: list[Chunk], chunk_id: bytes) -> bytes | None:
     return next((chunk.body for chunk in chunks if chunk.id == chunk_id), None)
 
 
-def text_of(data: bytes) -> str:
+def text_of(data: bytes, encoding: str = "utf-8") -> str:
     """Text up to its terminator. Fields that are meant to be ASCII hold UTF-8 or, if older, Windows-1252."""
     data = data.partition(b"\0")[0]
     try:
-        return data.decode()
-    except UnicodeDecodeError:
+        return data.decode(encoding)
+    except (UnicodeDecodeError, LookupError):
         return data.decode("cp1252", errors="replace")
 
 

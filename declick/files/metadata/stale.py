@@ -6,8 +6,8 @@ from itertools import compress
 
 from declick.audio_format import AudioFormat
 from declick.files.flac import blocks
-from declick.files.metadata import bext, id3
-from declick.files.metadata.model import OWN_ID, Chunk, Metadata
+from declick.files.metadata import bext, foreign, id3
+from declick.files.metadata.model import LIST_IDS, OWN_ID, Chunk, Metadata
 
 # Peaks, waveform overviews and indexes, which are rebuilt unasked.
 _CACHES = (b"PEAK", b"levl", b"peak", b"ovvw", b"DGDA", b"minf", b"ovwf", blocks.SEEKTABLE, blocks.PADDING)
@@ -27,7 +27,7 @@ _POSITION_CHUNKS = (
     *(b"MARK", b"INST", b"mark", blocks.CUESHEET),
     bytes.fromhex("5662f7ab2d39d21186c700c04f8edb8a"),  # Wave64's markers
 )
-_POSITION_KINDS = {b"LIST": (b"adtl",), blocks.APPLICATION: (b"riff", b"aiff", b"w64 ")}
+_POSITION_KINDS = {**dict.fromkeys(LIST_IDS, (b"adtl",)), blocks.APPLICATION: tuple(foreign.FORMS)}
 _POSITION_TAG = re.compile(
     r"CUESHEET$|CHAPTER\d|CUE_TRACK|TIME_REFERENCE$|LOOP_?(START|END|LENGTH)$|ITUNSMPB"
 )
@@ -39,7 +39,7 @@ _POSITION_XML = re.compile(rb"TIME_?REFERENCE|TIMESTAMP|SYNC_POINT|startTime|dur
 class Treatment:
     """What is done to a recording: `history` in words, and the first frame if only a passage is written.
 
-    `measurements` and `positions` collect the names of what `refreshed` takes out.
+    `measurements`, `positions` and `leftovers` collect the names of what `refreshed` takes out.
     """
 
     format: AudioFormat
@@ -47,10 +47,13 @@ class Treatment:
     passage_start: int | None
     measurements: list[str] = field(default_factory=list)
     positions: list[str] = field(default_factory=list)
+    leftovers: list[str] = field(default_factory=list)
 
     def refreshed(self, metadata: Metadata) -> Metadata:
         def refresh(chunks: list[Chunk]) -> list[Chunk]:
-            return [new for chunk in chunks if (new := self._refreshed(chunk))]
+            return foreign.refreshed(
+                [new for chunk in chunks if (new := self._refreshed(chunk))], self._refreshed
+            )
 
         return Metadata(
             metadata.container, *map(refresh, (metadata.before, metadata.after, metadata.attached))
@@ -61,13 +64,17 @@ class Treatment:
             return None
         if chunk.id == b"bext":
             self._keeps("bext loudness", bext.has_loudness(chunk.body), False)
+            if self.history and bext.has_leftovers(chunk.body):
+                self.leftovers.append("bext coding history")
             return Chunk(
                 chunk.id, bext.updated(chunk.body, self.format, self.history, self.passage_start or 0)
             )
         if chunk.id in _XML:
             body, count = _MEASURED_XML.subn(b"", chunk.body)
             self._keeps(f"{chunk.name} loudness", count > 0, False)
-            return Chunk(chunk.id, body)
+            return Chunk(
+                chunk.id, bext.updated_xml(body, self.format, self.history) if self.history else body
+            )
         if chunk.id in id3.CHUNK_IDS:
             return Chunk(chunk.id, id3.filtered(chunk.body, self._keeps_frame))
         if chunk.id == blocks.COMMENTS:

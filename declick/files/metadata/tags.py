@@ -6,7 +6,7 @@ from dataclasses import dataclass, field
 
 from declick.files.flac import blocks
 from declick.files.metadata import id3
-from declick.files.metadata.model import Chunk, Metadata, Tags, text_of
+from declick.files.metadata.model import LIST_IDS, Chunk, Metadata, Tags, find, text_of
 
 # Where several ids have one name, the first is written.
 _INFO = {
@@ -40,11 +40,15 @@ _CAF = {
     b"year": "DATE",
     b"encoding application": "ENCODER",
 }
+# The code pages that Python does not know by their numbers.
+_CODE_PAGES = {0: "utf-8", 10000: "mac-roman", 20866: "koi8-r"} | {
+    28590 + n: f"iso8859-{n}" for n in range(1, 17)
+}
 _SYNONYMS = {"DESCRIPTION": "COMMENT", "YEAR": "DATE", "TRACK": "TRACKNUMBER"}
 
 # These describe the file and not the recording, so another container has no need of them.
 STRUCTURAL = (
-    *(b"fmt ", b"fact", b"ds64", b"COMM", b"FVER", b"desc", b"pakt", blocks.SEEKTABLE),
+    *(b"fmt ", b"fact", b"ds64", b"COMM", b"FVER", b"desc", b"pakt", b"CSET", blocks.SEEKTABLE),
     *(b"JUNK", b"junk", b"PAD ", b"FLLR", b"free", blocks.PADDING),
 )
 
@@ -69,8 +73,8 @@ def read_tags(metadata: Metadata) -> Text:
     text = Text()
     chunks = [chunk for chunk in metadata.chunks + metadata.attached if chunk.id not in STRUCTURAL]
     # INFO and ID3v1 are the poorer copies, and come last.
-    for chunk in sorted(chunks, key=lambda chunk: (chunk.id == id3.V1, chunk.id == b"LIST")):
-        found = _read_chunk(chunk, metadata.container)
+    for chunk in sorted(chunks, key=lambda chunk: (chunk.id == id3.V1, chunk.id in LIST_IDS)):
+        found = _read_chunk(chunk, metadata)
         earlier = text.joined() if found.tags else {}
         text.tags += [(name, value) for name, value in found.tags if value not in earlier.get(name, "")]
         text.others += found.others
@@ -94,7 +98,8 @@ def write_tags(tags: Tags, container: str) -> tuple[list[Chunk], list[str]]:
     return chunks, [name for name in values if name not in ids]
 
 
-def _read_chunk(chunk: Chunk, container: str) -> Text:
+def _read_chunk(chunk: Chunk, metadata: Metadata) -> Text:
+    container = metadata.container
     if chunk.id == blocks.COMMENTS:
         comments = blocks.Comments.parse(chunk.body).tags()
         return Text([tag for tag in comments if tag[0] != blocks.MASK_COMMENT])
@@ -104,9 +109,11 @@ def _read_chunk(chunk: Chunk, container: str) -> Text:
         pictures = {"APIC": "picture", "PIC": "picture"}
         others = [f"ID3 {pictures.get(frame.id, frame.id)}" for frame in frames if not frame.tags()]
         return Text([tag for frame in frames for tag in frame.tags()], others)
-    if chunk.id == b"LIST" and chunk.body.startswith(b"INFO"):
-        entries = list(_info_entries(chunk.body))
-        tags = [(_INFO[entry.id], text_of(entry.body)) for entry in entries if entry.id in _INFO]
+    if chunk.id in LIST_IDS and chunk.body.startswith(b"INFO"):
+        order = ">" if container == "RIFX" else "<"
+        (page,) = struct.unpack(f"{order}H", (find(metadata.chunks, b"CSET") or b"")[:2].ljust(2, b"\0"))
+        entries, encoding = list(_info_entries(chunk.body, order)), _CODE_PAGES.get(page, f"cp{page}")
+        tags = [(_INFO[entry.id], text_of(entry.body, encoding)) for entry in entries if entry.id in _INFO]
         return Text(tags, [entry.name for entry in entries if entry.id not in _INFO])
     if container == "AIFF" and chunk.id in _AIFF:
         return Text([(_AIFF[chunk.id], text_of(chunk.body))])
@@ -117,10 +124,10 @@ def _read_chunk(chunk: Chunk, container: str) -> Text:
     return Text(others=[chunk.name])
 
 
-def _info_entries(body: bytes) -> Iterator[Chunk]:
+def _info_entries(body: bytes, order: str) -> Iterator[Chunk]:
     at = len(b"INFO")
     while at + 8 <= len(body):
-        entry_id, size = struct.unpack_from("<4sI", body, at)
+        entry_id, size = struct.unpack_from(f"{order}4sI", body, at)
         if any(entry_id):
             yield Chunk(entry_id, body[at + 8 : at + 8 + size])
         at += 8 + size

@@ -1,0 +1,37 @@
+"""Tells whether two paths lead to one file or folder, also on drives that do not number them."""
+
+import os
+import stat
+import unicodedata
+from collections.abc import Hashable
+from pathlib import Path
+
+
+def identity(path: Path) -> Hashable:
+    """Equal for all names of what is at `path`. None if nothing is."""
+    try:
+        status = path.stat()
+    except OSError:
+        return None
+    if status.st_ino:
+        return status.st_dev, status.st_ino
+    place = os.path.realpath(path)
+    # Such drives mostly ignore case. Size and date keep two files apart where one does not.
+    return place if stat.S_ISDIR(status.st_mode) else (folded(place), status.st_size, status.st_mtime_ns)
+
+
+def is_open_as(file: Path | int, descriptor: int) -> bool:
+    """Whether `descriptor` is that `file`. Without numbers, a like size and date count as that."""
+    try:
+        named, opened = os.fstat(file) if isinstance(file, int) else file.stat(), os.fstat(descriptor)
+    except OSError:
+        return False
+    same = os.path.samestat(named, opened) and stat.S_ISREG(opened.st_mode)
+    return same and bool(
+        named.st_ino or (named.st_size, named.st_mtime_ns) == (opened.st_size, opened.st_mtime_ns)
+    )
+
+
+def folded(name: str) -> str:
+    """Equal for the names that Windows or macOS takes for one: in any case, with accents composed or not."""
+    return unicodedata.normalize("NFC", name).casefold()
