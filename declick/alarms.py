@@ -59,6 +59,16 @@ class Kind(Code):
     THUMP = 1  # the tone arm's ring after a scratch: subtracted, not interpolated
     SPIKE = 2  # a bit error
     INVALID = 3  # NaN or infinite samples
+    TAIL = 4  # what the playback chain draws out of a click: subtracted
+    CRACK = 5  # a thump that returns with every turn of the disc: subtracted
+    DROPOUT = 6  # zeros or a held value
+    GOUGE = 7  # noise that outlasts any click
+    CLIPPED = 8  # a peak that was cut flat
+
+
+LONGEST_SPAN_MS = 200  # that can be repaired
+RINGS = (Kind.THUMP, Kind.CRACK)
+LOST = (Kind.SPIKE, Kind.INVALID, Kind.DROPOUT, Kind.GOUGE)  # such samples say nothing of the music
 
 
 class Action(Code):
@@ -68,6 +78,7 @@ class Action(Code):
     TOO_LONG = 1
     DOUBTFUL = 2  # more likely damage than not, but short of the judge's threshold
     REJECTED = 3  # the user overruled the repair
+    NOTED = 4  # damage of a kind that the settings do not mend
 
 
 class Alarm(NamedTuple):
@@ -197,6 +208,9 @@ class Alarms:
     def _on_one_axis(self) -> tuple[Ints, Ints]:
         """Starts and stops with the channels laid far apart, one after another."""
         return (self.channel << 48) + self.start, (self.channel << 48) + self.stop
+
+    def of_kind(self, *kinds: Kind) -> "Alarms":
+        return self[np.isin(self.kind, kinds)]
 
     @property
     def repaired(self) -> "Alarms":

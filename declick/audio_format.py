@@ -41,16 +41,29 @@ class AudioFormat:
         """The power of the rounding noise, below which no model may claim to predict."""
         return max(self.step, 2.0**-23) ** 2 / 12
 
+    def as_floats(self) -> "AudioFormat":
+        """The narrowest floats that hold every sample exactly."""
+        return (
+            self
+            if self.floating
+            else AudioFormat(self.rate, self.channels, 64 if self.bits > 24 else 32, True)
+        )
+
     def frames(self, milliseconds: float) -> int:
         """A duration as a number of frames, at least one."""
         return max(1, round(milliseconds * self.rate / 1000))
 
     def quantise(self, samples: Floats) -> Floats:
-        """The nearest values that the format holds. Integers clip; floats may pass full scale.
+        """The nearest values that the format holds. Integers clip; floats may pass full scale."""
+        rounded = self.rounded(samples)
+        return rounded if self.floating else np.clip(rounded, -1.0, 1.0 - self.step)
+
+    def rounded(self, samples: Floats) -> Floats:
+        """To the format's resolution, whatever its range.
 
         64-bit floats get 32-bit values too: a repair is no finer, and input minus repair stays exact.
         """
         if not self.floating:
-            return np.clip(np.round(samples / self.step) * self.step, -1.0, 1.0 - self.step)
+            return np.round(samples / self.step) * self.step
         largest = float(np.finfo(np.float32).max)
         return np.clip(samples, -largest, largest).astype(np.float32).astype(np.float64)

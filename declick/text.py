@@ -88,6 +88,16 @@ def clock(seconds: float, decimals: int = 0) -> str:
     return f"{text}.{fraction:0{decimals}}" if decimals else text
 
 
+def seconds_of(text: str) -> float:
+    """From 80.5, 1:20.5 or 0:01:20.5. The ValueError says what is wrong."""
+    if not re.fullmatch(r"(\d{1,6}:){0,2}(\d{1,9}\.?\d*|\.\d+)", text):
+        raise ValueError(f"{text!r} is not a time; write seconds (80.5) or minutes and seconds (1:20.5)")
+    parts = [float(part) for part in text.split(":")]
+    if any(part >= 60 for part in parts[1:]):
+        raise ValueError(f"{text!r} is not a time; minutes and seconds after a colon are below 60")
+    return sum(part * 60.0**place for place, part in enumerate(reversed(parts)))
+
+
 def percent(share: float) -> str:
     """A share from 0 to 1. Only none at all reads as 0."""
     return "<0.01 %" if 0 < share < 0.0001 else f"{100 * share:.2f} %"

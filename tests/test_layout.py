@@ -4,9 +4,9 @@ from pathlib import Path
 PACKAGE = Path(__file__).resolve().parents[1] / "declick"
 # Each may import only those after it.
 ORDER = (
-    "__main__ __init__ api segments cli batch report engine analysis detect judge thumps repair models files"
+    "__main__ __init__ api segments cli batch review report engine analysis detect judge tails thumps repair"
 )
-SHARED = "settings piece alarms audio_format text errors version runtime"
+SHARED = "models files settings piece alarms audio_format raw_formats text errors version runtime"
 
 
 def test_imports_run_one_way():

@@ -7,7 +7,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from declick.analysis.summary import Summary, tally
+from declick.analysis.summary import Summary, clicks_of, tally
 from declick.audio_format import AudioFormat
 from declick.piece import Piece
 from declick.runtime.arrays import Ints
@@ -55,7 +55,7 @@ class Survey:
         if not self._summary.frames:
             self._first = piece.start
         tally(self._summary, piece)
-        frames = piece.alarms.repaired.start - self._first
+        frames = clicks_of(piece.alarms).start - self._first
         self._slots.update((frames * SLOTS_PER_SECOND // self._summary.rate).tolist())
 
     @property

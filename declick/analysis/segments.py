@@ -1,6 +1,7 @@
 """Finds where the music changes: the peaks of the recursive Wald statistic, in constant memory."""
 
 from collections.abc import Iterable, Iterator
+from itertools import tee
 from typing import NamedTuple
 
 import numpy as np
@@ -20,6 +21,7 @@ _EMPHASIS = 0.9  # keeps the bass from deciding the level
 _LEVELLING_MS = 30
 _LOUDEST = 1e6  # floats may hold anything; squares of this much stay finite
 _ORDER = 24
+_WHOLE_RATE, _WHOLE_ORDER = 32_000, 6  # a second model hears only hiss and brightness
 _REGULARISATION = 0.1
 _FALSE_ALARMS = 1e-9  # per sample
 # Music is never strictly stationary, so a change must also matter: the old model has to add this share to
@@ -47,18 +49,43 @@ def find_changes(
         raise ValueError("scale_ms and sensitivity must be above 0")
     step = max(1, form.rate // _LOWEST_RATE)
     scale = max(2 * _ORDER, form.frames(scale_ms) // step)
+    mono = (np.clip(np.nan_to_num(block), -_LOUDEST, _LOUDEST).mean(axis=1) for block in blocks)
+    # The whole band is taken at a rate that is a multiple of the low band's, and holds all that is heard.
+    wide = max(
+        each
+        for each in range(1, step + 1)
+        if step % each == 0 and form.rate / each >= min(_WHOLE_RATE, form.rate)
+    )
+    bands = [(step, _ORDER), *[(wide, _WHOLE_ORDER)] * (wide < step)]
+    statistics = [
+        _overlapping(_strengths(own, form, *band, step, scale, sensitivity), _HOP, 0)
+        for own, band in zip(tee(mono, len(bands)), bands, strict=True)
+    ]
+    strongest = (np.max(parts, axis=0) for parts in zip(*statistics, strict=True))
+    # The statistic peaks when the window since the reference has just filled with the new sound.
+    return (Change((at - scale) * step, strength) for at, strength in _peaks(strongest, 2 * scale, 1.0))
+
+
+def _strengths(
+    mono: Iterable[Floats],
+    form: AudioFormat,
+    step: int,
+    order: int,
+    spacing: int,
+    scale: int,
+    sensitivity: float,
+) -> Iterator[Floats]:
+    """The statistic over its threshold every `spacing` frames, of a model of every `step`-th frame."""
+    memory = scale * spacing // step
     # A fixed memory: the variable one is measured against the recording's first moments, which say
     # nothing of the rest.
-    estimator = QrRls(_ORDER, shortest=scale, longest=scale, regularisation=_REGULARISATION)
-    test = FixedReference(estimator, scale)
-    threshold = threshold_for(_ORDER, _FALSE_ALARMS) + _ADDED_ERROR * scale / sensitivity
-    mono = (np.clip(np.nan_to_num(block), -_LOUDEST, _LOUDEST).mean(axis=1) for block in blocks)
-    levelled = _levelled(_decimated(mono, step), form.frames(_LEVELLING_MS / 2) // step, form.step**2)
-    # The statistic peaks when the window since the reference has just filled with the new sound.
-    return (
-        Change((at - scale) * step, statistic / threshold)
-        for at, statistic in _peaks(map(test.update, levelled), 2 * scale, threshold)
+    test = FixedReference(
+        QrRls(order, shortest=memory, longest=memory, regularisation=_REGULARISATION), memory
     )
+    threshold = threshold_for(order, _FALSE_ALARMS) + _ADDED_ERROR * memory / sensitivity
+    levelled = _levelled(_decimated(mono, step), form.frames(_LEVELLING_MS / 2) // step, form.step**2)
+    for values in _overlapping(map(test.update, levelled), _HOP * spacing // step, 0):
+        yield values[:: spacing // step] / threshold
 
 
 def _overlapping(blocks: Iterable[Floats], hop: int, reach: int) -> Iterator[Floats]:

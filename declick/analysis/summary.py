@@ -4,13 +4,15 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from declick.alarms import Action
+from declick.alarms import Action, Alarms, Kind
 from declick.piece import Piece
 
 
 @dataclass(kw_only=True)
 class Summary:
-    """`clicks` counts the repairs, and `too_long` the damage that was left for its length.
+    """`clicks` counts the repairs but for tails and peaks, and `too_long` the damage left for its length.
+
+    `clipped` counts the clipped peaks, and `declipped` those of them that were rebuilt.
 
     The checksums are of the files' bytes, and are empty unless something asked for them.
     """
@@ -23,6 +25,8 @@ class Summary:
     changed_samples: int = 0
     input_sha256: str = ""
     output_sha256: str = ""
+    clipped: int = 0
+    declipped: int = 0
 
     @property
     def seconds(self) -> float:
@@ -38,9 +42,17 @@ class Summary:
         return self.changed_samples / (self.frames * self.channels) if self.frames else 0.0
 
 
+def clicks_of(alarms: Alarms) -> Alarms:
+    """The repairs that count as clicks. A tail belongs to a click that is counted already."""
+    return alarms[(alarms.action == Action.REPAIRED) & ~np.isin(alarms.kind, (Kind.TAIL, Kind.CLIPPED))]
+
+
 def tally(summary: Summary, piece: Piece) -> None:
     """Count `piece` into `summary`."""
     summary.frames += len(piece.original)
-    summary.clicks += len(piece.alarms.repaired)
+    peaks = piece.alarms.of_kind(Kind.CLIPPED)
+    summary.clicks += len(clicks_of(piece.alarms))
+    summary.clipped += len(peaks)
+    summary.declipped += len(peaks.repaired)
     summary.too_long += int(np.count_nonzero(piece.alarms.action == Action.TOO_LONG))
     summary.changed_samples += int(np.count_nonzero(piece.original != piece.restored))

@@ -6,6 +6,7 @@ moves it into place, so a worker that has died, been replaced or outlived its ru
 
 import errno
 import filecmp
+import logging
 import os
 import secrets
 import shutil
@@ -31,7 +32,7 @@ from declick.batch.task import Outcome, Task
 from declick.batch.walk import STATE_FOLDER, Entry, Found
 from declick.errors import DeclickError
 from declick.files.atomic import write_atomically, write_errors
-from declick.files.destinations import all_or_none, check_absent
+from declick.files.destinations import all_or_none, check_absent, stale_logs
 from declick.files.source import read_errors
 from declick.version import __version__
 
@@ -101,6 +102,9 @@ class Collection:
         task = self._tasks[name]
         staged, final = _by_role(self.staged(name)), _by_role(task)
         self._check_replaceable(name)  # again, as the run may have lasted for days
+        stale = stale_logs(final[_AUDIO], [task.job.log]) if final[_AUDIO].exists() else []
+        for line in stale:
+            logging.getLogger("declick").warning("%s", line)
         for role, path in final.items():
             with write_errors(str(path)):
                 path.parent.mkdir(parents=True, exist_ok=True)
@@ -117,7 +121,7 @@ class Collection:
                 outputs={role: output_stamp(path) for role, path in staged.items()},
                 summary=summary,
                 preset=task.preset,
-                warnings=list(warnings),
+                warnings=[*warnings, *stale],
             )
         )
         with all_or_none(final.values()):

@@ -21,9 +21,8 @@ from declick.batch.recipe import FIRST_PRESETS, Presets, Recipe
 from declick.errors import DeclickError
 from declick.files.atomic import write_errors
 
-VERSION = 1
+VERSION = 2  # its records have more fields than those of version 1, which are read as they are
 LOCK_NAME = "lock"
-_LATER_FIELDS = ("preset", "warnings")
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -74,10 +73,7 @@ class Journal:
                     self._take(json.loads(line))
 
     def add(self, record: Finished | Unrestored) -> None:
-        # These stand beside the record, where the first release, which lacks them, does not trip on them.
-        fields = asdict(record)
-        beside = {name: fields.pop(name) for name in _LATER_FIELDS if name in fields}
-        self._append({"finished" if isinstance(record, Finished) else "failed": fields} | beside)
+        self._append({"finished" if isinstance(record, Finished) else "failed": asdict(record)})
 
     def withdraw(self, name: str) -> None:
         """`name` is no longer among the unrestored."""
@@ -102,14 +98,13 @@ class Journal:
     def _take(self, entry: dict[str, Any]) -> None:
         if entry["version"] > VERSION:
             raise DeclickError(f"{self._path}: was written by a later declick; resume with that one")
-        beside = {name: entry[name] for name in _LATER_FIELDS if name in entry}
         if "finished" in entry:
             summary = Summary(**entry["finished"]["summary"])
-            record = Finished(**entry["finished"] | {"summary": summary} | beside)
+            record = Finished(**entry["finished"] | {"summary": summary})
             self.finished[record.name] = record
             self.unrestored.pop(record.name, None)
         elif "failed" in entry:
-            self.unrestored[entry["failed"]["name"]] = Unrestored(**entry["failed"] | beside)
+            self.unrestored[entry["failed"]["name"]] = Unrestored(**entry["failed"])
         elif "withdrawn" in entry:
             self.unrestored.pop(entry["withdrawn"], None)
         elif "presets" in entry:

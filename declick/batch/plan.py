@@ -84,8 +84,10 @@ def make_plan(
 
 def _named_task(entry: Entry, folder: Path | None, model: Task, extras: Extras) -> tuple[str, Task]:
     source, raw = entry.path, model.job.raw is not None
-    below = entry.below.parent / output_name(source, raw=raw) if folder else entry.below
-    target = folder / below if folder else default_target(source, raw=raw)
+    below = (
+        entry.below.parent / output_name(source, raw=raw, floats=model.job.floats) if folder else entry.below
+    )
+    target = folder / below if folder else default_target(source, raw=raw, floats=model.job.floats)
     log = default_log(target, extras.log_suffix) if extras.log_suffix else None
     removed = (
         default_removed(target)
@@ -96,8 +98,8 @@ def _named_task(entry: Entry, folder: Path | None, model: Task, extras: Extras) 
     job = replace(
         model.job, source=source, target=target, log=log, removed=removed, checksums=folder is not None
     )
-    return below.as_posix() if folder else str(source), replace(
-        model, job=job, report=page, size=_size(source)
+    return below.as_posix() if folder else str(source), replace(model, job=job, size=_size(source)).reporting(
+        page
     )
 
 

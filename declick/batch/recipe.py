@@ -28,6 +28,7 @@ FIRST_PRESETS: Presets = _FIRST_RELEASE["presets"]
 
 def recipe_of(job: Job) -> Recipe:
     flags = {"--start": job.start, "--duration": job.duration, "--raw": job.raw and asdict(job.raw)}
+    flags["--float"] = job.floats
     return _recipe(job.settings) | {flag: value for flag, value in flags.items() if value}
 
 

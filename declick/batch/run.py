@@ -4,13 +4,15 @@ import logging
 from collections.abc import Callable, Sequence
 from contextlib import AbstractContextManager, closing
 from dataclasses import dataclass, field
+from pathlib import Path
+from typing import cast
 
 from declick.analysis.summary import Summary
 from declick.batch.collection import ChangedError, Collection, open_collection
 from declick.batch.plan import Plan
 from declick.batch.task import Executor, Outcome, Progress, Task
 from declick.errors import DeclickError
-from declick.files.destinations import check_absent
+from declick.files.destinations import check_absent, stale_logs
 
 # Given the bytes of work in all.
 NewProgress = Callable[[float], AbstractContextManager[Progress]]
@@ -45,7 +47,9 @@ class _Beside:
         return outcome
 
     def publish(self, name: str, summary: Summary, warnings: Sequence[str]) -> None:
-        pass
+        job = self._tasks[name].job
+        for line in stale_logs(cast(Path, job.target), [job.log]) if self._force else []:
+            _log.warning("%s", line)
 
     def fail(self, name: str, status: str, error: str, warnings: Sequence[str] = ()) -> None:
         pass

@@ -71,12 +71,13 @@ def as_table(conditions: Mapping[str, Condition]) -> str:
     """The name comes last, so that neither a long one nor wide letters disturb the columns."""
     if not conditions:
         return ""
-    rows = [("clicks/min", "damaged", "too long", "length", "worst passages", "file")]
+    rows = [("clicks/min", "damaged", "too long", "clipped", "length", "worst passages", "file")]
     rows += [
         (
             f"{condition.summary.clicks_per_minute:.0f}",
             percent(condition.summary.share),
             str(condition.summary.too_long),
+            str(condition.summary.clipped),
             clock(condition.summary.seconds),
             _passages(condition) or "none",
             printable(name),
@@ -93,9 +94,16 @@ def as_table(conditions: Mapping[str, Condition]) -> str:
 def as_csv(conditions: Mapping[str, Condition]) -> str:
     text = io.StringIO()
     table = csv.writer(text, lineterminator="\n")
-    table.writerow(("file", *FIGURES, "worst_passages"))
+    table.writerow(("file", *FIGURES, "worst_passages", "clipped_peaks"))
     for name, condition in _worst_first(conditions):
-        table.writerow((spreadsheet_text(name), *_figures(condition).values(), _passages(condition)))
+        table.writerow(
+            (
+                spreadsheet_text(name),
+                *_figures(condition).values(),
+                _passages(condition),
+                condition.summary.clipped,
+            )
+        )
     return text.getvalue()
 
 
@@ -104,7 +112,10 @@ def as_json(conditions: Mapping[str, Condition]) -> str:
     records = [
         {"file": name}
         | _figures(condition)
-        | {"worst_passages": [passage._asdict() for passage in condition.passages]}
+        | {
+            "worst_passages": [passage._asdict() for passage in condition.passages],
+            "clipped_peaks": condition.summary.clipped,
+        }
         for name, condition in _worst_first(conditions)
     ]
     return json.dumps(records, indent=2) + "\n"

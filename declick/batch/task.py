@@ -4,7 +4,7 @@ import logging
 import threading
 from collections.abc import Callable, Generator, Iterable, Iterator, Sequence
 from contextlib import contextmanager
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import partial
 from pathlib import Path
 from typing import NamedTuple, Protocol
@@ -47,6 +47,15 @@ class Task:
     report: Path | None = None
     size: int = 0
     preset: str = ""
+    command: tuple[str, ...] = ()  # that the report suggests
+
+    def reporting(self, page: Path | None) -> "Task":
+        """With a report at `page`. Its command is settled now, while the outputs have their final paths."""
+        if page is None:
+            return self
+        from declick.report.command import apply_command
+
+        return replace(self, report=page, command=apply_command(self.job, page))
 
     @property
     def outputs(self) -> list[Path | Stdio]:
@@ -61,7 +70,7 @@ class Executor(Protocol):
 
 def perform(task: Task, *, jobs: int, watchers: Iterable[Watcher] = ()) -> Summary:
     if task.report:
-        watchers = [partial(_reporting, task.report, task.job.settings), *watchers]
+        watchers = [partial(_reporting, task.report, task.job.settings, task.command), *watchers]
     with all_or_none([task.report] if task.report else []):
         return restore_file(task.job, jobs=jobs, watchers=watchers)
 
@@ -109,9 +118,11 @@ def _shares(
 
 
 @contextmanager
-def _reporting(path: Path, settings: Settings, reader: AudioReader) -> Iterator[Callable[[Piece], object]]:
+def _reporting(
+    path: Path, settings: Settings, command: Sequence[str], reader: AudioReader
+) -> Iterator[Callable[[Piece], object]]:
     from declick.report import Report
 
     report = Report(reader.format)
     yield report.add
-    report.write(path, name=Path(reader.name).name, tags=reader.tags, settings=settings)
+    report.write(path, name=Path(reader.name).name, tags=reader.tags, settings=settings, command=command)

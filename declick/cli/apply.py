@@ -15,8 +15,8 @@ if TYPE_CHECKING:
 
 EXAMPLES = """\b
 Examples:
-  declick apply side-a.flac side-a.edited.alarms.csv -o side-a.final.flac
-      repairs what the report or a spreadsheet left in the log
+  declick apply side-a.flac side-a.edited.alarms.csv --keep side-a.declicked.flac
+      writes side-a.final.flac, which differs from the first result only where the log was edited
   declick apply side-a.flac labels.txt -o side-a.final.flac
       repairs the spans of a label track exported from Audacity
 """
@@ -32,8 +32,19 @@ Examples:
     metavar="OUT",
     help="A file (its extension picks the container), or - for stdout.",
 )
+@click.option(
+    "--keep", type=options.PATH, metavar="RESTORED", help="Copy the unchanged rows' samples from this result."
+)
+@click.option(
+    "--passage",
+    nargs=2,
+    type=options.Time(),
+    metavar="FROM TO",
+    help="LOG covers only this passage. The rest is restored as usual, or kept.",
+)
 @options.settings
 @options.side_outputs
+@options.floats
 @options.raw
 @options.jobs
 @options.force
@@ -43,11 +54,14 @@ def command(
     recording: str,
     edited: Path,
     output: str | None,
+    keep: Path | None,
+    passage: tuple[float, float] | None,
     settings: Settings,
     log: Path | None,
     no_log: bool,
     removed: Path | None,
     report: Path | None,
+    floats: bool,
     raw: "AudioFormat | None",
     jobs: int,
     force: bool,
@@ -56,25 +70,33 @@ def command(
     """Repair the spans of LOG in INPUT, the original recording, and detect nothing.
 
     LOG is CSV, JSON or Audacity labels, as a spreadsheet, an editor or Audacity saved it. A table needs
-    only the columns channel, start and stop: counted from 0, in frames, stop excluded. A row is repaired
-    if its action is `repaired` or blank.
+    only the columns channel, start and stop: counted from 0, in frames, stop excluded; or start_time and
+    stop_time. A row is repaired if its action is `repaired` or blank. A JSON log brings its settings.
     """
-    from declick.cli import single
-    from declick.engine.job import Job
-    from declick.files.logs import read_log
+    if passage and passage[0] >= passage[1]:
+        raise click.BadParameter("FROM must come before TO", param_hint="--passage")
 
-    source = single.source_of(recording)
-    target = single.target_of(output, source, raw=raw is not None)
+    from declick.cli import edited_log, single
+    from declick.engine.job import Job
+    from declick.files.destinations import default_final
+    from declick.files.logs import read_origin
+
+    source, origin = single.source_of(recording), read_origin(edited)
+    output = str(default_final(keep)) if keep and output is None else output
+    target = single.target_of(output, source, raw=raw is not None, floats=floats)
     new_log = single.log_of(log, target, no_log=no_log)
     if not log and new_log and os.path.realpath(new_log) == os.path.realpath(edited):
         new_log = None  # the output's log was edited in place, and describes it already
     job = Job(
         source=source,
         target=target,
-        settings=settings,
+        settings=options.settings_from(origin.settings, settings, edited),
         log=new_log,
         removed=single.removed_of(removed, target),
         raw=raw,
-        spans=partial(read_log, edited),
+        floats=floats,
+        spans=partial(edited_log.spans, edited, whole=passage is None),
+        earlier=edited_log.earlier(edited, keep, passage) if keep or passage else None,
     )
-    single.run(job, report=report, also_read=[edited], jobs=jobs, force=force, quiet=quiet)
+    read, checks = [edited, *filter(None, [keep])], [partial(edited_log.checking, edited, origin)]
+    single.run(job, report=report, also_read=read, watchers=checks, jobs=jobs, force=force, quiet=quiet)

@@ -14,7 +14,7 @@ from declick.errors import DeclickError, SettingsError, UsageError
 from declick.version import __version__
 
 DEFAULT_COMMAND = "restore"
-COMMANDS = (DEFAULT_COMMAND, "scan", "apply", "revert", "segments", "spectrum", "presets")
+COMMANDS = (DEFAULT_COMMAND, "scan", "review", "apply", "revert", "segments", "spectrum", "presets")
 _OWN_OPTIONS = ("-h", "--help", "--version")
 
 
@@ -86,7 +86,7 @@ def declick() -> None:
     \b
       declick side-a.flac                   writes side-a.declicked.flac and a log
       declick side-a.flac --preset shellac  starts from the settings for 78s
-      declick side-a.flac --report r.html   lets you see and hear the repairs
+      declick review side-a.flac            lets you hear and correct any moment
       declick transfers -o restored         mirrors a collection; rerun to resume
       declick scan transfers                lists the files, worst first
       ffmpeg -i side-a.m4a -vn -f flac - | declick - -o side-a.flac

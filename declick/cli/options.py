@@ -2,18 +2,20 @@
 
 import functools
 import logging
-import re
-from collections.abc import Callable
+from collections.abc import Callable, Mapping
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 import click
+from click.core import ParameterSource
 from click.shell_completion import CompletionItem
 
-from declick.errors import DeclickError
+from declick.errors import DeclickError, SettingsError
+from declick.raw_formats import RAW_FORMATS
 from declick.runtime.cores import usable_cores
 from declick.settings import Settings
 from declick.settings.presets import load_preset, preset_path, shipped_presets
+from declick.text import seconds_of
 
 if TYPE_CHECKING:
     from declick.audio_format import AudioFormat
@@ -24,15 +26,7 @@ Command = Callable[..., Any]
 PATH = click.Path(path_type=Path, readable=False)
 PATH_OR_DASH = click.Path(allow_dash=True, readable=False)  # stays text: as a Path, ./- would be -
 
-# ffmpeg's names: bits and whether floating.
-_RAW_FORMATS = {
-    "u8": (8, False),
-    "s16le": (16, False),
-    "s24le": (24, False),
-    "s32le": (32, False),
-    "f32le": (32, True),
-    "f64le": (64, True),
-}
+_CHANGES = "declick.changes"
 
 
 class Time(click.ParamType):  # type: ignore[type-arg]  # generic only in newer versions of click
@@ -41,12 +35,10 @@ class Time(click.ParamType):  # type: ignore[type-arg]  # generic only in newer 
     name = "time"
 
     def convert(self, value: Any, param: click.Parameter | None, ctx: click.Context | None) -> float:
-        if not re.fullmatch(r"(\d{1,6}:){0,2}(\d{1,9}\.?\d*|\.\d+)", str(value)):
-            self.fail(f"{value!r} is not a time; write seconds (80.5) or minutes and seconds (1:20.5)")
-        parts = [float(part) for part in str(value).split(":")]
-        if any(part >= 60 for part in parts[1:]):
-            self.fail(f"{value!r} is not a time; minutes and seconds after a colon are below 60")
-        return functools.reduce(lambda total, part: total * 60 + part, parts)
+        try:
+            return seconds_of(str(value))
+        except ValueError as error:
+            self.fail(str(error))
 
 
 def complete_preset(ctx: click.Context, param: click.Parameter, typed: str) -> list[CompletionItem]:
@@ -59,7 +51,7 @@ def _complete_key(ctx: click.Context, param: click.Parameter, typed: str) -> lis
 
 
 def settings(command: Command) -> Command:
-    """--preset, --sensitivity and --set, handed on as `settings`."""
+    """--preset, --sensitivity, --set and --declip, handed on as `settings`."""
 
     @click.option(
         "--preset",
@@ -79,9 +71,12 @@ def settings(command: Command) -> Command:
         shell_complete=_complete_key,
         help="Change one setting; `declick presets default` explains them. Repeatable.",
     )
+    @click.option("--declip", is_flag=True, help="Rebuild the peaks of a transfer that was recorded too hot.")
     @functools.wraps(command)
-    def with_settings(preset: str, sensitivity: str | None, changes: tuple[str, ...], **others: Any) -> Any:
-        values = {}
+    def with_settings(
+        preset: str, sensitivity: str | None, changes: tuple[str, ...], declip: bool, **others: Any
+    ) -> Any:
+        values = {"mend.clipping": "true"} if declip else {}
         for change in changes:
             key, equals, value = change.partition("=")
             if not equals:
@@ -89,9 +84,22 @@ def settings(command: Command) -> Command:
             values[key.strip()] = value.strip()
         if sensitivity is not None:
             values["sensitivity"] = sensitivity
+        click.get_current_context().meta[_CHANGES] = values
         return command(settings=load_preset(preset).updated(values), **others)
 
     return with_settings
+
+
+def settings_from(logged: Mapping[str, Any], chosen: Settings, log: Path) -> Settings:
+    """The settings that `log` was made with, under the flags. With --preset, those `chosen` stand."""
+    context, known = click.get_current_context(), chosen.as_dict()
+    if not logged or context.get_parameter_source("preset") is not ParameterSource.DEFAULT:
+        return chosen
+    try:
+        theirs = Settings().updated({key: value for key, value in logged.items() if key in known})
+    except SettingsError as error:
+        raise DeclickError(f"{log}: {error}") from error
+    return theirs.updated(context.meta[_CHANGES])
 
 
 def preset_name() -> str:
@@ -108,9 +116,9 @@ def raw(command: Command) -> Command:
 
     @click.option(
         "--raw",
-        type=click.Choice(list(_RAW_FORMATS)),
+        type=click.Choice(list(RAW_FORMATS)),
         metavar="FORMAT",
-        help=f"The input is headerless PCM: {', '.join(_RAW_FORMATS)}.",
+        help=f"The input is headerless PCM: {', '.join(RAW_FORMATS)}.",
     )
     @click.option("--rate", type=int, metavar="HZ", help="The sample rate of --raw input.")
     @click.option("--channels", type=int, metavar="N", help="The channels of --raw input.")
@@ -130,7 +138,7 @@ def _raw_format(name: str | None, rate: int | None, channels: int | None) -> "Au
         )
     from declick.audio_format import AudioFormat
 
-    form = AudioFormat(rate, channels, *_RAW_FORMATS[name])
+    form = AudioFormat(rate, channels, *RAW_FORMATS[name])
     try:
         form.check("--raw")
     except DeclickError as error:
@@ -154,6 +162,9 @@ jobs = click.option(
 )
 force = click.option(
     "-f", "--force", is_flag=True, help="Replace existing outputs. An input is never replaced."
+)
+floats = click.option(
+    "--float", "floats", is_flag=True, help="Write floats, in which rebuilt peaks may pass full scale."
 )
 quiet = click.option("-q", "--quiet", is_flag=True, callback=_hush, help="Print only warnings and errors.")
 

@@ -51,6 +51,7 @@ Examples:
 @click.option("--duration", type=options.Time(), help="The length of that passage.")
 @options.side_outputs
 @click.option("--copy-others", is_flag=True, help="Carry cue sheets, cover art and notes into a collection.")
+@options.floats
 @options.raw
 @options.jobs
 @click.option("--scheduler", metavar="ADDRESS", help="Run a collection on this Dask cluster.")
@@ -68,6 +69,7 @@ def command(
     removed: Path | None,
     report: Path | None,
     copy_others: bool,
+    floats: bool,
     raw: "AudioFormat | None",
     jobs: int,
     scheduler: str | None,
@@ -87,11 +89,11 @@ def command(
     from declick.cli import single
     from declick.engine.job import Job
 
-    job = partial(Job, settings=settings, raw=raw, start=start, duration=duration)
+    job = partial(Job, settings=settings, raw=raw, floats=floats, start=start, duration=duration)
     folders = [text for text in inputs if text != "-" and os.path.isdir(text)]  # noqa: PTH112 (never raises)
     if len(inputs) == 1 and not (folders or scheduler or copy_others):
         source = single.source_of(inputs[0])
-        target = single.target_of(output, source, raw=raw is not None)
+        target = single.target_of(output, source, raw=raw is not None, floats=floats)
         log = single.log_of(log, target, no_log=no_log)
         one = job(source=source, target=target, log=log, removed=single.removed_of(removed, target))
         single.run(one, report=report, jobs=jobs, force=force, quiet=quiet)
@@ -126,7 +128,7 @@ def command(
         ),
         [options.preset_file()],
     )
-    _run_batch(plan, jobs=jobs, scheduler=scheduler, force=force, quiet=quiet)
+    _run_batch(plan, settings, jobs=jobs, scheduler=scheduler, force=force, quiet=quiet)
 
 
 def _catch_misspelt_command(word: str) -> None:
@@ -138,7 +140,9 @@ def _catch_misspelt_command(word: str) -> None:
         raise UsageError(f"{word}: no such file or command; did you mean `declick {meant[0]}`?")
 
 
-def _run_batch(plan: "Plan", *, jobs: int, scheduler: str | None, force: bool, quiet: bool) -> None:
+def _run_batch(
+    plan: "Plan", settings: Settings, *, jobs: int, scheduler: str | None, force: bool, quiet: bool
+) -> None:
     from declick.batch.pool import run_locally
     from declick.batch.run import run_plan
     from declick.batch.task import Executor
@@ -163,6 +167,8 @@ def _run_batch(plan: "Plan", *, jobs: int, scheduler: str | None, force: bool, q
         }
         line = f"{restored:,} file{'' if restored == 1 else 's'} restored"
         line += "".join(f", {count:,} {words}" for words, count in counts.items() if count)
-        console.say(f"{line}: {figures(totals.restored, time.perf_counter() - began)}" if restored else line)
+        console.say(
+            f"{line}: {figures(totals.restored, time.perf_counter() - began, settings)}" if restored else line
+        )
     if failed:
         click.get_current_context().exit(console.FAILED)

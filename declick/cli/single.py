@@ -1,11 +1,13 @@
 """Restoring one recording, as `restore` and `apply` both do: its paths, its progress bar, its summary."""
 
+import logging
 import os
 import time
-from collections.abc import Callable, Iterable, Iterator
+from collections.abc import Callable, Iterable, Iterator, Sequence
 from contextlib import contextmanager
 from functools import partial
 from pathlib import Path
+from typing import cast
 
 import click
 
@@ -13,22 +15,24 @@ from declick.analysis.summary import Summary
 from declick.batch.task import Task, perform
 from declick.cli import console, options
 from declick.cli.progress import progress_bar
-from declick.engine.job import Job
+from declick.engine.job import Job, Watcher
 from declick.errors import DeclickError, UsageError
 from declick.files.atomic import is_device
 from declick.files.audio import STDIO, AudioReader, Stdio, check_target
 from declick.files.destinations import (
+    LOG_KINDS,
     check_outputs,
     default_log,
     default_removed,
     default_target,
     output_name,
+    stale_logs,
 )
 from declick.files.logs import check_log_path
 from declick.piece import Piece
+from declick.settings import Settings
 from declick.text import percent
 
-LOG_KINDS = ("csv", "json", "txt")
 BESIDE = Path("wav")  # as --removed: a file named after the output
 
 
@@ -36,7 +40,9 @@ def source_of(text: str) -> Path | Stdio:
     return STDIO if text == "-" else Path(text)
 
 
-def target_of(text: str | None, source: Path | Stdio, *, raw: bool = False) -> Path | Stdio:
+def target_of(
+    text: str | None, source: Path | Stdio, *, raw: bool = False, floats: bool = False
+) -> Path | Stdio:
     """Where -o sends the audio: to a file, into a folder, to stdout, or by default beside the input."""
     piped = isinstance(source, Stdio) or is_device(source)
     target: Path | Stdio
@@ -45,7 +51,11 @@ def target_of(text: str | None, source: Path | Stdio, *, raw: bool = False) -> P
     elif text is None or text.endswith(("/", os.sep)) or Path(text).is_dir():
         if piped or isinstance(source, Stdio):
             raise UsageError(f"{text}: is a folder, and audio from a pipe has no name; give -o a file name")
-        return Path(text, output_name(source, raw=raw)) if text else default_target(source, raw=raw)
+        return (
+            Path(text, output_name(source, raw=raw, floats=floats))
+            if text
+            else default_target(source, raw=raw, floats=floats)
+        )
     else:
         target = Path(text)
     try:
@@ -85,26 +95,42 @@ def check_report(report: Path | None) -> None:
 
 
 def run(
-    job: Job, *, report: Path | None, also_read: Iterable[Path] = (), jobs: int, force: bool, quiet: bool
+    job: Job,
+    *,
+    report: Path | None,
+    also_read: Sequence[Path] = (),
+    watchers: Iterable[Watcher] = (),
+    jobs: int,
+    force: bool,
+    quiet: bool,
 ) -> None:
     """Check the outputs against the job's source and `also_read`, do the job, and say how it went."""
     began = time.perf_counter()
     check_report(report)
-    task = Task(job, report)
+    task = Task(job).reporting(report)
+    replaced = isinstance(job.target, Path) and job.target.is_file()
     check_outputs(reversed(task.outputs), [job.source, options.preset_file(), *also_read], force=force)
-    summary = perform(task, jobs=jobs, watchers=[] if quiet else [partial(_bar, job)])
+    summary = perform(task, jobs=jobs, watchers=[*watchers, *([] if quiet else [partial(_bar, job)])])
+    for line in stale_logs(cast(Path, job.target), [job.log, *also_read]) if replaced else []:
+        logging.getLogger("declick").warning("%s", line)
     if not quiet:
         name = "stdout" if isinstance(job.target, Stdio) else job.target
-        console.say(f"{name}: {figures([summary], time.perf_counter() - began)}")
+        console.say(f"{name}: {figures([summary], time.perf_counter() - began, job.settings)}")
 
 
-def figures(summaries: list[Summary], elapsed: float) -> str:
+def figures(summaries: list[Summary], elapsed: float, settings: Settings) -> str:
     """Clicks, share of samples and speed, of one recording or of several together."""
     clicks, too_long = sum(one.clicks for one in summaries), sum(one.too_long for one in summaries)
     samples = sum(one.frames * one.channels for one in summaries)
     share = sum(one.changed_samples for one in summaries) / max(1, samples)
     speed = sum(one.seconds for one in summaries) / elapsed
-    left = f", {too_long:,} too long to repair" if too_long else ""
+    clipped, rebuilt = sum(one.clipped for one in summaries), sum(one.declipped for one in summaries)
+    counts = {
+        "clipped peaks rebuilt": rebuilt,
+        "clipped peaks left (--declip rebuilds them)": clipped - rebuilt,
+        "too long to repair" + ("" if settings.mend.gouges else " (try --preset rescue)"): too_long,
+    }
+    left = "".join(f", {count:,} {words}" for words, count in counts.items() if count)
     return (
         f"{clicks:,} click{'' if clicks == 1 else 's'} repaired{left}, {percent(share)} of the samples, "
         f"{speed:.{0 if speed >= 10 else 1}f}x real time"

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from declick.alarms import Action, Alarms, Stage
+from declick.alarms import LONGEST_SPAN_MS, Action, Alarms, Kind, Stage
 from declick.audio_format import AudioFormat
 from declick.runtime.arrays import Floats
 from declick.runtime.compiled import kernel
@@ -45,6 +45,16 @@ def find_bursts(audio: Floats, form: AudioFormat, longest_ms: float) -> Alarms:
     channels, start, stop, strength, sure, action = np.array(rows).reshape(-1, 6).T
     return Alarms.of(
         channels, start, stop, strength=strength, confidence=sure, action=action, stage=Stage.BURST
+    )
+
+
+def find_gouges(audio: Floats, form: AudioFormat, longest_ms: float) -> Alarms:
+    """The bursts past `longest_ms` that can still be replaced, with room for their soft edges."""
+    bursts, cell = find_bursts(audio, form, longest_ms), form.frames(_CELL_MS)
+    wide = bursts.replace(start=bursts.start - cell // 2, stop=bursts.stop + cell // 2)
+    wide = wide[bursts.action == Action.TOO_LONG].clipped(0, audio.shape[1]).merged()
+    return wide[wide.stop - wide.start <= form.frames(LONGEST_SPAN_MS)].replace(
+        kind=Kind.GOUGE, action=Action.REPAIRED
     )
 
 

@@ -1,15 +1,20 @@
 """One recording in; the restored recording, its log and what was removed out."""
 
+import logging
+import math
 from collections.abc import Callable, Iterable, Iterator
 from contextlib import AbstractContextManager, ExitStack, nullcontext
 from dataclasses import dataclass
 from itertools import takewhile
 from pathlib import Path
 
+import numpy as np
+
 from declick.alarms import Alarms
 from declick.analysis.summary import Summary, tally
 from declick.audio_format import AudioFormat
 from declick.engine import stream
+from declick.engine.revision import Revision
 from declick.errors import DeclickError
 from declick.files.audio import AudioReader, Stdio, create_audio, open_audio
 from declick.files.destinations import all_or_none, names_container
@@ -27,11 +32,27 @@ LIVE_BLOCK_MS = 5  # what the reader may hold back, out of the 50 ms by which li
 Watcher = Callable[[AudioReader], AbstractContextManager[Callable[[Piece], object]]]
 
 
+Spans = Callable[[AudioFormat, int | None], Alarms]
+
+
+@dataclass(frozen=True, kw_only=True)
+class Earlier:
+    """A result to revise: its file and its rows, where they are known.
+
+    The job's spans speak for all of it, or only for the `passage` between two times.
+    """
+
+    restored: Path | None = None
+    spans: Spans | None = None
+    passage: tuple[float, float] | None = None
+
+
 @dataclass(frozen=True, kw_only=True)
 class Job:
     """What to restore, how, and where to. `start` and `duration` are in seconds.
 
     `spans`, given the recording's format and length, says what to repair; nothing is detected then.
+    With `floats`, the output has them whatever the input has.
     """
 
     source: Path | Stdio
@@ -42,8 +63,10 @@ class Job:
     raw: AudioFormat | None = None
     start: float = 0.0
     duration: float | None = None
-    spans: Callable[[AudioFormat, int | None], Alarms] | None = None
+    spans: Spans | None = None
+    earlier: Earlier | None = None
     checksums: bool = False
+    floats: bool = False
 
     def __post_init__(self) -> None:
         if self.removed:
@@ -76,7 +99,7 @@ def restore_blocks(
         from declick.engine.live import restore_live
 
         return restore_live(blocks, form, settings)
-    return stream.restore_stream(blocks, form, settings, jobs=jobs)
+    return _fitted(stream.restore_stream(blocks, form, settings, jobs=jobs), form, "the array")
 
 
 def restored_pieces(
@@ -87,6 +110,7 @@ def restored_pieces(
     spans: Alarms | None = None,
     start: int = 0,
     stop: int | None = None,
+    floats: bool = False,
 ) -> Iterator[Piece]:
     """The frames from `start` to `stop`, exactly as a run on the whole recording would restore them."""
     form = reader.format
@@ -96,9 +120,27 @@ def restored_pieces(
             pieces = takewhile(lambda piece: piece.start < stop, pieces)
         return stream.passage(pieces, start, stop) if start or stop is not None else pieces
     blocks = reader.blocks(stream.first_frame_needed(form, start))
-    return stream.restore_stream(
+    pieces = stream.restore_stream(
         blocks, form, settings, jobs=jobs, spans=spans, start=start, stop=stop, promptly=reader.is_pipe
     )
+    return _fitted(pieces, form.as_floats() if floats else form, reader.name)
+
+
+def _fitted(pieces: Iterable[Piece], form: AudioFormat, name: str) -> Iterator[Piece]:
+    """With the rebuilt peaks as `form` holds them."""
+    highest = 0.0
+    for piece in pieces:
+        beyond = np.nonzero((np.abs(piece.restored) > 1 - form.step) & (piece.restored != piece.original))
+        highest = max(highest, np.abs(piece.restored[beyond]).max(initial=0))
+        piece.restored[beyond] = form.quantise(piece.restored[beyond])
+        yield piece
+    if highest > 1 and not form.floating:
+        over = max(20 * math.log10(highest), 0.1)
+        logging.getLogger("declick").warning(
+            "%s: the rebuilt peaks pass full scale by %.1f dB, and are cut off there; --float keeps them",
+            name,
+            over,
+        )
 
 
 def restore_file(job: Job, *, jobs: int = 1, watchers: Iterable[Watcher] = ()) -> Summary:
@@ -112,7 +154,8 @@ def restore_file(job: Job, *, jobs: int = 1, watchers: Iterable[Watcher] = ()) -
         open_audio(job.source, raw=job.raw) as reader,
         open_log(job.log, reader.format) if job.log else nullcontext() as log,
     ):
-        form, summary = reader.format, Summary(rate=reader.format.rate, channels=reader.format.channels)
+        form = reader.format.as_floats() if job.floats else reader.format
+        summary = Summary(rate=form.rate, channels=form.channels)
         start, stop = job.passage(reader)
         frames = None if stop is None or reader.frames is None else stop - start
         if start and frames is not None and frames <= 0:
@@ -160,15 +203,45 @@ def _pieces(job: Job, reader: AudioReader, jobs: int) -> Iterator[Piece]:
     start, stop = job.passage(reader)
     spans = job.spans(reader.format, reader.frames) if job.spans else None
     end = 0
-    for piece in restored_pieces(
-        reader, job.settings, jobs=jobs, spans=spans, start=start, stop=None if job.duration is None else stop
-    ):
-        end = piece.stop
-        yield piece
+    with ExitStack() as stack:
+        if job.earlier and spans is not None:
+            pieces = _revised(job, job.earlier, reader, spans, stack, jobs)
+        else:
+            stop = None if job.duration is None else stop
+            pieces = restored_pieces(
+                reader, job.settings, jobs=jobs, spans=spans, start=start, stop=stop, floats=job.floats
+            )
+        for piece in pieces:
+            end = piece.stop
+            yield piece
     if start and not end:
         raise _past_the_end(reader, job.start)
     if spans and job.is_whole and spans.stop.max() > end:
         raise DeclickError(f"{reader.name}: has {end} frames, and the log names later ones")
+
+
+def _revised(
+    job: Job, earlier: Earlier, reader: AudioReader, spans: Alarms, stack: ExitStack, jobs: int
+) -> Iterator[Piece]:
+    form = reader.format.as_floats() if job.floats else reader.format
+    kept = (
+        stack.enter_context(
+            open_audio(earlier.restored, raw=None if names_container(earlier.restored) else job.raw)
+        )
+        if earlier.restored
+        else None
+    )
+    if kept and kept.format.floating and not form.floating:
+        raise DeclickError(f"{kept.name}: holds floats, which this output would not keep; add --float")
+    rows = earlier.spans(reader.format, reader.frames) if earlier.spans else None
+    passage = (
+        (round(earlier.passage[0] * form.rate), round(earlier.passage[1] * form.rate))
+        if earlier.passage
+        else None
+    )
+    return _fitted(
+        Revision(reader, kept, spans, rows, job.settings, passage).pieces(jobs=jobs), form, reader.name
+    )
 
 
 def _past_the_end(reader: AudioReader, start: float) -> DeclickError:

@@ -1,35 +1,45 @@
 """One chunk in, one chunk and its alarms out. Audio is channels by frames.
 
-    detect forward and backward -> fuse -> judge, in several passes -> decide -> thumps -> repair
+    gaps -> detect forward and backward -> fuse -> judge -> decide -> thumps -> tails -> repair -> peaks
 
 Whatever a stage computes, only the samples of repaired rows are taken from it.
 """
 
 import numpy as np
 
-from declick.alarms import Alarms, Kind, Stage
+from declick.alarms import RINGS, Action, Alarms, Kind, Stage
 from declick.audio_format import AudioFormat
+from declick.detect.bursts import find_gouges
+from declick.detect.clipping import find_clipping
+from declick.detect.dropouts import find_dropouts
 from declick.detect.spikes import find_spikes
 from declick.engine import stages
 from declick.engine.chunk import Chunk
+from declick.engine.listed import repair_rows
 from declick.engine.pairs import Result, by_pairs
 from declick.engine.plain import restore_plainly
 from declick.runtime.arrays import Floats
 from declick.settings import Settings
 
 _LARGEST_SAMPLE = 2.0**40  # of a float file; a larger value is garbage, like infinity
+_CORNER = 2  # frames beside a clipped peak
+_OVERLOAD = 0.7  # a repair that takes a clipped sample below this share of itself has found a click there
 
 
 def restore_chunk(audio: Floats, form: AudioFormat, settings: Settings) -> Result:
-    """Find and repair the damage."""
-    finite, invalid = _without_invalid(audio, form, settings)
+    """Find and repair the damage. A rebuilt peak may pass full scale."""
+    whole, gaps = _without_gaps(audio, form, settings)
     if settings.mode == "digital":
-        music, alarms = repair_chunk(finite, find_spikes(finite, form, settings), form, settings)
+        alarms = find_spikes(whole, form, settings)
+        music = repair_rows(whole, alarms.repaired, form, settings)
     elif not settings.judge.enabled:
-        music, alarms = restore_plainly(finite, form, settings)
+        music, alarms = restore_plainly(whole, form, settings)
     else:
-        music, alarms = by_pairs(finite, Alarms(), lambda pair, _: _restore_pair(pair, form, settings))
-    return _only_repairs(audio, music, Alarms.join([invalid, alarms]), form)
+        music, alarms = by_pairs(whole, Alarms(), lambda pair, _: _restore_pair(pair, form, settings))
+    peaks = find_clipping(whole, form)
+    if len(peaks):
+        music, alarms = _with_peaks(whole, music, alarms, peaks, form, settings)
+    return _only_repairs(audio, music, Alarms.join([gaps, alarms]), form)
 
 
 def repair_chunk(audio: Floats, spans: Alarms, form: AudioFormat, settings: Settings) -> Result:
@@ -37,32 +47,34 @@ def repair_chunk(audio: Floats, spans: Alarms, form: AudioFormat, settings: Sett
     spans = spans.clipped(0, audio.shape[1])
     finite, invalid = _without_invalid(audio, form, settings)
     spans = spans[(spans.kind != Kind.INVALID) | (spans.overlapping(invalid) < 0)]
-    music, _ = by_pairs(finite, spans.repaired, lambda pair, rows: _repair_pair(pair, rows, form, settings))
-    return _only_repairs(audio, music, Alarms.join([invalid, spans]), form)
+    return _only_repairs(
+        audio, repair_rows(finite, spans.repaired, form, settings), Alarms.join([invalid, spans]), form
+    )
 
 
 def _restore_pair(audio: Floats, form: AudioFormat, settings: Settings) -> Result:
     chunk = Chunk.of(audio, form).continued()
     bursts = stages.bursts(chunk, settings)
     clicks = stages.find_clicks(chunk, bursts, settings)
-    scratches = stages.scratches(chunk, clicks)
+    scratches, tails = stages.scratches(chunk, clicks), Alarms()
     if len(scratches):
         # A thump's onset passes for a dull pop, so the clicks are judged afresh without it.
         chunk = stages.without_thumps(chunk, scratches)
         clicks = stages.find_clicks(chunk, bursts, settings.updated({"thump.enabled": False}))
+    if settings.mend.tails:
+        chunk, clicks, tails = stages.without_tails(chunk, clicks)
     music, repairs = stages.repair(chunk, clicks, scratches, settings)
-    thumps = scratches[scratches.kind == Kind.THUMP]
-    return chunk.cropped(music, Alarms.join([repairs, thumps, stages.unrepaired(clicks.rows, repairs)]))
+    rows = Alarms.join([repairs, scratches.of_kind(*RINGS), tails, stages.unrepaired(clicks.rows, repairs)])
+    return chunk.cropped(music, rows)
 
 
-def _repair_pair(audio: Floats, rows: Alarms, form: AudioFormat, settings: Settings) -> Result:
-    if not len(rows):
-        return audio, rows
-    chunk = Chunk.of(audio, form)
-    rows = chunk.from_recording(rows)
-    chunk = stages.without_thumps(chunk, rows)
-    spans = rows[rows.kind != Kind.THUMP].merged().replace(confidence=1.0)
-    return chunk.cropped(stages.repair_listed(chunk, spans, settings), rows)
+def _without_gaps(audio: Floats, form: AudioFormat, settings: Settings) -> Result:
+    """The audio with all filled in that holds no music, which would mislead every later stage."""
+    finite, invalid = _without_invalid(audio, form, settings)
+    tables = [find_dropouts(finite, form)] if settings.mend.dropouts else []
+    tables += [find_gouges(finite, form, settings.repair.longest_ms)] if settings.mend.gouges else []
+    gaps = Alarms.join(tables)
+    return repair_rows(finite, gaps, form, settings), Alarms.join([invalid, gaps])
 
 
 def _without_invalid(audio: Floats, form: AudioFormat, settings: Settings) -> Result:
@@ -71,12 +83,33 @@ def _without_invalid(audio: Floats, form: AudioFormat, settings: Settings) -> Re
         return audio, Alarms()
     channel, edges = np.nonzero(np.diff(~valid, axis=1, prepend=False, append=False))
     rows = Alarms.of(channel[::2], edges[::2], edges[1::2], kind=Kind.INVALID, stage=Stage.INPUT_CHECK)
-    return by_pairs(
-        np.where(valid, audio, 0.0), rows, lambda pair, own: _repair_pair(pair, own, form, settings)
+    return repair_rows(np.where(valid, audio, 0.0), rows, form, settings), rows
+
+
+def _with_peaks(
+    audio: Floats, music: Floats, alarms: Alarms, peaks: Alarms, form: AudioFormat, settings: Settings
+) -> Result:
+    """A clipped peak's corners are no clicks, but a click may have been clipped itself."""
+    where, lengths = peaks.samples(), peaks.stop - peaks.start
+    left = np.minimum.reduceat(music[where] / audio[where], np.cumsum(lengths) - lengths)
+    clicks, peaks = peaks[left < _OVERLOAD], peaks[left >= _OVERLOAD]
+    wide = alarms.replace(start=alarms.start - _CORNER, stop=alarms.stop + _CORNER)
+    mistaken = (
+        (wide.overlapping(peaks) >= 0)
+        & (wide.overlapping(clicks) < 0)
+        & np.isin(alarms.kind, (Kind.CLICK, Kind.SPIKE))
     )
+    alarms = alarms[~mistaken]
+    music = np.where(alarms.repaired.mask(*audio.shape), music, audio)
+    if settings.mend.clipping:
+        peaks = peaks.replace(action=Action.REPAIRED)
+        music = repair_rows(music, peaks, form, settings)
+    return music, Alarms.join([alarms, peaks])
 
 
 def _only_repairs(audio: Floats, music: Floats, alarms: Alarms, form: AudioFormat) -> Result:
     restored, where = audio.copy(), alarms.repaired.samples()
     restored[where] = form.quantise(music[where])
+    peaks = alarms.repaired.of_kind(Kind.CLIPPED).samples()
+    restored[peaks] = form.rounded(music[peaks])
     return restored, alarms

@@ -23,6 +23,7 @@ from declick.repair.fill import fill, widened
 from declick.repair.splash import find_splash
 from declick.runtime.arrays import Floats, Singles
 from declick.settings import Settings
+from declick.tails.find import find_tails
 from declick.thumps.find import scratch_rows
 from declick.thumps.subtract import subtract_thumps
 
@@ -56,7 +57,7 @@ def find_clicks(chunk: Chunk, long: Alarms, settings: Settings) -> Verdicts:
     """Detect, judge and decide, given the chunk's `long` bursts."""
     hearing, layers = passes(chunk, long, settings)
     verdicts = decide(hearing, gather(hearing, layers, chunk.form))
-    rows = Alarms.join([verdicts.rows, long[long.action == Action.TOO_LONG]])
+    rows = Alarms.join([verdicts.rows, long[long.action == Action.TOO_LONG].replace(kind=Kind.GOUGE)])
     too_long = rows.action == Action.TOO_LONG
     return verdicts._replace(rows=rows[too_long | (rows.overlapping(rows[too_long]) < 0)])
 
@@ -70,6 +71,26 @@ def scratches(chunk: Chunk, clicks: Verdicts) -> Alarms:
 
 def without_thumps(chunk: Chunk, rows: Alarms) -> Chunk:
     return chunk.holding(subtract_thumps(chunk.recorded, chunk.to_recording(rows), chunk.form))
+
+
+def without_tails(chunk: Chunk, clicks: Verdicts) -> tuple[Chunk, Verdicts, Alarms]:
+    """The chunk and its verdicts once the clicks' tails are gone, and the rows of those."""
+    found = find_tails(chunk.audio, clicks.music, clicks.rows.repaired, chunk.form.rate, chunk.floor)
+    if found is None:
+        return chunk, clicks, Alarms()
+    kept = clicks.rows[clicks.rows.replace(channel=0).overlapping(found.replaced) < 0]
+    clicks = clicks._replace(rows=Alarms.join([kept, found.rows.of_kind(Kind.CLICK)]), music=found.music)
+    return replace(chunk, audio=chunk.audio - found.tails), clicks, found.rows.of_kind(Kind.TAIL)
+
+
+def without_listed_tails(chunk: Chunk, music: Floats, clicks: Alarms, tails: Alarms) -> Chunk | None:
+    """The chunk less the `tails` that begin in one of `clicks`, which are repaired in `music`."""
+    heads = clicks[clicks.overlapping(tails.replace(stop=tails.start + 1)) >= 0]
+    recorded = chunk.recorded, chunk.inside(music), chunk.to_recording(heads)
+    found = find_tails(*recorded, chunk.form.rate, chunk.floor, chunk.to_recording(tails))
+    if found is None:
+        return None
+    return chunk.holding(chunk.recorded - found.tails * chunk.to_recording(tails).mask(*found.tails.shape))
 
 
 def repair(chunk: Chunk, clicks: Verdicts, scratched: Alarms, settings: Settings) -> tuple[Floats, Alarms]:

@@ -68,25 +68,52 @@ def restore_stream(
     `spans`, those are repaired and nothing is detected. `promptly` hands on the first chunk before
     reading more, for blocks that may be slow to come.
     """
-    listed = Alarms.join([spans or Alarms()])
-    starts, reached = listed.start, np.maximum.accumulate(listed.stop)
+    listed = RowIndex(spans or Alarms())
 
     def restore(first: int, original: Floats) -> Piece:
         audio = np.ascontiguousarray(original.T)
         if spans is None:
             restored, alarms = pipeline.restore_chunk(audio, form, settings)
         else:
-            low, high = (
-                np.searchsorted(reached, first, "right"),
-                np.searchsorted(starts, first + len(original)),
+            restored, alarms = pipeline.repair_chunk(
+                audio, listed.within(first, len(original)), form, settings
             )
-            restored, alarms = pipeline.repair_chunk(audio, listed[low:high].shifted(-first), form, settings)
         return Piece(first, original, restored.T, alarms.shifted(first))
 
+    return by_chunks(restore, blocks, form, jobs=jobs, start=start, stop=stop, promptly=promptly)
+
+
+def by_chunks(
+    work: Callable[[int, Floats], Piece],
+    blocks: Iterable[Floats],
+    form: AudioFormat,
+    *,
+    jobs: int = 1,
+    start: int = 0,
+    stop: int | None = None,
+    promptly: bool = False,
+) -> Iterator[Piece]:
+    """`work` is given each chunk's first frame and its part of `blocks`, with margins."""
     grid = Grid.of(form)
     first_chunk = grid.chunk_of(start)
-    chunks = _in_order(restore, _chunks(blocks, grid, first_chunk, stop), jobs, promptly)
+    chunks = _in_order(work, _chunks(blocks, grid, first_chunk, stop), jobs, promptly)
     return passage(_stitched(chunks, grid, first_chunk), start, stop)
+
+
+class RowIndex:
+    """Finds the rows of a passage among many."""
+
+    def __init__(self, rows: Alarms) -> None:
+        self._rows = Alarms.join([rows])
+        self._starts, self._reached = self._rows.start, np.maximum.accumulate(self._rows.stop)
+
+    def within(self, first: int, frames: int) -> Alarms:
+        """Those that may reach into `frames` frames from `first` on, counted from there."""
+        low, high = (
+            np.searchsorted(self._reached, first, "right"),
+            np.searchsorted(self._starts, first + frames),
+        )
+        return self._rows[low:high].shifted(-first)
 
 
 def _chunks(

@@ -16,6 +16,7 @@ from declick.files.identity import folded, identity, is_open_as
 
 OUTPUT_MARK = ".declicked"
 LOG_MARK = ".alarms"
+LOG_KINDS = ("csv", "json", "txt")
 REMOVED_MARK = ".removed"
 
 
@@ -28,21 +29,43 @@ def names_container(path: Path) -> bool:
     return True
 
 
-def output_name(source: Path, *, raw: bool) -> str:
+def output_name(source: Path, *, raw: bool, floats: bool = False) -> str:
     """The source's name, with its container's extension if it has none that can be written."""
+    name = Path(source.name)
     if not raw and not names_container(source) and not is_device(source):
         with suppress(DeclickError), open_audio(source) as reader:  # the job will report a bad file
-            return f"{source.stem if source.suffix.lower() in lossy.SUFFIXES else source.name}{reader.suffix}"
-    return source.name
+            name = Path(
+                f"{source.stem if source.suffix.lower() in lossy.SUFFIXES else source.name}{reader.suffix}"
+            )
+    return f"{name.stem}.wav" if floats and name.suffix.lower() == ".flac" else name.name
 
 
-def default_target(source: Path, *, raw: bool = False) -> Path:
-    name = Path(output_name(source, raw=raw))
+def default_target(source: Path, *, raw: bool = False, floats: bool = False) -> Path:
+    name = Path(output_name(source, raw=raw, floats=floats))
     return source.parent / f"{name.stem}{OUTPUT_MARK}{name.suffix}"
 
 
 def default_log(target: Path, suffix: str = ".csv") -> Path:
     return target.parent / f"{target.stem}{LOG_MARK}{suffix}"
+
+
+def logs_beside(target: Path) -> list[Path]:
+    """The logs that exist under the names which `target` would give them, the newest first."""
+    logs = (default_log(target, f".{kind}") for kind in LOG_KINDS)
+    return sorted(filter(os.path.isfile, logs), key=lambda log: -log.stat().st_mtime_ns)
+
+
+def stale_logs(target: Path, current: Iterable[Path | None]) -> list[str]:
+    """A warning for each log beside a replaced `target` that is none of the `current` ones."""
+    known = {identity(path) for path in current if path}
+    stale = (log for log in logs_beside(target) if identity(log) not in known)
+    return [f"{log}: is stale: it describes the {target.name} that was replaced" for log in stale]
+
+
+def default_final(restored: Path) -> Path:
+    """Where a corrected version of `restored` goes."""
+    stem = restored.stem.removesuffix(OUTPUT_MARK)
+    return restored.with_name(f"{stem}.final{restored.suffix}")
 
 
 def default_removed(target: Path) -> Path:

@@ -2,8 +2,10 @@
 
 import io
 from abc import ABC, abstractmethod
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from typing import IO
+
+import numpy as np
 
 from declick.files.metadata.model import Metadata, find
 from declick.files.metadata.tags import read_tags
@@ -55,3 +57,20 @@ class AudioReader(ABC):
         """The checksum of all the source's bytes. A pipe has no more audio afterwards."""
         self.finish()
         return self._source.sha256()
+
+
+def in_step(
+    blocks: Iterable[Floats], others: Iterator[Floats], unequal: Exception
+) -> Iterator[tuple[Floats, Floats]]:
+    """Blocks of equal length from two recordings, whatever sizes each is read in."""
+    held = None
+    for block in blocks:
+        held = block[:0] if held is None else held
+        while len(held) < len(block) and (more := next(others, None)) is not None:
+            held = np.concatenate([held, more])
+        if len(held) < len(block):
+            raise unequal
+        yield block, held[: len(block)]
+        held = held[len(block) :]
+    if (held is not None and len(held)) or next(others, None) is not None:
+        raise unequal

@@ -24,6 +24,7 @@ from declick.audio_format import AudioFormat
 from declick.errors import DeclickError, UsageError
 from declick.files.audio import AudioReader, Stdio, create_audio, open_audio
 from declick.files.metadata.model import OWN_ID
+from declick.files.reader import in_step
 from declick.runtime.arrays import Floats
 from declick.text import clock
 from declick.version import __version__
@@ -96,7 +97,9 @@ def revert_file(
         inexact, digest, first = _Inexact(chunk if expected else None), hashlib.sha256(), 0
         history = f"declick {__version__} revert"
         with create_audio(target, form, like=kept, history=history, frames=taken.frames) as writer:
-            for block, difference in _in_step(kept, taken):
+            for block, difference in in_step(
+                kept.blocks(), taken.blocks(), _strangers(kept, taken, "their lengths differ")
+            ):
                 digest.update(_canonical(block))
                 original = _sum(block, difference)
                 inexact.mend(original, first * form.channels)
@@ -171,20 +174,6 @@ def _check_pair(kept: AudioReader, taken: AudioReader) -> None:
 
 def _strangers(kept: AudioReader, taken: AudioReader, reason: str) -> DeclickError:
     return DeclickError(f"{taken.name}: does not belong to {kept.name}: {reason}")
-
-
-def _in_step(kept: AudioReader, taken: AudioReader) -> Iterator[tuple[Floats, Floats]]:
-    """Blocks of equal length from both files, whatever sizes each is read in."""
-    differences, held = taken.blocks(), np.zeros((0, taken.format.channels))
-    for block in kept.blocks():
-        while len(held) < len(block) and (more := next(differences, None)) is not None:
-            held = np.concatenate([held, more])
-        if len(held) < len(block):
-            raise _strangers(kept, taken, "their lengths differ")
-        yield block, held[: len(block)]
-        held = held[len(block) :]
-    if len(held) or next(differences, None) is not None:
-        raise _strangers(kept, taken, "their lengths differ")
 
 
 def _inside(passages: Iterable[tuple[int, int]], first: int, frames: int) -> NDArray[np.bool_]:

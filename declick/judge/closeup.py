@@ -115,7 +115,7 @@ def _recurrence(matched: Floats, at: int, click: Floats, out: Floats) -> None:
             part = ahead[min(max(_LAGS[n], least), _LAGS[n + 1] - 1) : _LAGS[n + 1]]
             out[AT.like_peak[4 * side + n]] = (part[loudest(part)] / own) ** 2
         out[AT.like_level[side]] = robust_power(ahead[least : least + 512]) / own**2
-        lag = least + ahead[least:].argmax()
+        lag = least + int(ahead[least:].argmax())
         out[AT.period[side]] = lag
         for n, again in enumerate((ahead[lag], _near(behind, lag), _near(ahead, 2 * lag))):
             out[AT.recurs[2 * n + side]] = np.arcsinh(2 * again / own)
@@ -136,4 +136,4 @@ def _near(heights: Floats, lag: int) -> float:
 @kernel
 def _cosine(first: Floats, second: Floats) -> float:
     other = second[: len(first)]
-    return dot(first, other) / np.sqrt(dot(first, first) * dot(other, other) + 1e-30)
+    return dot(first, other) / float(np.sqrt(dot(first, first) * dot(other, other) + 1e-30))

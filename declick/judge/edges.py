@@ -15,7 +15,7 @@ from typing import NamedTuple
 import numpy as np
 
 from declick.models.ar import autocorrelate
-from declick.models.toeplitz import lattice_step, schur, solve
+from declick.models.toeplitz import schur, search_through, solve
 from declick.models.vectors import copy, correlate, dot, loudest, robust_power
 from declick.models.whitening import ORDER, Whitened
 from declick.runtime.arrays import Bools, Floats, Ints
@@ -172,7 +172,7 @@ def _best_span(
         schur(matrix, factors[0], factors[1])
         for k in range(size):
             factors[3, k] = np.log(factors[1, k] / factors[2, k]) / 2
-        score, first, last = _search_through(matched, factors[0], factors[1], factors[3], power, anchor)
+        score, first, last = search_through(matched, factors[0], factors[1], factors[3], power, anchor)
         evidence[max(attempt - 1, 0)] = score
         if score > best:
             best, begin, end = score, first, last
@@ -180,31 +180,3 @@ def _best_span(
         if begin == end:
             break
     return begin, end
-
-
-@kernel
-def _search_through(
-    matched: Floats, reflections: Floats, pivots: Floats, costs: Floats, power: float, anchor: int
-) -> tuple[float, int, int]:
-    """The largest log Bayes factor of a span through `anchor`, with its start and stop.
-
-    Lengthening a span to k + 1 frames adds the square of the order-k prediction error at its new end,
-    and costs `costs[k]`.
-    """
-    forward, backward = np.empty(len(matched)), np.empty(len(matched))
-    copy(forward, matched)
-    copy(backward, matched)
-    scores, bests, lengths = np.zeros(anchor + 1), np.full(anchor + 1, -np.inf), np.zeros(anchor + 1)
-    for k in range(len(pivots)):
-        errors = forward[k:]
-        lattice_step(errors, backward, reflections[k])
-        weight, cost = 0.5 / (power * pivots[k]), costs[k]
-        for s in range(min(anchor + 1, len(errors))):
-            score = scores[s] = scores[s] + weight * errors[s] ** 2 - cost
-            better = (score > bests[s]) & (s + k >= anchor)
-            bests[s], lengths[s] = score if better else bests[s], k + 1.0 if better else lengths[s]
-    start = 0
-    for s in range(anchor + 1):
-        if bests[s] > bests[start]:
-            start = s
-    return bests[start], start, start + int(lengths[start])

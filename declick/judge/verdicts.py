@@ -54,6 +54,7 @@ def decide(hearing: Hearing, events: Events | None, memory: Memory | None = None
     rows = events.rows.replace(confidence=chance(odds.damage)[events.event])
     # A span as long as the search allows is only part of its damage.
     cut_off = (rows.stop - rows.start >= _AT_LIMIT * hearing.longest) & (rows.stage != Stage.COARSE_LOOK)
+    cut_off &= not hearing.settings.mend.gouges
     action = np.where(
         passed[events.event], np.where(cut_off, Action.TOO_LONG, Action.REPAIRED), Action.DOUBTFUL
     )

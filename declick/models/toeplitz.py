@@ -48,3 +48,31 @@ def solve(reflections: Floats, pivots: Floats, right: Floats, out: Floats) -> No
         lattice_step(forward[: k + 1], predictor, reflections[k])
         out[uint64(k)] = 0.0
         add_scaled(out[: k + 1], dot(predictor, right) / pivots[k], predictor)
+
+
+@kernel
+def search_through(
+    matched: Floats, reflections: Floats, pivots: Floats, costs: Floats, power: float, anchor: int
+) -> tuple[float, int, int]:
+    """The largest log Bayes factor of a span through `anchor`, with its start and stop.
+
+    Lengthening a span to k + 1 frames adds the square of the order-k prediction error at its new end,
+    and costs `costs[k]`.
+    """
+    forward, backward = np.empty(len(matched)), np.empty(len(matched))
+    copy(forward, matched)
+    copy(backward, matched)
+    scores, bests, lengths = np.zeros(anchor + 1), np.full(anchor + 1, -np.inf), np.zeros(anchor + 1)
+    for k in range(len(pivots)):
+        errors = forward[k:]
+        lattice_step(errors, backward, reflections[k])
+        weight, cost = 0.5 / (power * pivots[k]), costs[k]
+        for s in range(min(anchor + 1, len(errors))):
+            score = scores[s] = scores[s] + weight * errors[s] ** 2 - cost
+            better = (score > bests[s]) & (s + k >= anchor)
+            bests[s], lengths[s] = score if better else bests[s], k + 1.0 if better else lengths[s]
+    start = 0
+    for s in range(anchor + 1):
+        if bests[s] > bests[start]:
+            start = s
+    return bests[start], start, start + int(lengths[start])

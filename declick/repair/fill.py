@@ -4,7 +4,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from declick.alarms import Alarms, Kind
+from declick.alarms import LOST, Alarms
 from declick.audio_format import AudioFormat
 from declick.models.network import fitted
 from declick.models.precision import precisions
@@ -125,8 +125,7 @@ def _refine(
 ) -> Alarms:
     task = Fill.of(original, music, spans, model_order(form, settings), floor)
     where = spans.samples()
-    # A bit error or a NaN says nothing of the music under it.
-    lost = np.repeat(np.isin(spans.kind, (Kind.INVALID, Kind.SPIKE)), spans.stop - spans.start)
+    lost = np.repeat(np.isin(spans.kind, LOST), spans.stop - spans.start)
     for step in range(settings.steps):
         inputs, scale = task.describe(music, first=step == 0, given=given)
         expected = prior.prior_from(

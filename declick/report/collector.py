@@ -2,7 +2,7 @@
 
 import gzip
 import io
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from pathlib import Path
 
 import numpy as np
@@ -44,7 +44,15 @@ class Report:
         if piece.stop - self._batch[0].start >= self._form.frames(BATCH_MS):
             self._analyse()
 
-    def write(self, path: Path, *, name: str, tags: Mapping[str, str], settings: Settings) -> None:
+    def write(
+        self,
+        path: Path,
+        *,
+        name: str,
+        tags: Mapping[str, str],
+        settings: Settings,
+        command: Sequence[str] = (),
+    ) -> None:
         """Write the page of the recording `name`, atomically."""
         self._analyse()
         self._shortlists.finish()
@@ -53,6 +61,7 @@ class Report:
             name=name,
             tags=tags,
             settings=settings,
+            command=command,
             form=self._form,
             survey=self._survey,
             before=self._before,
@@ -66,8 +75,8 @@ class Report:
         pieces, self._batch = self._batch, []
         if not any(len(piece.original) for piece in pieces):
             return
-        original = _displayable([piece.original for piece in pieces])
-        restored = _displayable([piece.restored for piece in pieces])
+        original = displayable([piece.original for piece in pieces])
+        restored = displayable([piece.restored for piece in pieces])
         alarms = Alarms.join(piece.alarms for piece in pieces)
         self._log.write(alarms)
         self._before.add(original)
@@ -75,7 +84,7 @@ class Report:
         self._shortlists.add(pieces[0].start, original, original - restored, alarms)
 
 
-def _displayable(blocks: list[Floats]) -> Singles:
+def displayable(blocks: list[Floats]) -> Singles:
     """Channels by frames, in single precision, and finite."""
     audio = np.empty((blocks[0].shape[1], sum(map(len, blocks))), np.float32)
     with np.errstate(over="ignore"):

@@ -47,15 +47,18 @@ def figures(values: Iterable[tuple[str, str]]) -> Html:
     )
 
 
-def write_document(path: Path, *, title: str, body: Html, condition: object = None) -> None:
-    """Write a whole page. `condition` goes into its head, for the index to read."""
-    document = fill(
+def document(*, title: str, body: Html, condition: object = None, style: str = "") -> Html:
+    """A whole page. `condition` goes into its head, for the index to read."""
+    return fill(
         asset("document.html"),
         title=title,
         condition=script_data(condition),
-        style=asset("style.css"),
+        style=Html(asset("style.css") + style),
         body=body,
         version=__version__,
     )
+
+
+def write_document(path: Path, *, title: str, body: Html, condition: object = None) -> None:
     with write_atomically(path) as file:
-        file.write(document.encode())
+        file.write(document(title=title, body=body, condition=condition).encode())

@@ -2,7 +2,7 @@
 
 import base64
 import math
-from collections.abc import Iterable, Mapping
+from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import asdict, dataclass
 from pathlib import Path, PurePath
 from typing import Any
@@ -11,11 +11,12 @@ from declick.analysis.condition import Condition, Survey
 from declick.analysis.summary import Summary
 from declick.audio_format import AudioFormat
 from declick.report import charts
+from declick.report.command import LOG_WORD, changed_settings, setting_text
 from declick.report.excerpts import Excerpt, Shortlists
 from declick.report.markup import Html, asset, figures, fill, joined, script_data, write_document
 from declick.report.spectrogram import Spectrogram
 from declick.settings import Settings
-from declick.text import as_argument, clock, percent, printable, shell_command
+from declick.text import clock, percent, shell_command
 
 DENSITY_BARS = 240
 INDEX_BARS = 60
@@ -30,6 +31,7 @@ class Findings:
     name: str
     tags: Mapping[str, str]
     settings: Settings
+    command: Sequence[str]
     form: AudioFormat
     survey: Survey
     before: Spectrogram
@@ -42,25 +44,24 @@ def write_page(path: Path, findings: Findings) -> None:
     form, survey, shortlists = findings.form, findings.survey, findings.shortlists
     condition = survey.condition()
     source = PurePath(findings.name)
-    log_name = printable(f"{source.stem}.edited.alarms.csv")
     body = fill(
         asset("page.html"),
         name=source.name,
-        description=_description(form, survey.start, condition.summary.seconds),
+        description=description(form, survey.start, condition.summary.seconds),
         figures=_figures(condition.summary),
         **_overview(findings, condition),
         largest=_cards(shortlists.largest, form),
         least_certain=_cards(shortlists.least_certain, form),
         settings=_settings(findings.settings),
-        tags=_tags(findings.tags),
-        command=_apply_command(source, log_name, findings.settings),
+        tags=tag_list(findings.tags),
+        command=shell_command(findings.command),
         data=script_data(
             {
                 "rate": form.rate,
-                "channelNames": [_channel_name(channel, form) for channel in range(form.channels)],
+                "channelNames": [channel_name(channel, form) for channel in range(form.channels)],
                 "start": survey.start,
                 "seconds": condition.summary.seconds,
-                "logName": log_name,
+                "logName": PurePath(findings.command[LOG_WORD]).name if findings.command else "edited.csv",
                 "log": _base64(findings.packed_log),
                 "sounds": {
                     excerpt.start: _sound(excerpt, form)
@@ -68,14 +69,14 @@ def write_page(path: Path, findings: Findings) -> None:
                 },
             }
         ),
-        script=joined(asset(name) for name in ("log.js", "player.js", "page.js")),
+        script=joined(asset(name) for name in ("common.js", "log.js", "player.js", "page.js")),
     )
     rates, length = charts.click_rates(survey.counts(), INDEX_BARS)
     head = asdict(condition) | {"rates": rates.round().tolist(), "length": length}
     write_document(path, title=source.name, body=body, condition=head)
 
 
-def _description(form: AudioFormat, start: float, seconds: float) -> str:
+def description(form: AudioFormat, start: float, seconds: float) -> str:
     layout = {1: "mono", 2: "stereo"}.get(form.channels, f"{form.channels} channels")
     depth = f"{form.bits}-bit float" if form.floating else f"{form.bits}-bit"
     passage = f" · only {clock(start)} to {clock(start + seconds)}" if start else ""
@@ -84,6 +85,7 @@ def _description(form: AudioFormat, start: float, seconds: float) -> str:
 
 def _figures(summary: Summary) -> Html:
     left = [("Too long to repair", f"{summary.too_long:,}")] if summary.too_long else []
+    left += [("Clipped peaks", f"{summary.clipped:,}")] if summary.clipped else []
     return figures(
         [
             ("Clicks repaired", f"{summary.clicks:,}"),
@@ -126,9 +128,9 @@ def _cards(excerpts: Iterable[Excerpt], form: AudioFormat) -> Html:
 
 def _card(excerpt: Excerpt, form: AudioFormat) -> Html:
     others = sorted({alarm.channel for alarm in excerpt.alarms} - {excerpt.channel})
-    where = _channel_name(excerpt.channel, form)
+    where = channel_name(excerpt.channel, form)
     if others:
-        where += f" (also {', '.join(_channel_name(channel, form) for channel in others)})"
+        where += f" (also {', '.join(channel_name(channel, form) for channel in others)})"
     return fill(
         asset("card.html"),
         sound=excerpt.start,
@@ -143,7 +145,7 @@ def _card(excerpt: Excerpt, form: AudioFormat) -> Html:
     )
 
 
-def _channel_name(channel: int, form: AudioFormat) -> str:
+def channel_name(channel: int, form: AudioFormat) -> str:
     return (
         {1: ("mono",), 2: ("left", "right")}[form.channels][channel] if form.channels <= 2 else f"ch{channel}"
     )
@@ -155,28 +157,19 @@ def _sound(excerpt: Excerpt, form: AudioFormat) -> dict[str, Any]:
     return {"flac": _base64(flac), "rate": rate, "scale": scale, "span": span}
 
 
-def _changed(settings: Settings) -> dict[str, str]:
-    default = Settings().as_dict()
-    return {key: _setting(value) for key, value in settings.as_dict().items() if value != default[key]}
-
-
-def _setting(value: object) -> str:
-    return str(value).lower() if isinstance(value, bool) else str(value)
-
-
 def _settings(settings: Settings) -> Html:
-    changed = _changed(settings)
+    changed = changed_settings(settings)
     return joined(
         fill(
             "<div><dt>$key</dt><dd>$value</dd></div>",
             key=key,
-            value=fill("<mark>$value</mark>", value=changed[key]) if key in changed else _setting(value),
+            value=fill("<mark>$value</mark>", value=changed[key]) if key in changed else setting_text(value),
         )
         for key, value in settings.as_dict().items()
     )
 
 
-def _tags(tags: Mapping[str, str]) -> Html:
+def tag_list(tags: Mapping[str, str]) -> Html:
     shown = [(_shortened(key), _shortened(value)) for key, value in list(tags.items())[:MOST_TAGS]]
     return fill('<h2>Tags</h2><dl class="facts tags">$tags</dl>', tags=figures(shown)) if shown else Html()
 
@@ -184,16 +177,6 @@ def _tags(tags: Mapping[str, str]) -> Html:
 def _shortened(text: str) -> str:
     text = " ".join(text.split())
     return text if len(text) <= LONGEST_TAG else text[:LONGEST_TAG] + "…"
-
-
-def _apply_command(source: PurePath, log_name: str, settings: Settings) -> str:
-    """The command that finishes the job, with those settings that shape a repair."""
-    names = [str(source), log_name, f"{source.stem}.final{source.suffix}"]
-    recording, log, output = map(as_argument, names)
-    changes = [
-        f"--set={key}={value}" for key, value in _changed(settings).items() if key.startswith("repair.")
-    ]
-    return shell_command(["declick", "apply", recording, log, "-o", output, *changes])
 
 
 def _base64(data: bytes) -> Html:

@@ -19,7 +19,7 @@ NARROWEST_DB, WIDEST_DB = 40, 80
 SCALE_PERCENTILES = (1, 99.8)
 SHADES = 64  # more would double the picture's size for steps that nobody sees
 # Lightness rises all along it, so it reads in grey and to colour-blind eyes.
-_COLOURS = ((9, 11, 26), (38, 26, 84), (108, 38, 116), (190, 64, 96), (242, 140, 62), (255, 240, 190))
+COLOURS = ((9, 11, 26), (38, 26, 84), (108, 38, 116), (190, 64, 96), (242, 140, 62), (255, 240, 190))
 
 
 class Spectrogram:
@@ -76,8 +76,8 @@ class Spectrogram:
         height, width = shades.shape
         # Each line begins with its filter's number, 0 for none.
         lines = np.pad(shades.round().astype(np.uint8), ((0, 0), (1, 0)))
-        anchors = np.linspace(0, SHADES - 1, len(_COLOURS))
-        palette = np.transpose([np.interp(range(SHADES), anchors, part) for part in np.transpose(_COLOURS)])
+        anchors = np.linspace(0, SHADES - 1, len(COLOURS))
+        palette = np.transpose([np.interp(range(SHADES), anchors, part) for part in np.transpose(COLOURS)])
         eight_bits_with_palette = bytes((8, 3, 0, 0, 0))
         chunks = {
             b"IHDR": struct.pack(">II", width, height) + eight_bits_with_palette,

@@ -7,6 +7,7 @@ from typing import Any
 from declick.errors import SettingsError
 from declick.settings.detector import DetectorSettings
 from declick.settings.judge import JudgeSettings
+from declick.settings.mend import MendSettings
 from declick.settings.repair import RepairSettings
 from declick.settings.section import Section, choice, nearest, number
 from declick.settings.spikes import SpikeSettings
@@ -23,6 +24,7 @@ class Settings(Section):
     judge: JudgeSettings = field(default_factory=JudgeSettings)
     repair: RepairSettings = field(default_factory=RepairSettings)
     thump: ThumpSettings = field(default_factory=ThumpSettings)
+    mend: MendSettings = field(default_factory=MendSettings)
     spikes: SpikeSettings = field(default_factory=SpikeSettings)
 
     def __post_init__(self) -> None:

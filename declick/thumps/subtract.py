@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from declick.alarms import Alarms, Kind
+from declick.alarms import RINGS, Alarms, Kind
 from declick.audio_format import AudioFormat
 from declick.runtime.arrays import Floats
 from declick.thumps.ring import fit_rings
@@ -13,7 +13,7 @@ def subtract_thumps(audio: Floats, rows: Alarms, form: AudioFormat) -> Floats:
 
     A ring begins with its row. The clicks are not yet repaired, and their rows say how long each burst is.
     """
-    thumps, clicks = rows[rows.kind == Kind.THUMP].clipped(0, audio.shape[1]), rows[rows.kind != Kind.THUMP]
+    thumps, clicks = rows.of_kind(*RINGS).clipped(0, audio.shape[1]), rows.of_kind(Kind.CLICK)
     if not len(thumps):
         return audio
     starts = np.unique(thumps.start).tolist()

@@ -179,7 +179,7 @@ def test_a_version_1_journal_still_resumes_and_a_later_one_is_refused(declick, m
     journal = Path(shutil.copy(Path(__file__).with_name("journal-v1.jsonl"), "out/.declick/journal.jsonl"))
     assert "1 already finished" in declick("in", "-o", "out", "--sensitivity", 2).stderr
     assert manifest()["a.wav"]["clicks_per_minute"] == "30.0"
-    journal.write_text('{"version": 2}')
+    journal.write_text('{"version": 3}')
     assert "later declick" in declick("in", "-o", "out", status=1).stderr
 
 

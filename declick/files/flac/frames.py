@@ -5,6 +5,7 @@ like a tidy file, and frames that are missing are noticed. In this module "frame
 lengths are in samples per channel.
 """
 
+import re
 from collections.abc import Iterator
 from typing import NamedTuple
 
@@ -36,15 +37,15 @@ class Frame(NamedTuple):
     length: int
 
 
-def read_frames(source: Source, at: int, info: StreamInfo) -> Iterator[Frame]:
-    """The frames from byte `at` on. Bytes that are not audio may cling to the last one."""
+def read_frames(source: Source, at: int, info: StreamInfo, position: int = 0) -> Iterator[Frame]:
+    """The frames from byte `at` and sample `position` on. Stray bytes may cling to the last one."""
     data = source.read(at, _READ_BYTES, least=_MOST_HEADER_BYTES)
     if not data or (not info.frames and data.startswith(_TAG_SIGNATURES)):
         return
     header, sync = parse_header(data, 0), data[:2]
     if header is None:
         raise corrupt(source, info, 0)
-    begin, searched, position = 0, 1, 0
+    begin, searched = 0, 1
     while True:
         found = data.find(sync, searched)
         if found < 0 or found + _MOST_HEADER_BYTES > len(data):
@@ -71,6 +72,38 @@ def read_frames(source: Source, at: int, info: StreamInfo) -> Iterator[Frame]:
     if position + header.length != info.frames and not _ends_well(last):
         raise corrupt(source, info, position)
     yield Frame(last, header.length)
+
+
+def seek(source: Source, at: int, info: StreamInfo, sample: int) -> tuple[int, int]:
+    """The byte and the sample at which a frame begins shortly before `sample`. The first is at byte `at`."""
+    first = parse_header(source.read(at, _MOST_HEADER_BYTES), 0)
+    found, low, high = (at, 0), at, source.size or 0
+    if (
+        source.is_pipe
+        or first is None
+        or first.number
+        or not (first.by_sample or info.least_block == info.most_block)
+    ):
+        return found
+    while high - low > _READ_BYTES // 4:
+        middle = (low + high) // 2
+        frame = _whole_frame(source.read(middle, _most_bytes(info.most_block, info)), first)
+        if frame and (position := frame[1] * (1 if first.by_sample else first.length)) <= sample:
+            found, low = (middle + frame[0], position), middle
+        else:
+            high = middle
+    return found
+
+
+def _whole_frame(data: bytes, like: Header) -> tuple[int, int] | None:
+    """The place and the number of the first header in `data` that its successor confirms."""
+    expected: dict[int, tuple[int, int]] = {}
+    for match in re.finditer(_SYNC_CODES[like.by_sample], data):
+        if header := parse_header(data, match.start()):
+            if (earlier := expected.get(header.number)) and is_whole(data[earlier[0] : match.start()]):
+                return earlier
+            expected[header.successor().number] = match.start(), header.number
+    return None
 
 
 def corrupt(source: Source, info: StreamInfo, position: int) -> DeclickError:

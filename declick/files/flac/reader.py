@@ -9,7 +9,7 @@ import numpy as np
 
 from declick.files.flac import blocks
 from declick.files.flac.codec import SUBTYPES, Decoder
-from declick.files.flac.frames import Frame, corrupt, read_frames
+from declick.files.flac.frames import Frame, corrupt, read_frames, seek
 from declick.files.metadata import id3
 from declick.files.metadata.model import Chunk, Metadata, find
 from declick.files.pcm import Layout, usual_channel_mask
@@ -48,9 +48,9 @@ class FlacReader(AudioReader):
     def blocks(self, start: int = 0, size: int | None = None) -> Iterator[Floats]:
         eager = size is not None and self._source.is_pipe
         md5 = hashlib.md5(usedforsecurity=False) if start == 0 and self._info.md5 != blocks.NO_MD5 else None
-        position = 0
+        at, position = seek(self._source, self._start, self._info, start) if start else (self._start, 0)
         with self._decoder() as decoder:
-            for batch in self._batches(1 if eager else self.layout.block_frames):
+            for batch in self._batches(at, position, 1 if eager else self.layout.block_frames):
                 first, position = position, position + sum(frame.length for frame in batch)
                 if position <= start:
                     continue
@@ -60,8 +60,10 @@ class FlacReader(AudioReader):
                 if md5:
                     md5.update(self.layout.pack(samples))
                 step = size or len(samples)
-                for at in range(max(0, start - first), len(samples), step):
-                    yield np.multiply(samples[at : at + step], 1 / self.layout.full_scale, dtype=np.float64)
+                for skip in range(max(0, start - first), len(samples), step):
+                    yield np.multiply(
+                        samples[skip : skip + step], 1 / self.layout.full_scale, dtype=np.float64
+                    )
         self._verify(position, md5.digest() if md5 else None)
 
     def finish(self) -> None:
@@ -82,11 +84,11 @@ class FlacReader(AudioReader):
         except OSError as error:
             raise self._source.error(f"no temporary space to decode it in: {error.strerror}") from error
 
-    def _batches(self, least: int) -> Iterator[list[Frame]]:
+    def _batches(self, at: int, position: int, least: int) -> Iterator[list[Frame]]:
         """Runs of FLAC frames with at least `least` samples per channel, but for the last."""
         batch: list[Frame] = []
         length = 0
-        for frame in read_frames(self._source, self._start, self._info):
+        for frame in read_frames(self._source, at, self._info, position):
             batch.append(frame)
             length += frame.length
             if length >= least:

@@ -1,6 +1,7 @@
 """The alarm log, as CSV, JSON or Audacity labels. docs/logs.md specifies the three formats."""
 
-from declick.files.logs.reading import read_log
+from declick.files.logs.document import Origin
+from declick.files.logs.reading import read_log, read_origin
 from declick.files.logs.writing import LogWriter, Provenance, check_log_path, open_log
 
-__all__ = ["LogWriter", "Provenance", "check_log_path", "open_log", "read_log"]
+__all__ = ["LogWriter", "Origin", "Provenance", "check_log_path", "open_log", "read_log", "read_origin"]

@@ -3,7 +3,7 @@
 import json
 import re
 from collections.abc import Iterator
-from typing import Any
+from typing import Any, NamedTuple
 
 from declick.audio_format import AudioFormat
 from declick.files.logs.rows import LineError, Row, row_from_cells, word
@@ -33,7 +33,25 @@ def json_rows(text: str, form: AudioFormat) -> Iterator[Row]:
         line = alarm.line
         cells = {key: "" if value is None else str(value).strip() for key, value in alarm.items()}
         if any(cells.values()):
-            yield row_from_cells(line, cells, ".", form.channels)
+            yield row_from_cells(line, cells, ".", form)
+
+
+class Origin(NamedTuple):
+    """What a JSON log says of the run that wrote it. Any of it may be missing."""
+
+    settings: dict[str, Any]
+    input_sha256: str = ""
+    output_sha256: str = ""
+
+
+def json_origin(text: str) -> Origin:
+    document = _parsed(text)
+    parts = (
+        document.get(key) if isinstance(document, dict) else None for key in ("settings", "input", "output")
+    )
+    settings, *files = (part if isinstance(part, dict) else {} for part in parts)
+    checksums = (str(file.get("sha256") or "").lower() for file in files)
+    return Origin({key.replace("-", "_"): value for key, value in settings.items()}, *checksums)
 
 
 def _parsed(text: str) -> Any:

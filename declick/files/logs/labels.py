@@ -19,10 +19,14 @@ _LABELS = (
 )
 _CHANNEL = re.compile(r"\bch(?:annel)?[ =:]*(\d{1,3})\b")
 _WORD = re.compile(r"too[-_ ]long|[^\W\d_]+")
+# These count only in a label as declick writes it. In a remark such as "click with a tail" they never did.
+_LATER_WORDS = {"tail", "crack", "dropout", "gouge", "clipped", "noted"}
+_DAMAGE_WORDS = {*ACTIONS, *KINDS, *CHANNELS, "long", "pop", "tick", "crackle", "scratch", "glitch", "fix"}
 _MISSPELT = 0.8  # how like an action a word must be to be taken for a slip of the finger
 
 
-def label_rows(text: str, form: AudioFormat, frames: int | None) -> Iterator[Row]:
+def label_rows(text: str, form: AudioFormat, frames: int | None, strange: list[str]) -> Iterator[Row]:
+    """`strange` is given the texts that name no damage, such as the titles of tracks."""
     title: int | None = None
     begun = False
     for line, content in enumerate(text.split("\n"), 1):
@@ -32,6 +36,9 @@ def label_rows(text: str, form: AudioFormat, frames: int | None) -> Iterator[Row
             continue
         if label := next(filter(None, (layout.fullmatch(content) for layout in _LABELS)), None):
             begun = True
+            words = set(_WORD.findall(_CHANNEL.sub("", (label[3] or "").lower())))
+            if words and not {word.removesuffix("s") for word in words} & _DAMAGE_WORDS:
+                strange.append(label[3])
             yield from _rows(line, label[1], label[2], (label[3] or "").lower(), form, frames)
         elif begun or _holds_a_time(content):
             raise _not_a_label(line, content)
@@ -62,6 +69,12 @@ def _rows(line: int, begin: str, end: str, text: str, form: AudioFormat, frames:
         reach = form.frames(POINT_REACH_MS)
         start, stop = max(0, start - reach), stop + reach if frames is None else min(frames, stop + reach)
     words = [re.sub("[_ ]", "-", word) for word in _WORD.findall(_CHANNEL.sub("", text))]
+    if not (
+        ACTIONS.keys() & words and all(word in ACTIONS or word in KINDS or word in CHANNELS for word in words)
+    ):
+        words = [word for word in words if word not in _LATER_WORDS] + ["other"] * bool(
+            _LATER_WORDS & set(words)
+        )
     if not ACTIONS.keys() & words:
         _refuse_misspelt_action(line, words)
     action = _one_of(line, words, ACTIONS, Action.REPAIRED)
@@ -88,5 +101,5 @@ def _one_of(line: int, words: Sequence[str], known: Mapping[str, int], default: 
 
 def _refuse_misspelt_action(line: int, words: Sequence[str]) -> None:
     for word in words:
-        if near := difflib.get_close_matches(word, ACTIONS, 1, _MISSPELT):
+        if near := difflib.get_close_matches(word, ACTIONS.keys() - _LATER_WORDS, 1, _MISSPELT):
             raise LineError(line, f"the label says {word!r}; did you mean {near[0]!r}?")

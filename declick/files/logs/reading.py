@@ -1,22 +1,24 @@
 """Reads a log as people save it, and refuses rows that cannot be repaired."""
 
+import logging
 from collections.abc import Iterable, Iterator
 from pathlib import Path
 
-from declick.alarms import Action, Alarms, Kind
+from declick.alarms import LONGEST_SPAN_MS, RINGS, Action, Alarms, Kind
 from declick.audio_format import AudioFormat
 from declick.errors import DeclickError
-from declick.files.logs.document import json_rows
+from declick.files.logs.document import Origin, json_origin, json_rows
 from declick.files.logs.labels import label_rows
 from declick.files.logs.rows import LineError, Row
 from declick.files.logs.table import find_header, table_rows
 from declick.text import read_text
 
-LONGEST_SPAN_MS = 200
 _LAST_FRAME = 2**53  # for audio of unknown length
 
+_log = logging.getLogger("declick")
 
-def read_log(path: Path, form: AudioFormat, frames: int | None) -> Alarms:
+
+def read_log(path: Path, form: AudioFormat, frames: int | None, *, warn: bool = True) -> Alarms:
     """The rows of a log for audio of this format and length, in order of start.
 
     The format is told by the content, since a spreadsheet may save a table as .txt.
@@ -27,21 +29,44 @@ def read_log(path: Path, form: AudioFormat, frames: int | None) -> Alarms:
     # Only labels are empty when there is no alarm.
     if not text.strip() and path.suffix.lower() in (".csv", ".json"):
         raise DeclickError(f"{path}: the file is empty")
+    strange: list[str] = []
     try:
-        rows = [each for row in _rows(text, form, frames) for each in _checked(row, form, frames)]
+        rows = [each for row in _rows(text, form, frames, strange) for each in _checked(row, form, frames)]
         _check_lengths(rows, form)
     except LineError as error:
         raise DeclickError(f"{path}: {error}") from None
+    if warn and strange:
+        named = ", ".join(repr(label[:30]) for label in strange[:3]) + ", ..." * (len(strange) > 3)
+        _log.warning(
+            "%s: labels that name no damage are repaired too: %s; delete any that only mark a place",
+            path,
+            named,
+        )
+    if warn and not rows:
+        _log.warning("%s: lists no span, so nothing is repaired", path)
     columns = {name: [getattr(row, name) for row in rows] for name in Row._fields if name != "line"}
     return Alarms.join([Alarms.of(**columns)])
 
 
-def _rows(text: str, form: AudioFormat, frames: int | None) -> Iterator[Row]:
-    if "".join(text[:1000].split()).startswith(("{", "[{", "[]")):
+def read_origin(path: Path) -> Origin:
+    """Only a JSON log has one."""
+    text = read_text(path)
+    try:
+        return json_origin(text) if _is_json(text) else Origin({})
+    except LineError as error:
+        raise DeclickError(f"{path}: {error}") from None
+
+
+def _is_json(text: str) -> bool:
+    return "".join(text[:1000].split()).startswith(("{", "[{", "[]"))
+
+
+def _rows(text: str, form: AudioFormat, frames: int | None, strange: list[str]) -> Iterator[Row]:
+    if _is_json(text):
         return json_rows(text, form)
     if header := find_header(text):
-        return table_rows(text, header, form.channels)
-    return label_rows(text, form, frames)
+        return table_rows(text, header, form)
+    return label_rows(text, form, frames, strange)
 
 
 def _checked(row: Row, form: AudioFormat, frames: int | None) -> list[Row]:
@@ -67,7 +92,7 @@ def _check_lengths(rows: Iterable[Row], form: AudioFormat) -> None:
     gap: Row | None = None
     for row in sorted(wanted, key=lambda row: (row.channel, row.start)):
         whole = row
-        if row.kind != Kind.THUMP:
+        if row.kind not in (*RINGS, Kind.TAIL):
             if gap and gap.channel == row.channel and row.start <= gap.stop:
                 whole = gap._replace(stop=max(gap.stop, row.stop))
             gap = whole

@@ -7,8 +7,10 @@ from decimal import Decimal
 from typing import NamedTuple
 
 from declick.alarms import Action, Code, Kind, Pattern, Stage
+from declick.audio_format import AudioFormat
+from declick.text import seconds_of
 
-NEEDED = ("start", "stop")
+EDGES = {"start": "start-time", "stop": "stop-time"}  # in frames, or else as a time
 MEASURES = ("time", "strength", "confidence")
 COMMENT = re.compile(r"#(?:[\s\d]|$)")  # but not a spreadsheet's #VALUE! or ####
 
@@ -63,7 +65,7 @@ def word(text: str) -> str:
     return "-".join(text.lower().replace("_", " ").strip().strip("'\"").split())
 
 
-def row_from_cells(line: int, cells: Mapping[str, str], mark: str | None, channels: int) -> Row:
+def row_from_cells(line: int, cells: Mapping[str, str], mark: str | None, form: AudioFormat) -> Row:
     """A row of a table or a JSON log. `mark` is the file's decimal mark, if it shows one.
 
     Only the cells that decide the repair must make sense: a spreadsheet turns a strength of 3.5 into a date.
@@ -71,9 +73,9 @@ def row_from_cells(line: int, cells: Mapping[str, str], mark: str | None, channe
     try:
         return Row(
             line,
-            _channel(cells.get("channel", ""), mark, channels),
-            _whole("start", cells.get("start", ""), mark),
-            _whole("stop", cells.get("stop", ""), mark),
+            _channel(cells.get("channel", ""), mark, form.channels),
+            _edge("start", cells, mark, form.rate),
+            _edge("stop", cells, mark, form.rate),
             _code("action", cells, ACTIONS, Action),
             _code("kind", cells, KINDS, Kind),
             _STAGES.get(word(cells.get("stage", "")), Stage.USER),
@@ -114,6 +116,15 @@ def _channel(text: str, mark: str | None, channels: int) -> int | None:
     return CHANNELS[name] if name in CHANNELS else _whole("channel", text, mark)
 
 
+def _edge(column: str, cells: Mapping[str, str], mark: str | None, rate: int) -> int:
+    if cells.get(column) or not (time := cells.get(EDGES[column])):
+        return _whole(column, cells.get(column, ""), mark)
+    try:
+        return round(rate * seconds_of(time.lstrip("'").replace(",", ".")))
+    except ValueError as error:
+        raise ValueError(f"{column}_time {error}") from None
+
+
 def _measure(text: str, default: float) -> float:
     try:
         value = float(text.replace(",", "."))
@@ -141,7 +152,9 @@ def _whole(column: str, text: str, mark: str | None) -> int:
     plain = plain.replace(",", ".")
     if _TOO_LARGE.match(plain):
         raise ValueError(f"{column} {text} is too large for any recording")
-    hint = "" if column == "channel" else "; spans are counted in frames, not seconds"
+    hint = (
+        "" if column == "channel" else f"; {column} counts frames, not seconds; for those, use {column}_time"
+    )
     if not _NUMBER.fullmatch(plain) or (value := Decimal(plain)) != value.to_integral_value():
         raise ValueError(f"{column} {text!r} is not a whole number{hint}")
     if int(value.as_tuple().exponent) > 0:

@@ -6,10 +6,11 @@ import re
 from collections.abc import Iterator
 from typing import NamedTuple
 
+from declick.audio_format import AudioFormat
 from declick.files.logs.rows import (
     COMMENT,
+    EDGES,
     MEASURES,
-    NEEDED,
     LineError,
     Row,
     decimal_mark,
@@ -18,6 +19,7 @@ from declick.files.logs.rows import (
 )
 from declick.files.logs.writing import COLUMNS
 
+_NAMES = (*COLUMNS, *EDGES.values())
 _DELIMITERS = ",;\t|"
 _MAYBE_HEADER = re.compile(r"^.*start.*$", re.IGNORECASE | re.MULTILINE)
 _FRAMES_UNIT = re.compile(r"-?[(\[]?(frame|sample)s?[)\]]?$")
@@ -30,7 +32,7 @@ class Header(NamedTuple):
 
 
 def find_header(text: str) -> Header | None:
-    """The first line that names the columns `start` and `stop`."""
+    """The first line that names a column for the start and one for the stop."""
     for match in _MAYBE_HEADER.finditer(text):
         for delimiter in _DELIMITERS + " ":
             try:
@@ -38,22 +40,23 @@ def find_header(text: str) -> Header | None:
             except csv.Error:
                 continue
             # Between spaces, the words of a title or a label could pass for a header.
-            if set(names) >= set(NEEDED) and (delimiter != " " or set(names) <= {*COLUMNS, ""}):
+            has_edges = all(set(edge) & set(names) for edge in EDGES.items())
+            if has_edges and (delimiter != " " or set(names) <= {*_NAMES, ""}):
                 return Header(text.count("\n", 0, match.start()) + 1, delimiter, names)
     return None
 
 
-def table_rows(text: str, header: Header, channels: int) -> Iterator[Row]:
-    for name in COLUMNS:
+def table_rows(text: str, header: Header, form: AudioFormat) -> Iterator[Row]:
+    for name in _NAMES:
         if header.names.count(name) > 1:
             raise LineError(header.line, f"two columns are named {name}")
-    if "channel" not in header.names and channels > 1:
+    if "channel" not in header.names and form.channels > 1:
         raise LineError(header.line, "there is no column named channel")
     mark = decimal_mark(
-        cells.get(name, "") for _, cells in _records(text, header) for name in NEEDED + MEASURES
+        cells.get(name, "") for _, cells in _records(text, header) for name in (*EDGES, *MEASURES)
     )
     for line, cells in _records(text, header):
-        yield row_from_cells(line, cells, mark, channels)
+        yield row_from_cells(line, cells, mark, form)
 
 
 def _names(cells: list[str]) -> list[str]:
@@ -64,9 +67,9 @@ def _records(text: str, header: Header) -> Iterator[tuple[int, dict[str, str]]]:
     """Each row that is meant as a span, with its line number."""
     for line, values in _lines(text, header.delimiter):
         cells = dict(zip(header.names, values, strict=False))
-        if not any(values) or (header.names[0] in COLUMNS and COMMENT.match(values[0])):
+        if not any(values) or (header.names[0] in _NAMES and COMMENT.match(values[0])):
             continue
-        if not all(cells.get(name, "")[:1].isdigit() for name in NEEDED):
+        if not all((cells.get(name) or cells.get(time, ""))[:1].isdigit() for name, time in EDGES.items()):
             # Above the header this is a title. Spans can stand there too, since sorting moves the header.
             if line <= header.line:
                 continue

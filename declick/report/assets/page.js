@@ -3,26 +3,11 @@
 const ROWS_SHOWN = 15;
 const PLAY_KEYS = { 1: "original", 2: "restored", 3: "removed" };
 
-const byId = (id) => document.getElementById(id);
-const data = JSON.parse(byId("data").textContent);
 const cards = [...document.querySelectorAll(".card")];
 const player = new Player();
 const log = await Log.unpack(data.log);
 let firstShown = 0;
 let unsaved = false;
-
-function clock(seconds, decimals) {
-  const [whole, fraction] = seconds.toFixed(decimals).split(".");
-  const two = (number) => String(Math.floor(number)).padStart(2, "0");
-  const head = whole < 3600 ? Math.floor(whole / 60) : `${Math.floor(whole / 3600)}:${two((whole / 60) % 60)}`;
-  return `${head}:${two(whole % 60)}.${fraction}`;
-}
-
-function element(tag, properties, ...children) {
-  const made = Object.assign(document.createElement(tag), properties);
-  made.append(...children);
-  return made;
-}
 
 // Ticks
 
@@ -66,20 +51,7 @@ function tableRow(number) {
   const time = clock(row.start / data.rate, 3);
   const box = element("input", { type: "checkbox", disabled: row.action === "too-long" });
   box.dataset.rows = number;
-  const text = (content) => element("td", {}, content);
-  const figure = (content) => element("td", { className: "number" }, content);
-  return element(
-    "tr",
-    {},
-    element("th", { scope: "row" }, element("label", {}, box, time)),
-    text(data.channelNames[row.channel]),
-    text(row.kind),
-    figure(`${((1000 * (row.stop - row.start)) / data.rate).toFixed(2)} ms`),
-    figure(row.strength),
-    figure(`${Math.floor(100 * row.confidence)} %`),
-    text(row.stage),
-    text(row.action),
-  );
+  return element("tr", {}, element("th", { scope: "row" }, element("label", {}, box, time)), ...cellsOf(row));
 }
 
 function showRows(first) {
@@ -100,8 +72,7 @@ function goTo(seconds) {
 
 byId("seek").addEventListener("submit", (event) => {
   event.preventDefault();
-  const parts = byId("from").value.replace(",", ".").split(":");
-  showRows(log.firstFrom(data.rate * parts.reduce((total, part) => 60 * total + Number(part), 0)));
+  showRows(log.firstFrom(data.rate * secondsOf(byId("from").value)));
 });
 byId("earlier").addEventListener("click", () => showRows(firstShown - ROWS_SHOWN));
 byId("later").addEventListener("click", () => showRows(firstShown + ROWS_SHOWN));

@@ -1,0 +1,88 @@
+"""`declick review`."""
+
+import os
+import threading
+from functools import partial
+from pathlib import Path
+
+import click
+
+from declick.cli import console, options
+from declick.errors import DeclickError, UsageError
+from declick.settings import Settings
+
+EXAMPLES = """\b
+Examples:
+  declick review side-a.flac
+      opens side-a.declicked.flac, which it makes first if need be; Save writes side-a.final.flac
+  declick review transfers/side-a.flac restored/side-a.flac
+      opens one result of a collection
+"""
+
+
+@click.command("review", short_help="Hear and correct any moment of a result, in a browser.", epilog=EXAMPLES)
+@click.argument("recording", type=options.PATH, metavar="INPUT")
+@click.argument("restored", type=options.PATH, required=False)
+@click.option(
+    "--log", type=options.PATH, metavar="LOG", help="The log of RESTORED, unless it lies beside it."
+)
+@click.option(
+    "--port", type=click.IntRange(0, 65535), default=0, metavar="N", help="By default, any that is free."
+)
+@click.option("--no-browser", is_flag=True, help="Only print the page's address.")
+@options.settings
+@options.jobs
+def command(
+    *,
+    recording: Path,
+    restored: Path | None,
+    log: Path | None,
+    port: int,
+    no_browser: bool,
+    settings: Settings,
+    jobs: int,
+) -> None:
+    """Open a page on INPUT, the original, and RESTORED, and print its address. Ctrl-C ends it.
+
+    Edits are kept beside RESTORED as they are made. Neither file is ever written.
+    """
+    import webbrowser
+
+    from declick.cli import edited_log, single
+    from declick.engine.job import Job
+    from declick.files.audio import open_audio
+    from declick.files.destinations import default_log, default_target, logs_beside
+    from declick.files.identity import identity
+    from declick.files.logs import read_log, read_origin
+    from declick.review.server import serving
+    from declick.review.side import Files, open_side
+
+    if os.path.lexists(recording) and not recording.is_file():
+        raise UsageError(f"{recording}: review takes one file, and not a folder or a pipe")
+    restored = restored or default_target(recording)
+    if restored.exists() and identity(restored) == identity(recording):
+        raise UsageError(f"{restored}: is the original; name the restored file second, or leave it out")
+    log = log or next(iter(logs_beside(restored)), default_log(restored))
+    if listed := log.exists():
+        origin = read_origin(log)
+        settings = options.settings_from(origin.settings, settings, log)
+        with open_audio(recording) as reader:
+            edited_log.check_input(log, origin, reader)
+    elif restored.exists():
+        raise DeclickError(f"{log}: is not there; name the log of {restored} with --log")
+    if not restored.exists():
+        spans = partial(read_log, log) if listed else None
+        job = Job(
+            source=recording, target=restored, settings=settings, log=None if listed else log, spans=spans
+        )
+        single.run(job, report=None, also_read=[log] * listed, jobs=jobs, force=False, quiet=False)
+
+    with (
+        open_side(Files(recording, restored, log), settings, jobs) as side,
+        serving(side, port) as (address, server),
+    ):
+        click.echo(address)
+        console.say("declick: the page is open at that address until Ctrl-C")
+        if not no_browser:  # a browser in the terminal would keep the server from starting
+            threading.Thread(target=webbrowser.open, args=[address], daemon=True).start()
+        server.serve_forever()

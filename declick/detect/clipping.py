@@ -1,0 +1,62 @@
+"""Finds peaks that were cut flat, at whatever level, in each channel and polarity by itself."""
+
+import numpy as np
+
+from declick.alarms import Action, Alarms, Kind, Stage
+from declick.audio_format import AudioFormat
+from declick.runtime.arrays import Floats
+from declick.runtime.compiled import kernel
+
+_SLACK_STEPS = 1.6  # of 16-bit audio to each side: a change of level after the clipping adds dither
+_LEAST_STEPS = 100  # times the slack; a lower level is that of rounding
+_LEAST_FLAT = 3  # samples that stand still between two others at the level
+_PILED = 4.0  # times as many samples lie at the level as in a band below it that is `_BAND` times as wide
+_BAND = 4
+_MOST_BEYOND = 0.2  # as many as at the level: clicks that came later
+_MOST_SHARE = 0.3  # of the samples, in one polarity; more is a square wave
+
+
+def find_clipping(audio: Floats, form: AudioFormat) -> Alarms:
+    """A `noted` row for each run of samples at a clipping level in `audio`, channels by frames."""
+    slack, tables = _SLACK_STEPS * max(form.step, 2.0**-15), []
+    for channel, samples in enumerate(audio):
+        flat = _flat_values(samples, slack)
+        for sign in (1, -1):
+            if level := _level(sign * samples, np.sort(sign * flat[sign * flat > 0]), slack):
+                edges = np.flatnonzero(
+                    np.diff(np.abs(sign * samples - level) <= slack, prepend=False, append=False)
+                )
+                tables.append(Alarms.of(channel, edges[::2], edges[1::2]))
+    return Alarms.join(tables).replace(kind=Kind.CLIPPED, stage=Stage.INPUT_CHECK, action=Action.NOTED)
+
+
+def _level(samples: Floats, flat: Floats, slack: float) -> float:
+    """The level at which `samples` pile up, or 0. `flat` holds the sorted values where they stand still."""
+    if len(flat) < _LEAST_FLAT:
+        return 0.0
+    counts = np.searchsorted(flat, flat + 2 * slack, "right") - np.arange(len(flat))
+    first = np.argmax(counts * flat)
+    level = float(np.median(flat[first : first + counts[first]]))
+    bounds = (level - (2 * _BAND + 1) * slack, level - slack, level + slack)
+    under, at, beyond = -np.diff([np.count_nonzero(samples > bound) for bound in bounds], append=0)
+    piled = counts[first] >= _LEAST_FLAT and at > _PILED * under and beyond < _MOST_BEYOND * at
+    return level if piled and at < _MOST_SHARE * len(samples) else 0.0
+
+
+@kernel
+def _flat_values(samples: Floats, slack: float) -> Floats:
+    """The samples above the RMS that equal both their neighbours."""
+    values, count, power = np.empty(len(samples)), 0, 0.0
+    for t in range(len(samples)):
+        power += samples[t] ** 2 / len(samples)
+    least = max(np.sqrt(power), _LEAST_STEPS * slack)
+    for t in range(1, len(samples) - 1):
+        value = samples[t]
+        if (
+            abs(value) > least
+            and abs(value - samples[t - 1]) <= slack
+            and abs(value - samples[t + 1]) <= slack
+        ):
+            values[count] = value
+            count += 1
+    return values[:count]

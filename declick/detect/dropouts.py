@@ -1,0 +1,78 @@
+"""Finds the zeros or the held value that a sound card leaves when its buffer runs empty."""
+
+import numpy as np
+
+from declick.alarms import Alarms, Kind, Stage
+from declick.audio_format import AudioFormat
+from declick.runtime.arrays import Floats, Ints
+from declick.runtime.compiled import kernel
+
+_SHORTEST_MS, _LEAST_FRAMES = 0.15, 5
+_LONGEST_MS = 50  # a longer silence is a pause
+_NEAR_MS, _FAR_MS = 0.7, 12  # beside a run
+_CHANCE = 1e-9  # of so long a run in music that stands still as often as that around it
+_LEAST_SLOPE = 2  # steps of the format a frame, near a run; gentler music stands still by itself
+_FADED = 0.15  # of the level further off: the music was fading into a rest
+_UNLIKE = 8.0  # times the other side's level: a note ends or begins
+_PEAK = 0.98  # of the most extreme sample around: a flat peak is clipping, or a square wave
+
+
+def find_dropouts(audio: Floats, form: AudioFormat) -> Alarms:
+    """In `audio`, channels by frames: runs of one value, which lively music meets on both sides."""
+    rows = []
+    for channel, samples in enumerate(audio):
+        runs = flat_runs(samples, max(form.frames(_SHORTEST_MS), _LEAST_FRAMES), form.frames(_LONGEST_MS))
+        for start, stop in runs[
+            _interrupt(samples, runs, form.frames(_NEAR_MS) + 4, form.frames(_FAR_MS), form.step)
+        ]:
+            # A held value's first sample is still the music.
+            rows.append((channel, start + (samples[start] != 0), stop))
+    return Alarms.of(*np.reshape(rows, (-1, 3)).T, kind=Kind.DROPOUT, stage=Stage.INPUT_CHECK)
+
+
+@kernel
+def flat_runs(samples: Floats, shortest: int, longest: int) -> Ints:
+    """The start and the stop of each run of equal samples that has such a length."""
+    runs, count, start = np.empty((len(samples) // shortest + 1, 2), np.int64), 0, 0
+    for t in range(1, len(samples) + 1):
+        if t == len(samples) or samples[t] != samples[start]:
+            if shortest <= t - start <= longest:
+                runs[count, 0], runs[count, 1] = start, t
+                count += 1
+            start = t
+    return runs[:count]
+
+
+@kernel
+def _interrupt(samples: Floats, runs: Ints, near: int, far: int, step: float) -> Ints:
+    """Which of `runs` are dropouts."""
+    found, count = np.empty(len(runs), np.int64), 0
+    for number in range(len(runs)):
+        start, stop = runs[number, 0], runs[number, 1]
+        if start < near or stop + near > len(samples):
+            continue
+        first, value = max(start - far, 0), samples[start]
+        slopes = _slope(samples[start - near : start]), _slope(samples[stop : stop + near])
+        before, after = _slope(samples[first:start]), _slope(samples[stop : stop + far])
+        lively = (
+            min(slopes) > _LEAST_SLOPE * step and slopes[0] > _FADED * before and slopes[1] > _FADED * after
+        )
+        still, above, below = 0, 0.0, 0.0
+        for t in range(first + 1, min(stop + far, len(samples))):
+            if not start <= t < stop:
+                still += samples[t] == samples[t - 1] and abs(t - (start if t < start else stop)) < 4 * near
+                above, below = max(above, samples[t]), min(below, samples[t])
+        likely = ((still + 1) / (8 * near)) ** min(stop - start - 1, 12) > _CHANCE
+        peak = value >= _PEAK * above or value <= _PEAK * below
+        if lively and max(slopes) < _UNLIKE * min(slopes) and not likely and not (peak and value != 0):
+            found[count] = number
+            count += 1
+    return found[:count]
+
+
+@kernel
+def _slope(samples: Floats) -> float:
+    total = 0.0
+    for t in range(1, len(samples)):
+        total += abs(samples[t] - samples[t - 1])
+    return total / (len(samples) - 1)

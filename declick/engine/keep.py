@@ -1,0 +1,86 @@
+"""Carries the repairs of an earlier result over, and computes only the rows that are new or changed.
+
+Audio is channels by frames.
+"""
+
+import numpy as np
+
+from declick.alarms import RINGS, Action, Alarms, Kind, Stage
+from declick.audio_format import AudioFormat
+from declick.engine.pairs import Result
+from declick.engine.pipeline import repair_chunk
+from declick.runtime.arrays import Bools, Floats
+from declick.settings import Settings
+
+_SUBTRACTED = (*RINGS, Kind.TAIL)  # they are smooth, and other rows may lie within them
+_SLACK = 1, 16  # frames, and a part of its length, by which a repair may have stopped short of its row's end
+
+
+def revise_chunk(
+    audio: Floats,
+    restored: Floats,
+    rows: Alarms,
+    earlier: Alarms | None,
+    form: AudioFormat,
+    settings: Settings,
+) -> Result:
+    """`restored` was made of `audio` by the `earlier` rows. Without those, its samples tell of them."""
+    rows = with_tails_following(rows.clipped(0, audio.shape[1]))
+    changed, wanted = restored != audio, rows.repaired
+    gone = Alarms.join(
+        [rows[rows.action == Action.REJECTED], Alarms() if earlier is None else earlier.repaired]
+    )
+    gone = gone.clipped(0, audio.shape[1])
+    gone = gone[~_among(gone, wanted) & ~np.isin(gone.kind, _SUBTRACTED)]
+    same = (
+        _fills(wanted, changed)
+        if earlier is None
+        else _among(wanted, earlier.repaired.clipped(0, audio.shape[1]))
+    )
+    # A repair that is part of a larger change would leave a step if it were kept alone.
+    unexplained = np.pad(changed & ~Alarms.join([wanted[same], gone]).mask(*audio.shape), ((0, 0), (1, 1)))
+    same &= ~(unexplained[wanted.channel, wanted.start] | unexplained[wanted.channel, wanted.stop + 1])
+
+    kept = wanted[same]
+    base = np.where(kept.mask(*audio.shape), restored, audio)
+    for row in gone[gone.overlapping(kept.of_kind(*_SUBTRACTED)) >= 0]:
+        ends = np.array([max(row.start - 1, 0), min(row.stop, audio.shape[1] - 1)])
+        under = np.interp(
+            np.arange(row.start, row.stop), ends, audio[row.channel, ends] - base[row.channel, ends]
+        )
+        base[row.channel, row.start : row.stop] = form.quantise(
+            audio[row.channel, row.start : row.stop] - under
+        )
+    revised, computed = repair_chunk(base, wanted[~same], form, settings)
+    return revised, Alarms.join([kept, computed, rows[rows.action != Action.REPAIRED]])
+
+
+def with_tails_following(rows: Alarms) -> Alarms:
+    """`rows`, in which a tail is rejected unless the click that it begins in is repaired."""
+    headless = rows.replace(stop=rows.start + 1).overlapping(rows.repaired.of_kind(Kind.CLICK)) < 0
+    orphan = headless & (rows.kind == Kind.TAIL) & (rows.action == Action.REPAIRED) & (rows.start > 0)
+    return rows.replace(action=np.where(orphan, Action.REJECTED, rows.action))
+
+
+def _among(rows: Alarms, others: Alarms) -> Bools:
+    def keys(table: Alarms) -> list[tuple[int, ...]]:
+        return list(
+            zip(
+                *(each.tolist() for each in (table.channel, table.start, table.stop, table.kind)), strict=True
+            )
+        )
+
+    known = set(keys(others))
+    return np.array([key in known for key in keys(rows)], np.bool_)
+
+
+def _fills(rows: Alarms, changed: Bools) -> Bools:
+    """Whether the samples were changed from each row's start to its end."""
+    before = np.pad(np.cumsum(changed, axis=1), ((0, 0), (1, 0)))
+    lengths, smooth = rows.stop - rows.start, np.isin(rows.kind, _SUBTRACTED)
+    reach = np.minimum(np.where(smooth, lengths // 2, _SLACK[0] + lengths // _SLACK[1]), lengths - 1) + 1
+    at_start = before[rows.channel, rows.start + reach] > before[rows.channel, rows.start]
+    at_end = before[rows.channel, rows.stop] > before[rows.channel, rows.stop - reach]
+    # A new row may also lie within a kept tail, where every sample is changed.
+    within = (rows.overlapping(rows[smooth]) >= 0) & (rows.stage == Stage.USER)
+    return np.asarray(at_start & (at_end | smooth) & (smooth | ~within))

@@ -1,0 +1,43 @@
+// What the report and the review share.
+
+const byId = (id) => document.getElementById(id);
+const data = JSON.parse(byId("data").textContent);
+
+function fromBase64(text) {
+  const characters = atob(text);
+  const bytes = new Uint8Array(characters.length);
+  for (let at = 0; at < bytes.length; at++) bytes[at] = characters.charCodeAt(at);
+  return bytes;
+}
+
+function clock(seconds, decimals) {
+  const [whole, fraction] = seconds.toFixed(decimals).split(".");
+  const two = (number) => String(Math.floor(number)).padStart(2, "0");
+  const head = whole < 3600 ? Math.floor(whole / 60) : `${Math.floor(whole / 3600)}:${two((whole / 60) % 60)}`;
+  return `${head}:${two(whole % 60)}${decimals ? "." + fraction : ""}`;
+}
+
+function element(tag, properties, ...children) {
+  const made = Object.assign(document.createElement(tag), properties);
+  made.append(...children);
+  return made;
+}
+
+function secondsOf(text) {
+  return text.replace(",", ".").split(":").reduce((total, part) => 60 * total + Number(part), 0);
+}
+
+// The cells of a row of the log, after its time.
+function cellsOf(row) {
+  const text = (content) => element("td", {}, content);
+  const figure = (content) => element("td", { className: "number" }, content);
+  return [
+    text(data.channelNames[row.channel]),
+    text(row.kind),
+    figure(`${((1000 * (row.stop - row.start)) / data.rate).toFixed(2)} ms`),
+    figure(Number(row.strength).toFixed(1)),
+    figure(`${Math.floor(100 * row.confidence)} %`),
+    text(row.stage),
+    text(row.action),
+  ];
+}

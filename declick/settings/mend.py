@@ -1,0 +1,16 @@
+"""Settings of the stages for damage that is no plain click."""
+
+from dataclasses import dataclass
+
+from declick.settings.section import Section, switch
+
+
+@dataclass(frozen=True, kw_only=True)
+class MendSettings(Section):
+    prefix = "mend."
+
+    tails: bool = switch(True, "learn the playback chain from the clicks, and remove their tails")
+    cracks: bool = switch(True, "subtract a thump that returns with the disc's turn, however short its burst")
+    dropouts: bool = switch(True, "fill short runs of zeros or of a held value")
+    gouges: bool = switch(False, "replace noise of up to 200 ms, which is otherwise logged as too-long")
+    clipping: bool = switch(False, "rebuild peaks that were cut flat, as --declip does")
