@@ -10,7 +10,9 @@ import numpy as np
 import pytest
 import soundfile
 from click.testing import CliRunner
+from playwright.sync_api import sync_playwright
 
+from benchmarks.screenshot import OFFLINE_FLAGS
 from declick.cli.group import declick as group
 
 ROOT = Path(__file__).resolve().parents[1]
@@ -58,6 +60,12 @@ def declick_process(declick_argv):
 def tool():
     """`tool("sox")` is the program's path; the test is skipped where it is not installed."""
     return lambda name: shutil.which(name) or pytest.skip(f"{name} is not installed")
+
+
+@pytest.fixture(scope="module")
+def browser(tool):
+    with sync_playwright() as playwright:
+        yield playwright.chromium.launch(executable_path=tool("chromium"), args=OFFLINE_FLAGS)
 
 
 @pytest.fixture(scope="session")

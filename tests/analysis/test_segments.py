@@ -3,6 +3,7 @@ import tracemalloc
 import numpy as np
 import pytest
 import soundfile as sf
+from scipy.signal import lfilter
 
 from declick.analysis.segments import find_changes
 from declick.audio_format import AudioFormat
@@ -25,6 +26,16 @@ def times(audio, rate, **options):
 @pytest.mark.parametrize(("rate", "level"), [(8000, 1), (44100, 1), (44100, 0.001), (96000, 1)])
 def test_each_new_note_is_found_once_at_any_rate_and_level(rate, level):
     assert times(level * melody(rate), rate) == pytest.approx([0.5, 1, 1.5, 2], abs=0.025)
+
+
+@pytest.mark.parametrize("rate", [22050, 44100, 96000])
+@pytest.mark.parametrize("poles", [([1, -1.6, 0.8], [1, 0.9, 0.5]), ([1], [1, 0.9, 0.5])])
+def test_a_change_of_hiss_or_brightness_is_found(rate, poles):
+    noise = np.random.default_rng(0).normal(0, 0.01, (2, rate, 1))
+    audio = np.concatenate(
+        [lfilter([1], each, part, axis=0) for each, part in zip(poles, noise, strict=True)]
+    )
+    assert times(audio * [1, 1], rate) == pytest.approx([1], abs=0.03)
 
 
 def test_a_long_scale_finds_long_passages():

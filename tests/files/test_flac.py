@@ -174,3 +174,12 @@ def test_a_file_that_does_not_state_its_length_is_measured(tmp_path):
     (tmp_path / "a.flac").write_bytes(UNKNOWN)
     with open_audio(tmp_path / "a.flac") as reader:
         assert reader.frames == len(AUDIO)
+
+
+def test_a_passage_of_a_long_file_is_reached_without_reading_what_precedes_it(tmp_path):
+    audio = made.noise(400_000)
+    data = bytearray(made.flac(audio))
+    data[20_000:20_100] = bytes(100)
+    (tmp_path / "a.flac").write_bytes(data)
+    for start in np.random.default_rng(0).integers(60_000, len(audio), 8):
+        assert_array_equal(read(tmp_path / "a.flac", start), audio[start:])

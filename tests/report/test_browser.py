@@ -7,9 +7,7 @@ from pathlib import Path
 import numpy as np
 import pytest
 import soundfile
-from playwright.sync_api import expect, sync_playwright
-
-from benchmarks.screenshot import OFFLINE_FLAGS
+from playwright.sync_api import expect
 
 RATE = 44_100
 NAME = "<img src=x onerror=alert(1)> $side & 'é' #1%.flac"
@@ -23,12 +21,6 @@ KEEP_WHAT_IS_PLAYED = """
         start.call(this);
     };
 """
-
-
-@pytest.fixture(scope="module")
-def browser(tool):
-    with sync_playwright() as playwright:
-        yield playwright.chromium.launch(executable_path=tool("chromium"), args=OFFLINE_FLAGS)
 
 
 @pytest.fixture

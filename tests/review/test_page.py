@@ -1,0 +1,152 @@
+"""The review in real Chromium, served by the real command."""
+
+import csv
+import re
+from pathlib import Path
+
+import numpy as np
+import pytest
+import soundfile
+from playwright.sync_api import expect
+
+from benchmarks.review import reviewing
+
+RATE = 44_100
+PATIENT = {"timeout": 200_000}  # the first repair may have to compile
+KEEP_WHAT_IS_PLAYED = """
+    window.played = [];
+    window.gains = [];
+    const { start, connect } = AudioBufferSourceNode.prototype;
+    AudioBufferSourceNode.prototype.start = function (time) {
+        played.push({ time, seconds: this.buffer.duration, samples: [...this.buffer.getChannelData(0)] });
+        start.call(this, time);
+    };
+    AudioBufferSourceNode.prototype.connect = function (gain) {
+        if (gains.length < 2) gains.push(gain);
+        connect.call(this, gain);
+    };
+"""
+
+
+@pytest.fixture
+def page(browser):
+    """A page that must end with no error and no dialog, having asked only the review for anything."""
+    page = browser.new_page(viewport={"width": 1330, "height": 900})
+    trouble, requests = [], []
+    page.on("console", lambda message: message.type == "error" and trouble.append(message.text))
+    page.on("pageerror", trouble.append)
+    page.on("dialog", trouble.append)
+    page.on("request", lambda request: requests.append(request.url))
+    page.add_init_script(KEEP_WHAT_IS_PLAYED)
+    yield page
+    page.close()
+    assert not trouble
+    assert all(url.startswith(("data:", "http://127.0.0.1:")) for url in requests)
+
+
+def says(page, text):
+    expect(page.get_by_role("status")).to_contain_text(text, **PATIENT)
+
+
+def press(page, *keys):
+    for key in keys:
+        page.keyboard.press(key)
+
+
+def go_to(page, time):
+    press(page, "g")
+    page.keyboard.type(time)
+    press(page, "Enter")
+
+
+def once(page, expression):
+    for _ in range(600):
+        if value := page.evaluate(expression):
+            return value
+        page.wait_for_timeout(50)
+    pytest.fail(f"{expression} never came true")
+
+
+def drag_at_the_middle(page, pixels):
+    box = page.locator("#lanes").bounding_box()
+    x, y = box["x"] + box["width"] / 2 - 7, box["y"] + 80
+    page.mouse.move(x - pixels, y), page.mouse.down(), page.mouse.move(x + pixels, y), page.mouse.up()
+
+
+def test_one_repair_rejected_and_one_added_are_all_that_changes(side, page):
+    original = side().read_bytes()
+    given, first = (soundfile.read(name)[0] for name in ("side.flac", "side.declicked.flac"))
+    with reviewing("side.flac") as (address, _):
+        page.goto(address), says(page, "Ready")
+        go_to(page, "0:11.5"), press(page, "Space")
+        played = once(page, "played.length >= 4 && played.slice(0, 4)")
+        for part, audio in zip(played, (given, first), strict=False):
+            assert np.array_equal(part["samples"][200:], audio[round(11.5 * RATE) :, 0][200:RATE])
+        press(page, "3")
+        once(page, "gains[0].gain.value > 0.99 && gains[1].gain.value < -0.99")
+        press(page, "2", "Space", "j")
+        expect(page.locator("[aria-current=true] th")).to_have_text("0:12.000")
+        press(page, "x"), says(page, "Rejected")
+
+        go_to(page, "31"), drag_at_the_middle(page, 25)
+        page.evaluate("played = []"), press(page, "r"), says(page, "Repaired")
+        heard = once(page, "played.length >= 2 && played.slice(0, 2)")
+        assert max(heard[0]["samples"]) > 0.4 > 0.12 > max(heard[1]["samples"])
+        page.reload(), says(page, "Ready")
+        press(page, "s"), says(page, "Saved side.final.flac")
+        page.goto("about:blank")
+
+    final = soundfile.read("side.final.flac")[0]
+    seconds = np.flatnonzero((final != first).any(axis=1)) / RATE
+    assert set(seconds.round(2)) == {12, 31}
+    assert final[12 * RATE, 0] == given[12 * RATE, 0] and abs(final[31 * RATE, 0]) < 0.01
+    rows = list(csv.DictReader(Path("side.final.alarms.csv").read_text().splitlines()))
+    assert [row["start"] for row in rows if row["action"] == "rejected"] == [str(12 * RATE)]
+    assert Path("side.flac").read_bytes() == original
+
+
+def test_filters_bulk_edits_undo_and_a_rerun_outlast_a_crash_and_names_stay_text(side, page):
+    name, title = "<img src=x onerror=alert(1)> $a & 'é' #1%.flac", "</script><script>alert(2)</script>"
+    changed = page.locator("#figures dd").last
+    with reviewing(side(name, title)) as (address, server):
+        page.goto(address), says(page, "Ready")
+        assert page.locator("h1").inner_text() == name and title in page.locator(".tags").inner_text()
+        (
+            page.get_by_role("button", name="Confidence").click(),
+            page.get_by_role("button", name="Confidence").click(),
+        )
+        expect(page.locator("#rows th").first).to_have_text("0:44.000")
+        page.get_by_label("Greatest confidence").fill("11")
+        page.get_by_role("button", name="Reject all 5").click()
+        expect(changed).to_have_text("5")
+        press(page, "z"), expect(changed).to_have_text("0")
+        press(page, "y"), expect(changed).to_have_text("5")
+        page.get_by_label("Greatest confidence").fill("")
+        page.get_by_label("Action", exact=True).select_option("doubtful")
+        page.get_by_role("button", name="Accept all 1").click(), says(page, "Accepted")
+
+        go_to(page, "31"), drag_at_the_middle(page, 300)
+        press(page, "r"), says(page, "At most 200 ms")
+        press(page, "l")
+        parts = once(page, "played.length >= 6 && played.map(({ time, seconds }) => [time, seconds])")[::2]
+        assert np.diff([time for time, _ in parts]).min() == pytest.approx(
+            min(length for _, length in parts), abs=1e-6
+        )
+        (
+            press(page, "l"),
+            page.get_by_role("button", name="Re-run selection").click(),
+            says(page, "Re-run at 2"),
+        )
+        count = changed.inner_text()
+        assert int(count) > 6
+        page.goto("about:blank"), server.kill()
+    with reviewing(name) as (address, _):
+        page.emulate_media(color_scheme="dark"), page.goto(address), says(page, "Ready")
+        expect(changed).to_have_text(count)
+        assert (
+            int(re.search(r"\d+", page.evaluate("getComputedStyle(document.body).backgroundColor"))[0]) < 128
+        )
+        press(page, "z"), expect(changed).to_have_text("6")
+        with page.expect_response(re.compile(r"view.start=0&stop=24&")):
+            press(page, *["+"] * 14)
+        page.goto("about:blank")
