@@ -10,6 +10,7 @@ from scipy import fft, signal
 from benchmarks.debian import RATE
 from declick.alarms import Alarms, Kind
 from declick.audio_format import AudioFormat
+from declick.models.turns import TURNS_S
 from training import clicks, transfer
 from training.chance import gain, log_uniform, pick
 from training.music import FRAMES, Music
@@ -267,7 +268,7 @@ def disc(
     truth = transfer.played(
         music.passage(excerpt, min(round(seconds * RATE), FRAMES), rng), rate, rng, mono=mono
     )
-    frames, turn = truth.shape[1], round(pick(rng, transfer.TURNS_S) * rng.uniform(0.96, 1.04) * rate)
+    frames, turn = truth.shape[1], round(pick(rng, TURNS_S) * rng.uniform(0.96, 1.04) * rate)
     if rng.random() < (0.4 if condition == "clean" else 0.85):
         truth += transfer.surface(frames, rate, turn, rng, mono=mono)
     events, rings = [], []

@@ -7,7 +7,6 @@ from scipy import signal
 from benchmarks.debian import RATE
 from training.chance import gain, log_uniform, pick
 
-TURNS_S = (1.8, 4 / 3, 60 / 78)
 SLOWEST = 0.8  # the music is played at between this speed and its inverse
 
 

@@ -38,7 +38,7 @@ def _repair_pair(audio: Floats, rows: Alarms, form: AudioFormat, settings: Setti
             music = stages.repair_listed(calmed, clicks, settings)
         chunk = chunk.holding(chunk.inside(music))
     if len(peaks := rows.of_kind(Kind.CLIPPED).merged()):
-        music = rebuilt(chunk.continued().audio, peaks, form, settings.repair, chunk.floor)
+        music = rebuilt(chunk.continued().audio, peaks, chunk.floor)
         chunk = chunk.holding(chunk.inside(music))
     return chunk.recorded, Alarms()
 

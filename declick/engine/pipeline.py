@@ -56,10 +56,10 @@ def _restore_pair(audio: Floats, form: AudioFormat, settings: Settings) -> Resul
     chunk = Chunk.of(audio, form).continued()
     bursts = stages.bursts(chunk, settings)
     clicks = stages.find_clicks(chunk, bursts, settings)
-    scratches, tails = stages.scratches(chunk, clicks), Alarms()
+    scratches, tails = stages.scratches(chunk, clicks, settings), Alarms()
     if len(scratches):
         # A thump's onset passes for a dull pop, so the clicks are judged afresh without it.
-        chunk = stages.without_thumps(chunk, scratches)
+        chunk = stages.without_thumps(chunk, scratches.repaired)
         clicks = stages.find_clicks(chunk, bursts, settings.updated({"thump.enabled": False}))
     if settings.mend.tails:
         chunk, clicks, tails = stages.without_tails(chunk, clicks)

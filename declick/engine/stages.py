@@ -5,6 +5,8 @@ Each is a function of a chunk and the settings, and its tables count the chunk's
 
 from dataclasses import replace
 
+import numpy as np
+
 from declick.alarms import Action, Alarms, Kind
 from declick.detect.bidirectional import find_alarms
 from declick.detect.bursts import find_bursts
@@ -24,6 +26,7 @@ from declick.repair.splash import find_splash
 from declick.runtime.arrays import Floats, Singles
 from declick.settings import Settings
 from declick.tails.find import find_tails
+from declick.thumps.cracks import sure_rings
 from declick.thumps.find import scratch_rows
 from declick.thumps.subtract import subtract_thumps
 
@@ -62,10 +65,12 @@ def find_clicks(chunk: Chunk, long: Alarms, settings: Settings) -> Verdicts:
     return verdicts._replace(rows=rows[too_long | (rows.overlapping(rows[too_long]) < 0)])
 
 
-def scratches(chunk: Chunk, clicks: Verdicts) -> Alarms:
-    """A thump row for each ring of the tone arm, and a click row for the burst that set it off."""
-    return chunk.from_recording(
-        scratch_rows(chunk.recorded, chunk.to_recording(clicks.scratches), chunk.form)
+def scratches(chunk: Chunk, clicks: Verdicts, settings: Settings) -> Alarms:
+    """A row for each ring of the tone arm, and a click row for the burst that set it off."""
+    ringing = sure_rings(chunk.to_recording(clicks.bursts), chunk.form.rate)
+    rows = chunk.from_recording(scratch_rows(chunk.recorded, ringing, chunk.form))
+    return rows.replace(
+        action=np.where((rows.kind == Kind.CRACK) & (not settings.mend.cracks), Action.NOTED, rows.action)
     )
 
 
@@ -78,8 +83,9 @@ def without_tails(chunk: Chunk, clicks: Verdicts) -> tuple[Chunk, Verdicts, Alar
     found = find_tails(chunk.audio, clicks.music, clicks.rows.repaired, chunk.form.rate, chunk.floor)
     if found is None:
         return chunk, clicks, Alarms()
-    kept = clicks.rows[clicks.rows.replace(channel=0).overlapping(found.replaced) < 0]
-    clicks = clicks._replace(rows=Alarms.join([kept, found.rows.of_kind(Kind.CLICK)]), music=found.music)
+    clicks = clicks._replace(
+        rows=Alarms.join([clicks.rows, found.rows.of_kind(Kind.CLICK)]), music=found.music
+    )
     return replace(chunk, audio=chunk.audio - found.tails), clicks, found.rows.of_kind(Kind.TAIL)
 
 

@@ -5,13 +5,11 @@ import numpy as np
 from declick.alarms import Alarms, ranges
 from declick.models.inputs import each
 from declick.models.network import product
+from declick.models.turns import IN_STEP_S, is_a_turn
 from declick.runtime.arrays import Floats, Ints, Singles
 
 _COMPARED = 96  # events, the largest
-_TURNS_S = np.array([60 / 78, 60 / 45, 1.8])
-_OFF_SPEED = 0.05  # as a share of a turn
 _BEAT_S = (0.04, 0.72)  # sooner than any turn, later than any pitch
-_IN_STEP_S = 0.006  # between the gaps to an earlier and a later return
 _LAGS = ("beat", "turn", "any")
 # At 44.1 kHz: the frames from an event's peak, and the step over which their slope is taken.
 _HEAD, _BODY, _BASS = (np.arange(-16, 48), 1), (np.arange(48, 560, 4), 4), (np.arange(100, 3700, 50), 50)
@@ -37,11 +35,10 @@ def repeats(audio: Floats, events: Alarms, damage: Floats, rate: float) -> Float
     )
     size, gaps = np.exp(-np.abs(sizes[top] - sizes[top, None])), (peaks - peaks[:, None]) / rate
     apart = np.abs(gaps)
-    at_turn = (np.abs(apart[:, :, None] / _TURNS_S - 1) < _OFF_SPEED).any(axis=2)
-    lags = ((apart > _BEAT_S[0]) & (apart < _BEAT_S[1]), at_turn, apart > _BEAT_S[0])
+    lags = ((apart > _BEAT_S[0]) & (apart < _BEAT_S[1]), is_a_turn(apart), apart > _BEAT_S[0])
     found = [(alike * lag).max(axis=1) for alike in (head, body, bass, size) for lag in lags]
-    mirrored = np.searchsorted(peaks, 2 * peaks[:, None] - peaks - _IN_STEP_S * rate).clip(max=len(peaks) - 1)
-    even = np.abs(np.take_along_axis(gaps, mirrored, 1) + gaps) <= _IN_STEP_S
+    mirrored = np.searchsorted(peaks, 2 * peaks[:, None] - peaks - IN_STEP_S * rate).clip(max=len(peaks) - 1)
+    even = np.abs(np.take_along_axis(gaps, mirrored, 1) + gaps) <= IN_STEP_S
     for alike in (head, size):
         both = np.minimum(alike, np.take_along_axis(alike, mirrored, 1)) * even
         found += [(both * lag).max(axis=1) for lag in lags[:2]]

@@ -20,7 +20,7 @@ _MOST_REMEMBERED = 300  # events
 class Verdicts(NamedTuple):
     rows: Alarms  # those to repair or to log
     music: Floats  # a first, rough repair
-    scratches: Alarms  # the bursts that set the tone arm ringing
+    bursts: Alarms  # those tested for a ring of the tone arm, with the confidence that one follows
 
 
 @dataclass(frozen=True)
@@ -63,7 +63,7 @@ def decide(hearing: Hearing, events: Events | None, memory: Memory | None = None
     return Verdicts(
         Alarms.join([rows]),
         events.subtracted(hearing.audio, np.flatnonzero(passed)),
-        bursts[(bursts.stop > bursts.start) & (odds.thump > 0)],
+        bursts[bursts.stop > bursts.start],
     )
 
 

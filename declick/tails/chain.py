@@ -86,8 +86,8 @@ def _filter(rows: Roots, zero: complex, pole: complex) -> None:
             state = pole * row[t] - zero * given
 
 
-def best_chain(evidence: Callable[[Chain], float], start: Chain | None = None) -> tuple[Chain, float]:
-    """The most probable chain and its log odds, by a search from `start` or from the best usual one."""
+def best_chain(evidence: Callable[[Chain], float], start: Chain | None = None) -> Chain:
+    """The most probable chain, by a search from `start` or from the best usual one."""
 
     def odds(chain: Chain) -> float:
         if chain.second_corner > _MOST_RESONANT * chain.corner:
@@ -112,4 +112,4 @@ def best_chain(evidence: Callable[[Chain], float], start: Chain | None = None) -
                 best, chain, moves = score, tried, moves + 1
             if moves:
                 break
-    return chain, best
+    return chain

@@ -1,34 +1,61 @@
 """Learns the playback chain from a chunk's largest clicks, and draws each click's tail with it."""
 
-import os
 from typing import NamedTuple
 
 import numpy as np
 
 from declick.alarms import Alarms, Kind, Pattern
 from declick.runtime.arrays import Floats, Ints
-from declick.tails.chain import best_chain
+from declick.tails.chain import Chain, best_chain
 from declick.tails.knocks import LEAD, Sightings, window_size, windows
 
-E = lambda k, v: float(os.environ.get(k, v))
 _MOST_PER_SECOND = 12  # clicks, the largest; the tails of the rest are too faint to matter
 _TEACHERS = 16  # clicks from which the chain is learned
-_EARLY_S = E("EA", 0.0003)  # by which a knock may begin before its click grows steep
+_EARLY_S = 0.0003  # by which a knock may begin before its click grows steep
+_EDGE_S = 0.0001  # by which a click may outlast its span with no tail at all
 _STEEP = 0.05  # of the largest squared slope
 _GAP_S = 0.0002  # spans nearer than this are one click
-_LEAST_ODDS = E("LO", 12.0)  # in logarithms, for a chain against none
-_SLACK = E("SL", 5.0)  # log likelihood by which a repair with many more unknowns fits better by chance
+_LEAST_ODDS = 0.4  # the mean log odds of the teachers' tails, with the large ones tamed, for a chain to count
+_SLACK = 0.5  # log odds by which the music may speak against one click's tail
 _FAINT = 0.02  # of a tail's height
-_ROUNDS = int(E("RO", 2))
 
 
 class Tails(NamedTuple):
     """Audio is channels by frames."""
 
     rows: Alarms  # for each click that the chain explains, a click row for its knock and a tail row
-    replaced: Alarms  # the spans that those clicks had, as if all in channel 0
     tails: Floats  # each sets in gradually during its knock
     music: Floats  # a first guess, with each of these clicks taken out whole
+
+
+class _Clicks(NamedTuple):
+    """Each in a window of its own, in which all frames are counted."""
+
+    firsts: Ints  # the frames of the audio at which the windows begin
+    start: Ints
+    stop: Ints
+    limit: Ints  # by which its tail must end
+    directions: Floats  # clicks by channels
+    estimates: Floats  # clicks by channels by frames: the judge's, which know no tail
+
+    @property
+    def along(self) -> Floats:
+        """Each estimate in its direction. What lies across that stays as the judge has it."""
+        return np.asarray(np.einsum("nct,nc->nt", self.estimates, self.directions))
+
+    def seen(self, music: Floats, rate: float, floor: float) -> Sightings:
+        return Sightings.of(music, self.along, self.directions, self.firsts, rate, floor)
+
+
+class _Drawn(NamedTuple):
+    """Clicks as a chain explains them, in their windows."""
+
+    whole: Floats  # clicks by channels by frames
+    tails: Floats
+    start: Ints  # of the knock
+    stop: Ints
+    end: Ints  # of the tail
+    odds: Floats  # in logarithms, against the same span with no tail
 
 
 def find_tails(
@@ -39,55 +66,68 @@ def find_tails(
     If the tails are `listed`, each click is known to have one, and how far it reaches.
     """
     size, removed = window_size(rate), audio - music
+    clicks = clicks[clicks.stop - clicks.start < size // 8]
     if not len(clicks) or audio.shape[1] < size:
         return None
-    heads, lead = _by_size(clicks, removed, rate), round(LEAD * size)
+    heads = _by_size(clicks, removed, rate)
     if listed is None:
         heads = heads[: round(_MOST_PER_SECOND * (audio.shape[1] / rate + 1))]
-    starts = np.array([_onset(removed[:, head.start : head.stop]) for head in heads]) + heads.start
-    starts -= round(_EARLY_S * rate)
-    at = starts[:, None] - lead + np.arange(size)
-    own = (
-        windows(removed, starts - lead, size)
-        * ((at >= heads.start[:, None]) & (at < heads.stop[:, None]))[:, None]
+    teachers = _in_windows(heads[:_TEACHERS], removed, listed, rate)
+    seen = teachers.seen(music, rate, floor)
+    chain = best_chain(seen.merits())
+    if listed is None and np.arcsinh(_drawn(teachers, seen, chain).odds).mean() < _LEAST_ODDS:
+        return None
+    every = _in_windows(heads, removed, listed, rate)
+    drawn, at = _drawn(every, every.seen(music, rate, floor), chain), every.firsts[:, None] + np.arange(size)
+    taken = (drawn.odds > -_SLACK) | (listed is not None)
+    click, channel = np.nonzero(every.directions * taken[:, None])
+    start, stop, end = (every.firsts + np.array([drawn.start, drawn.stop, drawn.end]))[:, click]
+    rows = heads[click].replace(channel=channel, start=start, stop=stop)
+    return Tails(
+        Alarms.join([rows, rows.replace(stop=np.maximum(end, stop), kind=Kind.TAIL, pattern=Pattern.NONE)]),
+        _laid(drawn.tails[taken], at[taken], audio.shape),
+        music + _laid((every.estimates - drawn.whole)[taken], at[taken], audio.shape),
     )
-    directions = _directions(own)
 
-    limits = np.full(len(heads), size)
+
+def _in_windows(heads: Alarms, removed: Floats, listed: Alarms | None, rate: float) -> _Clicks:
+    size = window_size(rate)
+    lead, frames = round(LEAD * size), np.arange(size)
+    onsets = np.array([_onset(removed[:, head.start : head.stop]) for head in heads]) + heads.start
+    firsts = onsets - round(_EARLY_S * rate) - lead
+    start, stop, limit = (
+        (heads.start - firsts).clip(0),
+        (heads.stop - firsts).clip(0, size),
+        np.full(len(heads), size),
+    )
     if listed is not None:
         first_frames = listed.replace(channel=0, stop=listed.start + 1)
-        limits = (listed.stop[heads.overlapping(first_frames)] - at[:, 0]).clip(lead + 2, size)
+        limit = (listed.stop[heads.overlapping(first_frames)] - firsts).clip(lead + 2, size)
+    inside = (frames >= start[:, None]) & (frames < stop[:, None])
+    estimates = windows(removed, firsts, size) * inside[:, None]
+    return _Clicks(firsts, start, stop, limit, _directions(estimates), estimates)
 
-    chain, guess, now, better = None, music, own, np.zeros(len(heads), np.bool_)
-    for _ in range(_ROUNDS):
-        seen = Sightings.of(guess, now, own, directions, starts, rate, floor)
-        chain, odds = best_chain(seen.only(np.arange(min(len(heads), _TEACHERS))).merits(), chain)
-        knocks, _, gained = seen.knocks(chain)
-        better = (gained > seen.to_beat - _SLACK) | (listed is not None)
-        if E("V", 0):
-            print(
-                np.round(chain),
-                round(odds),
-                better.mean().round(2),
-                len(heads),
-                np.round(gained - seen.to_beat)[:10],
-            )
-        if (odds < _LEAST_ODDS and listed is None) or not better.any():
-            return None
-        played, stops = _faded(
-            chain.played(np.pad(knocks, ((0, 0), (lead, size - lead - knocks.shape[1]))), rate), lead, limits
-        )
-        now = np.where(better[:, None, None], directions[:, :, None] * played[:, None], own)
-        guess = music + _laid(own - now, at, audio.shape)
 
-    first, last = (knocks != 0).argmax(axis=1), knocks.shape[1] - (knocks != 0)[:, ::-1].argmax(axis=1)
-    spans = heads.replace(start=starts + first, stop=starts + last)
-    rising = np.clip((at - spans.start[:, None] + 1) / (last - first + 1)[:, None], 0, 1)
-    click, channel = np.nonzero(directions * better[:, None])
-    rows = spans[click].replace(channel=channel)
-    ends = np.maximum(starts - lead + stops, spans.stop)[click]
-    rows = Alarms.join([rows, rows.replace(stop=ends, kind=Kind.TAIL, pattern=Pattern.NONE)])
-    return Tails(rows, heads[better], _laid((now * rising[:, None])[better], at[better], audio.shape), guess)
+def _drawn(clicks: _Clicks, seen: Sightings, chain: Chain) -> _Drawn:
+    """A chain would also fit if it only coloured the clicks. So with or without it the head is free."""
+    size, knocks = clicks.estimates.shape[2], seen.knocks(chain)[0]
+    lead, width = round(LEAD * size), knocks.shape[1]
+    played = chain.played(np.pad(knocks, ((0, 0), (lead, size - lead - width))), seen.rate)
+    played, end = _faded(played, lead, clicks.limit)
+    start, stop = lead + (knocks != 0).argmax(axis=1), lead + width - (knocks != 0)[:, ::-1].argmax(axis=1)
+    room = round(_EDGE_S * seen.rate)
+    head = (
+        (np.minimum(start, clicks.start) - room).clip(0),
+        (np.maximum(stop, clicks.stop) + room).clip(0, size),
+    )
+    along, directions = clicks.along, clicks.directions[:, :, None]
+    (whole, gained), (_, without) = seen.mended(played, *head), seen.mended(along, *head)
+    rising = np.clip((np.arange(size) - start[:, None] + 1) / (stop - start + 1)[:, None], 0, 1)
+    return _Drawn(
+        clicks.estimates + directions * (whole - along)[:, None],
+        directions * (played * rising)[:, None],
+        *(start, stop, end, gained - without),
+    )
 
 
 def _by_size(clicks: Alarms, removed: Floats, rate: float) -> Alarms:

@@ -12,8 +12,8 @@ import numpy as np
 from scipy import fft
 
 from declick.models.toeplitz import schur, search_through, solve
-from declick.models.vectors import copy, dot, loudest
-from declick.runtime.arrays import Floats, Ints
+from declick.models.vectors import add_scaled, copy, dot, loudest
+from declick.runtime.arrays import Floats, Ints, Singles
 from declick.runtime.compiled import kernel
 from declick.tails.chain import Chain, Spectra
 
@@ -41,44 +41,38 @@ class Sightings(NamedTuple):
 
     matched: Spectra
     precision: Floats
-    to_beat: Floats  # for each click, the log likelihood that its rival gains
     rate: float
 
     @classmethod
     def of(
-        cls,
-        music: Floats,
-        clicks: Floats,
-        rivals: Floats,
-        directions: Floats,
-        starts: Ints,
-        rate: float,
-        floor: float,
+        cls, music: Floats, clicks: Floats, directions: Floats, firsts: Ints, rate: float, floor: float
     ) -> "Sightings":
-        """`music` is the audio less all estimates, and `clicks` holds each one's own in its window.
-
-        `rivals` holds the estimates that take no chain into account.
-        """
-        size = clicks.shape[2]
-        lead, ramp = round(LEAD * size), np.minimum(np.arange(size), np.arange(size)[::-1]) * 4 / size
-        taper = (np.sin(np.pi / 2 * ramp.clip(0, 1)) ** 2).astype(np.float32)
+        """`music` is the audio less all estimates. `clicks` holds those, each from its frame in `firsts`."""
+        size = clicks.shape[1]
+        lead, taper = round(LEAD * size), _taper(size)
         around = [
-            fft.rfft(windows(music, starts - lead + shift, size).astype(np.float32) * taper)
+            fft.rfft(windows(music, firsts + shift, size).astype(np.float32) * taper)
             for shift in (0, -size // 2, size // 2)
         ]
         weights = _weights(around, directions, float(np.sum(taper**2)), floor)
-        own = fft.rfft(clicks.astype(np.float32) * taper)
-        matched, precision = (
-            np.sum(weights * (around[0] + own), axis=1),
-            np.einsum("ncf,nc->nf", weights, directions),
+        precision = np.einsum("ncf,nc->nf", weights, directions)
+        matched = np.sum(weights * around[0], axis=1) + precision * fft.rfft(
+            clicks.astype(np.float32) * taper
         )
-        along = fft.rfft(np.einsum("nct,nc->nt", rivals, directions).astype(np.float32) * taper)
-        to_beat = np.sum(2 * (along.conj() * matched).real - precision * np.abs(along) ** 2, axis=1) / size
         turned = matched * np.exp(2j * np.pi * lead * fft.rfftfreq(size))
-        return cls(turned.astype(np.complex64), precision.astype(np.float32), to_beat, rate)
+        return cls(turned.astype(np.complex64), precision.astype(np.float32), rate)
 
-    def only(self, rows: Ints) -> "Sightings":
-        return Sightings(self.matched[rows], self.precision[rows], self.to_beat[rows], self.rate)
+    def mended(self, shapes: Floats, first: Ints, stop: Ints) -> tuple[Floats, Floats]:
+        """Each of `shapes` with its best values from `first` to `stop`, and the log likelihood that it gains.
+
+        The frames count in the windows.
+        """
+        size, out, gained = shapes.shape[1], shapes.copy(), np.empty(len(shapes))
+        lead, precision = round(LEAD * size), self.precision.astype(float)
+        matched = np.roll(fft.irfft(self.matched.astype(complex)), lead, axis=1)
+        left = matched - fft.irfft(precision * fft.rfft(shapes * _taper(size)))
+        _mend(left, fft.irfft(precision), first, stop, out, gained)
+        return out, gained + np.sum(shapes * _taper(size) * (matched + left), axis=1) / 2
 
     def merits(self) -> Callable[[Chain], float]:
         """Gives a chain's log Bayes factor against none, in which no one click may decide."""
@@ -87,16 +81,21 @@ class Sightings(NamedTuple):
             _ONE_VOICE * float(np.arcsinh((self.knocks(chain)[1] - plain) / _ONE_VOICE).sum())
         )
 
-    def knocks(self, chain: Chain | None) -> tuple[Floats, Floats, Floats]:
-        """Each click's knock under a chain, its log Bayes factor, and the log likelihood that it gains."""
+    def knocks(self, chain: Chain | None) -> tuple[Floats, Floats]:
+        """Each click's knock under a chain, and its log Bayes factor."""
         longest = max(round(_LONGEST_S * self.rate), 8)
         response = chain.response(self.precision.shape[1], self.rate) if chain else np.ones(1, np.complex64)
         matched = fft.irfft(self.matched * response.conj())[:, :longest].astype(float)
         bands = fft.dct(self.precision * np.abs(response) ** 2, 1)[:, :longest].astype(float)
         bands /= 2 * (self.precision.shape[1] - 1)
-        knocks, (evidence, gained) = np.zeros_like(matched), np.zeros((2, len(matched)))
-        _fit(matched, bands, knocks, evidence, gained)
-        return knocks, evidence, gained
+        knocks, evidence = np.zeros_like(matched), np.zeros(len(matched))
+        _fit(matched, bands, knocks, evidence)
+        return knocks, evidence
+
+
+def _taper(size: int) -> Singles:
+    ramp = np.minimum(np.arange(size), np.arange(size)[::-1]) * 4 / size
+    return np.asarray(np.sin(np.pi / 2 * ramp.clip(0, 1)) ** 2, np.float32)
 
 
 def _weights(spectra: list[Spectra], directions: Floats, energy: float, floor: float) -> Floats:
@@ -121,7 +120,7 @@ def _weights(spectra: list[Spectra], directions: Floats, energy: float, floor: f
 
 
 @kernel
-def _fit(matched: Floats, bands: Floats, knocks: Floats, evidence: Floats, gained: Floats) -> None:
+def _fit(matched: Floats, bands: Floats, knocks: Floats, evidence: Floats) -> None:
     """Each knock is white, at the level of its last estimate."""
     size = matched.shape[1]
     band, (reflections, pivots, costs) = np.empty(size), np.empty((3, size))
@@ -138,5 +137,17 @@ def _fit(matched: Floats, bands: Floats, knocks: Floats, evidence: Floats, gaine
             knocks[row] = 0.0
             knock = knocks[row, start:stop]
             solve(reflections, pivots, matched[row, start:stop], knock)
-            gained[row] = (dot(knock, matched[row, start:]) + dot(knock, knock) / variance) / 2
             variance = dot(knock, knock) / len(knock) + 1e-30
+
+
+@kernel
+def _mend(left: Floats, bands: Floats, first: Ints, stop: Ints, shapes: Floats, gained: Floats) -> None:
+    """`left` is the matched filter's output with `shapes` taken out. A change is white, and of their size."""
+    for row in range(len(left)):
+        own, size = shapes[row, first[row] : stop[row]], stop[row] - first[row]
+        band, (reflections, pivots, change) = bands[row, :size].copy(), np.empty((3, size))
+        band[0] = band[0] * (1 + 1e-11) + 1 / (dot(own, own) + 1e-30)
+        schur(band, reflections, pivots)
+        solve(reflections, pivots, left[row, first[row] : stop[row]], change)
+        gained[row] = dot(change, left[row, first[row] :]) / 2
+        add_scaled(own, 1.0, change)

@@ -11,13 +11,16 @@ _SHARED = 0.2  # the other channel rings too if its ring has this share of the s
 
 
 def scratch_rows(audio: Floats, bursts: Alarms, form: AudioFormat) -> Alarms:
-    """For each of `bursts`, a click row and a thump row in each of one or two channels that rings."""
+    """For each of `bursts`, a click row and a row of its own kind in each channel that rings."""
     bursts = bursts.clipped(0, audio.shape[1]).replace(
         stage=Stage.SCRATCH, pattern=Pattern.NONE, action=Action.REPAIRED
     )
     tables, rings = [], fit_rings(audio, [(row.start, row.stop) for row in bursts], form)
     for number, ring in enumerate(rings):
         ringing = np.flatnonzero(ring.sizes > _SHARED * ring.sizes.max())
-        clicks = bursts[np.full(len(ringing), number)].replace(channel=ringing)
-        tables += [clicks, clicks.replace(stop=clicks.start + form.frames(ring.duration_ms), kind=Kind.THUMP)]
+        rows = bursts[np.full(len(ringing), number)].replace(channel=ringing)
+        tables += [
+            rows.replace(kind=Kind.CLICK),
+            rows.replace(stop=rows.start + form.frames(ring.duration_ms)),
+        ]
     return Alarms.join(tables).clipped(0, audio.shape[1])

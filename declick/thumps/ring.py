@@ -53,7 +53,6 @@ _ONSET = 4  # steps in which that peak lies, if the burst is no longer
 _ALIKE = 0.97  # how far the channels are held to one shape
 _TEMPER = 0.15  # music is not Gaussian, so the evidence overstates the case for the best prior
 _ROUNDS = 3
-_NOTE_DELAY, _SPECTRUM = 10, 512  # steps: before the music under a ring is measured, and of its transform
 
 _TAIL = slice(_BEFORE - _REACH, _BEFORE + _LONGEST + _REACH)
 
@@ -64,9 +63,6 @@ class Ring:
 
     shape: Floats  # channels by `_FINE` points a step
     evidence: float
-    # The music's energy in the ring's own band, just before it and under it, against the ring's.
-    music_before: float = 0.0
-    music_under: float = 0.0
 
     @property
     def sizes(self) -> Floats:
@@ -164,8 +160,7 @@ def _refit(scratch: _Scratch, trusted: Floats, ring: Ring | None) -> Ring:
     covariance = _ALIKE * moments / np.trace(moments) * (heights @ heights) + (1 - _ALIKE) * np.diag(
         heights**2
     )
-    ring = _posterior(scratch, taps, whole / _surprise(taps @ music.T), covariance, rough=False)
-    return _with_music(ring, low)
+    return _posterior(scratch, taps, whole / _surprise(taps @ music.T), covariance, rough=False)
 
 
 def _lagged(low: Floats) -> Floats:
@@ -216,18 +211,6 @@ def _posterior(
     shares = np.exp(_TEMPER * (evidence - evidence.max()))
     amounts = (amounts * shares[:, None] / shares.sum()).reshape(len(priors), channels, -1)
     return Ring(mixing @ (amounts @ shapes[: len(priors)]).sum(axis=0), float(evidence.max()))
-
-
-def _with_music(ring: Ring, low: Floats) -> Ring:
-    own = ring.at(_STEPS)
-    powers = np.abs(np.fft.rfft(own[:, _BEFORE + _ONSET :], _SPECTRUM)) ** 2
-    band, taper = (powers / (powers.max() or 1)) ** 2, np.hanning(_RINGING - _NOTE_DELAY)
-    parts = (low - own)[:, _BEFORE - len(taper) : _BEFORE], (low - own)[:, _BEFORE + _NOTE_DELAY :]
-    before, under = (
-        np.sum(band * np.abs(np.fft.rfft(taper * part[:, : len(taper)], _SPECTRUM)) ** 2) for part in parts
-    )
-    scale = np.mean(taper**2) * np.sum(band * powers) or 1
-    return replace(ring, music_before=before / scale, music_under=under / scale)
 
 
 def _low_pass(steps: Floats) -> Floats:
