@@ -128,9 +128,9 @@ def family(
     return shapes / np.abs(shapes).max(axis=1, keepdims=True)
 
 
-def burst(shapes: np.ndarray, rate: int, rng: Generator) -> np.ndarray:
-    """What a scratch or a crack begins with: clicks on top of each other for up to a few milliseconds."""
-    length, total = round(log_uniform(rng, 2e-4, 5e-3) * rate), np.zeros(shapes.shape[1])
+def burst(shapes: np.ndarray, seconds: float, rate: int, rng: Generator) -> np.ndarray:
+    """What a scratch or a crack begins with: clicks on top of each other for `seconds`."""
+    length, total = round(seconds * rate), np.zeros(shapes.shape[1])
     for at in np.append(0, rng.integers(0, length + 1, rng.integers(3, 16))):
         total[at:] += (
             pick(rng, shapes)[: len(total) - at] * rng.normal() * np.exp(-rng.uniform(0, 2) * at / length)

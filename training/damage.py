@@ -5,7 +5,7 @@ from dataclasses import dataclass
 
 import numpy as np
 from numpy.random import Generator
-from scipy import fft, signal
+from scipy import fft, ndimage, signal
 
 from benchmarks.debian import RATE
 from declick.alarms import Alarms, Kind
@@ -29,6 +29,8 @@ _SPECTRUM_MS = 11.6
 _FAINTEST = 3.5  # standard deviations at the output of a filter matched to a click; a fainter one gets no row
 _TAIL_HZ = 400  # a row covers a click as far as it lasts above this frequency,
 _ROW_LEVELS = (0.02, 0.3)  # down to a share of its peak that is the lower the more it stands out
+_ONSET_STEPS = 25  # milliseconds
+_RUN_IN_S = 0.06  # at each end of the music, cut off with what the filters make of the end
 _MOST_PER_SECOND = 400  # clicks; the fainter rest is grain, and counts as hiss
 
 
@@ -97,6 +99,17 @@ def _awkward(at: np.ndarray, truth: np.ndarray, rate: int, rng: Generator) -> np
     return at
 
 
+def _on_bass_notes(at: np.ndarray, truth: np.ndarray, rate: int, rng: Generator) -> np.ndarray:
+    """`at`, with the first ones moved to where a kick drum or a bass note begins, which is no thump."""
+    step = rate // 1000
+    energy = np.cumsum(ndimage.uniform_filter1d(truth[0], 4 * step)[::step] ** 2)
+    within = energy[_ONSET_STEPS:] - energy[:-_ONSET_STEPS]
+    rise = within[_ONSET_STEPS:] - 4 * within[:-_ONSET_STEPS]
+    onsets = signal.find_peaks(rise, 0, distance=4 * _ONSET_STEPS)[0]
+    onsets = onsets[np.argsort(-rise[onsets])][: min(pick(rng, (1, 2, 8)), len(at))] + _ONSET_STEPS
+    return np.append((onsets + rng.uniform(-1, 3, len(onsets))) * step, at[len(onsets) :])
+
+
 def _turns(frames: int, turn: int, rng: Generator) -> np.ndarray:
     at = np.arange(rng.integers(min(turn, frames)), frames, turn)
     return at + rng.normal(0, turn * pick(rng, (1e-4, 1e-3)), len(at))
@@ -121,6 +134,9 @@ def _crackle(
     else:
         highest = gain(rng, -4 if condition == "nearly clean" else -12, 22)
         heights = highest * 10 ** (-rng.uniform(10, 38) / 20 * rng.random(len(at)) ** pick(rng, (1, 1, 0.5)))
+    if rng.random() < 0.2:
+        heights = np.sort(heights)[::-1]
+        at = _on_bass_notes(at, truth, rate, rng)
     if condition != "nearly clean" and rng.random() < 0.3:
         returning = _turns(frames, turn, rng)
         at = np.append(at, returning)
@@ -154,29 +170,26 @@ def _crackle(
     return [_Events(shapes, which, at, walls), _Events(shapes, other, at[unlike > 0], across)]
 
 
-def _scratches(frames: int, rate: int, turn: int, rng: Generator, *, mono: bool) -> tuple[_Events, _Events]:
-    """Bursts, and the rings that they set off, if any."""
-    at = (
-        _turns(frames, turn, rng)
-        if rng.random() < 0.6
-        else rng.uniform(0, frames, 1 + rng.poisson(frames / rate))
-    )
-    at, family, lead = (
-        at.astype(int).clip(0, frames - 1),
-        clicks.family(rng, rate, 12),
-        round(clicks.LEAD_MS * rate / 1000),
-    )
-    shapes = np.array([clicks.burst(family, rate, rng) for _ in at])
+def _scratches(
+    truth: np.ndarray, rate: int, turn: int, rng: Generator, *, mono: bool
+) -> tuple[_Events, _Events]:
+    """Bursts, and the rings that they set off, if any. A short one rings only if a crack or huge."""
+    frames, crack, rings_on = truth.shape[1], rng.random() < 0.45, rng.random() < 0.75
+    at = _turns(frames, turn, rng) if crack else rng.uniform(0, frames, 1 + rng.poisson(frames / rate))
+    if not rings_on and not crack:
+        at = _on_bass_notes(at, truth, rate, rng)
+    at, family = at.astype(int).clip(0, frames - 1), clicks.family(rng, rate, 12)
+    lead, height = round(clicks.LEAD_MS * rate / 1000), gain(rng, 6, 26)
+    shortest = 1e-4 if crack or height > 12 or not rings_on else 1e-3
+    shapes = np.array([clicks.burst(family, log_uniform(rng, shortest, 5e-3), rate, rng) for _ in at])
     heights = (
-        gain(rng, 6, 23)
-        * rng.uniform(0.6, 1, (len(at), 1))
-        * rng.choice([-1, 1], (len(at), 1)) ** rng.integers(2)
+        height * rng.uniform(0.6, 1, (len(at), 1)) * rng.choice([-1, 1], (len(at), 1)) ** rng.integers(2)
     )
     walls = np.array(
         [1, rng.uniform(0.6, 1)] if mono or rng.random() < 0.4 else _directions(1, rng, mono=mono)[0]
     )
-    size = log_uniform(rng, 0.15, 0.9) * (rng.random() < 0.8)
-    rings = np.array([clicks.ring(rate, rng) for _ in range(pick(rng, (1, 1, 3)))])
+    size = log_uniform(rng, 0.15, 0.9) * rings_on
+    rings = np.array([clicks.ring(rate, rng) for _ in range(pick(rng, (1, 1, 3) if crack else (1, 3, 6)))])
     return (
         _Events(shapes, np.arange(len(at)), at - lead, heights * walls, Kind.THUMP if size else Kind.CLICK),
         _Events(
@@ -265,15 +278,15 @@ def disc(
     condition = condition or pick(rng, list(CONDITIONS), list(CONDITIONS.values()))
     rate = 96000 if rng.random() < high else pick(rng, (44100, 48000, 32000, 22050, 11025), (76, 13, 2, 7, 2))
     mono = rng.random() < (0.6 if rate > 50_000 else 0.25)
-    truth = transfer.played(
-        music.passage(excerpt, min(round(seconds * RATE), FRAMES), rng), rate, rng, mono=mono
-    )
+    passage = music.passage(excerpt, min(round((seconds + 2 * _RUN_IN_S) * RATE), FRAMES), rng)
+    run_in = round(_RUN_IN_S * rate)
+    truth = transfer.played(passage, rate, rng, mono=mono)[:, run_in:-run_in]
     frames, turn = truth.shape[1], round(pick(rng, TURNS_S) * rng.uniform(0.96, 1.04) * rate)
     if rng.random() < (0.4 if condition == "clean" else 0.85):
         truth += transfer.surface(frames, rate, turn, rng, mono=mono)
     events, rings = [], []
     if condition == "scratched":
-        bursts, ringing = _scratches(frames, rate, turn, rng, mono=mono)
+        bursts, ringing = _scratches(truth, rate, turn, rng, mono=mono)
         events, rings = [bursts], [ringing]
     events += _gouges(frames, rate, rng) if condition == "gouged" else []
     families = {
@@ -303,7 +316,8 @@ def disc(
         taps = signal.firwin(
             127, rng.uniform(0.3, 0.5) if rate > 50_000 else rng.uniform(0.45, 0.9), window=("kaiser", 9)
         )
-        parts = signal.oaconvolve(parts, taps[None, None], "same", axes=2)
+        parts = np.pad(parts, ((0, 0), (0, 0), (len(taps) // 2,) * 2), "reflect", reflect_type="odd")
+        parts = signal.oaconvolve(parts, taps[None, None], "valid", axes=2)
     parts *= min(gain(rng, -36, -14), 0.98 / np.abs(parts.sum(axis=0)).max())
     scale = parts[1].std() / (damage[: parts.shape[1]].std() + 1e-30)
     form = AudioFormat(rate, parts.shape[1], 24 if rate > 50_000 or rng.random() < 0.2 else 16)

@@ -26,7 +26,7 @@ _CONDITIONS = {
     "clicks": 20,
     "worn": 14,
     "dusty": 16,
-    "scratched": 12,
+    "scratched": 15,
     "gouged": 2,
 }
 _QUICK = {"detector.direction": "forward", "judge.coarse_looks": False}
@@ -43,9 +43,9 @@ _RATE, _DECAY, _NOISE = 2e-3, 0.3, 0.25
 _ALONE = 0.04  # the chance that the neighbours are withheld, as they are without the automatic threshold
 # What a wrong decision costs. In a clean recording a wrong repair is the only flaw there is. Elsewhere the
 # cost grows with the change in the error, against the energy of a second of the disc's clicks.
-_ON_CLEAN, _FAINT, _DEAREST_MISS, _DEAREST_HARM = 15.0, 0.1, 5.0, 15.0
+_ON_CLEAN, _FAINT, _DEAREST_MISS, _DEAREST_HARM = 22.0, 0.1, 6.0, 15.0
 _LOUD, _SURE = 1.0, 0.7
-_THUMP, _THUMP_HARM = 2.0, 8.0
+_THUMP, _THUMP_HARM = 2.0, 10.0
 
 
 @dataclass(frozen=True)

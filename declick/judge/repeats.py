@@ -5,11 +5,10 @@ import numpy as np
 from declick.alarms import Alarms, ranges
 from declick.models.inputs import each
 from declick.models.network import product
-from declick.models.turns import IN_STEP_S, is_a_turn
+from declick.models.turns import BEAT_S, IN_STEP_S, is_a_turn
 from declick.runtime.arrays import Floats, Ints, Singles
 
 _COMPARED = 96  # events, the largest
-_BEAT_S = (0.04, 0.72)  # sooner than any turn, later than any pitch
 _LAGS = ("beat", "turn", "any")
 # At 44.1 kHz: the frames from an event's peak, and the step over which their slope is taken.
 _HEAD, _BODY, _BASS = (np.arange(-16, 48), 1), (np.arange(48, 560, 4), 4), (np.arange(100, 3700, 50), 50)
@@ -35,7 +34,7 @@ def repeats(audio: Floats, events: Alarms, damage: Floats, rate: float) -> Float
     )
     size, gaps = np.exp(-np.abs(sizes[top] - sizes[top, None])), (peaks - peaks[:, None]) / rate
     apart = np.abs(gaps)
-    lags = ((apart > _BEAT_S[0]) & (apart < _BEAT_S[1]), is_a_turn(apart), apart > _BEAT_S[0])
+    lags = ((apart > BEAT_S[0]) & (apart < BEAT_S[1]), is_a_turn(apart), apart > BEAT_S[0])
     found = [(alike * lag).max(axis=1) for alike in (head, body, bass, size) for lag in lags]
     mirrored = np.searchsorted(peaks, 2 * peaks[:, None] - peaks - IN_STEP_S * rate).clip(max=len(peaks) - 1)
     even = np.abs(np.take_along_axis(gaps, mirrored, 1) + gaps) <= IN_STEP_S

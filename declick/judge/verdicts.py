@@ -63,7 +63,7 @@ def decide(hearing: Hearing, events: Events | None, memory: Memory | None = None
     return Verdicts(
         Alarms.join([rows]),
         events.subtracted(hearing.audio, np.flatnonzero(passed)),
-        bursts[bursts.stop > bursts.start],
+        bursts[(bursts.stop > bursts.start) & passed],
     )
 
 

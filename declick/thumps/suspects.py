@@ -4,13 +4,15 @@ import numpy as np
 
 from declick.alarms import Alarms, Stage
 from declick.audio_format import AudioFormat
+from declick.models.inputs import each
 from declick.runtime.arrays import Floats
 from declick.settings.thump import ThumpSettings
+from declick.thumps import echoes
 from declick.thumps.ratio import ring_ratios
 from declick.thumps.ring import fit_rings
 
 NAMES = tuple(
-    f"ring.{name}" for name in ("tested", "ratio", "evidence", "size", "duration", "burst", "height")
+    each("ring", ("tested", "ratio", "evidence", "size", "duration", "burst", "height", *echoes.NAMES))
 )
 _GAP_MS, _LONGEST_MS = 2.0, 12.0  # within a burst, and of it
 _FAINTEST = 0.1  # of a burst's height: a lower event is no part of it
@@ -62,7 +64,15 @@ def suspects(
             logs = np.log(
                 [size + 0.01, ring.duration_ms / 50 + 0.01, length, heights[row] / (overall + 1e-9)]
             )
-            table[row] = 1, np.sqrt(np.clip(ratio, 0, 9)), np.arcsinh(max(ring.evidence, -30) / 5), *logs
+            table[row, : -len(echoes.NAMES)] = (
+                1,
+                np.sqrt(np.clip(ratio, 0, 9)),
+                np.arcsinh(max(ring.evidence, -30) / 5),
+                *logs,
+            )
+        table[tested, -len(echoes.NAMES) :] = echoes.echoes(
+            declicked, events.channel[tested], begin[tested], form.rate
+        )
     return events.replace(start=begin, stop=np.where(table[:, 0], end, begin)), table
 
 
