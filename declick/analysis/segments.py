@@ -25,8 +25,8 @@ _WHOLE_RATE, _WHOLE_ORDER = 32_000, 6  # a second model hears only hiss and brig
 _REGULARISATION = 0.1
 _FALSE_ALARMS = 1e-9  # per sample
 # Music is never strictly stationary, so a change must also matter: the old model has to add this share to
-# the prediction error.
-_ADDED_ERROR = 0.25
+# the prediction error. A low order is less moved by the notes.
+_ADDED_ERROR = {_ORDER: 0.25, _WHOLE_ORDER: 0.125}
 _HOP = 2**15
 
 
@@ -82,7 +82,7 @@ def _strengths(
     test = FixedReference(
         QrRls(order, shortest=memory, longest=memory, regularisation=_REGULARISATION), memory
     )
-    threshold = threshold_for(order, _FALSE_ALARMS) + _ADDED_ERROR * memory / sensitivity
+    threshold = threshold_for(order, _FALSE_ALARMS) + _ADDED_ERROR[order] * memory / sensitivity
     levelled = _levelled(_decimated(mono, step), form.frames(_LEVELLING_MS / 2) // step, form.step**2)
     for values in _overlapping(map(test.update, levelled), _HOP * spacing // step, 0):
         yield values[:: spacing // step] / threshold

@@ -22,8 +22,8 @@ def find_bursts(audio: Floats, form: AudioFormat, longest_ms: float) -> Alarms:
     A burst that stops at once, as no note does, has the confidence 1. Only such a one is logged as too long.
     """
     cell, rows = form.frames(_CELL_MS), []
-    for channel, samples in enumerate(audio):
-        power = _treble_power(samples, cell) + form.noise_floor
+    powers = [_treble_power(samples, cell) + form.noise_floor for samples in audio]
+    for channel, power in enumerate(powers):
         if len(power) <= 2 * _CALM_CELLS:
             continue
         calm = np.convolve(power, np.full(_CALM_CELLS, 1 / _CALM_CELLS), "valid")
@@ -43,9 +43,23 @@ def find_bursts(audio: Floats, form: AudioFormat, longest_ms: float) -> Alarms:
                 strength = np.sqrt(power[first:last].mean() / level)
                 rows.append((channel, first * cell, last * cell, strength, gated, Action.TOO_LONG * too_long))
     channels, start, stop, strength, sure, action = np.array(rows).reshape(-1, 6).T
-    return Alarms.of(
+    bursts = Alarms.of(
         channels, start, stop, strength=strength, confidence=sure, action=action, stage=Stage.BURST
     )
+    return _with_twins(bursts, powers, cell)
+
+
+def _with_twins(bursts: Alarms, powers: list[Floats], cell: int) -> Alarms:
+    """A gouge in one channel of a pair needs less evidence in the other."""
+    gouges = bursts[bursts.action == Action.TOO_LONG]
+    twins = gouges.replace(channel=gouges.channel ^ 1)
+    twins = twins[(twins.channel < len(powers)) & (twins.overlapping(gouges) < 0)]
+    stands_out = np.zeros(len(twins), np.bool_)
+    for number, twin in enumerate(twins):
+        power, first, last = powers[twin.channel], twin.start // cell, twin.stop // cell
+        sides = power[first - _CALM_CELLS : first], power[last : last + _CALM_CELLS]
+        stands_out[number] = np.median(power[first:last]) > np.sqrt(_JUMP) * max(map(np.median, sides))
+    return Alarms.join([bursts, twins[stands_out]])
 
 
 def find_gouges(audio: Floats, form: AudioFormat, longest_ms: float) -> Alarms:

@@ -64,7 +64,13 @@ def _interrupt(samples: Floats, runs: Ints, near: int, far: int, step: float) ->
                 above, below = max(above, samples[t]), min(below, samples[t])
         likely = ((still + 1) / (8 * near)) ** min(stop - start - 1, 12) > _CHANCE
         peak = value >= _PEAK * above or value <= _PEAK * below
-        if lively and max(slopes) < _UNLIKE * min(slopes) and not likely and not (peak and value != 0):
+        jump = max(abs(samples[start - 1] - value), abs(samples[stop] - value)) > _UNLIKE * max(slopes)
+        if (
+            lively
+            and max(slopes) < _UNLIKE * min(slopes)
+            and not likely
+            and (not peak or (jump and value == 0))
+        ):
             found[count] = number
             count += 1
     return found[:count]

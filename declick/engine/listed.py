@@ -13,7 +13,7 @@ from declick.runtime.arrays import Floats
 from declick.settings import Settings
 
 _LEAST_FLAT, _FLAT_SHARE = 4, 0.25  # frames of one value, and their share of a span, that hold no music
-_DROWNED_MS, _DROWNED = 12, 4.0  # nor does a span this long with so many times the power of its sides
+_DROWNED_MS, _DROWNED = 12, 4.0  # nor does a span this long with so many times the treble of its sides
 
 
 def repair_rows(audio: Floats, rows: Alarms, form: AudioFormat, settings: Settings) -> Floats:
@@ -60,9 +60,12 @@ def _recognised(audio: Floats, rows: Alarms, form: AudioFormat) -> Alarms:
         if len(runs):
             tables.append(Alarms.of(row.channel, runs[:, 0], runs[:, 1], kind=Kind.DROPOUT))
             plain[number] = False
-        elif length > form.frames(_DROWNED_MS) and np.sum(span**2) * len(beside) > _DROWNED * length * np.sum(
-            beside**2
-        ):
+        elif length > form.frames(_DROWNED_MS) and _treble(span) > _DROWNED * _treble(beside):
             tables.append(Alarms.of(row.channel, row.start, row.stop, kind=Kind.GOUGE))
             plain[number] = False
     return Alarms.join([rows[plain], *tables])
+
+
+def _treble(samples: Floats) -> float:
+    """By the median, which a dull pop's sharp start does not move."""
+    return float(np.median(np.diff(samples, 2) ** 2)) if len(samples) > 2 else np.inf

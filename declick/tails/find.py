@@ -4,7 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from declick.alarms import Alarms, Kind, Pattern
+from declick.alarms import Alarms, Kind, Pattern, Stage
 from declick.runtime.arrays import Floats, Ints
 from declick.tails.chain import Chain, best_chain
 from declick.tails.knocks import LEAD, Sightings, window_size, windows
@@ -16,7 +16,7 @@ _EDGE_S = 0.0001  # by which a click may outlast its span with no tail at all
 _STEEP = 0.05  # of the largest squared slope
 _GAP_S = 0.0002  # spans nearer than this are one click
 _LEAST_ODDS = 0.4  # the mean log odds of the teachers' tails, with the large ones tamed, for a chain to count
-_SLACK = 0.5  # log odds by which the music may speak against one click's tail
+_TRUST = 6.0  # times that mean are the log odds by which the music may speak against one tail
 _FAINT = 0.02  # of a tail's height
 
 
@@ -66,20 +66,23 @@ def find_tails(
     If the tails are `listed`, each click is known to have one, and how far it reaches.
     """
     size, removed = window_size(rate), audio - music
-    clicks = clicks[clicks.stop - clicks.start < size // 8]
     if not len(clicks) or audio.shape[1] < size:
         return None
     heads = _by_size(clicks, removed, rate)
+    heads = heads[heads.stop - heads.start < size // 3]
+    if not len(heads):
+        return None
     if listed is None:
         heads = heads[: round(_MOST_PER_SECOND * (audio.shape[1] / rate + 1))]
     teachers = _in_windows(heads[:_TEACHERS], removed, listed, rate)
     seen = teachers.seen(music, rate, floor)
     chain = best_chain(seen.merits())
-    if listed is None and np.arcsinh(_drawn(teachers, seen, chain).odds).mean() < _LEAST_ODDS:
+    odds = np.arcsinh(_drawn(teachers, seen, chain).odds).mean()
+    if listed is None and odds < _LEAST_ODDS:
         return None
     every = _in_windows(heads, removed, listed, rate)
     drawn, at = _drawn(every, every.seen(music, rate, floor), chain), every.firsts[:, None] + np.arange(size)
-    taken = (drawn.odds > -_SLACK) | (listed is not None)
+    taken = (drawn.odds > -_TRUST * odds) | (listed is not None)
     click, channel = np.nonzero(every.directions * taken[:, None])
     start, stop, end = (every.firsts + np.array([drawn.start, drawn.stop, drawn.end]))[:, click]
     rows = heads[click].replace(channel=channel, start=start, stop=stop)
@@ -116,23 +119,31 @@ def _drawn(clicks: _Clicks, seen: Sightings, chain: Chain) -> _Drawn:
     played, end = _faded(played, lead, clicks.limit)
     start, stop = lead + (knocks != 0).argmax(axis=1), lead + width - (knocks != 0)[:, ::-1].argmax(axis=1)
     room = round(_EDGE_S * seen.rate)
-    head = (
-        (np.minimum(start, clicks.start) - room).clip(0),
-        (np.maximum(stop, clicks.stop) + room).clip(0, size),
+    first, last = np.minimum(start, clicks.start), np.maximum(stop, clicks.stop)
+    head, along = ((first - room).clip(0), (last + room).clip(0, size)), clicks.along
+    odds = seen.mended(played, *head)[1] - seen.mended(along, *head)[1]
+    # Much further than a knock lasts, the chain knows the bass better than the music's spectrum does.
+    whole, directions = (
+        seen.mended(played, first, np.minimum(last, lead + 2 * width))[0],
+        clicks.directions[:, :, None],
     )
-    along, directions = clicks.along, clicks.directions[:, :, None]
-    (whole, gained), (_, without) = seen.mended(played, *head), seen.mended(along, *head)
     rising = np.clip((np.arange(size) - start[:, None] + 1) / (stop - start + 1)[:, None], 0, 1)
     return _Drawn(
         clicks.estimates + directions * (whole - along)[:, None],
         directions * (played * rising)[:, None],
-        *(start, stop, end, gained - without),
+        *(start, stop, end, odds),
     )
 
 
 def _by_size(clicks: Alarms, removed: Floats, rate: float) -> Alarms:
     """One row for each click, whatever its channels, the largest first."""
-    heads = clicks.replace(channel=0).merged(round(_GAP_S * rate))
+    # A dull pop's estimate fades out past its row.
+    edges, clicks = (
+        np.flatnonzero(np.diff(removed.any(axis=0), prepend=False, append=False)),
+        clicks.replace(channel=0),
+    )
+    reached = Alarms.of(0, edges[::2], edges[1::2], stage=max(Stage), confidence=0)
+    heads = Alarms.join([clicks, reached[reached.overlapping(clicks) >= 0]]).merged(round(_GAP_S * rate))
     lengths, power = heads.stop - heads.start, np.sum(removed[:, heads.samples()[1]] ** 2, axis=0)
     order = np.argsort(-np.add.reduceat(power, np.cumsum(lengths) - lengths), kind="stable")
     return heads[order]

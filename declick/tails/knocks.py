@@ -22,6 +22,7 @@ LEAD = 0.3  # of the window lies before the knock, and its taper leaves the midd
 _LONGEST_S = 0.0018  # of a knock
 _SMOOTHING = 0.06  # of a frequency, to each side
 _CROSSTALK = 0.01  # of the power: no click lies exactly in one direction
+_RANGE = 1e-4  # of the power is taken to be hiss: an emptier treble would drown the bass in rounding errors
 _LEVELLINGS = 3
 _ONE_VOICE = 20.0  # log Bayes factor beyond which a click counts less and less
 
@@ -110,6 +111,7 @@ def _weights(spectra: list[Spectra], directions: Floats, energy: float, floor: f
         sums = np.pad(np.cumsum(power[:, ::-1], axis=1, dtype=float)[:, ::-1], ((0, 0), (0, 1)))
         return np.asarray((sums[:, low] - sums[:, high]) / ((high - low) * len(spectra) * energy))
 
+    floor = floor + _RANGE * float(np.mean(np.abs(spectra[0]) ** 2)) / energy
     if directions.shape[1] == 1:
         return directions[:, :, None] / (smoothed(0, 0) + floor)[:, None]
     left, right, shared = smoothed(0, 0), smoothed(1, 1), smoothed(0, 1)

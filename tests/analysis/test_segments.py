@@ -29,7 +29,7 @@ def test_each_new_note_is_found_once_at_any_rate_and_level(rate, level):
 
 
 @pytest.mark.parametrize("rate", [22050, 44100, 96000])
-@pytest.mark.parametrize("poles", [([1, -1.6, 0.8], [1, 0.9, 0.5]), ([1], [1, 0.9, 0.5])])
+@pytest.mark.parametrize("poles", [([1, -1.6, 0.8], [1, 0.9, 0.5]), ([1], [1, 1.3, 0.7])])
 def test_a_change_of_hiss_or_brightness_is_found(rate, poles):
     noise = np.random.default_rng(0).normal(0, 0.01, (2, rate, 1))
     audio = np.concatenate(

@@ -186,7 +186,7 @@ def test_when_one_output_cannot_be_written_none_appears(declick, record, flag):
         (". ", "-o OUT"),
         (". -o b.wav", "names a folder"),
         (". -o out --log b.csv", "--log csv"),
-        (". -o out --removed r.wav", "one input"),
+        (". -o out --removed r.wav", "names a folder"),
         ("persets", "declick presets"),
         ("--force", "INPUT"),
     ],

@@ -33,7 +33,9 @@ def test_restored_plus_removed_is_the_input_even_past_full_scale(declick, subtyp
 def test_floats_come_back_bit_for_bit_even_where_no_sum_could_give_them(declick, subtype):
     random = np.random.default_rng(1)
     audio = 0.5 + random.normal(0, 0.001, (80_000, 2))
-    audio[500::1000, 1] = random.normal(0, 1, 80) * 10.0 ** -random.integers(1, 40, 80)
+    audio[np.arange(500, 80_000, 1000) + random.integers(400, size=80), 1] = random.normal(
+        0, 1, 80
+    ) * 10.0 ** -random.integers(1, 40, 80)
     audio[[100, 1200, 2300, 3400, 4600], 0] = np.nan, np.inf, -np.inf, -0.0, 1e30
     soundfile.write("a.wav", audio, 96000, subtype)
     restore(declick)

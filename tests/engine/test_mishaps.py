@@ -42,7 +42,8 @@ def test_a_thump_that_returns_with_the_turn_goes_however_short_its_burst():
         min(gain(music, given, restored), gain(music, given, repair_chunk(given, rows, FORM, Settings())[0]))
         > 12
     )
-    assert Kind.CRACK not in restore_chunk(given, FORM, Settings().updated({"mend.cracks": False}))[1].kind
+    _, rows = restore_chunk(given, FORM, Settings().updated({"mend.cracks": False}))
+    assert set(rows.of_kind(Kind.CRACK).action) == {Action.NOTED}
 
 
 @pytest.mark.parametrize("preset", ["default", "digital"])

@@ -2,8 +2,8 @@ import numpy as np
 import pytest
 from scipy import linalg, signal, stats
 
-from declick.judge.edges import Search, _search, find_edges
-from declick.models.toeplitz import schur
+from declick.judge.edges import Search, find_edges
+from declick.models.toeplitz import schur, search_through
 from declick.models.whitening import whiten
 
 
@@ -26,7 +26,7 @@ def test_the_lattice_finds_the_span_that_a_dense_likelihood_ratio_does(seed):
     reflections, pivots = np.empty((2, size))
     schur(band, reflections, pivots)
     costs = np.log(pivots * variance / power) / 2
-    score, *span = _search(errors.T @ residual, reflections, pivots, costs, power, anchor)
+    score, *span = search_through(errors.T @ residual, reflections, pivots, costs, power, anchor)
     assert (score, tuple(span)) == (pytest.approx(log_bayes_factor(best)), best)
 
 

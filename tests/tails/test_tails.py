@@ -24,7 +24,7 @@ def test_a_chain_is_its_playback_curve_times_its_high_pass():
 
 def test_the_search_finds_a_chain_between_the_usual_ones():
     true = Chain(420, 55, 2600, 45, 12)
-    found, _ = best_chain(lambda chain: -100 * np.sum(np.log(np.divide(chain, true)) ** 2))
+    found = best_chain(lambda chain: -100 * np.sum(np.log(np.divide(chain, true)) ** 2))
     assert found == pytest.approx(true, rel=0.1)
 
 
