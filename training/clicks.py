@@ -93,21 +93,24 @@ def _tailless(shape: np.ndarray, rng: Generator) -> np.ndarray:
 
 
 def family(
-    rng: Generator, rate: int, count: int, tailless: float = 0.3, *, dusty: bool = False
+    rng: Generator, rate: int, count: int, tailless: float = 0.3, *, dusty: bool = False, fine: bool = False
 ) -> np.ndarray:
     """`count` shapes with a peak of 1, which share a chain and so look alike. The later ones are the wider.
 
-    `tailless` is the chance that they end abruptly. `dusty` ones are dull, and often ragged.
+    `tailless` is the chance that they end abruptly. `dusty` ones are dull, and often ragged. `fine` ones are
+    little more than the chain's own response.
     """
     size, lead = fft.next_fast_len(round(LENGTH_MS * rate / 1000), True), round(LEAD_MS * rate / 1000)
     hertz, made = (
         fft.rfftfreq(size, 1 / rate),
         pick(rng, ("played", "tailless", "textbook"), (1 - tailless, 2 * tailless / 3, tailless / 3)),
     )
-    dull = dusty or rng.random() < 0.4
+    dull = dusty or rng.random() < (0.2 if fine else 0.4)
     response = chain(rng, rate, hertz, dull=dull and made == "played")
     mix = rng.dirichlet([0.8, 1.6, 1, 0.2, 0.3 + dusty])
     usual = log_uniform(rng, 1.5e-5, pick(rng, (5e-5, 1.2e-4, 3e-4)) if made == "played" else 5e-5)
+    if fine:
+        mix, usual = rng.dirichlet([1, 1, 0.2, 0.05, 0.05]), log_uniform(rng, 4e-6, 3e-5)
     widths = usual * np.exp(np.sort(rng.normal(0, rng.uniform(0.2, 0.9), count)))
     shapes = np.zeros((count, size))
     for shape, width in zip(shapes, np.minimum(widths, 1e-3), strict=True):

@@ -18,9 +18,10 @@ from training.music import FRAMES, Music
 CONDITIONS = {
     "clean": 21,
     "nearly clean": 8,
-    "clicks": 22,
-    "worn": 23,
-    "dusty": 14,
+    "clicks": 19,
+    "worn": 19,
+    "gritty": 9,
+    "dusty": 12,
     "scratched": 9,
     "gouged": 3,
 }
@@ -31,7 +32,7 @@ _TAIL_HZ = 400  # a row covers a click as far as it lasts above this frequency,
 _ROW_LEVELS = (0.02, 0.3)  # down to a share of its peak that is the lower the more it stands out
 _ONSET_STEPS = 25  # milliseconds
 _RUN_IN_S = 0.06  # at each end of the music, cut off with what the filters make of the end
-_MOST_PER_SECOND = 400  # clicks; the fainter rest is grain, and counts as hiss
+_MOST_PER_SECOND = 400  # clicks of a worn disc
 
 
 @dataclass(frozen=True)
@@ -209,11 +210,40 @@ def _gouges(frames: int, rate: int, rng: Generator) -> list[_Events]:
     return events
 
 
-def _grain(frames: int, rate: int, turn: int, rng: Generator, *, mono: bool) -> np.ndarray:
-    """Thousands of tiny clicks a second, with an RMS of 1."""
-    knocks = rng.laplace(size=(2, frames)) * (rng.random((2, frames)) < log_uniform(rng, 500, 5000) / rate)
-    grain = signal.oaconvolve(knocks, clicks.family(rng, rate, 1), axes=1)[:, :frames]
-    return transfer.between_walls(grain, rng, mono=mono) * transfer.swell(frames, turn, rng)
+def _played(knocks: np.ndarray, shape: np.ndarray) -> np.ndarray:
+    """Channels by frames, as if `knocks` went round in a loop."""
+    return signal.oaconvolve(
+        np.pad(knocks, ((0, 0), (len(shape) - 1, 0)), "wrap"), shape[None], "valid", axes=1
+    )
+
+
+def _grain(shape: np.ndarray, frames: int, rate: int, turn: int, rng: Generator, *, mono: bool) -> np.ndarray:
+    """The hiss of thousands of tiny clicks a second, with an RMS of 1."""
+    knocks = rng.normal(size=(2, frames)) * (rng.random((2, frames)) < log_uniform(rng, 3000, 100_000) / rate)
+    return transfer.between_walls(_played(knocks, shape), rng, mono=mono) * transfer.swell(frames, turn, rng)
+
+
+def _grit(shapes: np.ndarray, frames: int, rate: int, turn: int, rng: Generator, *, mono: bool) -> np.ndarray:
+    """Worn shellac: hundreds of clicks a second, whose heights fall off into the hiss. The RMS is 1."""
+    at = _times(log_uniform(rng, 60, 1500), frames, rate, turn, rng).astype(int).clip(0, frames - 1)
+    heights = (rng.random(len(at)) + log_uniform(rng, 1e-3, 3e-2)) ** (-1 / rng.uniform(1.1, 2.5))
+    walls, which = (
+        _directions(len(at), rng, mono=mono) * heights[:, None],
+        rng.integers(len(shapes), size=len(at)),
+    )
+    grit = np.zeros((2, frames))
+    for number, shape in enumerate(shapes):
+        knocks = np.zeros((2, frames))
+        knocks[:, at[which == number]] = walls[which == number].T
+        grit += _played(knocks, shape)
+    return grit / grit.std()
+
+
+def _summed(parts: np.ndarray, rng: Generator) -> np.ndarray:
+    """Parts by channels by frames, with both channels made of one mix of the walls but for a trace."""
+    share = pick(rng, (0.5, 0.5, rng.random()))
+    mix = (share * parts[:, :1] + (1 - share) * parts[:, 1:]) * np.array([[1], [gain(rng, -1.5, 1.5)]])
+    return mix + gain(rng, -70, -20) * (parts - mix)
 
 
 def _rows(events: _Events, precision: np.ndarray, rate: int, channels: int) -> Alarms:
@@ -276,14 +306,25 @@ def disc(
 ) -> Disc:
     """About `seconds` of an excerpt. `high` is the chance of 96 kHz, `tailless` that of such clicks."""
     condition = condition or pick(rng, list(CONDITIONS), list(CONDITIONS.values()))
-    rate = 96000 if rng.random() < high else pick(rng, (44100, 48000, 32000, 22050, 11025), (76, 13, 2, 7, 2))
-    mono = rng.random() < (0.6 if rate > 50_000 else 0.25)
+    gritty = condition == "gritty"
+    rate = pick(rng, (44100, 48000, 32000, 22050, 16000, 11025, 8000), (74, 13, 2, 6, 1, 2, 2))
+    rate = 96000 if rng.random() < (0.3 if gritty else high) else rate
+    mono = rng.random() < (0.75 if gritty else 0.6 if rate > 50_000 else 0.25)
     passage = music.passage(excerpt, min(round((seconds + 2 * _RUN_IN_S) * RATE), FRAMES), rng)
     run_in = round(_RUN_IN_S * rate)
     truth = transfer.played(passage, rate, rng, mono=mono)[:, run_in:-run_in]
     frames, turn = truth.shape[1], round(pick(rng, TURNS_S) * rng.uniform(0.96, 1.04) * rate)
-    if rng.random() < (0.4 if condition == "clean" else 0.85):
-        truth += transfer.surface(frames, rate, turn, rng, mono=mono)
+    # A disc's hiss passes through the same chain as its clicks, and so mostly has their colour.
+    shapes = clicks.family(
+        rng, rate, _SHAPES, 0 if gritty else tailless, dusty=condition == "dusty", fine=gritty
+    )
+    hiss, coloured = gain(rng, -35, -8) if gritty else gain(rng, -60, -18), gritty or rng.random() < 0.4
+    if rng.random() < (0.4 if condition == "clean" and not coloured else 0.85):
+        truth += transfer.surface(frames, rate, turn, rng, mono=mono) * (
+            gain(rng, -40, -6) if coloured else 1
+        )
+    if coloured:
+        truth += hiss * _grain(shapes[rng.integers(_SHAPES // 3)], frames, rate, turn, rng, mono=mono)
     events, rings = [], []
     if condition == "scratched":
         bursts, ringing = _scratches(truth, rate, turn, rng, mono=mono)
@@ -295,23 +336,19 @@ def disc(
         "clicks": (1, 1, 2),
         "worn": (1, 1, 2),
         "dusty": (1,),
+        "gritty": (0, 0, 1),
     }.get(condition, (0, 1))
-    for _ in range(pick(rng, families)):
-        events += _crackle(
-            condition,
-            clicks.family(rng, rate, _SHAPES, tailless, dusty=condition == "dusty"),
-            truth,
-            rate,
-            turn,
-            rng,
-            mono=mono,
-        )
+    for number in range(pick(rng, families)):
+        own = clicks.family(rng, rate, _SHAPES, tailless) if number else shapes
+        events += _crackle("dusty" if gritty else condition, own, truth, rate, turn, rng, mono=mono)
     damage, thumps = (
         sum((each.drawn(frames) for each in kind), np.zeros((2, frames))) for kind in (events, rings)
     )
-    if condition == "worn" and rng.random() < 0.5:
-        truth += _grain(frames, rate, turn, rng, mono=mono) * damage.std() * gain(rng, -25, -3)
-    parts = np.array([truth, damage, thumps])[:, : 1 if rng.random() < (0.4 if mono else 0.05) else 2]
+    if gritty:
+        damage += hiss * gain(rng, -6, 12) * _grit(shapes[3::8], frames, rate, turn, rng, mono=mono)
+    parts = np.array([truth, damage, thumps])
+    parts = _summed(parts, rng) if mono and rng.random() < 0.3 else parts
+    parts = parts[:, : 1 if rng.random() < (0.35 if mono else 0.05) else 2]
     if rng.random() < 0.12:  # a lossy codec's filter, or that of a conversion from a lower rate
         taps = signal.firwin(
             127, rng.uniform(0.3, 0.5) if rate > 50_000 else rng.uniform(0.45, 0.9), window=("kaiser", 9)

@@ -23,9 +23,10 @@ from training.music import SECONDS, Music
 _CONDITIONS = {
     "clean": 26,
     "nearly clean": 12,
-    "clicks": 20,
-    "worn": 14,
-    "dusty": 16,
+    "clicks": 17,
+    "worn": 12,
+    "gritty": 6,
+    "dusty": 15,
     "scratched": 15,
     "gouged": 2,
 }
@@ -67,6 +68,7 @@ def cases(music: Music, excerpt: int, rng: Generator) -> list[Case]:
     seconds = pick(
         rng, (log_uniform(rng, 0.2, 2), rng.uniform(2, 4.5), rng.uniform(4.5, SECONDS)), (1, 5, 1.3)
     )
+    seconds = min(seconds, 3) if condition == "gritty" else seconds  # they are slow, and hold plenty
     made = disc(music, excerpt, seconds, rng, condition=condition, high=0.04)
     way = pick(rng, list(_WAYS), [chance for chance, _ in _WAYS.values()])
     chunk, settings = Chunk.of(made.audio, made.form).continued(), Settings().updated(_WAYS[way][1])

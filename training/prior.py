@@ -28,7 +28,7 @@ from training.learning import Learner
 from training.music import Music
 
 _SECONDS = 1.0  # of a disc
-_CONDITIONS = {"clicks": 45, "worn": 30, "dusty": 20, "scratched": 5}
+_CONDITIONS = {"clicks": 42, "worn": 26, "gritty": 9, "dusty": 19, "scratched": 4}
 _RATE, _DECAY = 1.5e-3, 0.02
 _LONGEST = 560  # frames; longer spans are too slow to fit on
 _DISCS_PER_STEP, _GROUPS_PER_DISC, _SAMPLES_PER_DISC = 20, 6, 200
