@@ -38,12 +38,14 @@ from declick.settings.presets import load_preset
 TABLES = ("grooves", "stages", "presets", "calibration", "peers", "elsewhere", "real")
 STAGES = {
     "the judge, and all that follows it": {"judge.enabled": False, "thump.enabled": False},
+    "the sparse vector detector (`ar` in its place)": {"detector.model": "ar"},
     "the backward detector": {"detector.direction": "forward"},
     "the automatic threshold": {"judge.automatic": False},
     "the second look": {"judge.second_look": False},
     "the coarse looks": {"judge.coarse_looks": False},
     "the high-order repair": {"repair.steps": 0},
     "its use of the other channel": {"repair.stereo": False},
+    "tails": {"mend.tails": False},
     "thump removal": {"thump.enabled": False},
 }
 CONFIDENCES = (0.5, 0.6, 0.7, 0.8, 0.85, 0.95, 0.99, 1.0)  # bounds of the bins

@@ -9,33 +9,20 @@ until the page has drawn the answer, while the overview is still being made. The
 import argparse
 import re
 import shutil
-import subprocess
 import sys
 import tempfile
 import time
 from collections.abc import Iterator
-from contextlib import contextmanager
 from pathlib import Path
 
 import numpy as np
 from playwright.sync_api import Page, expect, sync_playwright
 
 from benchmarks import scale
-from benchmarks.screenshot import OFFLINE_FLAGS
+from benchmarks.screenshot import OFFLINE_FLAGS, reviewing
 
 RATE = 96_000
 PATIENCE_MS = 600_000
-
-
-@contextmanager
-def reviewing(*words: object) -> Iterator[tuple[str, subprocess.Popen]]:
-    """The address of `declick review` with these arguments, and its process."""
-    command = [sys.executable, "-m", "declick", "review", *map(str, words), "--no-browser"]
-    with subprocess.Popen(command, stdout=subprocess.PIPE, text=True) as server:
-        try:
-            yield server.stdout.readline().strip(), server
-        finally:
-            server.terminate()
 
 
 def write_side(folder: Path, frames: int, rows: int) -> Path:

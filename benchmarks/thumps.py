@@ -17,7 +17,7 @@ from scipy import signal
 from benchmarks import corpus
 from benchmarks.corpus import Clip
 from benchmarks.score import level_db
-from declick.alarms import Kind
+from declick.alarms import RINGS
 from declick.engine.pipeline import restore_chunk
 from declick.runtime.arrays import Floats
 from declick.settings import Settings
@@ -105,7 +105,7 @@ def measure(clip: Clip, scratched: bool) -> tuple[float, float, int, int]:
     restored, rows = restore_chunk(audio, form, Settings())
     declicked, _ = restore_chunk(audio, form, Settings().updated({"thump.enabled": False}))
     _, starts, stops = np.reshape(clip.pulses if scratched else [], (-1, 3)).T
-    begins, slack = rows[rows.kind == Kind.THUMP].start[:, None], form.frames(NEAR_MS)
+    begins, slack = rows.of_kind(*RINGS).start[:, None], form.frames(NEAR_MS)
     near = (begins >= starts - slack) & (begins <= stops + slack)
     before = level_db(clip.damaged - clip.truth)
     on, off = (before - level_db(output.T - clip.truth) for output in (restored, declicked))

@@ -12,6 +12,8 @@ from numpy.random import Generator
 from declick.alarms import Alarms
 from declick.engine import stages
 from declick.engine.chunk import Chunk
+from declick.judge.events import gather
+from declick.judge.verdicts import Verdicts
 from declick.models.network import Fitted
 from declick.models.vectors import copy, dot
 from declick.repair import prior
@@ -44,20 +46,27 @@ class Lesson:
     typical: np.ndarray  # a running mean of one group's two errors
 
 
+def _probable(chunk: Chunk, settings: Settings) -> Verdicts:
+    """By the judge alone, so that the decision can be fitted again without the prior."""
+    events = gather(*stages.passes(chunk, Alarms(), settings), chunk.form, whole=False)
+    if events is None:
+        return Verdicts(Alarms(), chunk.audio, Alarms())
+    confidence = events.spans.confidence
+    rows = events.rows.replace(confidence=confidence[events.event])
+    music = events.subtracted(chunk.audio, np.flatnonzero(confidence > 0.5))
+    return Verdicts(rows[rows.confidence > 0.5], music, Alarms())
+
+
 def lessons(music: Music, excerpt: int, rng: Generator) -> list[Lesson]:
     """A new disc's lesson, unless it has too few spans: as the judge finds them, or as a list gives them."""
     condition, given = pick(rng, list(_CONDITIONS), list(_CONDITIONS.values())), rng.random() < 0.2
     made = disc(
         music, excerpt, _SECONDS, rng, condition=condition, high=0.12, tailless=0.8 if given else 0.45
     )
-    changes = {"repair.order_ms": pick(rng, (3, 6, 12), (1, 5, 2)), "sensitivity": 2, "thump.enabled": False}
-    chunk, settings = Chunk.of(made.audio - made.thumps, made.form).continued(), Settings().updated(changes)
-    original, damage, clicks = (
-        chunk.audio,
-        damage_of(made, chunk),
-        stages.find_clicks(chunk, Alarms(), settings),
-    )
-    spans = widened(clicks.rows.repaired)
+    settings = Settings().updated({"repair.order_ms": pick(rng, (3, 6, 12), (1, 5, 2))})
+    chunk = Chunk.of(made.audio - made.thumps, made.form).continued()
+    original, damage, clicks = chunk.audio, damage_of(made, chunk), _probable(chunk, settings)
+    spans = widened(clicks.rows)
     if given:  # a list covers its clicks whole
         present = (
             np.abs(damage) > 0

@@ -9,7 +9,7 @@ import pytest
 import soundfile
 from playwright.sync_api import expect
 
-from benchmarks.review import reviewing
+from benchmarks.screenshot import reviewing
 
 RATE = 44_100
 PATIENT = {"timeout": 200_000}  # the first repair may have to compile
