@@ -28,11 +28,13 @@ FILES, SHORT_SECONDS, CLIP_SECONDS = 200, 5, 10
 WALL_TO_WALL = 2000  # clicks a second in each channel
 STAGES = {  # by the functions that begin them
     "reading and writing": ("blocks", "write"),
-    "detectors and fusion": ("find_alarms",),
+    "detectors and fusion": ("errors_of", "sparse_alarms"),
     "the passes' models": ("whiten", "decimate", "interpolate"),
     "edges": ("_candidates", "find_edges"),
-    "the judge": ("describe", "surroundings", "fitted_judge", "decided"),
-    "thumps and bursts": ("find_scratches", "subtract_thumps", "find_bursts"),
+    "the judge": ("describe", "surroundings", "fitted_judge"),
+    "the decision": ("gather", "decide"),
+    "thumps and bursts": ("scratch_rows", "subtract_thumps", "find_bursts"),
+    "tails": ("find_tails",),
     "repair": ("fill",),
 }
 
@@ -150,7 +152,7 @@ class Bench:
 
 def _shares(stats: pstats.Stats) -> dict[str, float]:
     """Time inside each stage's functions, counted where the stages, the passes or the job call them."""
-    callers_that_count = ("stages.py", "passes.py", "job.py", "stream.py")
+    callers_that_count = ("stages.py", "layers.py", "passes.py", "job.py", "stream.py")
     shares = dict.fromkeys(STAGES, 0.0)
     for (_, _, function), (*_, callers) in stats.stats.items():
         for stage, functions in STAGES.items():

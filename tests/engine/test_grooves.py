@@ -8,7 +8,8 @@ from scipy import ndimage, signal
 
 from benchmarks import grooves, spiky, synthetic
 from benchmarks.grooves import FORM
-from declick.alarms import Kind
+from benchmarks.score import level_db
+from declick.alarms import RINGS
 from declick.audio_format import AudioFormat
 from declick.engine.pipeline import restore_chunk
 from declick.settings.presets import load_preset
@@ -40,7 +41,7 @@ def test_music_that_looks_like_clicks_is_left_alone(kind, preset):
 @pytest.mark.parametrize("kind", spiky.KINDS)
 def test_crackle_on_such_music_does_not_excuse_its_removal(kind):
     assert score(kind, "crackle", -25)["gain_db"] > 0
-    assert Kind.THUMP not in restored_disc(kind, "crackle", -25)[2].kind
+    assert not len(restored_disc(kind, "crackle", -25)[2].of_kind(*RINGS))
 
 
 @pytest.mark.parametrize("groove", ["crackle", "dust"])
@@ -104,3 +105,15 @@ def test_no_repair_splashes_into_an_empty_band(rate, edge):
 
     assert len(rows.repaired) > 50
     assert loudest(restored, (edge + 2000, rate)) < loudest(given, (edge - 3000, edge)) - 40
+
+
+@pytest.mark.parametrize("rate", [44100, 96000])
+def test_dense_clicks_go_though_they_have_the_colour_and_the_direction_of_the_hiss(rate):
+    rng, band = np.random.default_rng(0), signal.butter(6, [150, 3500], "band", fs=rate, output="sos")
+    music = signal.sosfilt(band, synthetic.music("piano", 2, rate).mean(axis=1))
+    knocks = (rng.random(len(music)) < 300 / rate) * rng.choice([-4, 4], len(music))
+    knocks = knocks * (rng.random(len(music)) + 0.01) ** -0.6
+    pickup = signal.iirpeak(13_000, 1.5, rate)
+    hiss, clicks = (0.004 * signal.lfilter(*pickup, each) for each in (rng.normal(size=len(music)), knocks))
+    restored, _ = restore(np.outer(music + hiss + clicks, [1, 0.95]), form=AudioFormat(rate, 2, 24))
+    assert level_db(restored[:, 0] - music - hiss) < level_db(clicks) - 6

@@ -6,7 +6,7 @@ import soundfile as sf
 
 from benchmarks import corpus, synthetic, thumps
 from benchmarks.score import level_db
-from declick.alarms import Action, Alarms, Kind, Stage
+from declick.alarms import RINGS, Action, Alarms, Kind, Stage
 from declick.audio_format import AudioFormat
 from declick.engine.pipeline import repair_chunk, restore_chunk
 from declick.engine.stream import Grid
@@ -42,7 +42,7 @@ def gain(clean, damaged, restored):
 
 
 def thump_rows(rows):
-    return rows[rows.kind == Kind.THUMP]
+    return rows.of_kind(*RINGS)
 
 
 def kicks(decay, frames=3 * RATE):
