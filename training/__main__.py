@@ -13,13 +13,14 @@ import numpy as np
 
 from declick.judge import events
 from declick.judge import inputs as judge_inputs
-from declick.models.network import WEIGHTS, save
+from declick.judge.decision import MEMBERS
+from declick.models.network import WEIGHTS, Fitted, save
 from declick.repair import inputs as prior_inputs
 from training import decision, judge, prior
 from training.workers import gather, music
 
 JUDGE_ROUNDS = ((150, 500), (700, 2000), (4500, 20_000))  # new discs, and steps of the fit
-DECISION_DISCS, DECISION_STEPS = (3000, 4500), 4000  # at random, and then with more of the hard music
+DECISION_DISCS, DECISION_STEPS = (3000, 4500), 3000  # at random, and then with more of the hard music
 PRIOR_DISCS, PRIOR_STEPS = 2400, 6000
 HELD_OUT_DISCS = 300
 _MOST_MINED = 5.0  # times its usual chance are added for music that is taken for damage
@@ -54,7 +55,9 @@ def decision_cases() -> tuple[list[decision.Case], list[decision.Case]]:
 
 
 def fit_decision() -> None:
-    save(decision.fit(*decision_cases(), DECISION_STEPS, 0), WEIGHTS / "decision.npz", events.NAMES)
+    cases = decision_cases()
+    members = [decision.fit(*cases, DECISION_STEPS, seed) for seed in range(MEMBERS)]
+    save(Fitted.of_members(members), WEIGHTS / "decision.npz", events.NAMES)
 
 
 def fit_prior() -> None:

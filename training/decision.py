@@ -40,11 +40,11 @@ _WAYS = {  # of running the stages, as the presets do, and their chances
 }
 _AHEAD_S = 0.02  # that live audio knows of its future
 _DISCS, _MOST_EVENTS = 48, 120  # of a step, and as a rule of each
-_RATE, _DECAY, _NOISE = 2e-3, 0.3, 0.25
+_RATE, _DECAY, _NOISE = 2e-3, 0.3, 0.45
 _ALONE = 0.04  # the chance that the neighbours are withheld, as they are without the automatic threshold
 # What a wrong decision costs. In a clean recording a wrong repair is the only flaw there is. Elsewhere the
 # cost grows with the change in the error, against the energy of a second of the disc's clicks.
-_ON_CLEAN, _FAINT, _DEAREST_MISS, _DEAREST_HARM = 22.0, 0.1, 6.0, 15.0
+_ON_CLEAN, _FAINT, _DEAREST_MISS, _DEAREST_HARM = 40.0, 0.1, 6.0, 15.0
 _LOUD, _SURE = 1.0, 0.7
 _THUMP, _THUMP_HARM = 2.0, 10.0
 

@@ -33,7 +33,7 @@ _SECONDS = 1.0  # of a disc
 _CONDITIONS = {"clicks": 42, "worn": 26, "gritty": 9, "dusty": 19, "scratched": 4}
 _RATE, _DECAY = 1.5e-3, 0.02
 _LONGEST = 560  # frames; longer spans are too slow to fit on
-_DISCS_PER_STEP, _GROUPS_PER_DISC, _SAMPLES_PER_DISC = 20, 6, 200
+_DISCS_PER_STEP, _GROUPS_PER_DISC, _SAMPLES_PER_DISC = 20, 6, 260
 _HEARD = 0.5  # the weight of the error as the music's model measures it, which follows what is heard
 
 
@@ -63,7 +63,7 @@ def lessons(music: Music, excerpt: int, rng: Generator) -> list[Lesson]:
     made = disc(
         music, excerpt, _SECONDS, rng, condition=condition, high=0.12, tailless=0.8 if given else 0.45
     )
-    settings = Settings().updated({"repair.order_ms": pick(rng, (3, 6, 12), (1, 5, 2))})
+    settings = Settings().updated({"repair.order_ms": pick(rng, (3, 6, 12), (1, 4, 3))})
     chunk = Chunk.of(made.audio - made.thumps, made.form).continued()
     original, damage, clicks = chunk.audio, damage_of(made, chunk), _probable(chunk, settings)
     spans = widened(clicks.rows)

@@ -5,13 +5,16 @@ kind. The network finds the kinds itself. That is the automatic threshold: stric
 lenient where such clicks abound.
 """
 
+from functools import cache
 from typing import NamedTuple
 
 import numpy as np
 
-from declick.models.network import Layers, Values
-from declick.runtime.arrays import Floats, Ints
+from declick.judge.events import NAMES
+from declick.models.network import Fitted, Layers, Values, fitted
+from declick.runtime.arrays import Floats, Ints, Singles
 
+MEMBERS = 4  # fits from different seeds, which err on different music
 REACHES_S = (0.04, 0.4, 6.0)  # to each side of an event
 _LEAST_S = 0.02
 _WIDTH, _KINDS, _LAST_WIDTH = 128, 16, 64
@@ -47,6 +50,15 @@ class Odds(NamedTuple):
     damage: Values  # calibrated
     worth: Values  # that a repair gains more than it risks
     thump: Values  # that the tone arm rings after it
+
+
+def fitted_odds(table: Singles, around: Neighbours) -> Odds:
+    return Odds._make(np.mean([odds_of(member, table, around) for member in _members()], axis=0))
+
+
+@cache
+def _members() -> list[Fitted]:
+    return [fitted("decision", NAMES).member(number) for number in range(MEMBERS)]
 
 
 def odds_of(layers: Layers, table: Values, around: Neighbours) -> Odds:

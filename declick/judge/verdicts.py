@@ -6,10 +6,10 @@ from typing import NamedTuple
 import numpy as np
 
 from declick.alarms import Action, Alarms, Stage
-from declick.judge.decision import Neighbours, Odds, odds_of
+from declick.judge.decision import Neighbours, Odds, fitted_odds
 from declick.judge.events import NAMES, Events
 from declick.judge.passes import Hearing
-from declick.models.network import chance, fitted
+from declick.models.network import chance
 from declick.runtime.arrays import Floats, Ints, Singles
 
 _PER_DOUBLING = 1.5  # log odds by which twice the sensitivity lowers the threshold
@@ -68,12 +68,12 @@ def decide(hearing: Hearing, events: Events | None, memory: Memory | None = None
 
 
 def _odds(hearing: Hearing, events: Events, memory: Memory) -> Odds:
-    layers, extent = fitted("decision", NAMES), hearing.extent
+    extent = hearing.extent
     if not hearing.settings.judge.automatic:
-        return odds_of(layers, events.table, Neighbours.none(len(events.table)))
+        return fitted_odds(events.table, Neighbours.none(len(events.table)))
     starts, count = np.append(memory.starts, events.spans.start), len(memory.starts)
     order = np.argsort(starts, kind="stable")
     begin = max(extent.first, starts[0]) if count == _MOST_REMEMBERED else extent.first
     around = Neighbours.of(starts[order] / extent.rate, begin / extent.rate, extent.last / extent.rate)
-    odds = odds_of(layers, np.vstack([memory.table, events.table])[order], around)
+    odds = fitted_odds(np.vstack([memory.table, events.table])[order], around)
     return Odds._make(column[np.argsort(order)[count:]] for column in odds)

@@ -44,6 +44,19 @@ class Fitted:
     def __init__(self, weights: Mapping[str, Singles]) -> None:
         self.weights = {name: np.ascontiguousarray(array, np.float32) for name, array in weights.items()}
 
+    @classmethod
+    def of_members(cls, members: list["Fitted"]) -> "Fitted":
+        """Several fits of one network, to be stored together."""
+        return cls(
+            {f"{n}:{name}": array for n, each in enumerate(members) for name, array in each.weights.items()}
+        )
+
+    def member(self, number: int) -> "Fitted":
+        own = f"{number}:"
+        return Fitted(
+            {name.removeprefix(own): array for name, array in self.weights.items() if name.startswith(own)}
+        )
+
     def dense(self, name: str, values: Singles, width: int) -> Singles:
         out = product(values, self.weights[name])
         out += self.weights[f"{name}.bias"]

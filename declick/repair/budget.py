@@ -8,7 +8,7 @@ from declick.alarms import Alarms
 from declick.runtime.budget import work_budget
 from declick.settings.repair import RepairSettings
 
-_REFINED = 0.16  # of the budget, by all steps of the repair together
+_REFINED = 0.3  # of the budget, by all steps of the repair together
 
 
 def repair_in_budget(

@@ -19,6 +19,7 @@ MOST_UNKNOWNS = 1400  # samples solved at once: the cost grows with the cube
 _GROUP_UNKNOWNS = 400  # a group takes in more neighbours only up to this size
 _BATCH = 40_000  # samples refined together; the prior's network needs a kilobyte for each
 _GROUP_GAP = 16  # spans nearer than this are solved together; farther ones take turns
+_MOST_TAIL = 90  # frames, and an eighth of the span
 _ORDER_STEP, _HIGHEST_ORDER = 32, 512
 _WINDOW_ORDERS = 16  # a model's window, in multiples of its order
 _HOLE_MS = (3.5, 7.0)  # missing treble begins to be heard as a hole at the first length, fully at the second
@@ -71,9 +72,13 @@ def model_order(form: AudioFormat, settings: RepairSettings) -> int:
 
 
 def widened(alarms: Alarms) -> Alarms:
-    """Room for a click's faint onset and its longer, fading tail. The repair finds how much is needed."""
+    """Room for a click's faint onset and its tail. The repair finds how much is needed.
+
+    A tail cancels the bass of its head, so to take the head alone would leave a thud.
+    """
     length = alarms.stop - alarms.start
-    return alarms.replace(start=alarms.start - 2 - length // 8, stop=alarms.stop + 3 + length // 3).merged()
+    tail = np.minimum(8 + length + alarms.strength, _MOST_TAIL + length // 8).astype(int)
+    return alarms.replace(start=alarms.start - 3 - length // 6, stop=alarms.stop + tail).merged()
 
 
 def fill(

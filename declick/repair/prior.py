@@ -35,7 +35,7 @@ LEAD = 2  # taps before the weighted sample
 LOG_WEIGHT_STEP = 3.0  # of one unit of the network's output
 LOG_WEIGHT_RANGE = (-12.0, 24.0)
 
-_WIDTHS = (64, 48, len(FILTERS) + 1)
+_WIDTHS = (96, 64, len(FILTERS) + 1)
 _MARGIN = BOXES[-1] + 1
 _COUNT, _OF_SAMPLE = len(NAMES), len(OF_SAMPLE)
 
