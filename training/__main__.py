@@ -17,9 +17,9 @@ from declick.judge.decision import MEMBERS
 from declick.models.network import WEIGHTS, Fitted, save
 from declick.repair import inputs as prior_inputs
 from training import decision, judge, prior
-from training.workers import gather, music
+from training.workers import gather, music, workers
 
-JUDGE_ROUNDS = ((150, 500), (700, 2000), (4500, 20_000))  # new discs, and steps of the fit
+JUDGE_ROUNDS = ((150, 500), (700, 2000), (4000, 20_000))  # new discs, and steps of the fit
 DECISION_DISCS, DECISION_STEPS = (3000, 4500), 3000  # at random, and then with more of the hard music
 PRIOR_DISCS, PRIOR_STEPS = 2400, 6000
 HELD_OUT_DISCS = 300
@@ -71,8 +71,12 @@ def main() -> None:
     parser.add_argument(
         "networks", nargs="*", metavar="NETWORK", help=f"of {', '.join(fits)}; by default all"
     )
-    for name in parser.parse_args().networks or fits:
-        fits[name]()
+    wanted = parser.parse_args().networks or fits
+    if "judge" in wanted:
+        fit_judge()
+    with workers() as pool:  # each fit has one thread
+        for done in [pool.submit(fits[name]) for name in wanted if name != "judge"]:
+            done.result()
 
 
 if __name__ == "__main__":

@@ -11,7 +11,7 @@ from benchmarks.debian import RATE
 from declick.alarms import Alarms, Kind
 from declick.audio_format import AudioFormat
 from declick.models.turns import TURNS_S
-from training import clicks, transfer
+from training import clicks, synthesiser, transfer
 from training.chance import gain, log_uniform, pick
 from training.music import FRAMES, Music
 
@@ -32,6 +32,8 @@ _TAIL_HZ = 400  # a row covers a click as far as it lasts above this frequency,
 _ROW_LEVELS = (0.02, 0.3)  # down to a share of its peak that is the lower the more it stands out
 _ONSET_STEPS = 25  # milliseconds
 _RUN_IN_S = 0.06  # at each end of the music, cut off with what the filters make of the end
+_NEW_PART = 0.14  # the chance of an instrument that no other disc has, which cannot be learned by heart
+_OVERLOADED = 0.06  # the chance that the converter clips the loudest clicks
 _MOST_PER_SECOND = 400  # clicks of a worn disc
 
 
@@ -175,9 +177,9 @@ def _scratches(
     truth: np.ndarray, rate: int, turn: int, rng: Generator, *, mono: bool
 ) -> tuple[_Events, _Events]:
     """Bursts, and the rings that they set off, if any. A short one rings only if a crack or huge."""
-    frames, crack, rings_on = truth.shape[1], rng.random() < 0.45, rng.random() < 0.75
+    frames, crack, rings_on = truth.shape[1], rng.random() < 0.4, rng.random() < 0.7
     at = _turns(frames, turn, rng) if crack else rng.uniform(0, frames, 1 + rng.poisson(frames / rate))
-    if not rings_on and not crack:
+    if not crack and rng.random() < (0.2 if rings_on else 0.9):
         at = _on_bass_notes(at, truth, rate, rng)
     at, family = at.astype(int).clip(0, frames - 1), clicks.family(rng, rate, 12)
     lead, height = round(clicks.LEAD_MS * rate / 1000), gain(rng, 6, 26)
@@ -217,21 +219,23 @@ def _played(knocks: np.ndarray, shape: np.ndarray) -> np.ndarray:
     )
 
 
-def _grain(shape: np.ndarray, frames: int, rate: int, turn: int, rng: Generator, *, mono: bool) -> np.ndarray:
-    """The hiss of thousands of tiny clicks a second, with an RMS of 1."""
-    knocks = rng.normal(size=(2, frames)) * (rng.random((2, frames)) < log_uniform(rng, 3000, 100_000) / rate)
-    return transfer.between_walls(_played(knocks, shape), rng, mono=mono) * transfer.swell(frames, turn, rng)
+def _grain(shape: np.ndarray, frames: int, turn: int, rng: Generator, *, mono: bool) -> np.ndarray:
+    """Hiss of the clicks' colour, with an RMS of 1. It is Gaussian: a knock that stands out is damage."""
+    hiss = _played(rng.normal(size=(2, frames)), shape)
+    return transfer.between_walls(hiss, rng, mono=mono) * transfer.swell(frames, turn, rng)
 
 
-def _grit(shapes: np.ndarray, frames: int, rate: int, turn: int, rng: Generator, *, mono: bool) -> np.ndarray:
-    """Worn shellac: hundreds of clicks a second, whose heights fall off into the hiss. The RMS is 1."""
-    at = _times(log_uniform(rng, 60, 1500), frames, rate, turn, rng).astype(int).clip(0, frames - 1)
-    heights = (rng.random(len(at)) + log_uniform(rng, 1e-3, 3e-2)) ** (-1 / rng.uniform(1.1, 2.5))
-    walls, which = (
-        _directions(len(at), rng, mono=mono) * heights[:, None],
-        rng.integers(len(shapes), size=len(at)),
-    )
-    grit = np.zeros((2, frames))
+def _grit(
+    shapes: np.ndarray, truth: np.ndarray, rate: int, turn: int, rng: Generator, *, mono: bool
+) -> np.ndarray:
+    """Worn shellac: up to thousands of clicks a second, which fall off into the hiss. The RMS is 1."""
+    frames = truth.shape[1]
+    at = _times(log_uniform(rng, 100, 8000), frames, rate, turn, rng).astype(int).clip(0, frames - 1)
+    heights = (rng.random(len(at)) + log_uniform(rng, 3e-4, 2e-2)) ** (-1 / rng.uniform(1.2, 3.5))
+    # A groove wears most where it is bent most, so its noise follows the music.
+    heights *= 1 + pick(rng, (0, 0.3, 1)) * np.clip(np.roll(truth[0], rng.integers(rate // 500))[at], 0, 3)
+    walls = _directions(len(at), rng, mono=mono) * heights[:, None]
+    which, grit = rng.integers(len(shapes), size=len(at)), np.zeros((2, frames))
     for number, shape in enumerate(shapes):
         knocks = np.zeros((2, frames))
         knocks[:, at[which == number]] = walls[which == number].T
@@ -311,6 +315,9 @@ def disc(
     rate = 96000 if rng.random() < (0.3 if gritty else high) else rate
     mono = rng.random() < (0.75 if gritty else 0.6 if rate > 50_000 else 0.25)
     passage = music.passage(excerpt, min(round((seconds + 2 * _RUN_IN_S) * RATE), FRAMES), rng)
+    if rng.random() < _NEW_PART * (3 if condition == "scratched" else 1):
+        passage += gain(rng, -12, 18) * synthesiser.part(passage.shape[1], rng, low=condition == "scratched")
+        passage /= passage.std()
     run_in = round(_RUN_IN_S * rate)
     truth = transfer.played(passage, rate, rng, mono=mono)[:, run_in:-run_in]
     frames, turn = truth.shape[1], round(pick(rng, TURNS_S) * rng.uniform(0.96, 1.04) * rate)
@@ -324,7 +331,7 @@ def disc(
             gain(rng, -40, -6) if coloured else 1
         )
     if coloured:
-        truth += hiss * _grain(shapes[rng.integers(_SHAPES // 3)], frames, rate, turn, rng, mono=mono)
+        truth += hiss * _grain(shapes[rng.integers(_SHAPES // 3)], frames, turn, rng, mono=mono)
     events, rings = [], []
     if condition == "scratched":
         bursts, ringing = _scratches(truth, rate, turn, rng, mono=mono)
@@ -345,7 +352,7 @@ def disc(
         sum((each.drawn(frames) for each in kind), np.zeros((2, frames))) for kind in (events, rings)
     )
     if gritty:
-        damage += hiss * gain(rng, -6, 12) * _grit(shapes[3::8], frames, rate, turn, rng, mono=mono)
+        damage += hiss * gain(rng, -6, 12) * _grit(shapes[3::8], truth, rate, turn, rng, mono=mono)
     parts = np.array([truth, damage, thumps])
     parts = _summed(parts, rng) if mono and rng.random() < 0.3 else parts
     parts = parts[:, : 1 if rng.random() < (0.35 if mono else 0.05) else 2]
@@ -355,6 +362,9 @@ def disc(
         )
         parts = np.pad(parts, ((0, 0), (0, 0), (len(taps) // 2,) * 2), "reflect", reflect_type="odd")
         parts = signal.oaconvolve(parts, taps[None, None], "valid", axes=2)
+    if rng.random() < _OVERLOADED:
+        top = np.abs(parts[0] + parts[2]).max() * gain(rng, 0, 8)
+        parts[1] -= parts.sum(axis=0) - parts.sum(axis=0).clip(-top, top)
     parts *= min(gain(rng, -36, -14), 0.98 / np.abs(parts.sum(axis=0)).max())
     scale = parts[1].std() / (damage[: parts.shape[1]].std() + 1e-30)
     form = AudioFormat(rate, parts.shape[1], 24 if rate > 50_000 or rng.random() < 0.2 else 16)

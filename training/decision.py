@@ -14,8 +14,9 @@ from declick.judge.decision import Neighbours, odds_of
 from declick.judge.events import NAMES, gather
 from declick.models.network import Fitted
 from declick.settings import Settings
+from declick.thumps.ring import fit_rings
 from training.chance import log_uniform, pick
-from training.damage import disc
+from training.damage import Disc, disc
 from training.judge import damage_of, helps
 from training.learning import Learner
 from training.music import SECONDS, Music
@@ -92,9 +93,22 @@ def cases(music: Music, excerpt: int, rng: Generator) -> list[Case]:
     change /= np.sum(clicks**2) / seconds + 1e-30
     bursts = events.bursts.replace(channel=0)
     thump = bursts.overlapping(rows[rows.kind == Kind.THUMP]) >= 0
+    thump[thump] = _rings_help(made, chunk.to_recording(bursts[thump]))
     truths = np.array([damage, change, thump, bursts.stop > bursts.start])
     times = (spans.start - chunk.first) / made.form.rate
     return [Case(events.table.astype(np.float16), times, seconds, way == "live", truths, condition, excerpt)]
+
+
+def _rings_help(made: Disc, bursts: Alarms) -> list[bool]:
+    """Whether the ring fitted to each burst is more thump than music. One on a drum may not be."""
+    starts, helped = bursts.start.clip(0), []
+    for start, ring in zip(
+        starts, fit_rings(made.audio, list(zip(starts, bursts.stop, strict=True)), made.form), strict=True
+    ):
+        true = (made.thumps + made.clicks)[:, start : start + max(made.form.frames(ring.duration_ms), 1)]
+        estimate = ring.drawn(true.shape[1], made.form)
+        helped.append(np.sum(estimate * (2 * true - estimate)) > 0)
+    return helped
 
 
 def _lessons(case: Case) -> np.ndarray:

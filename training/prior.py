@@ -14,13 +14,14 @@ from declick.engine import stages
 from declick.engine.chunk import Chunk
 from declick.judge.events import gather
 from declick.judge.verdicts import Verdicts
+from declick.models.cholesky import substitute
 from declick.models.network import Fitted
 from declick.models.vectors import copy, dot
 from declick.repair import prior
 from declick.repair.bridge import bridged
 from declick.repair.fill import Fill, model_order, widened
-from declick.repair.prior import FILTERS, LEAD, Damage, matched_at
-from declick.repair.solve import normal_equations, substitute
+from declick.repair.prior import FILTERS, LEAD, Damage, matched_over
+from declick.repair.solve import normal_equations
 from declick.runtime.compiled import kernel
 from declick.settings import Settings
 from training.chance import pick
@@ -59,7 +60,7 @@ def _probable(chunk: Chunk, settings: Settings) -> Verdicts:
 
 def lessons(music: Music, excerpt: int, rng: Generator) -> list[Lesson]:
     """A new disc's lesson, unless it has too few spans: as the judge finds them, or as a list gives them."""
-    condition, given = pick(rng, list(_CONDITIONS), list(_CONDITIONS.values())), rng.random() < 0.2
+    condition, given = pick(rng, list(_CONDITIONS), list(_CONDITIONS.values())), rng.random() < 0.28
     made = disc(
         music, excerpt, _SECONDS, rng, condition=condition, high=0.12, tailless=0.8 if given else 0.45
     )
@@ -67,7 +68,7 @@ def lessons(music: Music, excerpt: int, rng: Generator) -> list[Lesson]:
     chunk = Chunk.of(made.audio - made.thumps, made.form).continued()
     original, damage, clicks = chunk.audio, damage_of(made, chunk), _probable(chunk, settings)
     spans = widened(clicks.rows)
-    if given:  # a list covers its clicks whole
+    if given and rng.random() < 0.6:  # a list covers its clicks whole, unless it is a log
         present = (
             np.abs(damage) > 0
             if np.mean(damage != 0) < 0.2
@@ -108,16 +109,15 @@ def _improve_and_differentiate(
         factor, step = normal_equations(original, music, precisions, spans, first, last, expected)
         substitute(factor, step)
         left, right = spans.start[first] - reach, spans.stop[first:last].max() + reach + 1
-        wrong, error, heard = np.zeros((len(music), right - left)), np.empty(len(step)), np.empty(len(step))
+        wrong, error, heard = np.zeros((len(music), right - left)), np.zeros(len(step)), np.zeros(len(step))
         for row in range(first, last):
             for t in range(spans.start[row], spans.stop[row]):
                 channel, i = spans.channel[row], spans.offset[row] - base + t - spans.start[row]
                 music[channel, t] -= step[i]
                 error[i] = wrong[channel, t - left] = truth[channel, t] - music[channel, t]
         for row in range(first, last):
-            for t in range(spans.start[row], spans.stop[row]):
-                i = spans.offset[row] - base + t - spans.start[row]
-                heard[i] = matched_at(wrong, precision, spans.channel[row], t - left)
+            own = heard[spans.offset[row] - base : spans.offset[row + 1] - base]
+            matched_over(wrong, precision, spans.channel[row], spans.start[row] - left, own)
         errors[group, 0], errors[group, 1] = dot(error, error), dot(error, heard)
         # The loss is the logarithm of each error plus a few typical ones: decibels over a short clip.
         adjoint = error / (errors[group, 0] + 3 * typical[0] + 1e-30)

@@ -193,6 +193,15 @@ def rhythm(sounds: list[Sound], frames: int, rng: Generator) -> np.ndarray:
     return mix
 
 
+def part(frames: int, rng: Generator, *, low: bool) -> np.ndarray:
+    """A new instrument, channels by `frames`, with an RMS of 1. A `low` one may pass for a thump."""
+    if rng.random() < 0.25:
+        line = _filtered(melody(frames, rng).T, 2, log_uniform(rng, 80, 600) if low else RATE)
+    else:
+        line = rhythm([_kick(rng) if low else drum(rng)], frames, rng).T
+    return line / (line.std() + 1e-9)
+
+
 def placed(sound: np.ndarray, rng: Generator) -> np.ndarray:
     """`sound` somewhere between the speakers, dry or in a room."""
     pan = pick(rng, (0, 0, 0.3, 1)) * rng.uniform(-1, 1)

@@ -10,7 +10,7 @@ from declick.models.inputs import columns, each
 from declick.models.matched import ORDER, REACH, Block, along, precision_along
 from declick.models.vectors import correlate, dot, loudest, mean_square, robust_power
 from declick.runtime.arrays import Floats
-from declick.runtime.compiled import kernel
+from declick.runtime.compiled import kernel, lean_kernel
 
 _SIDES = ("before", "after")
 _LAGS = np.array([0, 130, 350, 800, 1560])  # frames: bounds of the ranges of pitch periods
@@ -67,7 +67,7 @@ def describe(view: Closeup, start: int, damage: Floats, out: Floats) -> None:
     _recurrence(matched, at, click, out)
 
 
-@kernel
+@lean_kernel
 def _shape(click: Floats, out: Floats) -> None:
     energy, slope, curvature, total, centre, last, last_step = 1e-30, 0.0, 0.0, 0.0, 0.0, 0.0, 0.0
     for t in range(len(click)):
@@ -133,7 +133,7 @@ def _near(heights: Floats, lag: int) -> float:
     return heights[lag - slack : lag + slack].max() if lag - slack < len(heights) else 0.0
 
 
-@kernel
+@lean_kernel
 def _cosine(first: Floats, second: Floats) -> float:
     other = second[: len(first)]
     return dot(first, other) / float(np.sqrt(dot(first, first) * dot(other, other) + 1e-30))

@@ -19,7 +19,7 @@ from declick.models.toeplitz import schur, search_through, solve
 from declick.models.vectors import copy, correlate, dot, loudest, robust_power
 from declick.models.whitening import ORDER, Whitened
 from declick.runtime.arrays import Bools, Floats, Ints
-from declick.runtime.compiled import kernel
+from declick.runtime.compiled import kernel, lean_kernel
 
 GUARD = 3 * ORDER  # frames at each end of the audio that no span enters
 
@@ -50,7 +50,7 @@ class Spans(NamedTuple):
         return Spans._make([*(np.asarray(column)[rows] for column in self[:-1]), self.repairs])
 
 
-@kernel
+@lean_kernel
 def excerpt(samples: Floats, original: Floats, first: int, start: int, stop: int, out: Floats) -> None:
     """`samples` from `first` on, with an earlier repair of the frames `start` to `stop` undone."""
     copy(out, samples[first:])
@@ -137,7 +137,7 @@ def _examine_rows(
     return row, used
 
 
-@kernel
+@lean_kernel
 def _level(residual: Floats, low: int, high: int, least: float) -> float:
     """σ² for the frames `low` to `high`: the louder side's, as a drum hit stays loud and a click does not."""
     before = robust_power(residual[max(low - _LEVEL_FRAMES, 0) : low])

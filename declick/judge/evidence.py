@@ -8,7 +8,7 @@ from declick.judge.inputs import AT, NAMES
 from declick.models.vectors import copy, correlate, dot, loudest, mean_square
 from declick.models.whitening import ORDER, Whitened
 from declick.runtime.arrays import Floats, Ints, Singles
-from declick.runtime.compiled import kernel
+from declick.runtime.compiled import kernel, lean_kernel
 
 _NEAR = np.array([0, 4, 12, ORDER, 2 * ORDER])  # bounds of the windows beside a span, in frames
 _FAR = np.array([2 * ORDER, 5 * ORDER, 16 * ORDER, 48 * ORDER])
@@ -45,7 +45,7 @@ def describe(
     return out
 
 
-@kernel
+@lean_kernel
 def _largest_errors(errors: Singles, channel: Ints, start: Ints, stop: Ints, out: Singles) -> None:
     for row in range(len(channel)):
         for kind in range(len(errors)):
@@ -100,7 +100,7 @@ def _describe(
             out[row, i] = features[i]
 
 
-@kernel
+@lean_kernel
 def _shape(damage: Floats, evidence: Floats, peak: float, power: float, gain: float, out: Floats) -> None:
     """How sure the edges' search is, and what the damage looks like."""
     length, energy, top = len(damage), dot(damage, damage), loudest(damage)
@@ -122,7 +122,7 @@ def _shape(damage: Floats, evidence: Floats, peak: float, power: float, gain: fl
         out[AT.colour_shortfall[colour]] = np.log1p(best - evidence[colour])
 
 
-@kernel
+@lean_kernel
 def _rival(errors: Floats, length: int, power: float, out: Floats) -> None:
     """Against the story that the burst excited the music, told forward and then backward in time.
 
@@ -190,7 +190,7 @@ def _repeats(raw: Floats, start: int, stop: int, peak: int, rate: float, power: 
     out[AT.recurs_evenly] = both / (max(back, ahead) + power)
 
 
-@kernel
+@lean_kernel
 def _sharp_power(samples: Floats) -> float:
     """Nearly the largest square, in a form that vectorises."""
     high = low = 0.0

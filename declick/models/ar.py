@@ -6,10 +6,10 @@ Indices are cast to unsigned in the inner loops: numba's test for a negative ind
 from numpy import uint64
 
 from declick.runtime.arrays import Floats
-from declick.runtime.compiled import kernel
+from declick.runtime.compiled import lean_kernel
 
 
-@kernel
+@lean_kernel
 def autocorrelate(samples: Floats, out: Floats) -> None:
     """`out[lag]` becomes the sum of `samples[t] * samples[t + lag]`."""
     for lag in range(len(out)):
@@ -19,7 +19,7 @@ def autocorrelate(samples: Floats, out: Floats) -> None:
         out[lag] = total
 
 
-@kernel
+@lean_kernel
 def levinson(autocorrelation: Floats, coefficients: Floats) -> float:
     """Solve the Yule-Walker equations into `coefficients`, and return the residual power.
 

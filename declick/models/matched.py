@@ -13,7 +13,7 @@ from scipy import fft
 from declick.models.precision import precisions
 from declick.models.vectors import add_scaled
 from declick.runtime.arrays import Floats, Ints
-from declick.runtime.compiled import kernel
+from declick.runtime.compiled import kernel, lean_kernel
 
 ORDER = 256
 HOP = 4096  # frames that share a model
@@ -42,7 +42,7 @@ def matched_blocks(audio: Floats, numbers: Ints, floor: float) -> Iterator[Block
             yield Block(first - REACH, precision, output.copy())
 
 
-@kernel
+@lean_kernel
 def add_sparse(block: Block, audio: Floats) -> None:
     """Change the output as if `audio`, which is zero nearly everywhere, were added to the input."""
     size, shift = block.matched.shape[1], -block.first - ORDER

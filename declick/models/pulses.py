@@ -9,7 +9,7 @@ import numpy as np
 
 from declick.models.residuals import BLOCK, ERROR, ERRORS, residuals
 from declick.runtime.arrays import Floats, Ints, Singles
-from declick.runtime.compiled import kernel
+from declick.runtime.compiled import kernel, lean_kernel
 
 LOWEST_PITCH_HZ = 29
 _PEAK = 3.3  # standard deviations of the error at a pulse
@@ -52,7 +52,7 @@ def _peaks(error: Singles) -> Ints:
     return found[:count]
 
 
-@kernel
+@lean_kernel
 def _cancel_pulses(error: Singles, peaks: Ints, longest: int, out: Singles) -> None:
     for n in range(2, len(peaks)):
         at, best, lag, near, far = peaks[n], 0.0, 0, 0.0, 0.0
@@ -73,7 +73,7 @@ def _cancel_pulses(error: Singles, peaks: Ints, longest: int, out: Singles) -> N
             out[t] = left / np.sqrt(1 + (_MISMATCH * (near + far)) ** 2 * around)
 
 
-@kernel
+@lean_kernel
 def _recurs(error: Singles, peaks: Ints, pulse: int, period: int) -> bool:
     """Whether a like peak lies about `period` before `peaks[pulse]`."""
     slack = 2 + _WAVER * period
@@ -86,7 +86,7 @@ def _recurs(error: Singles, peaks: Ints, pulse: int, period: int) -> bool:
     return False
 
 
-@kernel
+@lean_kernel
 def _predictor(error: Singles, at: int, lag: int) -> tuple[float, float, float]:
     """The energy of the pulse `at` that `lag` and `lag + 1` together explain, and their β."""
     aa = ab = bb = ay = by = 0.0

@@ -10,9 +10,9 @@ import numpy as np
 from declick.models.ar import levinson
 from declick.models.inputs import columns
 from declick.models.precision import RIDGE, whittle
-from declick.models.vectors import copy, correlate, robust_power
+from declick.models.vectors import add_correlation, copy, correlate, robust_power
 from declick.runtime.arrays import Floats, Singles
-from declick.runtime.compiled import kernel
+from declick.runtime.compiled import kernel, lean_kernel
 
 ORDER = 16
 BLOCK = 512  # frames that share a model
@@ -37,7 +37,7 @@ def residuals(audio: Floats, floor: float, noise: float, errors: Singles) -> Non
         _divide_by_level(signal, np.convolve(level, _LEVEL_WEIGHTS, "valid"))
 
 
-@kernel
+@lean_kernel
 def _divide_by_level(signal: Singles, level: Floats) -> None:
     """`level` holds a logarithm for each block. The gain glides from one block to the next."""
     size, last = signal.shape[1] // len(level), len(level) - 1
@@ -79,7 +79,7 @@ def _predict(padded: Floats, floor: float, errors: Singles, powers: Floats) -> N
         _store(out, first, errors[2], powers[2])
 
 
-@kernel
+@lean_kernel
 def _correlations(tapered: Floats, floor: float, lagged: Floats) -> None:
     """`lagged[0, i, j, k]` is the sum of `x[i, t] * x[j, t - k]`; `lagged[1]` is that of time reversed."""
     for i in range(len(tapered)):
@@ -113,7 +113,7 @@ def _whitening(lagged: Floats, filters: Floats) -> None:
             filters[0, j, k], filters[1, j, k] = cosine * left + sine * right, cosine * right - sine * left
 
 
-@kernel
+@lean_kernel
 def _matched_taps(filters: Floats, taps: Floats) -> None:
     """The transposed filter, with a gain of 1 for mid and for side, or one would drown the other."""
     other, mid, side = len(filters) - 1, 0.0, 1e-30
@@ -128,19 +128,16 @@ def _matched_taps(filters: Floats, taps: Floats) -> None:
             taps[0, j, k], taps[other, j, k] = shared + apart, shared - apart
 
 
-@kernel
+@lean_kernel
 def _filter(samples: Floats, first: int, taps: Floats, out: Floats) -> None:
     """`out[i, t]` becomes the sum of `taps[i, j, k] * samples[j, first + t + k]`."""
-    part = np.empty(out.shape[1])
     for i in range(len(out)):
         correlate(samples[0, first:], taps[i, 0], out[i])
-        for j in range(1, len(out)):
-            correlate(samples[j, first:], taps[i, j], part)
-            for t in range(len(part)):
-                out[i, t] += part[t]
+        if len(out) == 2:
+            add_correlation(samples[1, first:], taps[i, 1], out[i])
 
 
-@kernel
+@lean_kernel
 def _store(block: Floats, first: int, errors: Singles, powers: Floats) -> None:
     power = 0.0
     for i in range(len(block)):

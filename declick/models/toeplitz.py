@@ -5,12 +5,12 @@ from numpy import uint64
 
 from declick.models.vectors import add_scaled, copy, dot
 from declick.runtime.arrays import Floats
-from declick.runtime.compiled import kernel
+from declick.runtime.compiled import kernel, lean_kernel
 
 _MOST_REFLECTION = 1 - 1e-12
 
 
-@kernel
+@lean_kernel
 def lattice_step(forward: Floats, backward: Floats, reflection: float) -> None:
     """Raise the order of forward and backward prediction errors by one, over the length of `forward`."""
     for t in range(len(forward)):

@@ -12,7 +12,7 @@ import numpy as np
 from declick.models.ar import levinson
 from declick.models.vectors import correlate, dot
 from declick.runtime.arrays import Floats
-from declick.runtime.compiled import kernel
+from declick.runtime.compiled import kernel, lean_kernel
 
 ORDER = 32
 # A window holds this many frames, within these times: the music at a low rate is bass, and changes slowly.
@@ -49,42 +49,19 @@ def whiten(audio: Floats, rate: float, floor: float, *, with_matched: bool = Tru
 
 @kernel
 def _fit_blocks(samples: Floats, window: Floats, hop: int, floor: float, filters: Floats) -> None:
-    padded, autocorrelation = np.zeros(len(window) + ORDER + 8), np.empty(ORDER + 1)
-    tapered = padded[4:]
+    padded, autocorrelation = np.zeros(len(window) + ORDER), np.empty(ORDER + 1)
+    tapered = padded[: len(window)]
     for block in range(len(filters)):
         first = min(max(block * hop - hop // 2, 0), len(samples) - len(window))
         part = samples[first:]
         for t in range(len(window)):
             tapered[t] = window[t] * part[t]
-        _autocorrelate(padded, autocorrelation)
-        autocorrelation[0] += RIDGE * autocorrelation[0] + floor
+        correlate(padded[1:], tapered, autocorrelation[1:])
+        autocorrelation[0] = (1 + RIDGE) * dot(tapered, tapered) + floor
         levinson(autocorrelation, filters[block])
 
 
-@kernel
-def _autocorrelate(samples: Floats, out: Floats) -> None:
-    """Lags 0 to `ORDER` of `samples`, which begin with 4 zeros and end with `ORDER` + 4.
-
-    The loads bound the speed. Four early samples times two late ones give eight lags for six loads.
-    """
-    out[0] = dot(samples, samples)
-    a, b, c, d = samples[3:], samples[2:], samples[1:], samples
-    for lag in range(1, ORDER, 8):
-        near, far = samples[3 + lag :], samples[7 + lag :]
-        s0 = s1 = s2 = s3 = s4 = s5 = s6 = s7 = 0.0
-        for t in range(len(samples) - ORDER):
-            s0, s1, s2, s3 = (
-                s0 + a[t] * near[t],
-                s1 + b[t] * near[t],
-                s2 + c[t] * near[t],
-                s3 + d[t] * near[t],
-            )
-            s4, s5, s6, s7 = s4 + a[t] * far[t], s5 + b[t] * far[t], s6 + c[t] * far[t], s7 + d[t] * far[t]
-        for k, total in enumerate((s0, s1, s2, s3, s4, s5, s6, s7)):
-            out[lag + k] = total
-
-
-@kernel
+@lean_kernel
 def _filter_blocks(samples: Floats, taps: Floats, hop: int, delay: int, out: Floats) -> None:
     """`out[t]` becomes the sum of its block's `taps[k] * samples[t - delay + k]`, where that exists."""
     for block in range(len(taps)):

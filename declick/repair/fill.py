@@ -10,8 +10,8 @@ from declick.models.network import fitted
 from declick.models.precision import precisions
 from declick.repair import prior
 from declick.repair.inputs import NAMES
-from declick.repair.prior import Damage, Prior
-from declick.repair.solve import back_substitute, improve, normal_equations
+from declick.repair.prior import Damage
+from declick.repair.solve import improve
 from declick.runtime.arrays import Floats, Ints, Singles
 from declick.settings.repair import RepairSettings
 
@@ -94,7 +94,7 @@ def fill(
 ) -> Alarms:
     """Improve the guess at `alarms` in `music`, one or two channels by frames, in place.
 
-    The alarms may not overlap, nor lie within the model's order and 40 frames of an end. `given`: they come
+    The alarms may not overlap, nor lie within the model's order and 16 frames of an end. `given`: they come
     from a list and are not `widened`. `last`: no other call follows. An unsolvably long span keeps its guess.
     Returns the alarms without the ends that turned out to need no repair.
     """
@@ -131,15 +131,16 @@ def _refine(
     task = Fill.of(original, music, spans, model_order(form, settings), floor)
     where = spans.samples()
     lost = np.repeat(np.isin(spans.kind, LOST), spans.stop - spans.start)
+    holes = np.interp((spans.stop - spans.start) * 1000 / form.rate, _HOLE_MS, (0.0, 1.0)) * last
     for step in range(settings.steps):
         inputs, scale = task.describe(music, first=step == 0, given=given)
         expected = prior.prior_from(
             prior.outputs(fitted("prior", NAMES), inputs), original[where] - music[where], scale
         )
         expected.weights[lost] = 0.0
-        improve(original, music, task.precisions, task.spans, task.groups, expected)
-    if last:
-        _restore_treble(task, music, expected, form)
+        draws = _white_noise(task, holes * (step == settings.steps - 1))
+        improve(original, music, task.precisions, task.spans, task.groups, expected, draws)
+    _restore_treble(task.spans, music, draws, holes, form)
     return _trimmed(task, spans, original[where] - music[where])
 
 
@@ -156,27 +157,27 @@ def _trimmed(task: Fill, spans: Alarms, damage: Floats) -> Alarms:
     return spans.replace(start=start, stop=stop)[start < stop]
 
 
-def _restore_treble(task: Fill, music: Floats, expected: Prior, form: AudioFormat) -> None:
-    """Add to each long span the treble of one draw from what its repair left uncertain.
+def _white_noise(task: Fill, holes: Floats) -> Floats:
+    """For each sample of a group with `holes`, and 0 for the others. No group's depends on another's."""
+    noise, bounds = np.zeros(task.spans.offset[-1]), task.spans.offset[task.groups]
+    for group in np.flatnonzero(np.maximum.reduceat(holes, task.groups[:-1])):
+        first, stop = bounds[group : group + 2]
+        noise[first:stop] = np.random.default_rng(stop - first).standard_normal(stop - first)
+    return noise
+
+
+def _restore_treble(spans: Damage, music: Floats, draws: Floats, holes: Floats, form: AudioFormat) -> None:
+    """Add to each long span its share, `holes`, of the treble in a draw from what its repair left uncertain.
 
     The most probable fill holds only what can be predicted, so hiss and cymbals would drop out of it.
     Where the damage left the treble intact, as a dull pop does, nothing is uncertain and nothing is added.
     """
-    spans = task.spans
-    share = np.interp((spans.stop - spans.start) * 1000 / form.rate, _HOLE_MS, (0.0, 1.0))
     bass = np.hanning(2 * (form.rate // (2 * _TREBLE_HZ)) + 3)
-    for group in np.flatnonzero(np.maximum.reduceat(share, task.groups[:-1])):
-        first, last = task.groups[group : group + 2]
-        factor, _ = normal_equations(task.original, music, task.precisions, spans, first, last, expected)
-        draw = np.random.default_rng(len(factor)).standard_normal(len(factor))
-        back_substitute(factor, draw)
-        for row in first + np.flatnonzero(share[first:last]):
-            own = draw[slice(*spans.offset[row : row + 2] - spans.offset[first])]
-            treble = own - np.convolve(own, bass / bass.sum(), "same")
-            ends = np.minimum(np.arange(len(own)), np.arange(len(own))[::-1]) / len(bass)
-            music[spans.channel[row], spans.start[row] : spans.stop[row]] += (
-                share[row] * treble * ends.clip(0, 1)
-            )
+    for row in np.flatnonzero(holes):
+        own = draws[spans.offset[row] : spans.offset[row + 1]]
+        treble = own - np.convolve(own, bass / bass.sum(), "same")
+        ends = np.minimum(np.arange(len(own)), np.arange(len(own))[::-1]) / len(bass)
+        music[spans.channel[row], spans.start[row] : spans.stop[row]] += holes[row] * treble * ends.clip(0, 1)
 
 
 def _groups(start: Ints, stop: Ints) -> Ints:

@@ -12,10 +12,10 @@ from typing import NamedTuple
 import numpy as np
 
 from declick.models.network import Layers, Values, perceptron
-from declick.models.vectors import dot, loudest
+from declick.models.vectors import add_correlation, correlate, loudest, mean_square
 from declick.repair.inputs import AT, BOXES, LOGARITHMIC, NAMES, OF_SAMPLE, REACHES, TAPS, WIDTHS
 from declick.runtime.arrays import Floats, Ints, Singles
-from declick.runtime.compiled import kernel
+from declick.runtime.compiled import kernel, lean_kernel
 
 # Each filter ends one sample after the one that it is weighted for.
 FILTERS = np.array(
@@ -37,6 +37,7 @@ LOG_WEIGHT_RANGE = (-12.0, 24.0)
 
 _WIDTHS = (96, 64, len(FILTERS) + 1)
 _MARGIN = BOXES[-1] + 1
+_BESIDE = 16  # frames that give the level to each side of a span
 _COUNT, _OF_SAMPLE = len(NAMES), len(OF_SAMPLE)
 
 
@@ -68,13 +69,13 @@ def prior_from(outputs: Singles, estimate: Floats, scale: Floats) -> Prior:
     return Prior(weights, estimate + outputs[:, -1] * scale)
 
 
-@kernel
-def matched_at(music: Floats, precision: Floats, channel: int, frame: int) -> float:
-    """(Bx)[channel, frame]: the matched filter's output, or the interpolation error over its variance."""
-    first, total = frame - precision.shape[2] // 2, 0.0
-    for other in range(len(music)):
-        total += dot(precision[channel, other], music[other, first:])
-    return total
+@lean_kernel
+def matched_over(music: Floats, precision: Floats, channel: int, start: int, out: Floats) -> None:
+    """(Bx)[channel] from `start` on: the matched filter's output."""
+    first = start - precision.shape[2] // 2
+    correlate(music[0, first:], precision[channel, 0], out)
+    if len(music) == 2:
+        add_correlation(music[1, first:], precision[channel, 1], out)
 
 
 @kernel
@@ -101,11 +102,18 @@ def describe(
         click, matched = np.zeros(length + 2 * _MARGIN), np.zeros(length + 2 * _MARGIN)
         for t in range(length):
             click[_MARGIN + t] = original[channel, start + t] - music[channel, start + t]
-            matched[_MARGIN + t] = noise * matched_at(music, precision, channel, start + t)
+        matched_over(
+            music, precision, channel, start - _BESIDE, matched[_MARGIN - _BESIDE : _BESIDE - _MARGIN]
+        )
+        for after, beside in enumerate(
+            (matched[_MARGIN - _BESIDE : _MARGIN], matched[-_MARGIN : _BESIDE - _MARGIN])
+        ):
+            # The model's level is a block's average; beside the span the music may be louder or softer.
+            shared[AT.local_level[after]] = np.log(mean_square(beside) / band[0] + 1e-3) / 2
         top = loudest(click)
         peak = click[top] + np.copysign(0.1 * noise, click[top])
         for t in range(len(click)):
-            click[t], matched[t] = click[t] / peak, matched[t] * np.sign(peak)
+            click[t], matched[t] = click[t] / peak, matched[t] * noise * np.sign(peak)
         _describe_span(original, music, precision, spans, row, peak, shared)
         shared[AT.first_step], shared[AT.given] = first, given
         _describe_samples(click, matched, top, shared, out[at : at + length])
@@ -113,7 +121,7 @@ def describe(
             scale[at + t] = peak
 
 
-@kernel
+@lean_kernel
 def _describe_span(
     original: Floats, music: Floats, precision: Floats, spans: Damage, row: int, peak: float, out: Floats
 ) -> None:
@@ -123,7 +131,7 @@ def _describe_span(
         spans.stop[row],
         precision.shape[2] // 2,
     )
-    band, other = precision[channel, channel, order:], len(music) - 1 - channel
+    other = len(music) - 1 - channel
     for i, width in enumerate(WIDTHS):
         own = theirs = shared = 0.0
         for lag in range(1 - min(width, order), min(width, order)):
@@ -134,12 +142,6 @@ def _describe_span(
         alone = own - shared**2 / theirs if spans.partner[row] >= 0 else own
         out[AT.exposure[i]] = np.log(abs(alone) * peak**2 + 1e-3) / 4
         out[AT.partner_loss[i]] = np.log(abs(own / alone) + 1) / 2
-    for after in range(2):
-        # The model's level is a block's average; beside the span the music may be louder or softer.
-        power = 0.0
-        for step in range(1, 40, 3):
-            power += matched_at(music, precision, channel, stop + step if after else start - step) ** 2
-        out[AT.local_level[after]] = np.log(power / (13 * band[0]) + 1e-3) / 2
     out[AT.length], out[AT.odds] = np.log(stop - start) - 3, min(spans.odds[row], 8.0) / 4
     out[AT.order] = np.log(order / 256)
     shared = own = theirs = 0.0
@@ -159,7 +161,7 @@ def _describe_span(
 
 @kernel
 def _describe_samples(click: Floats, matched: Floats, top: int, shared: Floats, out: Singles) -> None:
-    """`click` and `matched` have `_MARGIN` zeros on each side. Logarithms are left to `finish`."""
+    """`click` and `matched` have `_MARGIN` more frames on each side. Logarithms are left to `finish`."""
     sums = np.zeros((5, len(click) + 1))
     for t in range(2, len(click)):
         slope = click[t] - click[t - 1]

@@ -16,6 +16,8 @@ import numba
 from numba.core import caching, event
 from numba.core.runtime import rtsys
 
+from declick.runtime import lanes
+
 Function = TypeVar("Function", bound=Callable[..., Any])
 
 # Sums may be reordered, which lets loops vectorise. NaN and infinity keep their meaning.
@@ -26,9 +28,20 @@ _kernel_modules: set[str] = set()
 
 def kernel(function: Function) -> Function:
     """Compile `function`. A kernel of another module must be imported by name to be called from it."""
+    return _compiled(function, counts_references=True)
+
+
+def lean_kernel(function: Function) -> Function:
+    """A `kernel` that makes and returns no array. It takes slices for free, as it counts no references."""
+    return _compiled(function, counts_references=False)
+
+
+def _compiled(function: Function, *, counts_references: bool) -> Function:
     folder = _cache_folder()
     _kernel_modules.add(function.__module__)
-    compiler = numba.njit(nogil=True, fastmath=_FAST_MATH, error_model="numpy", no_cfunc_wrapper=True)
+    compiler = numba.njit(
+        nogil=True, fastmath=_FAST_MATH, error_model="numpy", no_cfunc_wrapper=True, _nrt=counts_references
+    )
     theirs = numba.config.CACHE_DIR
     numba.config.CACHE_DIR = str(folder / _fingerprint(function.__module__)) if folder else theirs
     try:
@@ -66,7 +79,8 @@ def _fingerprint(module: str) -> str:
     values = vars(sys.modules[module]).values()
     homes = {getattr(value, "__module__", "") for value in values if _is_compiled_in(value)}
     imported = [_fingerprint(home) for home in sorted(homes - {module}) if home.startswith("declick.")]
-    source = Path(inspect.getfile(sys.modules[module])).read_bytes() + Path(__file__).read_bytes()
+    files = inspect.getfile(sys.modules[module]), __file__, lanes.__file__
+    source = b"".join(Path(file).read_bytes() for file in files)
     return hashlib.sha256(source + "".join(imported).encode()).hexdigest()[:16]
 
 

@@ -1,31 +1,64 @@
-"""Is the bass after a burst heard elsewhere too? A kick drum's is, on the beat and with no burst."""
+"""Is the bass after a burst music? A kick drum's is heard again with no burst, and a note's goes on."""
 
 import numpy as np
 
 from declick.models.turns import BEAT_S, is_a_turn
 from declick.models.vectors import correlate
 from declick.runtime.arrays import Floats, Ints
-from declick.thumps.ring import STEP_MS
+from declick.thumps.ring import STEP_MS, Ring
 
-NAMES = ("like_on_beat", "like_off_turn", "like_without_burst", "like_at_turn")
+_LIKENESSES = ("like_on_beat", "like_off_turn", "like_without_burst", "like_at_turn")
+_WINDOWS = {
+    "bass_before": (-150, -6),
+    "bass_under": (6, 70),
+    "bass_late": (70, 170),
+    "bass_after": (190, 320),
+}
+NAMES = (*_LIKENESSES, *_WINDOWS)
 _FIRST, _LAST = 6, 86  # steps from a burst's start that are compared
+_BASS = np.hanning(7) / 3  # keeps what lies below 120 Hz
 _SAME = 12  # steps within which a burst belongs to a sound
 
 
-def echoes(audio: Floats, channel: Ints, start: Ints, rate: float) -> Floats:
-    """`NAMES` for the bursts at `start`: the best likeness in shape and level at each kind of distance."""
-    step, size, out = round(STEP_MS * rate / 1000), _LAST - _FIRST, np.zeros((len(start), len(NAMES)))
+def echoes(audio: Floats, channel: Ints, start: Ints, rings: list[Ring], rate: float) -> Floats:
+    """`NAMES` for the bursts at `start`, and the `rings` that were fitted to them."""
+    step = round(STEP_MS * rate / 1000)
     low = audio[:, : audio.shape[1] // step * step].reshape(len(audio), -1, step).mean(axis=2)
+    levels = [
+        _levels(low[side], at / step, ring, side)
+        for side, at, ring in zip(channel, start, rings, strict=True)
+    ]
+    return np.hstack([_likenesses(low, channel, start // step, step / rate), levels])
+
+
+def _levels(low: Floats, start: float, ring: Ring, channel: int) -> list[float]:
+    """The power of the bass in each of `_WINDOWS`, once the ring is out, against the ring's own."""
+
+    def power(steps: Floats) -> float:
+        return 1e-20 + (float(np.convolve(steps, _BASS, "valid").var()) if len(steps) else 0.0)
+
+    own, levels = power(ring.at(np.arange(_FIRST, _LAST, dtype=np.float64))[channel]), []
+    for first, stop in _WINDOWS.values():
+        steps = np.arange(max(int(start) + first, 0), min(int(start) + stop, len(low)))
+        levels.append(
+            float(np.log(np.clip(power(low[steps] - ring.at(steps + 0.5 - start)[channel]) / own, 1e-4, 100)))
+        )
+    return levels
+
+
+def _likenesses(low: Floats, channel: Ints, start: Ints, step_s: float) -> Floats:
+    """The best likeness in shape and level at each kind of distance."""
+    size, out = _LAST - _FIRST, np.zeros((len(start), len(_LIKENESSES)))
     slopes = np.pad(low[:, 2:] - low[:, :-2], ((0, 0), (1, _LAST + 1)))
     sums = np.cumsum(np.pad(slopes**2, ((0, 0), (1, 0))), axis=1)
-    energies, places = sums[:, size:] - sums[:, :-size] + 1e-20, start // step + _FIRST
+    energies, places = sums[:, size:] - sums[:, :-size] + 1e-20, start + _FIRST
     shared, others = np.empty(energies.shape[1]), np.arange(energies.shape[1])
     bare = np.abs(others - places[:, None]).min(axis=0) > _SAME
     for row, (side, at) in enumerate(zip(channel, places.clip(max=len(others) - 1), strict=True)):
         correlate(slopes[side], slopes[side, at : at + size], shared)
         likeness = 2 * shared / (energies[side] + energies[side, at])
-        apart = np.abs(others - at) * step / rate
-        other, turn = apart > _LAST * step / rate, is_a_turn(apart)
+        apart = np.abs(others - at) * step_s
+        other, turn = apart > _LAST * step_s, is_a_turn(apart)
         kinds = (other & (apart < BEAT_S[1]), other & ~turn & (apart < 2 * BEAT_S[1]), other & bare, turn)
         out[row] = [np.max(likeness, where=kind, initial=0) ** 3 for kind in kinds]
     return out

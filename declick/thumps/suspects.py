@@ -71,7 +71,7 @@ def suspects(
                 *logs,
             )
         table[tested, -len(echoes.NAMES) :] = echoes.echoes(
-            declicked, events.channel[tested], begin[tested], form.rate
+            declicked, events.channel[tested], begin[tested], rings, form.rate
         )
     return events.replace(start=begin, stop=np.where(table[:, 0], end, begin)), table
 

@@ -40,7 +40,16 @@ def test_the_repair_is_the_minimum_of_a_dense_least_squares_problem(problem):
                 prior.weights[first:last, kind, None] * filtering
             )
     music = task.original.copy()
-    improve(task.original, music, task.precisions, task.spans, task.groups, prior)
+    improve(
+        task.original,
+        music,
+        task.precisions,
+        task.spans,
+        task.groups,
+        prior,
+        draws := np.r_[1.0, np.zeros(len(right) - 1)],
+    )
+    assert draws == pytest.approx(np.linalg.inv(np.linalg.cholesky(matrix))[0])
     np.testing.assert_allclose(
         (task.original - music)[channel, frame], np.linalg.solve(matrix, right), atol=1e-8
     )
