@@ -87,6 +87,9 @@ def command(
     new_log = single.log_of(log, target, no_log=no_log)
     if not log and new_log and os.path.realpath(new_log) == os.path.realpath(edited):
         new_log = None  # the output's log was edited in place, and describes it already
+    if keep and isinstance(source, Path):
+        edited_log.check_order(source, keep)
+    revised = edited_log.earlier(edited, keep, passage) if keep or passage else None
     job = Job(
         source=source,
         target=target,
@@ -95,8 +98,8 @@ def command(
         removed=single.removed_of(removed, target),
         raw=raw,
         floats=floats,
-        spans=partial(edited_log.spans, edited, whole=passage is None),
-        earlier=edited_log.earlier(edited, keep, passage) if keep or passage else None,
+        spans=partial(edited_log.spans, edited, revised=revised),
+        earlier=revised,
     )
     read, checks = [edited, *filter(None, [keep])], [partial(edited_log.checking, edited, origin)]
     single.run(job, report=report, also_read=read, watchers=checks, jobs=jobs, force=force, quiet=quiet)

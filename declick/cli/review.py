@@ -51,17 +51,19 @@ def command(
     from declick.cli import edited_log, single
     from declick.engine.job import Job
     from declick.files.audio import open_audio
-    from declick.files.destinations import default_log, default_target, logs_beside
-    from declick.files.identity import identity
+    from declick.files.destinations import OUTPUT_MARK, default_log, default_target, logs_beside
     from declick.files.logs import read_log, read_origin
     from declick.review.server import serving
     from declick.review.side import Files, open_side
 
     if os.path.lexists(recording) and not recording.is_file():
         raise UsageError(f"{recording}: review takes one file, and not a folder or a pipe")
+    if not restored and recording.stem.endswith(OUTPUT_MARK) and not default_target(recording).exists():
+        raise UsageError(
+            f"{recording}: is a result; name the original, or to restore it again, name RESTORED too"
+        )
     restored = restored or default_target(recording)
-    if restored.exists() and identity(restored) == identity(recording):
-        raise UsageError(f"{restored}: is the original; name the restored file second, or leave it out")
+    edited_log.check_order(recording, restored)
     log = log or next(iter(logs_beside(restored)), default_log(restored))
     if listed := log.exists():
         origin = read_origin(log)

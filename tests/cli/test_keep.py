@@ -158,6 +158,8 @@ def test_a_json_log_brings_its_settings_and_knows_its_files(declick, record):
     ("labels", "warning"),
     [
         ("0.1\t0.1\tTrack 2\n", "name no damage .* 'Track 2'"),
+        ("0.1\t0.1\t02\n0.2\t0.2\tAll of Me\n0.3\t0.3\tSo Long\n", "'02', 'All of Me', 'So Long'"),
+        ("0.1\t0.1\tleft channel\n0.2\t0.2\tch1\n0.3\t0.3\ttoo long\n", ""),
         ("", "lists no span"),
         ("0.1\t0.1\tbig pop\n0.2\t0.2\t\n", ""),
     ],
@@ -181,3 +183,27 @@ def test_a_log_left_beside_new_audio_is_called_stale(declick, record, words, fla
     record("in/a.wav"), declick(*words)
     said = declick(*words, "--force", "--sensitivity", 2, *flags).stderr
     assert ("out/a.alarms.csv: is stale" in said) == stale
+
+
+@pytest.fixture
+def ten_repairs(declick, record):
+    save([{"channel": 0, "start": 500 * n, "stop": 500 * n + 5} for n in range(1, 11)], "ten.csv")
+    declick("apply", record("a.wav"), "ten.csv")
+
+
+@pytest.mark.parametrize(("rows", "warning"), [(1, "lacks 9 of the 10 repairs"), (8, "")])
+def test_a_log_that_lacks_many_of_the_kept_repairs_draws_a_warning(declick, ten_repairs, rows, warning):
+    save(rows_of("ten.csv")[:rows], "few.csv")
+    said = declick("apply", "a.wav", "few.csv", "--keep", "a.declicked.wav", "-q").stderr
+    assert warning in said and bool(said) == bool(warning)
+
+
+def test_rows_outside_the_passage_draw_a_warning(declick, ten_repairs):
+    said = declick("apply", "a.wav", "ten.csv", "--keep", "a.declicked.wav", "--passage", 0, 0.1).stderr
+    assert "leaves out 6 of its rows" in said
+
+
+def test_the_original_and_the_result_are_not_mixed_up_in_silence(declick, ten_repairs):
+    assert "looks like the result" in declick("apply", "a.declicked.wav", "ten.csv", "--keep", "a.wav").stderr
+    assert "is the original" in declick("apply", "a.wav", "ten.csv", "--keep", "a.wav", status=2).stderr
+    assert "name the original" in declick("review", "a.declicked.wav", status=2).stderr

@@ -21,7 +21,7 @@ _CHANNEL = re.compile(r"\bch(?:annel)?[ =:]*(\d{1,3})\b")
 _WORD = re.compile(r"too[-_ ]long|[^\W\d_]+")
 # These count only in a label as declick writes it. In a remark such as "click with a tail" they never did.
 _LATER_WORDS = {"tail", "crack", "dropout", "gouge", "clipped", "noted"}
-_DAMAGE_WORDS = {*ACTIONS, *KINDS, *CHANNELS, "long", "pop", "tick", "crackle", "scratch", "glitch", "fix"}
+_DAMAGE_WORDS = {*ACTIONS, *KINDS, "too long", "pop", "tick", "crackle", "scratch", "glitch", "fix"}
 _MISSPELT = 0.8  # how like an action a word must be to be taken for a slip of the finger
 
 
@@ -36,8 +36,7 @@ def label_rows(text: str, form: AudioFormat, frames: int | None, strange: list[s
             continue
         if label := next(filter(None, (layout.fullmatch(content) for layout in _LABELS)), None):
             begun = True
-            words = set(_WORD.findall(_CHANNEL.sub("", (label[3] or "").lower())))
-            if words and not {word.removesuffix("s") for word in words} & _DAMAGE_WORDS:
+            if _is_strange((label[3] or "").lower()):
                 strange.append(label[3])
             yield from _rows(line, label[1], label[2], (label[3] or "").lower(), form, frames)
         elif begun or _holds_a_time(content):
@@ -46,6 +45,15 @@ def label_rows(text: str, form: AudioFormat, frames: int | None, strange: list[s
             title = title or line
     if title and not begun:
         raise _not_a_label(title, text.split("\n")[title - 1])
+
+
+def _is_strange(text: str) -> bool:
+    """A track may be called `02` or `All of Me`, so a channel's word counts only among its own kind."""
+    rest = _CHANNEL.sub("", text)
+    words = {word.replace("_", " ").removesuffix("s") for word in _WORD.findall(rest)}
+    if not words:
+        return any(map(str.isdigit, rest)) and rest == text
+    return not (words & _DAMAGE_WORDS or words <= {*CHANNELS, "channel"})
 
 
 def _holds_a_time(content: str) -> bool:
