@@ -9,7 +9,7 @@ from declick.alarms import RINGS, Action, Alarms, Kind, Stage
 from declick.audio_format import AudioFormat
 from declick.engine.pairs import Result
 from declick.engine.pipeline import repair_chunk
-from declick.runtime.arrays import Bools, Floats
+from declick.runtime.arrays import Bools, Floats, Ints
 from declick.settings import Settings
 
 _SUBTRACTED = (*RINGS, Kind.TAIL)  # they are smooth, and other rows may lie within them
@@ -62,7 +62,9 @@ def with_tails_following(rows: Alarms) -> Alarms:
     return rows.replace(action=np.where(orphan, Action.REJECTED, rows.action))
 
 
-def _among(rows: Alarms, others: Alarms) -> Bools:
+def numbers_among(rows: Alarms, others: Alarms) -> Ints:
+    """For each row, the index of one of `others` with the same span and kind, or -1."""
+
     def keys(table: Alarms) -> list[tuple[int, ...]]:
         return list(
             zip(
@@ -70,8 +72,12 @@ def _among(rows: Alarms, others: Alarms) -> Bools:
             )
         )
 
-    known = set(keys(others))
-    return np.array([key in known for key in keys(rows)], np.bool_)
+    known = {key: number for number, key in enumerate(keys(others))}
+    return np.array([known.get(key, -1) for key in keys(rows)], np.int64)
+
+
+def _among(rows: Alarms, others: Alarms) -> Bools:
+    return numbers_among(rows, others) >= 0
 
 
 def _fills(rows: Alarms, changed: Bools) -> Bools:

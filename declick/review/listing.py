@@ -32,6 +32,13 @@ def matching(rows: Alarms, rate: int, query: Mapping[str, str]) -> Ints:
     return numbers[np.lexsort((rows.channel[numbers], rows.start[numbers], key))]
 
 
+def in_every_channel(rows: Alarms, numbers: Ints) -> Ints:
+    """`numbers`, and the rows of their kinds that the other channels have at the same moment."""
+    chosen, flat = rows[numbers], rows.replace(channel=np.zeros_like(rows.channel))
+    twins = (flat.overlapping(flat[numbers]) >= 0) & np.isin(rows.kind, chosen.kind)
+    return np.union1d(numbers, np.flatnonzero(twins & ~np.isin(rows.channel, chosen.channel)))
+
+
 def described(rows: Alarms, numbers: Ints) -> list[dict[str, Any]]:
     return [
         row._asdict() | {"number": number}

@@ -18,6 +18,7 @@ FLOOR_DB, STEPS_PER_DB = -150, 1.7  # of a shade; its level is that of a band `_
 _BAND_HZ = 100
 # Long windows part the bass notes, and short ones keep a click thin: up to which hertz, and their seconds.
 _TIERS = ((450, 0.085), (2500, 0.02), (np.inf, 0.0045))
+_BLENDED_BANDS = 12  # in which a tier gives way to the next, or their border would show as a line
 _REACH_S = 0.06
 _DIRECT_CHUNKS = 3  # a wider view is drawn from the overview
 _MOST_COLUMNS, _COLUMN_S = 60_000, 0.02  # of the overview
@@ -43,13 +44,18 @@ def draw(audio: Singles, bounds: Ints, rate: int) -> Picture:
         ]
         for version in (*audio, audio[0] - audio[1])
     ]
-    edges, low, parts = band_edges(rate), 0, []
+    edges, low = band_edges(rate), 0
+    roots = np.zeros((len(VERSIONS), len(bounds) - 1, BANDS), np.float32)
     for hertz, seconds in _TIERS:
         high = min(int(np.searchsorted(edges, hertz)), BANDS)
         if high > low:
-            parts.append(_powers(audio, bounds, rate, edges[low : high + 1], seconds))
+            first = max(low - _BLENDED_BANDS, 0)
+            # In decibels a silent window would win the blend, and in powers a loud one.
+            own = np.sqrt(np.sqrt(_powers(audio, bounds, rate, edges[first : high + 1], seconds)))
+            share = np.minimum(np.arange(1, high - first + 1, dtype=np.float32) / (low - first + 1), 1)
+            roots[..., first:high] += share * (own - roots[..., first:high])
         low = high
-    levels = 10 * np.log10(np.concatenate(parts, axis=2) + 1e-30)
+    levels = 40 * np.log10(roots + 1e-8)
     return Picture(
         np.swapaxes(waves, 1, 2), np.clip((levels - FLOOR_DB) * STEPS_PER_DB, 0, 255).astype(np.uint8)
     )

@@ -207,6 +207,8 @@ def _add_edits(app: Flask, root: str, side: Side) -> None:
                 if "query" in given
                 else np.arange(len(rows))[given["numbers"]]
             )
+            if given.get("everyChannel"):
+                numbers = listing.in_every_channel(rows, numbers)
             side.set_repaired(numbers, repaired=bool(given["repaired"]))
         elif verb == "add":
             side.add(list(map(int, given["channels"])), int(given["start"]), int(given["stop"]))

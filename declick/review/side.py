@@ -13,7 +13,7 @@ import numpy as np
 
 from declick.alarms import LONGEST_SPAN_MS, Action, Alarms, Kind, Stage
 from declick.engine.job import Earlier, Job, restore_file, restored_pieces
-from declick.engine.keep import with_tails_following
+from declick.engine.keep import numbers_among, with_tails_following
 from declick.engine.revision import Revision, check_belongs
 from declick.engine.stream import Grid
 from declick.errors import DeclickError
@@ -27,6 +27,7 @@ from declick.report.collector import displayable
 from declick.review.edits import Edits
 from declick.runtime.arrays import Ints, Singles
 from declick.settings import Settings
+from declick.text import clock
 
 _CACHED_CHUNKS = 6
 _LONGEST_RERUN_S = 120
@@ -145,9 +146,14 @@ class Side:
                 rejected.append(np.flatnonzero(own & (rows.kind == kind) & (rows.overlapping(theirs) < 0)))
                 is_new = theirs.overlapping(rows.repaired.of_kind(kind)) < 0
                 added.append(theirs[is_new & (theirs.start >= start) & (theirs.start < stop)])
-            edits.change(
-                rejected=np.concatenate(rejected), added=with_tails_following(Alarms.join(added)).repaired
-            )
+            # A span that has a row already gets no second one, and so has its first samples back.
+            new = with_tails_following(Alarms.join(added)).repaired
+            known = numbers_among(new, rows)
+            accepted = known[known >= 0]
+            # Or a click would bring back a tail that this run did not find.
+            tails = np.flatnonzero((rows.kind == Kind.TAIL) & (rows.action == Action.REJECTED))
+            rejected.append(np.setdiff1d(tails, accepted))
+            edits.change(accepted=accepted, rejected=np.concatenate(rejected), added=new[known < 0])
 
     def in_the_way(self) -> list[Path]:
         """The outputs that exist, and are not as this review saved them."""
@@ -188,11 +194,11 @@ class Side:
             .of_kind(Kind.CLICK, Kind.GOUGE, Kind.DROPOUT)
             .merged()
         )
-        if np.any(
-            (spans.stop - spans.start > self.form.frames(LONGEST_SPAN_MS)) & (spans.overlapping(new) >= 0)
-        ):
+        too_long = spans.stop - spans.start > self.form.frames(LONGEST_SPAN_MS)
+        if len(starts := spans.start[too_long & (spans.overlapping(new) >= 0)]):
             raise DeclickError(
-                f"At most {LONGEST_SPAN_MS} ms can be repaired at once. Select only the click."
+                f"At most {LONGEST_SPAN_MS} ms can be repaired at once, and the span at "
+                f"{clock(starts.min() / self.form.rate)} is longer. Nothing was changed."
             )
 
 

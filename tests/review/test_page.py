@@ -150,3 +150,44 @@ def test_filters_bulk_edits_undo_and_a_rerun_outlast_a_crash_and_names_stay_text
         with page.expect_response(re.compile(r"view.start=0&stop=24&")):
             press(page, *["+"] * 14)
         page.goto("about:blank")
+
+
+def test_the_keys_work_after_any_control_and_j_goes_on_from_a_row_that_left_the_list(side, page):
+    current, playing = page.locator("[aria-current=true] th"), page.locator("#play[aria-pressed=true]")
+    with reviewing(side()) as (address, _):
+        page.goto(address), says(page, "Ready")
+        page.locator("#within").click(), page.locator("#within").click()
+        for control in (None, "#brightness", "#channel", "#sensitivity"):
+            if control:
+                page.locator(control).focus()
+            press(page, "Space"), expect(playing).to_have_count(1)
+            press(page, "Space"), expect(playing).to_have_count(0)
+        go_to(page, "12:31"), says(page, "ends at 0:45.000")
+
+        page.get_by_label("Action", exact=True).select_option("repaired")
+        page.get_by_role("button", name="Confidence").click()
+        expect(page.locator("#rows th").first).to_have_text("0:01.000")
+        page.locator("#rows th").nth(4).click(position={"x": 60, "y": 10})
+        expect(page.locator("#selected")).to_have_text("left click, 0.02 ms, 10 %, repaired")
+        press(page, "x"), says(page, "Rejected")
+        expect(page.locator("#selected")).to_contain_text("rejected")
+        press(page, "j"), expect(current).to_have_text("0:06.000")
+        page.goto("about:blank")
+
+
+def test_shift_rejects_in_every_channel_and_a_file_that_appeared_can_be_replaced(side, page):
+    page.set_viewport_size({"width": 1280, "height": 700})
+    with reviewing(side()) as (address, _):
+        page.goto(address), says(page, "Ready")
+        assert (
+            page.locator("nav").bounding_box()["height"] < 2 * page.locator("#play").bounding_box()["height"]
+        )
+        go_to(page, "31"), drag_at_the_middle(page, 25), press(page, "r"), says(page, "Repaired")
+        press(page, "j"), expect(page.locator("[aria-current=true]")).to_contain_text("0:30.9")
+        press(page, "Shift+X"), says(page, "Rejected")
+        expect(page.locator("#rows tr", has_text="rejected")).to_have_count(2)
+
+        Path("side.final.flac").write_text("mine")
+        press(page, "s"), says(page, "Save again to replace")
+        press(page, "s"), says(page, "Saved side.final.flac")
+        page.goto("about:blank")

@@ -10,7 +10,8 @@ from urllib.parse import urlsplit
 import numpy as np
 import pytest
 
-from declick.alarms import Alarms
+from declick.alarms import Action, Alarms
+from declick.errors import DeclickError
 from declick.review import pictures
 from declick.review.edits import Edits
 from declick.review.server import serving
@@ -102,3 +103,22 @@ def test_a_tone_is_drawn_at_its_frequency_and_a_click_in_its_column(rate, hertz)
     )
     assert pictures.band_edges(rate)[shades[1, 10].argmax()] == pytest.approx(hertz, rel=0.08)
     assert waves[2, 0, 1].argmax() == 40 and abs(int(shades[2, :, -1].argmax()) - 40) <= 1
+
+
+def test_a_click_is_drawn_without_a_step_where_the_window_changes():
+    audio = np.zeros((2, 1, 44100), np.float32)
+    audio[0, 0, 22050] = 1
+    shades = pictures.draw(audio, np.arange(21000, 23000, 20), 44100).shades[0].max(axis=0)
+    assert np.abs(np.diff(shades.astype(int))).max() < 2 * pictures.STEPS_PER_DB
+
+
+def test_a_rerun_takes_up_the_rows_that_are_there_and_a_span_too_long_is_named(declick, record):
+    declick(record("a.wav"))
+    files = Files(Path("a.wav"), Path("a.declicked.wav"), Path("a.declicked.alarms.csv"))
+    with open_side(files, Settings(), 1) as side:
+        side.set_repaired(np.flatnonzero(side.edits.rows.action == Action.REPAIRED), repaired=False)
+        assert len(side.edits.changed)
+        side.rerun(0, side.frames, Settings().sensitivity)
+        assert not len(side.edits.changed)
+        with pytest.raises(DeclickError, match="the span at 0:00 is longer"):
+            side.add([0], 0, side.frames)

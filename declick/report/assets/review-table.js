@@ -6,19 +6,24 @@ class Table {
   page = { total: 0, first: 0, rows: [] };
   order = { sort: "time", descending: "" };
   #turn = 0;
+  #seen; // the row that was last shown as the current one, and its place in the list
 
   constructor(state, { pick, mark }) {
     Object.assign(this, { state, pick, mark });
+    const restart = () => {
+      this.#seen = undefined;
+      this.load({ first: 0 });
+    };
     for (const button of document.querySelectorAll("[data-sort]")) {
       button.addEventListener("click", () => {
         const { sort } = button.dataset;
         const again = sort === this.order.sort;
         const descending = again ? !this.order.descending : sort === "length" || sort === "strength";
         this.order = { sort, descending: descending ? "1" : "" };
-        this.load({ first: 0 });
+        restart();
       });
     }
-    byId("filters").addEventListener("input", () => this.load({ first: 0 }));
+    byId("filters").addEventListener("input", restart);
     byId("filters").addEventListener("submit", (event) => event.preventDefault());
     byId("earlier").addEventListener("click", () => this.load({ first: this.page.first - ROWS_SHOWN }));
     byId("later").addEventListener("click", () => this.load({ first: this.page.first + ROWS_SHOWN }));
@@ -48,11 +53,14 @@ class Table {
   // To the row after the current one, or before it. If none is current, to the next from the cursor.
   async step(way) {
     const isCurrent = ({ number }) => number === this.state.current?.number;
+    if (this.state.current && !this.page.rows.some(isCurrent)) await this.load({ number: this.state.current.number });
     if (!this.page.rows.some(isCurrent)) await this.follow(this.state.cursor);
     const { rows, first, total } = this.page;
     const at = rows.findIndex(isCurrent);
     const behind = this.order.sort === "time" ? rows.filter(({ start }) => start < this.state.cursor).length : 0;
-    const place = first + (at < 0 ? behind + Math.min(way, 0) : at + way);
+    // An edit can take the current row out of a filtered list. The next has then moved up to its place.
+    const gap = this.#seen && isCurrent(this.#seen) ? this.#seen.place : first + behind;
+    const place = at < 0 ? gap + Math.min(way, 0) : first + at + way;
     if (place < 0 || place >= total) return;
     if (!rows[place - first]) await this.load({ first: way > 0 ? place : place - ROWS_SHOWN + 1 });
     const row = this.page.rows[place - this.page.first];
@@ -61,6 +69,8 @@ class Table {
 
   show() {
     const { rows, first, total } = this.page;
+    const at = rows.findIndex(({ number }) => number === this.state.current?.number);
+    if (at >= 0) this.#seen = { number: rows[at].number, place: first + at };
     const focused = document.activeElement?.dataset.number;
     byId("rows").replaceChildren(...rows.map((row) => this.#line(row)));
     if (focused) byId("rows").querySelector(`[data-number="${focused}"]`)?.focus({ preventScroll: true });

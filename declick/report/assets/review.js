@@ -24,9 +24,14 @@ function draw() {
   byId("position").textContent = clock((state.playhead ?? state.cursor) / data.rate, 3);
   const [from, to] = (state.selection ?? []).map((frame) => frame / data.rate);
   const length = to - from < 1 ? `${(1000 * (to - from)).toFixed(2)} ms` : `${(to - from).toFixed(2)} s`;
-  byId("selected").textContent = state.selection
-    ? `${clock(from, 4)} to ${clock(to, 4)}, ${length}`
-    : "Drag over a click or a passage to select it.";
+  // On a small screen the table is out of sight, so the current row is told here too.
+  const row = !state.selection && (lanes.marks.find(({ number }) => number === state.current?.number) ?? state.current);
+  let text = state.selection ? `${clock(from, 4)} to ${clock(to, 4)}, ${length}` : "Drag over a click or a passage to select it.";
+  if (row) {
+    const [channel, kind, span, , confidence, , action] = cellsOf(row).map((cell) => cell.textContent);
+    text = `${channel} ${kind}, ${span}, ${confidence}, ${action}`;
+  }
+  byId("selected").textContent = byId("selected").title = text;
   for (const id of ["repair", "rerun", "fit"]) byId(id).disabled = !state.selection;
   for (const button of document.querySelectorAll("[data-version]")) {
     press(button, button.dataset.version === state.version);
@@ -74,6 +79,7 @@ function place(frame, selection) {
 }
 
 function goTo(frame) {
+  if (frame > data.frames) say(`The recording ends at ${clock(data.frames / data.rate, 3)}.`, true);
   place(frame);
   centre(state.cursor, Math.min(state.stop - state.start, NEAR_SECONDS * data.rate));
   if (sound.playing) play();
@@ -131,7 +137,7 @@ sound.onstop = () => requestAnimationFrame(draw);
 
 // Edits
 
-function showState({ counts, changed, canUndo, canRedo, inTheWay }) {
+function showState({ counts, changed, canUndo, canRedo }) {
   const figures = {
     "Clicks repaired": counts.repaired,
     Doubtful: counts.doubtful,
@@ -143,7 +149,7 @@ function showState({ counts, changed, canUndo, canRedo, inTheWay }) {
       element("div", {}, element("dt", {}, name), element("dd", {}, count.toLocaleString("en"))),
     ),
   );
-  [byId("undo").disabled, byId("redo").disabled, state.inTheWay] = [!canUndo, !canRedo, inTheWay];
+  [byId("undo").disabled, byId("redo").disabled, state.repairs] = [!canUndo, !canRedo, counts.repaired];
 }
 
 async function refresh() {
@@ -152,16 +158,18 @@ async function refresh() {
   await Promise.all([fetchView(), table.load()]);
 }
 
-// Edits are sent one after another, in the order in which they were made.
+// Edits are sent one after another, in the order in which they were made. `done` may be a function of the gain in repairs.
 function edit(verb, body, done, busy = "") {
   return (edits = edits.then(async () => {
     say(busy);
     const answer = await ask(verb, {}, body);
     if (!answer) return table.show();
+    const gained = answer.counts.repaired - state.repairs;
+    replacing = false;
     showState(answer);
     sound.refresh();
     await refresh();
-    say(done);
+    say(done instanceof Function ? done(gained) : done);
     return true;
   }));
 }
@@ -170,8 +178,8 @@ function mark(which, repaired) {
   return edit("mark", { ...which, repaired }, repaired ? "Accepted" : "Rejected");
 }
 
-function markCurrent(repaired) {
-  if (state.current) mark({ numbers: [state.current.number] }, repaired);
+function markCurrent(repaired, everyChannel) {
+  if (state.current) mark({ numbers: [state.current.number], everyChannel }, repaired);
   else say("Pick a row first: click its mark, or press J.");
 }
 
@@ -187,9 +195,11 @@ async function repair() {
 
 async function save() {
   if (byId("save").disabled) return;
-  if (state.inTheWay.length && !replacing) {
+  const inTheWay = (await ask("state"))?.inTheWay;
+  if (!inTheWay || byId("save").disabled) return;
+  if (inTheWay.length && !replacing) {
     replacing = true;
-    return say(`${state.inTheWay.join(" and ")}: there already. Save again to replace.`, true);
+    return say(`${inTheWay.join(" and ")}: there already. Save again to replace.`, true);
   }
   const watch = setInterval(async () => {
     const share = (await ask("state"))?.saving;
@@ -223,8 +233,8 @@ for (const [id, command] of Object.entries(commands)) byId(id).addEventListener(
 for (const button of document.querySelectorAll("[data-version]")) {
   button.addEventListener("click", () => setVersion(button.dataset.version));
 }
-// After a mouse click the space bar should play, and not press that button again.
-document.addEventListener("click", ({ target, detail }) => detail && target.closest("button")?.blur());
+// After a mouse click the space bar should play, and not press that button or box again.
+document.addEventListener("click", ({ target, detail }) => detail && target.closest("button, [type=checkbox]")?.blur());
 byId("channel").append(...data.channelNames.map((name, value) => element("option", { value }, name)));
 byId("brightness").addEventListener("input", ({ target }) => {
   state.brightness = Number(target.value);
@@ -239,7 +249,9 @@ byId("again").addEventListener("submit", (event) => {
   event.preventDefault();
   const [start, stop] = state.selection;
   const sensitivity = byId("sensitivity").valueAsNumber;
-  edit("rerun", { start, stop, sensitivity }, `Re-run at ${sensitivity}`, "Running…");
+  const done = (gained) => `Re-run at ${sensitivity}: ${gained < 0 ? "−" : "+"}${Math.abs(gained)} repaired`;
+  edit("rerun", { start, stop, sensitivity }, done, "Running…");
+  byId("lanes").focus({ preventScroll: true });
 });
 
 // Pointer
@@ -322,21 +334,31 @@ const keys = {
   arrowright: ({ shiftKey }) => move(1, shiftKey),
   j: () => table.step(1),
   k: () => table.step(-1),
-  x: () => markCurrent(false),
-  a: () => markCurrent(true),
+  x: ({ shiftKey }) => markCurrent(false, shiftKey),
+  a: ({ shiftKey }) => markCurrent(true, shiftKey),
   h: hear,
   r: repair,
   z: ({ shiftKey }) => (shiftKey ? commands.redo() : commands.undo()),
   y: commands.redo,
-  s: save,
+  s: ({ repeat }) => repeat || save(), // a key held down must not agree to replace a file
   escape: () => (sound.playing ? sound.stop() : place(state.cursor)),
 };
 
+// A control keeps only the keys that it needs, or the page would go deaf after each use of a list or a slider.
+function needs({ target, ctrlKey, metaKey }, key) {
+  if (target.matches("#time")) return true;
+  if (target.matches("[type=number]")) return !/^[a-z ]$/.test(key) || ((ctrlKey || metaKey) && key !== "s");
+  if (target.matches("select, [type=range]")) return key.startsWith("arrow");
+  return key === " " && target.matches("button, input");
+}
+
 document.addEventListener("keydown", (event) => {
   const key = event.key.toLowerCase();
-  if (event.target.matches('select, input:not([type="checkbox"])')) return key === "escape" && byId("lanes").focus();
+  if (needs(event, key)) {
+    const leaves = key === "escape" || (key === "enter" && event.target.form === byId("filters"));
+    return leaves && byId("lanes").focus({ preventScroll: true });
+  }
   if (!(key in keys) || event.altKey || ((event.ctrlKey || event.metaKey) && !"zys".includes(key))) return;
-  if (key === " " && event.target.matches("button, input")) return;
   event.preventDefault();
   keys[key](event);
 });
