@@ -66,10 +66,14 @@ _SIGNATURE_BYTES = 28
 _OTHER_SUFFIXES = (
     *(".m4a", ".m4b", ".mp4", ".aac", ".ac3", ".wma", ".mka", ".webm", ".mpc"),
     *(".ape", ".wv", ".tta", ".shn", ".dsf", ".dff", ".au", ".snd"),
+    *(".m4p", ".eac3", ".dts", ".amr", ".ra", ".spx", ".tak", ".ofr", ".mlp", ".sd2", ".sph", ".voc"),
+    *(".mov", ".mkv", ".avi", ".wmv", ".3gp"),
 )
 _OTHER_SIGNATURE = re.compile(
     rb"....ftyp(M4[AB] |mp4|iso)|\x30\x26\xb2\x75|MAC |wvpk|TTA1|DSD |FRM8|\.snd", re.DOTALL
 )
+_WAVPACK_FLAGS, _WAVPACK_FLOATS = slice(24, 28), 0x80
+_AU_CODING, _AU_CODECS = 15, {5: "pcm_s32le", 6: "pcm_f32le", 7: "pcm_f64le"}
 _MOST_FILLING = 4096  # zeros that a tagger may leave between an ID3 tag and the file proper
 # FLAC frames state higher rates in tens of hertz, and the encoder takes none that they cannot state.
 _MOST_EXACT_FLAC_RATE = 65_535
@@ -213,12 +217,24 @@ def _reader(source: Source, path: Path | Stdio) -> AudioReader:
     if source.size != 0 and (
         _OTHER_SIGNATURE.match(signature) or source.name.lower().endswith(_OTHER_SUFFIXES)
     ):
-        raise source.unsupported("audio of this format")
+        raise source.unsupported("audio of this format", *_wide_conversion(signature))
     raise source.error(
         "is empty"
         if source.size == 0
         else "is not audio in WAV, FLAC, AIFF, W64, CAF, MP3, Ogg or Opus format"
     )
+
+
+def _wide_conversion(signature: bytes) -> tuple[str, ...]:
+    """The command for samples of more than 24 bits, which ffmpeg would cut to that in a FLAC. Else none."""
+    head, codec = signature.ljust(_SIGNATURE_BYTES, b"\0"), None
+    if head.startswith(b".snd"):
+        codec = _AU_CODECS.get(head[_AU_CODING])
+    elif head.startswith(b"wvpk"):
+        flags = int.from_bytes(head[_WAVPACK_FLAGS], "little")
+        bits = 8 * ((flags & 3) + 1) - (flags >> 13 & 31)  # its bytes, less the zeros that it shifts out
+        codec = "pcm_f32le" if flags & _WAVPACK_FLOATS else "pcm_s32le" if bits > max(SUBTYPES) else None
+    return ("ffmpeg", "-i", "IN", "-vn", "-c:a", codec, "-rf64", "auto", "OUT.wav") if codec else ()
 
 
 def _leading_tags(source: Source) -> tuple[list[Chunk], int]:

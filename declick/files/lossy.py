@@ -2,9 +2,7 @@
 
 import base64
 import binascii
-import re
 import shutil
-import struct
 import tempfile
 from collections.abc import Iterator
 from contextlib import ExitStack, contextmanager, suppress
@@ -15,6 +13,7 @@ import numpy as np
 import soundfile
 
 from declick.audio_format import AudioFormat
+from declick.files import mpeg
 from declick.files.flac import blocks
 from declick.files.flac.codec import Sequential
 from declick.files.metadata import id3
@@ -26,11 +25,11 @@ from declick.runtime.arrays import Floats
 
 SUFFIXES = (".mp3", ".mp2", ".ogg", ".oga", ".opus")
 _OGG = b"OggS"
-_MPEG = re.compile(rb"\xff[\xe2\xe3\xf2-\xf5\xfa-\xfd][\x10-\xeb]")  # a frame of layer II or III
-_FIRST_FRAME_BYTES = 48  # reach past the place of an encoder's "Xing" or "Info" mark
-_LAYER_III, _SHORTEST_FRAME = 2, 24  # its code, and bytes
 _BLOCK_FRAMES = 2**15
 _PAGE_HEADER, _SERIAL, _LONGEST_PAGE = 27, slice(14, 18), 2**16
+_PAGE_FLAGS, _BEGINS, _ENDS = 5, 2, 4  # their place, and those of a stream's first and last page
+_SEVERAL_STREAMS = "an Ogg file of several streams"  # libsndfile would stop after the first
+_MISCOUNT = 2304  # frames: encoders differ over whether an MP3's first and last frame count
 _COMMENT_MARKS = (b"\x03vorbis", b"OpusTags")
 _PICTURE = "METADATA_BLOCK_PICTURE"
 # Where each of WAV's channels stands in Vorbis and Opus.
@@ -45,20 +44,22 @@ _FROM_OGG_ORDER = {
 
 def is_lossy(source: Source, origin: int) -> bool:
     """Raw samples can begin like an MP3 frame, so that needs a tag, a name or an encoder's mark too."""
-    head = source.read(origin, _FIRST_FRAME_BYTES)
-    marked = origin > 0 or source.name.lower().endswith(SUFFIXES) or b"Xing" in head or b"Info" in head
-    return head.startswith(_OGG) or (marked and _MPEG.match(head) is not None)
+    head = source.read(origin, mpeg.FIRST_FRAME_BYTES)
+    marked = origin > 0 or source.name.lower().endswith(SUFFIXES) or bool(mpeg.LENGTH_MARK.search(head))
+    return head.startswith(_OGG) or (marked and mpeg.HEADER.match(head) is not None)
 
 
 class LossyReader(AudioReader):
     """The stream begins at byte `origin`, after the tags `attached`."""
 
     def __init__(self, source: Source, path: Path, origin: int, attached: list[Chunk]) -> None:
-        self._source, self._path, self._is_ogg = source, path, source.read(origin, len(_OGG)) == _OGG
-        self._origin, self._preface = (
-            origin,
-            _length_frame(source.read(origin, _FIRST_FRAME_BYTES), source.read_to_end()),
-        )
+        head = source.read(origin, mpeg.FIRST_FRAME_BYTES)
+        self._source, self._path, self._is_ogg = source, path, head.startswith(_OGG)
+        self._origin, self._preface = origin, mpeg.length_frame(head, source.read_to_end())
+        self._is_guessed = not (self._is_ogg or mpeg.is_layer_iii(head))  # the length of an MP2
+        self._breaks_off = self._is_ogg and not _reaches_last_page(source, origin)
+        if not self._is_ogg and mpeg.outruns_its_length(source, origin):
+            raise source.unsupported("an MP3 file that goes on past its stated length")
         if id3.is_v1(last := source.last_bytes()[-id3.V1_SIZE :]):
             attached = [*attached, Chunk(id3.V1, last)]
         if b"APETAGEX" in source.last_bytes():
@@ -84,9 +85,13 @@ class LossyReader(AudioReader):
                 yield from (self.format.quantise(block[at : at + step]) for at in range(0, len(block), step))
         if clipped:
             self._source.warn(f"{clipped:,} samples decode to more than full scale, and are cut off there")
-        if self.frames and self.frames - position > self.format.rate:
+        if self.frames and self.frames - position > (self.format.rate if self._is_guessed else _MISCOUNT):
             self._source.warn(
                 f"the file is truncated or its length is false: {position} of {self.frames} frames"
+            )
+        elif self._breaks_off:
+            self._source.warn(
+                f"the file is truncated or damaged: its stream breaks off; {position} frames are read"
             )
         self.frames = position
 
@@ -114,19 +119,15 @@ def _decoded(decoder: Sequential) -> Iterator[Floats]:
         yield block
 
 
-def _length_frame(head: bytes, size: int) -> bytes:
-    """For an MP3 of `size` bytes that states no length, a silent frame that claims more than it can hold.
-
-    libsndfile would guess the length from the first frame's bit rate, and stop there.
-    """
-    if not _MPEG.match(head) or head[1] & 6 != _LAYER_III or b"Xing" in head or b"Info" in head:
-        return b""
-    version, is_mono = head[1] >> 3 & 3, head[3] >> 6 == 3
-    rate = (44100, 48000, 32000, 32000)[head[2] >> 2 & 3] >> {3: 0, 2: 1}.get(version, 2)
-    # At the ninth bit rate, 128 kbit/s in MPEG-1 and else 80, with neither checksum nor padding.
-    length, side = (144 * 128_000 // rate, (32, 17)) if version == 3 else (72 * 80_000 // rate, (17, 9))
-    header = bytes([0xFF, head[1] | 1, 0x90 | head[2] & 0x0C, head[3]]) + bytes(side[is_mono])
-    return (header + b"Xing" + struct.pack(">II", 1, size // _SHORTEST_FRAME + 1)).ljust(length, b"\0")
+def _reaches_last_page(source: Source, origin: int) -> bool:
+    """Whether whole pages lead to the one that ends the stream. An Ogg file states its length only there."""
+    at, flags = origin, 0
+    while len(header := source.read(at, _PAGE_HEADER)) == _PAGE_HEADER and header.startswith(_OGG):
+        if header[_PAGE_FLAGS] & _BEGINS and at > origin:
+            raise source.unsupported(_SEVERAL_STREAMS)
+        at += _PAGE_HEADER + header[-1] + sum(source.read(at + _PAGE_HEADER, header[-1]))
+        flags = header[_PAGE_FLAGS]
+    return bool(flags & _ENDS) and source.reaches(at)
 
 
 def _ogg_blocks(source: Source, origin: int) -> list[Chunk]:
@@ -135,7 +136,7 @@ def _ogg_blocks(source: Source, origin: int) -> list[Chunk]:
     ending = source.read(max(size - _LONGEST_PAGE, 0), _LONGEST_PAGE)
     last_page = ending[ending.rfind(_OGG + b"\0") :]
     if len(last_page) >= _PAGE_HEADER and last_page[_SERIAL] != source.read(origin, _PAGE_HEADER)[_SERIAL]:
-        raise source.unsupported("an Ogg file of several streams")  # libsndfile would stop after the first
+        raise source.unsupported(_SEVERAL_STREAMS)
     packet = _second_packet(source, origin)
     body = next((packet[len(mark) :] for mark in _COMMENT_MARKS if packet.startswith(mark)), b"")
     comments, pictures = blocks.Comments(), []

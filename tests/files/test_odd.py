@@ -197,7 +197,7 @@ def advised(declick, name):
     ("name", "codec", "bits"),
     [
         *[("-it's: a.m4a", "alac", bits) for bits in (16, 24)],
-        *[("a.caf", "alac", 24), ("a.wv", "wavpack", 24), ("a.wav", "pcm_s64le", 64)],
+        *[("a.caf", "alac", 24), ("a.wv", "wavpack", 16), ("a.wav", "pcm_s64le", 64)],
     ],
 )
 def test_the_advised_conversion_keeps_every_bit(declick, tool, name, codec, bits):
@@ -244,3 +244,45 @@ def test_the_documented_pipes_keep_the_depth_and_draw_no_complaint(declick_argv,
         info = soundfile.info("side-a.flac")
         assert (info.subtype, info.frames) == (f"PCM_{8 * width}", len(AUDIO))
         Path("side-a.flac").unlink()
+
+
+def encoded(tool, name, *options):
+    run(tool("ffmpeg"), "-i", written("source.wav", made.wav(np.tile(AUDIO, (8, 1)) / 4)), *options, name)
+    return Path(name).read_bytes()
+
+
+@pytest.mark.parametrize(("name", "rate"), [("a.mp3", "44100"), ("a.mp3", "22050"), ("a.ogg", "44100")])
+def test_files_joined_byte_for_byte_are_not_cut_short_in_silence(declick, tool, name, rate):
+    one = encoded(tool, name, "-ar", rate)
+    frames = len(read(Path(name)))
+    assert len(read(advised(declick, written(name, one + one)))) > 1.9 * frames
+
+
+def test_a_picture_after_an_mp3_is_not_taken_for_more_audio(declick, tool):
+    one = encoded(tool, "a.mp3")
+    assert len(read(written("b.mp3", one + np.random.default_rng(0).bytes(10**6)))) == 8 * len(AUDIO)
+
+
+@pytest.mark.parametrize("name", ["a.mp3", "a.ogg", "a.opus"])
+def test_lossy_audio_that_breaks_off_draws_a_warning(declick, tool, caplog, name):
+    whole = encoded(tool, name, "-page_duration", "100000")
+    read(Path(name))
+    assert not caplog.text
+    read(written(name, whole[: len(whole) * 9 // 10]))
+    assert caplog.text.count("the file is truncated") == 1
+
+
+@pytest.mark.parametrize(
+    ("name", "options"),
+    [
+        ("a.wv", "-sample_fmt s32p"),
+        ("a.wv", "-sample_fmt fltp"),
+        ("a.au", "-c:a pcm_s32be"),
+        ("a.au", "-c:a pcm_f32be"),
+    ],
+)
+def test_the_advised_conversion_keeps_more_than_24_bits(declick, tool, name, options):
+    source = written("source.wav", made.wav(noise(bits=32), 4))
+    run(tool("ffmpeg"), "-i", source, *options.split(), "-bits_per_raw_sample", "32", name)
+    theirs = made.ffmpeg_samples(tool("ffmpeg"), name, 2)
+    assert (theirs * 2**23 % 1).any() and np.array_equal(read(advised(declick, name)), theirs)
