@@ -147,3 +147,8 @@ def test_an_intel_mac_gets_a_numba_that_has_a_wheel(pytestconfig, machine, allow
     needs = [need.specifier for need in needs if not need.marker or need.marker.evaluate(mac)]
     assert all("0.62.1" in need for need in needs)
     assert all("0.63.0" in need for need in needs) == allowed
+
+
+def test_no_advised_install_has_single_quotes(pytestconfig):
+    sources = (pytestconfig.rootpath / "declick").rglob("*.py")
+    assert not [path for path in sources if "pip install '" in path.read_text(encoding="utf-8")]

@@ -133,9 +133,9 @@ def _workers(client: Any, address: str, progress: Progress) -> dict[str, int]:
 
 
 def _connect(address: str) -> Any:
-    logging.getLogger("distributed").setLevel(
-        logging.CRITICAL
-    )  # its tracebacks repeat the errors raised here
+    # Their tracebacks repeat the errors raised here. Dask gives the second a level of its own.
+    for name in ("distributed", "distributed.client"):
+        logging.getLogger(name).setLevel(logging.CRITICAL)
     try:
         return distributed.Client(address, timeout=CONNECT_SECONDS, set_as_default=False)
     except (OSError, ValueError) as error:

@@ -8,6 +8,7 @@ import errno
 import filecmp
 import logging
 import os
+import re
 import secrets
 import shutil
 from collections.abc import Iterator, Sequence
@@ -87,13 +88,16 @@ class Collection:
         """What a worker said, with the paths that the user knows."""
         task = self._tasks[name]
         pairs = [*zip(self.staged(name).outputs, task.outputs, strict=True), (task.job.source,) * 2]
+        finals = {
+            str(spelling): str(final)
+            for theirs, final in pairs
+            for spelling in (theirs, cast(Path, theirs).absolute())
+        }
+        # In one pass, and the longest first, as one path may be a part of another.
+        paths = re.compile("|".join(map(re.escape, sorted(finals, key=len, reverse=True))))
 
         def renamed(line: str) -> str:
-            for theirs, final in pairs:
-                line = line.replace(str(cast(Path, theirs).absolute()), str(final)).replace(
-                    str(theirs), str(final)
-                )
-            return line
+            return paths.sub(lambda path: finals[path[0]], line)
 
         result, warnings = outcome
         return Outcome(renamed(result) if isinstance(result, str) else result, list(map(renamed, warnings)))
@@ -136,20 +140,21 @@ class Collection:
         self._note(name, _source(self._tasks[name]), status, error, warnings)
 
     def account_for(self, found: Found) -> None:
-        """Enter what is passed over or cannot be read. A folder's name ends in a slash."""
+        """Enter what is passed over or cannot be read. A folder's name ends in a slash.
+
+        Two input folders may hold the same name. The second then goes by its whole path.
+        """
         for record in list(self._journal.unrestored.values()):
             if record.source in found.folders:
                 self._journal.withdraw(record.name)
-        for entry in found.unread:
-            self._note(
-                f"{entry.below.as_posix() if entry.below.name else entry.path.name}/",
-                entry.path,
-                "failed",
-                entry.reason,
-            )
-        for entry in found.skipped:
-            if (name := entry.below.as_posix()) not in self._tasks:
-                self._note(name, entry.path, "skipped", entry.reason)
+        taken = {*self._tasks, *(entry.below.as_posix() for entry in found.others)}
+        for status, entries in (("failed", found.unread), ("skipped", found.skipped)):
+            for entry in entries:
+                slash = "/" if os.path.isdir(entry.path) else ""  # noqa: PTH112 (never raises)
+                name = (entry.below.as_posix() if entry.below.name else entry.path.name) + slash
+                name = entry.path.absolute().as_posix() + slash if name in taken else name
+                taken.add(name)
+                self._note(name, entry.path, status, entry.reason)
 
     def copy(self, entry: Entry, folder: Path) -> None:
         """Carry a file that is no audio into `folder`, unless it is there already."""

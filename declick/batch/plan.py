@@ -1,6 +1,7 @@
 """Gives each input its outputs, and refuses a plan in which any of them collide."""
 
 import os
+import re
 from collections.abc import Iterable
 from dataclasses import dataclass, replace
 from pathlib import Path
@@ -20,7 +21,7 @@ from declick.files.destinations import (
 from declick.files.identity import folded
 
 # They hold checksums of the originals, and would call every restored file corrupt.
-_CHECKSUM_SUFFIXES = (".md5", ".sha1", ".sha256", ".sha512", ".sfv", ".ffp", ".st5")
+_CHECKSUM_NAME = re.compile(r"(?i)(^|[._ -])((md5|sha\d+)(sums?)?|checksums?|sfv|ffp|st5)(\.txt)?$")
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -105,7 +106,7 @@ def _named_task(entry: Entry, folder: Path | None, model: Task, extras: Extras) 
 
 def _choose_copies(others: list[Entry], folder: Path, taken: set[str], found: Found) -> None:
     for entry in others:
-        if entry.path.suffix.lower() in _CHECKSUM_SUFFIXES:
+        if _CHECKSUM_NAME.search(entry.path.name):
             found.skipped.append(entry._replace(reason="its checksums are those of the originals"))
         elif folded(str(folder / entry.below)) in taken:
             found.skipped.append(entry._replace(reason="an output has its name"))

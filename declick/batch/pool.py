@@ -6,9 +6,10 @@ import os
 import signal
 import sys
 import threading
-from collections.abc import Callable, Generator
-from contextlib import suppress
+from collections.abc import Callable, Generator, Iterator
+from contextlib import contextmanager, suppress
 from functools import partial
+from multiprocessing import resource_tracker
 from multiprocessing.connection import Connection, wait
 from pathlib import Path
 
@@ -62,7 +63,8 @@ class _Worker:
         self._outputs: list[Path] = []
         self.pipe, theirs = _CONTEXT.Pipe()
         self.process = _CONTEXT.Process(target=_serve, args=(theirs,), daemon=True)
-        self.process.start()
+        with _interrupts_held():
+            self.process.start()
         theirs.close()
 
     def give(self, index: int, task: Task, *, threads: int) -> None:
@@ -88,6 +90,21 @@ class _Worker:
             clear_leftover(output)
         status = self.process.exitcode or 0
         return f"signal {-status}" if status < 0 else f"status {status}"
+
+
+@contextmanager
+def _interrupts_held() -> Iterator[None]:
+    """A worker inherits this. Otherwise Ctrl-C would draw a traceback from each that is still importing."""
+    if sys.platform == "win32":  # which cannot hold a signal
+        yield
+        return
+    if _CONTEXT.get_start_method() == "spawn":
+        resource_tracker.ensure_running()  # its start would end the hold
+    before = signal.pthread_sigmask(signal.SIG_BLOCK, [signal.SIGINT])
+    try:
+        yield
+    finally:
+        signal.pthread_sigmask(signal.SIG_SETMASK, before)
 
 
 def _free_worker(workers: list[_Worker], jobs: int) -> _Worker | None:

@@ -29,6 +29,7 @@ _SYSTEM = {
     *("system volume information", "@eadir", "#recycle", "@recycle", "#snapshot", ".snapshot", "lost+found"),
 }
 _SYSTEM_PREFIXES = ("._", ".trash-")
+_RAW_SUFFIXES = (".pcm", ".raw")
 
 
 class Entry(NamedTuple):
@@ -42,7 +43,7 @@ class Entry(NamedTuple):
 @dataclass
 class Found:
     files: list[Entry] = field(default_factory=list)
-    skipped: list[Entry] = field(default_factory=list)  # audio
+    skipped: list[Entry] = field(default_factory=list)  # audio, or what may lead to some
     others: list[Entry] = field(default_factory=list)  # no audio
     unread: list[Entry] = field(default_factory=list)  # folders
     folders: set[str] = field(default_factory=set)  # the absolute paths of those that were read
@@ -56,6 +57,8 @@ def find_audio(inputs: Iterable[Path], *, outside: Iterable[Path] = ()) -> Found
             _walk(Entry(path, Path()), barred, found)
         else:
             found.files.append(Entry(path, Path(path.name)))
+    named = {entry.path for entry in found.files}
+    found.skipped = [entry for entry in found.skipped if entry.path not in named]
     return found
 
 
@@ -63,39 +66,50 @@ def _walk(folder: Entry, barred: frozenset[Hashable], found: Found) -> None:
     """Links are followed. `barred` gathers the folders on the way down, so that a loop of links ends."""
     try:
         names = sorted(path.name for path in folder.path.iterdir())
+        # A folder may be listed and yet not entered. Its own folders would then pass for files.
+        os.stat(f"{folder.path}{os.sep}{os.curdir}")  # noqa: PTH116 (a Path drops the dot)
     except OSError as error:
         found.unread.append(folder._replace(reason=f"{folder.path}: cannot be read: {error.strerror}"))
         return
     found.folders.add(str(folder.path.absolute()))
     barred |= {identity(folder.path)}
+    stems = {Path(name).stem for name in names}
     for name in names:
         path = folder.path / name
         entry = Entry(path, folder.below / name)
         if name.lower() in _SYSTEM or name.lower().startswith(_SYSTEM_PREFIXES) or is_partial(path):
             continue
         if not os.path.isdir(path):  # noqa: PTH112
-            _sort_file(entry, found)
+            _sort_file(entry, stems, found)
         elif identity(path) in barred:
             continue
         elif os.path.isdir(path / STATE_FOLDER):  # noqa: PTH112
             logging.getLogger("declick").info("%s: skipped, as it holds an earlier run's outputs", path)
+            found.skipped.append(entry._replace(reason="it holds an earlier run's outputs"))
         else:
             _walk(entry, barred, found)
 
 
-def _sort_file(entry: Entry, found: Found) -> None:
-    if is_device(entry.path):
-        if names_container(entry.path):
-            found.skipped.append(
-                entry._replace(reason="a pipe, or a name that the system takes for a device")
-            )
-    elif (content := content_of(entry.path)) is Content.OTHER:
-        found.others.append(entry)
-    elif content is Content.COMPRESSED:
-        found.skipped.append(
-            entry._replace(reason="compressed audio is restored only if it is named as an input")
-        )
-    elif entry.path.stem.removesuffix(REMOVED_MARK).endswith(OUTPUT_MARK):
-        found.skipped.append(entry._replace(reason="an earlier output of declick"))
+def _sort_file(entry: Entry, stems: set[str], found: Found) -> None:
+    """`stems` are those of all the names in its folder."""
+
+    def skip(reason: str) -> None:
+        found.skipped.append(entry._replace(reason=reason))
+
+    path, stem = entry.path, entry.path.stem.removesuffix(REMOVED_MARK)
+    if is_device(path):
+        if names_container(path):
+            skip("a pipe, or a name that the system takes for a device")
+    elif (content := content_of(path)) is Content.COMPRESSED:
+        skip("compressed audio; name it as an input to restore it, or to be told how to convert it")
+    elif content is Content.LOSSLESS:
+        if stem.endswith(OUTPUT_MARK) or (stem != path.stem and stem in stems):
+            skip("an earlier output of declick")
+        else:
+            found.files.append(entry)
+    elif not os.path.exists(path):  # noqa: PTH110 (never raises)
+        skip("a link that leads nowhere, as to a drive that is not mounted")
+    elif path.suffix.lower() in _RAW_SUFFIXES:
+        skip("headerless audio is restored only if it is named as an input, with --raw")
     else:
-        found.files.append(entry)
+        found.others.append(entry)

@@ -65,7 +65,7 @@ def command(
     for folder in found.unread:
         console.complain(folder.reason)
     if found.skipped and not quiet:
-        console.say(f"declick: {len(found.skipped):,} skipped: compressed audio, or earlier outputs")
+        console.say(f"declick: {len(found.skipped):,} skipped, such as compressed audio or earlier outputs")
 
     conditions = {}
     with progress_bar(sum(map(scan.size, sources)), quiet=quiet) as bar:

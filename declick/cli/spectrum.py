@@ -91,7 +91,7 @@ def _check_plot(plot: Path) -> None:
         raise click.UsageError(f"--plot {plot}: the name must end in one of {', '.join(PLOT_FORMATS)}")
     if importlib.util.find_spec("matplotlib") is None:
         raise DeclickError(
-            f"{plot}: drawing needs matplotlib; in declick's folder, run: pip install '.[plot]'"
+            f'{plot}: drawing needs matplotlib; in declick\'s folder, run: pip install ".[plot]"'
         )
 
 

@@ -115,3 +115,53 @@ def test_the_bar_names_the_file_and_its_clock_runs_while_nothing_ends(declick_ar
             run.terminate()
     os.close(ours)
     assert b"quick.wav (1 of 2)" in drawn
+
+
+def test_whatever_may_hold_audio_has_a_row(declick, record, manifest):
+    record("in/a.wav"), record("in/a.removed.wav"), record("in/hum.removed.wav")
+    Path("in/old/.declick").mkdir(parents=True), Path("in/box").symlink_to("../drive")
+    for name in ("in/b.dts", "in/b.mkv", "in/b.pcm"):
+        Path(name).write_bytes(b"audio")
+    assert "6 skipped" in declick("in", "-o", "out").stderr
+    skipped = dict.fromkeys(("a.removed.wav", "old/", "b.dts", "b.mkv", "b.pcm"), "skipped")
+    restored = dict.fromkeys(("a.wav", "hum.removed.wav"), "restored")
+    assert statuses(manifest()) == restored | skipped | {"box": "skipped"}
+    record("drive/c.wav")
+    declick("in", "-o", "out")
+    assert statuses(manifest()) == restored | skipped | {"box/c.wav": "restored"}
+
+
+def test_a_folder_that_can_be_listed_but_not_entered_has_a_row(declick, record, manifest, monkeypatch):
+    record("in/a.wav"), record("in/shut/deep/b.wav")
+
+    def refusing(path, *, stat=os.stat, **options):
+        if "shut/" in str(path):
+            raise PermissionError(13, "Permission denied")
+        return stat(path, **options)
+
+    monkeypatch.setattr(os, "stat", refusing)
+    declick("in", "-o", "out", status=1)
+    assert statuses(manifest()) == {"a.wav": "restored", "shut/": "failed"}
+
+
+def test_skipped_files_of_one_name_have_a_row_each_and_a_named_one_is_not_skipped(declick, record, manifest):
+    record("x/b.declicked.wav"), Path("y").mkdir(), Path("x/a.mp3").touch(), Path("y/a.mp3").touch()
+    assert "1 file restored, 2 skipped" in declick("x", "y", "x/b.declicked.wav", "-o", "out").stderr
+    skipped = [row["input"] for row in manifest().values() if row["status"] == "skipped"]
+    assert sorted(skipped) == [str(Path(folder, "a.mp3").absolute()) for folder in "xy"]
+
+
+def test_checksum_lists_stay_behind_by_whichever_name(declick, record, manifest):
+    record("in/a.wav")
+    lists = ["SHA256SUMS", "a.wav.MD5", "manifest-sha256.txt", "md5sums.txt", "side.ffp.txt"]
+    for name in (*lists, "notes.txt"):
+        Path("in", name).touch()
+    declick("in", "-o", "out", "--copy-others")
+    assert [name for name, status in statuses(manifest()).items() if status == "skipped"] == lists
+
+
+def test_a_warning_names_an_output_whose_path_ends_in_the_inputs(declick, manifest):
+    Path("a.wav").write_bytes(made.wav(made.clicked(), after=[made.chunk(b"MD5 ", bytes(16))]))
+    mirror = Path("backup", *Path.cwd().parts[1:])
+    declick(".", "-o", mirror)
+    assert manifest(mirror)["a.wav"]["warnings"].startswith(f"{mirror / 'a.wav'}: ")

@@ -137,3 +137,16 @@ def test_a_scheduler_that_does_not_answer_is_one_line(declick, record, monkeypat
         address = "tcp://{}:{}".format(*unlistening.getsockname())
         (line,) = declick("in", "-o", "out", "--scheduler", address, status=1).stderr.splitlines()
     assert f"{address}: no Dask scheduler answers" in line
+
+
+def test_a_scheduler_that_is_lost_is_one_line(declick_argv, record):
+    record("in/a.wav")
+    quiet = {"dashboard_address": f"{LOOPBACK}:0", "scheduler_kwargs": {"dashboard": False}}
+    with ExitStack() as stack:
+        with distributed.LocalCluster(n_workers=0, host=LOOPBACK, **quiet) as local:
+            words = [*declick_argv, "in", "-o", "out", "--scheduler", local.scheduler_address]
+            run = stack.enter_context(subprocess.Popen(words, stderr=subprocess.PIPE, text=True))
+            stack.callback(run.kill)
+            assert "has no worker" in run.stderr.readline()
+        (line,) = run.communicate(timeout=120)[1].splitlines()
+    assert "the scheduler was lost" in line

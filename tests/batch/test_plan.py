@@ -26,7 +26,7 @@ def test_outputs_inside_the_tree_are_never_inputs(declick, record, manifest):
     record("in/a.wav")
     for out in ("in/first", "in/first", "in/second"):
         declick("in", "-o", out)
-        assert list(manifest(out)) == ["a.wav"]
+        assert [name for name, row in manifest(out).items() if row["status"] != "skipped"] == ["a.wav"]
 
 
 def test_several_files_without_a_folder_are_restored_beside_themselves(declick, record, contents):

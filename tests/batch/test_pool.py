@@ -100,3 +100,12 @@ def test_spawned_workers_give_what_forked_ones_give(declick, record, contents, m
     monkeypatch.setattr(pool, "_CONTEXT", multiprocessing.get_context("spawn"))
     assert declick("in", "-o", "out", "--removed", "wav").stderr.count("truncated") == 1
     assert contents() == contents("forked")
+
+
+def test_a_spawned_worker_is_deaf_to_ctrl_c_from_its_start(monkeypatch, capfd):
+    monkeypatch.setattr(pool, "_CONTEXT", multiprocessing.get_context("spawn"))
+    worker = pool._Worker()
+    os.kill(worker.process.pid, signal.SIGINT)
+    worker.pipe.close()
+    worker.process.join(120)
+    assert (worker.end(), capfd.readouterr().err) == ("status 0", "")
