@@ -1,9 +1,9 @@
 """How fast is declick against ffmpeg's adeclick? Prints the tables of docs/speed.md.
 
-  python -m benchmarks.speed [--audio DIR] [--minutes 10] [--repeats 3] [TABLE...]
+  python -m benchmarks.speed [--audio DIR] [--minutes 5] [--repeats 3] [TABLE...]
 
 ffmpeg   whole processes, FLAC to FLAC, alternating with ffmpeg; the best of the repeats
-scaling  threads, length and hard material, against the vinyl file
+scaling  threads, length and hard material, against the worn file
 start    --help, a short clip, and the first run
 stages   each stage's share of the computing
 """
@@ -19,13 +19,15 @@ from pathlib import Path
 from unittest import mock
 
 import numpy as np
+import soundfile as sf
 
 import declick
-from benchmarks import corpus, synthetic
+from benchmarks import corpus, grooves, synthetic
 from benchmarks.scale import Cost, measure, write_looped
 
-FILES, SHORT_SECONDS, CLIP_SECONDS = 200, 5, 10
+FILES, SHORT_SECONDS, CLIP_SECONDS = 60, 5, 10
 WALL_TO_WALL = 2000  # clicks a second in each channel
+_SHARES = {"shellac": 0.4}  # of the length, for its high rate
 STAGES = {  # by the functions that begin them
     "reading and writing": ("blocks", "write"),
     "detectors and fusion": ("errors_of", "sparse_alarms"),
@@ -46,11 +48,16 @@ def material(name: str, audio: Path, seed: int) -> tuple[np.ndarray, int, str]:
         return rng.normal(0, 0.1, (20 * 44100, 2)), 44100, "PCM_16"
     if name == "drum solo":
         return synthetic.music("drums", 20, 44100, seed), 44100, "PCM_16"
-    clips = list(corpus.clips("clean" if name == "wall-to-wall crackle" else name, audio, seed))
+    if name == "shellac" and (real := next((audio / "noise").glob("shellac*"), None)):
+        return *sf.read(real, always_2d=True), sf.info(real).subtype
+    if name in grooves.SETS:
+        clips = list(grooves.clips(name, audio))
+    else:
+        clips = list(corpus.clips("clean" if name == "wall-to-wall crackle" else name, audio, seed))
     form, samples = clips[0].form, np.concatenate([clip.damaged for clip in clips if clip.form.channels == 2])
     if name == "wall-to-wall crackle":
         bank = corpus.click_bank(audio, corpus.SETS["crackle"])
-        damage = corpus.Damage("vinyl", WALL_TO_WALL, corpus.SETS["crackle"].peak_db, 0)
+        damage = corpus.Damage("worn", WALL_TO_WALL, corpus.SETS["crackle"].peak_db, 0)
         samples = np.clip(samples + corpus.pulses(samples, damage, bank, rng)[0], -1, 1)
     return samples, form.rate, f"PCM_{form.bits}"
 
@@ -94,7 +101,7 @@ class Bench:
         return [min(costs, key=lambda cost: cost.seconds) for costs in zip(*rounds, strict=True)]
 
     def against_ffmpeg(self) -> None:
-        many, (samples, rate, _) = self.folder / "many", material("vinyl", self.audio, self.seed)
+        many, (samples, rate, _) = self.folder / "many", material("worn", self.audio, self.seed)
         many.mkdir()
         for number in range(FILES):
             write_looped(
@@ -103,9 +110,9 @@ class Bench:
         print(
             "\n| audio | preset | declick | adeclick | speed ratio | peak memory |\n|---|---|---|---|---|---|"
         )
-        for name in ("vinyl", "clean", "shellac", "folder"):
-            source = many if name == "folder" else self.file(name, self.seconds)
-            presets = ("default", "fast") if name == "vinyl" else ("default",)
+        for name in ("worn", "light", "clean", "shellac", "folder"):
+            source = many if name == "folder" else self.file(name, self.seconds * _SHARES.get(name, 1))
+            presets = ("default", "fast") if name == "worn" else ("default",)
             theirs, *ours = self.best(
                 partial(ffmpeg, sorted(many.iterdir()) if name == "folder" else [source], self.target),
                 *(partial(self.run, source, "--preset", preset) for preset in presets),
@@ -116,19 +123,19 @@ class Bench:
                 print(f"| {title} | {preset} | {times} | {cost.megabytes:.0f} MB |", flush=True)
 
     def scaling(self) -> None:
-        vinyl, short = self.file("vinyl", self.seconds), self.seconds / 10
-        one, two = self.best(*(partial(self.run, vinyl, "--jobs", jobs) for jobs in "12"))
+        worn, short = self.file("worn", self.seconds), self.seconds / 10
+        one, two = self.best(*(partial(self.run, worn, "--jobs", jobs) for jobs in "12"))
         hard = ("white noise", "drum solo", "wall-to-wall crackle")
-        base, *others = self.best(*(partial(self.run, self.file(name, short)) for name in ("vinyl", *hard)))
+        base, *others = self.best(*(partial(self.run, self.file(name, short)) for name in ("worn", *hard)))
         print("\n| measure | ratio |\n|---|---|")
         print(f"| two threads' speed against one's | {one.seconds / two.seconds:.2f} |")
         print(f"| ten times the audio: time | {two.seconds / base.seconds:.1f} |")
         print(f"| ten times the audio: peak memory | {two.megabytes / base.megabytes:.2f} |")
         for name, cost in zip(hard, others, strict=True):
-            print(f"| {name}: time against vinyl's | {cost.seconds / base.seconds:.1f} |", flush=True)
+            print(f"| {name}: time against worn's | {cost.seconds / base.seconds:.1f} |", flush=True)
 
     def start(self) -> None:
-        clip = self.file("vinyl", CLIP_SECONDS)
+        clip = self.file("worn", CLIP_SECONDS)
         usage, cached = self.best(partial(measure, "restore", "--help"), partial(self.run, clip))
         with mock.patch.dict("os.environ", NUMBA_CACHE_DIR=str(self.folder / "cache")):
             first = self.run(clip)
@@ -137,8 +144,8 @@ class Bench:
         print(f"| the same, compiling | {first.seconds:.0f} s |")
 
     def stages(self) -> None:
-        names, shares = ("vinyl", "clean", "shellac"), []
-        declick.restore_file(self.file("vinyl", CLIP_SECONDS), self.target, force=True)
+        names, shares = ("worn", "clean", "shellac"), []
+        declick.restore_file(self.file("worn", CLIP_SECONDS), self.target, force=True)
         for name in names:
             profile = cProfile.Profile()
             profile.runcall(
@@ -167,7 +174,7 @@ def _shares(stats: pstats.Stats) -> dict[str, float]:
 def main() -> None:
     parser = corpus.arguments(__doc__)
     parser.add_argument("tables", nargs="*", metavar="TABLE", help="by default, all")
-    parser.add_argument("--minutes", type=float, default=10)
+    parser.add_argument("--minutes", type=float, default=5)
     parser.add_argument("--repeats", type=int, default=3)
     args = parser.parse_args()
     with corpus.audio_folder(args.audio) as audio, tempfile.TemporaryDirectory() as folder:

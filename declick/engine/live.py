@@ -48,7 +48,7 @@ def warm_up(settings: Settings) -> None:
     """Load every kernel that live audio needs, which would otherwise stall it at the first click."""
     form = AudioFormat(44100, 2, 32, floating=True)
     noise = np.random.default_rng(0).normal(0, 0.001, (form.frames(HISTORY_MS + STEP_MS), 2)).cumsum(axis=0)
-    noise[::500] += 0.5
+    noise[[300, 1130, 1590, 2300]] += np.diag([0.5, 0.3])[[0, 1, 1, 0]]  # uneven, or they pass for a pitch
     noise[-_MOST_LOST:, 0] = np.nan  # long enough to reach the kernels of long repairs
     list(_restored([noise], form, settings))
 

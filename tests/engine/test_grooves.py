@@ -9,7 +9,7 @@ from scipy import ndimage, signal
 from benchmarks import grooves, spiky, synthetic
 from benchmarks.grooves import FORM
 from benchmarks.score import level_db
-from declick.alarms import RINGS
+from declick.alarms import RINGS, Kind
 from declick.audio_format import AudioFormat
 from declick.engine.pipeline import restore_chunk
 from declick.settings.presets import load_preset
@@ -54,9 +54,15 @@ def test_the_loudest_pops_go(groove, level_db, least_db):
 
 
 def test_a_pop_in_both_channels_is_decided_once():
-    _, _, rows = restored_disc("piano", "dust", -15)
+    audio, starts = (
+        synthetic.music("band", 3, seed=3),
+        np.cumsum(np.random.default_rng(0).integers(2000, 5000, 30)),
+    )
+    for start, height, click in zip(starts, np.geomspace(0.005, 0.3, 30), synthetic.clicks(30), strict=True):
+        audio[start : start + len(click)] += height * np.outer(click, [1, 0.4])
+    rows = restore(audio)[1].of_kind(Kind.CLICK)
     twin = rows.replace(channel=1 - rows.channel).overlapping(rows)
-    assert np.mean(twin >= 0) > 0.9
+    assert np.count_nonzero(twin >= 0) > 30 and len(set(rows.confidence)) > 10
     assert np.array_equal(rows.confidence[twin >= 0], rows.confidence[twin[twin >= 0]])
     assert np.array_equal(rows.action[twin >= 0], rows.action[twin[twin >= 0]])
 

@@ -1,6 +1,7 @@
 """The whole restoration, on seeded synthetic music that neither network was fitted to."""
 
 from functools import cache
+from itertools import pairwise
 
 import numpy as np
 import pytest
@@ -112,11 +113,9 @@ def test_clicks_in_one_of_many_channels_leave_the_others_alone(mono_disc):
 
 def test_a_higher_sensitivity_repairs_more():
     damaged = with_clicks(music("drums"), 30, heights=(0.001, 0.05))
-    counts = [
-        restore(damaged, sensitivity=x)[1].repaired.mask(*damaged.shape).sum() for x in (0.1, 0.4, 1, 2.5, 10)
-    ]
-    assert counts == sorted(counts)
-    assert counts[0] < counts[2] < counts[-1]
+    repairs = [restore(damaged, sensitivity=x)[1].repaired for x in (0.1, 0.4, 1, 2.5, 10)]
+    assert all(np.all(fewer.overlapping(more) >= 0) for fewer, more in pairwise(repairs))
+    assert len(repairs[0]) < len(repairs[2]) < len(repairs[-1])
 
 
 def test_a_ten_millisecond_burst_is_repaired_whole_and_leaves_no_hole():
