@@ -56,7 +56,7 @@ def _likenesses(low: Floats, channel: Ints, start: Ints, step_s: float) -> Float
     bare = np.abs(others - places[:, None]).min(axis=0) > _SAME
     for row, (side, at) in enumerate(zip(channel, places.clip(max=len(others) - 1), strict=True)):
         correlate(slopes[side], slopes[side, at : at + size], shared)
-        likeness = 2 * shared / (energies[side] + energies[side, at])
+        likeness = np.minimum(2 * shared / (energies[side] + energies[side, at]), 1)  # against rounding
         apart = np.abs(others - at) * step_s
         other, turn = apart > _LAST * step_s, is_a_turn(apart)
         kinds = (other & (apart < BEAT_S[1]), other & ~turn & (apart < 2 * BEAT_S[1]), other & bare, turn)
