@@ -45,7 +45,8 @@ _RATE, _DECAY, _NOISE = 2e-3, 0.3, 0.45
 _ALONE = 0.04  # the chance that the neighbours are withheld, as they are without the automatic threshold
 # What a wrong decision costs. In a clean recording a wrong repair is the only flaw there is. Elsewhere the
 # cost grows with the change in the error, against the energy of a second of the disc's clicks.
-_ON_CLEAN, _FAINT, _DEAREST_MISS, _DEAREST_HARM = 40.0, 0.1, 6.0, 15.0
+_ON_CLEAN, _FAINT, _DEAREST_MISS, _DEAREST_HARM = 20.0, 0.1, 10.0, 15.0
+_FEW, _DEAREST_DISC = 12, 150.0  # events of a clean recording that share its cost; all harm to one disc
 _LOUD, _SURE = 1.0, 0.7
 _THUMP, _THUMP_HARM = 2.0, 10.0
 
@@ -115,7 +116,11 @@ def _lessons(case: Case) -> np.ndarray:
     """By events: damage, the cost of a mistake about that, thump, and the cost of a mistake about that."""
     damage, change, thump, tested = case.truths
     cost = np.minimum(_FAINT + 2 * np.sqrt(change), np.where(damage, _DEAREST_MISS, _DEAREST_HARM))
-    cost[:] = _ON_CLEAN if case.condition == "clean" else cost
+    if case.condition == "clean":
+        cost = np.maximum(cost, _ON_CLEAN * min(_FEW / len(cost), 1))
+    # Or a few discs with hundreds of click-like notes would rule the fit, and be learned by heart.
+    harm = np.sum(cost * (damage == 0) * case.table[:, NAMES.index("span_confidence")])
+    cost *= np.where(damage, 1, min(_DEAREST_DISC / (harm + 1e-9), 1))
     return np.array([damage, cost, thump, np.where(thump, _THUMP, _THUMP_HARM) * tested])
 
 

@@ -13,7 +13,7 @@ from training import decision, judge, prior
 from training.workers import gather, music
 
 JUDGE_ROUNDS = ((150, 500), (700, 2000), (4000, 20_000))  # new discs, and steps of the fit
-DECISION_DISCS, DECISION_STEPS = (3000, 4500), 3000  # at random, and then with more of the hard music
+DECISION_DISCS, DECISION_STEPS = (3000, 4500), 1600  # at random, and then with more of the hard music
 PRIOR_DISCS, PRIOR_STEPS = 2400, 6000
 HELD_OUT_DISCS = 300
 _MOST_MINED = 5.0  # times its usual chance are added for music that is taken for damage

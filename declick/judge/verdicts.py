@@ -13,6 +13,7 @@ from declick.models.network import chance
 from declick.runtime.arrays import Floats, Ints, Singles
 
 _PER_DOUBLING = 1.5  # log odds by which twice the sensitivity lowers the threshold
+_WITNESS = 3.9  # log odds, or 98 %: a passage is left alone unless its events' odds add up to these
 _AT_LIMIT = 0.97  # of the longest span
 _MOST_REMEMBERED = 300  # events
 
@@ -76,4 +77,5 @@ def _odds(hearing: Hearing, events: Events, memory: Memory) -> Odds:
     begin = max(extent.first, starts[0]) if count == _MOST_REMEMBERED else extent.first
     around = Neighbours.of(starts[order] / extent.rate, begin / extent.rate, extent.last / extent.rate)
     odds = fitted_odds(np.vstack([memory.table, events.table])[order], around)
+    odds = odds._replace(worth=np.minimum(odds.worth, np.logaddexp.reduce(odds.damage) - _WITNESS))
     return Odds._make(column[np.argsort(order)[count:]] for column in odds)
