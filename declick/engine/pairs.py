@@ -5,7 +5,10 @@ from collections.abc import Callable, Iterator
 import numpy as np
 
 from declick.alarms import Alarms
+from declick.models.vectors import dot
 from declick.runtime.arrays import Floats
+
+_UNSHARED = 1e-4  # of the slopes' power
 
 Result = tuple[Floats, Alarms]
 
@@ -27,11 +30,17 @@ def is_true_stereo(pair: Floats) -> bool:
     return len(pair) == 2 and bool(pair.any(axis=1).all()) and not np.array_equal(*pair)
 
 
+def _is_one_signal(pair: Floats) -> bool:
+    """Mono at two levels. Its clicks lie where the music does, and as a pair would pass for notes."""
+    left, right = np.diff(pair)
+    return dot(left, right) ** 2 > (1 - _UNSHARED) * dot(left, left) * dot(right, right)
+
+
 def _pairs(audio: Floats, *, share: bool) -> Iterator[tuple[slice, int]]:
     """The channels to treat together, and how many copies of the result to make if twins may `share` one."""
     for left in range(0, len(audio), 2):
         pair = audio[left : left + 2]
-        if is_true_stereo(pair):
+        if is_true_stereo(pair) and not (share and _is_one_signal(pair)):
             yield slice(left, left + 2), 1
         elif share and len(pair) == 2 and np.array_equal(*pair):
             yield slice(left, left + 1), 2

@@ -19,7 +19,7 @@ from declick.judge.passes import Hearing
 from declick.judge.verdicts import Verdicts, decide
 from declick.models.floor import model_floor
 from declick.models.pulses import errors_of
-from declick.repair.bridge import bridged
+from declick.repair.bridge import bridged, levelled
 from declick.repair.budget import repair_in_budget
 from declick.repair.fill import fill, widened
 from declick.repair.splash import find_splash
@@ -136,7 +136,8 @@ def refine(chunk: Chunk, music: Floats, spans: Alarms, settings: Settings) -> Al
 
 def repair_listed(chunk: Chunk, spans: Alarms, settings: Settings) -> Floats:
     """The audio with `spans` repaired, of which nothing is known but their edges."""
-    guess = chunk.holding(bridged(chunk.recorded, chunk.to_recording(spans))).continued()
+    gaps = chunk.to_recording(spans)
+    guess = chunk.holding(levelled(bridged(chunk.recorded, gaps), gaps)).continued()
     original, music = guess.holding(chunk.recorded).audio, guess.audio
     floor = model_floor(guess.recorded, chunk.form)
     for remaining in reversed(range(_LISTED_ROUNDS)):

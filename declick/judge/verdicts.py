@@ -11,10 +11,13 @@ from declick.judge.events import NAMES, Events
 from declick.judge.passes import Hearing
 from declick.models.network import chance
 from declick.runtime.arrays import Floats, Ints, Singles
+from declick.thumps import echoes
 
 _PER_DOUBLING = 1.5  # log odds by which twice the sensitivity lowers the threshold
 _WITNESS = 3.9  # log odds, or 98 %: a passage is left alone unless its events' odds add up to these
+_JUDGES_SAY = 0.15  # its share in the odds: it knows less, and so is less misled by a disc unlike the fit's
 _AT_LIMIT = 0.97  # of the longest span
+_ECHOES = [NAMES.index(f"ring.{name}") for name in echoes.NAMES]
 _MOST_REMEMBERED = 300  # events
 
 
@@ -64,7 +67,7 @@ def decide(hearing: Hearing, events: Events | None, memory: Memory | None = None
     return Verdicts(
         Alarms.join([rows]),
         events.subtracted(hearing.audio, np.flatnonzero(passed)),
-        bursts[(bursts.stop > bursts.start) & passed],
+        bursts[(bursts.stop > bursts.start) & passed & ~echoes.is_plainly_music(events.table[:, _ECHOES])],
     )
 
 
@@ -76,6 +79,8 @@ def _odds(hearing: Hearing, events: Events, memory: Memory) -> Odds:
     order = np.argsort(starts, kind="stable")
     begin = max(extent.first, starts[0]) if count == _MOST_REMEMBERED else extent.first
     around = Neighbours.of(starts[order] / extent.rate, begin / extent.rate, extent.last / extent.rate)
-    odds = fitted_odds(np.vstack([memory.table, events.table])[order], around)
-    odds = odds._replace(worth=np.minimum(odds.worth, np.logaddexp.reduce(odds.damage) - _WITNESS))
+    table = np.vstack([memory.table, events.table])[order]
+    odds = fitted_odds(table, around)
+    worth = odds.worth + _JUDGES_SAY * (table[:, NAMES.index("span_odds")] - odds.damage)
+    odds = odds._replace(worth=np.minimum(worth, np.logaddexp.reduce(odds.damage) - _WITNESS))
     return Odds._make(column[np.argsort(order)[count:]] for column in odds)

@@ -4,7 +4,7 @@ import numpy as np
 
 from declick.alarms import Alarms
 from declick.models.ar import autocorrelate, levinson
-from declick.models.vectors import correlate, dot, robust_power
+from declick.models.vectors import correlate, dot, mean_square, robust_power
 from declick.runtime.arrays import Floats
 from declick.runtime.compiled import kernel
 
@@ -13,6 +13,7 @@ _FRAMES_PER_COEFFICIENT = 32
 _RIDGE = 1e-10
 _LONGEST_LINE = 128  # frames; a shorter gap is bridged by a straight line
 _END, _SOFT_EDGE = 48, 3  # frames
+_LEVEL_FRAMES, _LOUDER = 1024, 2.0  # over which a power is measured; times that of the sides
 _GLARING = 8.0  # standard deviations
 
 
@@ -68,4 +69,20 @@ def bridged(audio: Floats, gaps: Alarms) -> Floats:
         ahead = continuation(samples[: gap.start], count)
         behind = continuation(samples[gap.stop :][::-1], count)[::-1]
         samples[gap.start : gap.stop] = np.cos(turn) * ahead + np.sin(turn) * behind
+    return out
+
+
+def levelled(audio: Floats, gaps: Alarms) -> Floats:
+    """`audio` with no long gap's fill much louder than its sides, as an attack's model would make it."""
+    out, window = audio.copy(), np.hanning(_LEVEL_FRAMES) * 2 / _LEVEL_FRAMES
+    for gap in gaps[gaps.stop - gaps.start > _LEVEL_FRAMES]:
+        samples = out[gap.channel]
+        fill, sides = (
+            samples[gap.start : gap.stop],
+            (samples[: gap.start][-_LEVEL_FRAMES:], samples[gap.stop :][:_LEVEL_FRAMES]),
+        )
+        allowed = _LOUDER * np.linspace(mean_square(sides[0]), mean_square(sides[1]), len(fill))
+        power = np.convolve(fill**2, window, "same") + 1e-30
+        ends = np.minimum(np.arange(len(fill)), np.arange(len(fill))[::-1]) / _END
+        fill *= np.minimum(np.sqrt(allowed / power), 1) ** np.minimum(ends, 1)
     return out

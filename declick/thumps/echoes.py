@@ -4,7 +4,7 @@ import numpy as np
 
 from declick.models.turns import BEAT_S, is_a_turn
 from declick.models.vectors import correlate
-from declick.runtime.arrays import Floats, Ints
+from declick.runtime.arrays import Bools, Floats, Ints, Singles
 from declick.thumps.ring import STEP_MS, Ring
 
 _LIKENESSES = ("like_on_beat", "like_off_turn", "like_without_burst", "like_at_turn")
@@ -17,6 +17,7 @@ _WINDOWS = {
 NAMES = (*_LIKENESSES, *_WINDOWS)
 _FIRST, _LAST = 6, 86  # steps from a burst's start that are compared
 _BASS = np.hanning(7) / 3  # keeps what lies below 120 Hz
+_SAME_DRUM, _NOTE_RISE = 0.8, 1.5  # in the units of the likenesses, and of the levels
 _SAME = 12  # steps within which a burst belongs to a sound
 
 
@@ -29,6 +30,16 @@ def echoes(audio: Floats, channel: Ints, start: Ints, rings: list[Ring], rate: f
         for side, at, ring in zip(channel, start, rings, strict=True)
     ]
     return np.hstack([_likenesses(low, channel, start // step, step / rate), levels])
+
+
+def is_plainly_music(table: Singles) -> Bools:
+    """For rows of `NAMES`: the bass is a drum that sounds again by itself, or a note that starts and stays.
+
+    A loud click on such a sound is rare in the fit, and a wrong subtraction takes the whole note.
+    """
+    _, off_turn, without_burst, _, before, *later = table.T
+    is_drum = np.minimum(off_turn, without_burst) > _SAME_DRUM
+    return np.asarray(is_drum | (np.min(later, axis=0) > np.maximum(before + _NOTE_RISE, 0)))
 
 
 def _levels(low: Floats, start: float, ring: Ring, channel: int) -> list[float]:

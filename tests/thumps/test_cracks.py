@@ -2,8 +2,10 @@ import numpy as np
 import pytest
 
 from declick.alarms import Alarms, Kind
+from declick.audio_format import AudioFormat
 from declick.thumps.cracks import sure_rings
 from declick.thumps.echoes import NAMES, echoes
+from declick.thumps.ring import fit_rings
 
 RATE = 8000
 
@@ -35,6 +37,7 @@ def test_the_same_bass_is_found_at_its_distance(gap, like):
     t, audio = np.arange(RATE // 5) / RATE, np.random.default_rng(0).normal(0, 0.01, (1, 2 * RATE))
     for start in (2000, 2000 + round(gap * RATE)):
         audio[0, start : start + len(t)] += np.sin(2 * np.pi * 55 * t) * np.exp(-t / 0.02)
-    found = dict(zip(NAMES, echoes(audio, np.array([0]), np.array([2000]), RATE)[0], strict=True))
+    rings = fit_rings(audio, [(2000, 2010)], AudioFormat(RATE, 1, 24), rough=True)
+    found = dict(zip(NAMES, echoes(audio, np.array([0]), np.array([2000]), rings, RATE)[0], strict=True))
     assert min(found[like], found["like_without_burst"]) > 0.8
     assert found[({"like_on_beat", "like_at_turn"} - {like}).pop()] < 0.1
