@@ -13,7 +13,8 @@ from training import decision, judge, prior
 from training.workers import gather, music
 
 JUDGE_ROUNDS = ((150, 500), (700, 2000), (4000, 20_000))  # new discs, and steps of the fit
-DECISION_DISCS, DECISION_STEPS = (3000, 4500), 1600  # at random, and then with more of the hard music
+DECISION_DISCS = (3000, 4500)  # at random, and then with more of the hard music
+DECISION_STEPS = (1600, 1600, 3600, 3600)  # of each member: short and long fits err differently
 PRIOR_DISCS, PRIOR_STEPS = 2400, 6000
 HELD_OUT_DISCS = 300
 _MOST_MINED = 5.0  # times its usual chance are added for music that is taken for damage
@@ -49,7 +50,7 @@ def decision_cases() -> tuple[list[decision.Case], list[decision.Case]]:
 
 def fit_decision() -> None:
     cases = decision_cases()
-    members = [decision.fit(*cases, DECISION_STEPS, seed) for seed in range(MEMBERS)]
+    members = [decision.fit(*cases, DECISION_STEPS[seed], seed) for seed in range(MEMBERS)]
     save(Fitted.of_members(members), WEIGHTS / "decision.npz", events.NAMES)
 
 

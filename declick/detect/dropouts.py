@@ -13,9 +13,7 @@ _NEAR_MS, _FAR_MS = 0.7, 12  # beside a run
 _CHANCE = 1e-9  # of so long a run in music that stands still as often as that around it
 _LEAST_SLOPE = 2  # steps of the format a frame, near a run; gentler music stands still by itself
 _FADED = 0.15  # of the level further off: the music was fading into a rest
-_ABRUPT = (
-    0.8  # of the slope nearby, at one end at least: music that comes to rest by itself glides in and out
-)
+_ABRUPT = 8  # steps of the format, at one end at least: music that comes to rest glides in and out
 _UNLIKE = 8.0  # times the other side's level: a note ends or begins
 _PEAK = 0.98  # of the most extreme sample around: a flat peak is clipping, or a square wave
 
@@ -68,7 +66,7 @@ def _interrupt(samples: Floats, runs: Ints, near: int, far: int, step: float) ->
         likely = ((still + 1) / (8 * near)) ** min(stop - start - 1, 12) > _CHANCE
         peak = value >= _PEAK * above or value <= _PEAK * below
         edge = max(abs(samples[start - 1] - value), abs(samples[stop] - value))
-        jump, abrupt = edge > _UNLIKE * max(slopes), edge > _ABRUPT * max(slopes)
+        jump, abrupt = edge > _UNLIKE * max(slopes), edge > _ABRUPT * step
         if (
             lively
             and abrupt

@@ -15,7 +15,8 @@ from declick.thumps import echoes
 
 _PER_DOUBLING = 1.5  # log odds by which twice the sensitivity lowers the threshold
 _WITNESS = 3.9  # log odds, or 98 %: a passage is left alone unless its events' odds add up to these
-_JUDGES_SAY = 0.15  # its share in the odds: it knows less, and so is less misled by a disc unlike the fit's
+_JUDGES_SAY = 0.3  # its share in the odds: it knows less, and so is less misled by a disc unlike the fit's
+_TRACE = 1e-3  # of an event's energy: an unsure span with less does not share its verdict
 _AT_LIMIT = 0.97  # of the longest span
 _ECHOES = [NAMES.index(f"ring.{name}") for name in echoes.NAMES]
 _MOST_REMEMBERED = 300  # events
@@ -62,7 +63,8 @@ def decide(hearing: Hearing, events: Events | None, memory: Memory | None = None
     action = np.where(
         passed[events.event], np.where(cut_off, Action.TOO_LONG, Action.REPAIRED), Action.DOUBTFUL
     )
-    rows = rows.replace(action=action)[passed[events.event] | (rows.confidence > 0.5)]
+    stray = (events.rows.confidence < 0.5) & (events.rows.energy < _TRACE * events.spans.energy[events.event])
+    rows = rows.replace(action=action)[(passed[events.event] | (rows.confidence > 0.5)) & ~stray]
     bursts = events.bursts.replace(confidence=chance(odds.thump))
     return Verdicts(
         Alarms.join([rows]),

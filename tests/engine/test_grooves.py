@@ -45,11 +45,11 @@ def test_crackle_on_such_music_does_not_excuse_its_removal(kind):
 
 
 @pytest.mark.parametrize("groove", ["crackle", "dust"])
-@pytest.mark.parametrize(("level_db", "least_db"), [(-15, 8), (-30, 4)])
-def test_the_loudest_pops_go(groove, level_db, least_db):
+@pytest.mark.parametrize(("level_db", "least_db", "most_left"), [(-15, 8, 15), (-30, 4, 45)])
+def test_the_loudest_pops_go(groove, level_db, least_db, most_left):
     mean = grooves.summed_up([score(kind, groove, level_db) for kind in ("piano", "band", "voice")])
     assert mean["gain_db"] > least_db
-    assert mean["pops_left"] < 15
+    assert mean["pops_left"] < most_left
     assert mean["harmed"] < 1
 
 

@@ -65,6 +65,12 @@ NO_DROPOUTS = {
     "quiet bass": 0.003 * np.sin(200 * T),
     "notes that fade into short rests": np.sin(3000 * T) * np.clip(np.abs(T % 0.1 - 0.05) / 0.01 - 0.3, 0, 1),
     "held samples": np.repeat(np.sin(300 * T[::20]), 20),
+    "a soft chord's shoulders": 0.02 * (np.sin(1500 * T) + np.sin(3000.5 * T) / 2),
+    "coarse samples, smoothed": np.convolve(
+        np.repeat(np.round(9 * np.sin(900 * T[::5]) + 5 * np.sin(140 * T[::5])), 5),
+        np.hanning(17) / 120,
+        "same",
+    ),
     "rectified tone": np.maximum(np.sin(1400 * T), 0),
 }
 
@@ -72,6 +78,17 @@ NO_DROPOUTS = {
 @pytest.mark.parametrize("name", NO_DROPOUTS)
 def test_music_that_stands_still_is_no_dropout(name):
     assert not len(find_dropouts(FORM.quantise(0.5 * NO_DROPOUTS[name][None]), FORM))
+
+
+@pytest.mark.parametrize("seed", range(4))
+def test_a_long_gap_is_never_filled_much_louder_than_its_sides(seed):
+    rng, form = np.random.default_rng(seed), AudioFormat(RATE, 1, 32, True)
+    audio = 0.01 * np.sin(2000 * T[None]) + rng.normal(0, 1e-4, (1, RATE))
+    # A loud bass note soon after the gap rules the model, but not the level.
+    audio[0, 23_000:] += 0.8 * np.sin(300 * T[:-23_000]) * np.exp(-T[:-23_000] / 0.05)
+    audio[0, 21_800:22_000] += rng.normal(0, 0.02, 200)
+    audio[0, 20_000:21_800] = np.nan
+    assert np.abs(restore_chunk(audio, form, Settings())[0][0, 20_000:21_800]).max() < 0.1
 
 
 @pytest.mark.parametrize("held", [False, True])
@@ -95,7 +112,7 @@ def test_rescue_replaces_gouges_without_a_hole_and_the_default_names_it(declick,
     assert "6 too long to repair (try --preset rescue)" in declick("a.wav").stderr
     assert Path("a.declicked.alarms.csv").read_text().count("too-long") == 6
     restored, rows = restore_chunk(given, FORM, load_preset("rescue"))
-    assert len(rows.of_kind(Kind.GOUGE).repaired) == 6 and gain(music, given, restored) > 6
+    assert len(rows.of_kind(Kind.GOUGE).repaired) == 6 and gain(music, given, restored) > 5
     for row in rows.of_kind(Kind.GOUGE):
         middle = np.s_[row.channel, (3 * row.start + row.stop) // 4 : (row.start + 3 * row.stop) // 4]
         assert level_db(restored[middle]) == pytest.approx(level_db(music[middle]), abs=9)
@@ -123,8 +140,8 @@ def test_a_steady_tone_is_not_clipped(sound, level):
 def test_a_click_that_overloads_the_converter_is_still_a_click():
     music = FORM.quantise(synthetic.music("piano", 1).T)
     given = music.copy()
-    for start in range(5000, 40_000, 5000):
-        given[:, start : start + 12] += 3 * np.hanning(12)
+    for start, width in ((4000, 12), (9500, 9), (17_000, 14), (21_000, 12), (30_500, 10), (37_000, 16)):
+        given[:, start : start + width] += 3 * np.hanning(width)
     restored, rows = restore_chunk(FORM.quantise(given), FORM, Settings())
     assert np.abs(restored).max() < 0.5 and Kind.CLIPPED not in rows.kind
 

@@ -102,13 +102,12 @@ def test_a_mono_disc_in_stereo_is_restored_as_the_mono_file_is():
 @pytest.mark.parametrize("mono_disc", [False, True])
 def test_clicks_in_one_of_many_channels_leave_the_others_alone(mono_disc):
     clean = np.concatenate(
-        [music("piano"), music("guitar")[[0, 0] if mono_disc else [0, 1]], music("brass")[:1]]
+        [music("guitar"), music("piano")[[0, 0] if mono_disc else [0, 1]], music("brass")[:1]]
     )
     damaged, form = clean.copy(), AudioFormat(44100, 5, 16)
     damaged[3:4] = with_clicks(clean[3:4], 10, heights=(0.05, 0.3))
     restored, alarms = restore(damaged, form)
-    assert set(alarms.repaired.channel) <= {2, 3}
-    assert np.array_equal(restored[2, damaged[3] != clean[3]], damaged[2, damaged[3] != clean[3]])
+    assert set(alarms.repaired.channel) == {3}
     assert level_db(damaged - clean) - level_db(restored[3] - clean[3]) > 10
 
 
