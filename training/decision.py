@@ -32,11 +32,11 @@ _CONDITIONS = {
     "gouged": 2,
 }
 _QUICK = {"detector.direction": "forward", "judge.coarse_looks": False}
-_WAYS = {  # of running the stages, as the presets do, and their chances
+_WAYS = {  # of running the stages, and their chances
     "default": (84, {}),
     "sharp clicks": (3, {"judge.coarse_looks": False}),
     "one pass": (2, {"judge.second_look": False}),
-    "fast": (5, _QUICK | {"judge.second_look": False}),
+    "quickest": (5, _QUICK | {"judge.second_look": False}),
     "live": (7, _QUICK),
 }
 _AHEAD_S = 0.02  # that live audio knows of its future

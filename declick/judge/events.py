@@ -55,7 +55,10 @@ def gather(hearing: Hearing, layers: list[Layer], form: AudioFormat, *, whole: b
         return None
     audio, settings = hearing.audio, hearing.settings
     close = (
-        whole and settings.judge.second_look and not is_over_budget(layers[0].spans, form.rate, audio.size)
+        whole
+        and settings.judge.second_look
+        and settings.judge.high_order
+        and not is_over_budget(layers[0].spans, form.rate, audio.size)
     )
     events = _in_order(
         [_of_layer(layer, number, form.rate) for number, layer in enumerate(layers) if layer.likely.any()]

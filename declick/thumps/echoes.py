@@ -17,7 +17,8 @@ _WINDOWS = {
 NAMES = (*_LIKENESSES, *_WINDOWS)
 _FIRST, _LAST = 6, 86  # steps from a burst's start that are compared
 _BASS = np.hanning(7) / 3  # keeps what lies below 120 Hz
-_SAME_DRUM, _NOTE_RISE = 0.8, 1.5  # in the units of the likenesses, and of the levels
+_SAME_DRUM = 0.9  # a likeness
+_NOTE_RISE = 1.5  # in levels: a note is this much above what came before, and no more above the ring
 _SAME = 12  # steps within which a burst belongs to a sound
 
 
@@ -39,7 +40,10 @@ def is_plainly_music(table: Singles) -> Bools:
     """
     _, off_turn, without_burst, _, before, *later = table.T
     is_drum = np.minimum(off_turn, without_burst) > _SAME_DRUM
-    return np.asarray(is_drum | (np.min(later, axis=0) > np.maximum(before + _NOTE_RISE, 0)))
+    is_note = (np.min(later, axis=0) > np.maximum(before + _NOTE_RISE, 0)) & (
+        np.max(later, axis=0) < _NOTE_RISE
+    )
+    return np.asarray(is_drum | is_note)
 
 
 def _levels(low: Floats, start: float, ring: Ring, channel: int) -> list[float]:
