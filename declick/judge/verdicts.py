@@ -19,7 +19,7 @@ _JUDGES_SAY = 0.3  # its share in the odds: it knows less, and so is less misled
 _TRACE = 1e-3  # of an event's energy: an unsure span with less does not share its verdict
 _AT_LIMIT = 0.97  # of the longest span
 _ECHOES = [NAMES.index(f"ring.{name}") for name in echoes.NAMES]
-_MOST_REMEMBERED = 300  # events
+_MOST_REMEMBERED = 60  # events; each step of a stream weighs them all again
 
 
 class Verdicts(NamedTuple):
