@@ -13,7 +13,8 @@ _FRAMES_PER_COEFFICIENT = 32
 _RIDGE = 1e-10
 _LONGEST_LINE = 128  # frames; a shorter gap is bridged by a straight line
 _END, _SOFT_EDGE = 48, 3  # frames
-_LEVEL_FRAMES, _LOUDER = 1024, 2.0  # over which a power is measured; times that of the sides
+_LEVEL_FRAMES = 1024  # over which a power is measured
+_MOST_POWER = 0.5  # of the sides': a guess adds to the error, and 3 dB less leaves no hole
 _GLARING = 8.0  # standard deviations
 
 
@@ -73,7 +74,7 @@ def bridged(audio: Floats, gaps: Alarms) -> Floats:
 
 
 def levelled(audio: Floats, gaps: Alarms) -> Floats:
-    """`audio` with no long gap's fill much louder than its sides, as an attack's model would make it."""
+    """`audio` with each long gap's fill held under its sides. An attack's model can make it far louder."""
     out, window = audio.copy(), np.hanning(_LEVEL_FRAMES) * 2 / _LEVEL_FRAMES
     for gap in gaps[gaps.stop - gaps.start > _LEVEL_FRAMES]:
         samples = out[gap.channel]
@@ -81,7 +82,7 @@ def levelled(audio: Floats, gaps: Alarms) -> Floats:
             samples[gap.start : gap.stop],
             (samples[: gap.start][-_LEVEL_FRAMES:], samples[gap.stop :][:_LEVEL_FRAMES]),
         )
-        allowed = _LOUDER * np.linspace(mean_square(sides[0]), mean_square(sides[1]), len(fill))
+        allowed = _MOST_POWER * np.linspace(mean_square(sides[0]), mean_square(sides[1]), len(fill))
         power = np.convolve(fill**2, window, "same") + 1e-30
         ends = np.minimum(np.arange(len(fill)), np.arange(len(fill))[::-1]) / _END
         fill *= np.minimum(np.sqrt(allowed / power), 1) ** np.minimum(ends, 1)
