@@ -57,7 +57,7 @@ def material(name: str, audio: Path, seed: int) -> tuple[np.ndarray, int, str]:
     form, samples = clips[0].form, np.concatenate([clip.damaged for clip in clips if clip.form.channels == 2])
     if name == "wall-to-wall crackle":
         bank = corpus.click_bank(audio, corpus.SETS["crackle"])
-        damage = corpus.Damage("worn", WALL_TO_WALL, corpus.SETS["crackle"].peak_db, 0)
+        damage = corpus.Damage("vinyl", WALL_TO_WALL, corpus.SETS["crackle"].peak_db, 0)
         samples = np.clip(samples + corpus.pulses(samples, damage, bank, rng)[0], -1, 1)
     return samples, form.rate, f"PCM_{form.bits}"
 
