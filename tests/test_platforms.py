@@ -17,7 +17,7 @@ from declick.files import destinations
 from declick.files.atomic import write_atomically
 from declick.files.audio import STDIO
 from declick.files.sink import Sink
-from declick.runtime import compiled
+from declick.runtime import cache
 from declick.text import shell_command
 from tests.files import handmade as made
 
@@ -136,7 +136,7 @@ def test_advised_commands_have_the_quotes_of_cmd_on_windows(monkeypatch):
 def test_compiled_code_is_kept_where_the_system_keeps_caches(monkeypatch, platform, folder):
     monkeypatch.setenv("HOME", "/me"), monkeypatch.setenv("LOCALAPPDATA", "/me/Local")
     monkeypatch.delenv("XDG_CACHE_HOME", raising=False), monkeypatch.setattr(sys, "platform", platform)
-    assert compiled._user_cache() == f"/me/{folder}"
+    assert cache._user_cache() == f"/me/{folder}"
 
 
 @pytest.mark.parametrize(("machine", "allowed"), [("x86_64", False), ("arm64", True)])

@@ -14,6 +14,7 @@ from declick.judge.decision import Neighbours, odds_of
 from declick.judge.events import NAMES, gather
 from declick.models.network import Fitted
 from declick.settings import Settings
+from declick.settings.presets import load_preset
 from declick.thumps.ring import fit_rings
 from training.chance import log_uniform, pick
 from training.damage import Disc, disc
@@ -31,13 +32,12 @@ _CONDITIONS = {
     "scratched": 15,
     "gouged": 2,
 }
-_QUICK = {"detector.direction": "forward", "judge.coarse_looks": False}
 _WAYS = {  # of running the stages, and their chances
-    "default": (84, {}),
-    "sharp clicks": (3, {"judge.coarse_looks": False}),
-    "one pass": (2, {"judge.second_look": False}),
-    "quickest": (5, _QUICK | {"judge.second_look": False}),
-    "live": (7, _QUICK),
+    "default": (80, Settings()),
+    "gentle": (3, load_preset("gentle")),
+    "one pass": (2, Settings().updated({"judge.second_look": False})),
+    "fast": (9, load_preset("fast")),
+    "live": (7, load_preset("live")),
 }
 _AHEAD_S = 0.02  # that live audio knows of its future
 _DISCS, _MOST_EVENTS = 48, 120  # of a step, and as a rule of each
@@ -73,7 +73,7 @@ def cases(music: Music, excerpt: int, rng: Generator) -> list[Case]:
     seconds = min(seconds, 3) if condition == "gritty" else seconds  # they are slow, and hold plenty
     made = disc(music, excerpt, seconds, rng, condition=condition, high=0.04)
     way = pick(rng, list(_WAYS), [chance for chance, _ in _WAYS.values()])
-    chunk, settings = Chunk.of(made.audio, made.form).continued(), Settings().updated(_WAYS[way][1])
+    chunk, settings = Chunk.of(made.audio, made.form).continued(), _WAYS[way][1]
     hearing, layers = stages.passes(chunk, stages.bursts(chunk, settings), settings)
     events = gather(hearing, layers, made.form, whole=way != "live")
     if events is None:
@@ -102,11 +102,11 @@ def cases(music: Music, excerpt: int, rng: Generator) -> list[Case]:
 
 def _rings_help(made: Disc, bursts: Alarms) -> list[bool]:
     """Whether the ring fitted to each burst is more thump than music. One on a drum may not be."""
-    starts, helped = bursts.start.clip(0), []
+    starts, damage, helped = bursts.start.clip(0), made.thumps + made.clicks, []
     for start, ring in zip(
         starts, fit_rings(made.audio, list(zip(starts, bursts.stop, strict=True)), made.form), strict=True
     ):
-        true = (made.thumps + made.clicks)[:, start : start + max(made.form.frames(ring.duration_ms), 1)]
+        true = damage[:, start : start + max(made.form.frames(ring.duration_ms), 1)]
         estimate = ring.drawn(true.shape[1], made.form)
         helped.append(np.sum(estimate * (2 * true - estimate)) > 0)
     return helped

@@ -45,7 +45,8 @@ class _Teacher:
     """A judge that notes each span's features and its truth. Without a `network`, the truth judges."""
 
     def __init__(self, audio: np.ndarray, damage: np.ndarray, network: Fitted | None, rng: Generator) -> None:
-        self.damage, self.music, self.network, self.rng = [damage], [audio - damage], network, rng
+        self.damage, self.music = [damage.astype(np.float32)], [(audio - damage).astype(np.float32)]
+        self.network, self.rng = network, rng
         self.taught: list[np.ndarray] = []
 
     def __call__(self, case: Case) -> np.ndarray:

@@ -32,7 +32,7 @@ class Learner:
         drawn = torch.rand(inputs.shape, generator=self.random) - 0.5
         return torch.addcmul(self.constant(inputs), drawn, noise * 12**0.5 * self.spread)
 
-    def dense(self, name: str, values: Tensor, width: int) -> Tensor:
+    def dense(self, name: str, values: Tensor, width: int, *, rectified: bool = False) -> Tensor:
         if name not in self.weights:
             size = (0.05 if name.endswith("out") else 1.0) / values.shape[1] ** 0.5
             drawn = torch.randn(values.shape[1], width, generator=self.random) * size
@@ -40,7 +40,8 @@ class Learner:
                 name: drawn.requires_grad_(),
                 f"{name}.bias": torch.zeros(width).requires_grad_(),
             }
-        return torch.addmm(self._bias(name), values, self._matrix(name))
+        sums = torch.addmm(self._bias(name), values, self._matrix(name))
+        return self.rectified(sums) if rectified else sums
 
     def _matrix(self, name: str) -> Tensor:
         return self.weights[name] / self.spread[:, None] if name == "in" else self.weights[name]

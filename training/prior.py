@@ -4,7 +4,7 @@ If the estimate c solves (B + Q)c = g and the loss has the slope s there, then w
 weight of Q moves the loss by minus the product of w's and c's filtered values.
 """
 
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 
 import numpy as np
 from numpy.random import Generator
@@ -20,8 +20,8 @@ from declick.models.vectors import copy, dot
 from declick.repair import prior
 from declick.repair.bridge import bridged
 from declick.repair.fill import Fill, model_order, widened
-from declick.repair.prior import FILTERS, LEAD, Damage, matched_over
-from declick.repair.solve import normal_equations
+from declick.repair.prior import FILTERS, LEAD, matched_over
+from declick.repair.solve import normal_equations, parts_of
 from declick.runtime.compiled import kernel
 from declick.settings import Settings
 from training.chance import pick
@@ -89,14 +89,6 @@ def lessons(music: Music, excerpt: int, rng: Generator) -> list[Lesson]:
     return [Lesson(task, guess, original - damage, given, np.zeros(2))]
 
 
-def _part(task: Fill, first: int, last: int) -> Fill:
-    """Only the groups `first` to `last`."""
-    groups = task.groups[first : last + 1]
-    rows, offset = slice(groups[0], groups[-1]), task.spans.offset[groups[0] : groups[-1] + 1]
-    spans = Damage._make([*(column[rows] for column in task.spans[:-1]), offset - offset[0]])
-    return replace(task, spans=spans, groups=groups - groups[0])
-
-
 @kernel
 def _improve_and_differentiate(
     original, music, truth, precisions, spans, groups, expected, typical, errors, slopes
@@ -106,7 +98,8 @@ def _improve_and_differentiate(
     for group in range(len(groups) - 1):
         first, last = groups[group], groups[group + 1]
         base, precision = spans.offset[first], precisions[spans.model[first]]
-        factor, step = normal_equations(original, music, precisions, spans, first, last, expected)
+        parts = parts_of(spans, first, last, 0, music.shape[1])
+        factor, step = normal_equations(original, music, precision, spans, parts, expected)
         substitute(factor, step)
         left, right = spans.start[first] - reach, spans.stop[first:last].max() + reach + 1
         wrong, error, heard = np.zeros((len(music), right - left)), np.zeros(len(step)), np.zeros(len(step))
@@ -140,7 +133,8 @@ def _improve_and_differentiate(
 def _some_groups(lesson: Lesson, rng: Generator) -> Fill:
     first = max(rng.integers(-_GROUPS_PER_DISC // 4, len(lesson.task.groups) - 1), 0)
     samples = lesson.task.spans.offset[lesson.task.groups[first : first + _GROUPS_PER_DISC + 1]]
-    return _part(lesson.task, first, first + np.count_nonzero(samples[:-1] < samples[0] + _SAMPLES_PER_DISC))
+    count = np.count_nonzero(samples[:-1] < samples[0] + _SAMPLES_PER_DISC)
+    return lesson.task.only(np.arange(first, first + count))
 
 
 def _practise(learner: Learner, chosen: list[tuple[Lesson, Fill]], step: int) -> None:

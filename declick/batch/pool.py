@@ -1,15 +1,9 @@
 """Runs tasks on this machine's cores, in processes, so that a crash takes one file with it and no more."""
 
-import logging
-import multiprocessing
-import os
-import signal
 import sys
-import threading
-from collections.abc import Callable, Generator, Iterator
-from contextlib import contextmanager, suppress
+from collections.abc import Callable, Generator
+from contextlib import suppress
 from functools import partial
-from multiprocessing import resource_tracker
 from multiprocessing.connection import Connection, wait
 from pathlib import Path
 
@@ -17,13 +11,9 @@ from declick.batch.backlog import Backlog
 from declick.batch.task import TICK_S, Outcome, Progress, Task, attempt
 from declick.batch.warmup import warm_up
 from declick.files.atomic import clear_leftover
+from declick.runtime.processes import CONTEXT, become_worker, interrupts_held
 
 _MOST_ON_WINDOWS = 60  # workers; it waits for at most 63 pipes at once
-
-# A forked worker starts with the kernels loaded, where a new interpreter would take a second.
-_CONTEXT = (
-    multiprocessing.get_context("fork") if sys.platform == "linux" else multiprocessing.get_context("spawn")
-)
 
 
 def run_locally(
@@ -61,9 +51,9 @@ class _Worker:
     def __init__(self) -> None:
         self.task: int | None = None
         self._outputs: list[Path] = []
-        self.pipe, theirs = _CONTEXT.Pipe()
-        self.process = _CONTEXT.Process(target=_serve, args=(theirs,), daemon=True)
-        with _interrupts_held():
+        self.pipe, theirs = CONTEXT.Pipe()
+        self.process = CONTEXT.Process(target=_serve, args=(theirs,), daemon=True)
+        with interrupts_held():
             self.process.start()
         theirs.close()
 
@@ -92,21 +82,6 @@ class _Worker:
         return f"signal {-status}" if status < 0 else f"status {status}"
 
 
-@contextmanager
-def _interrupts_held() -> Iterator[None]:
-    """A worker inherits this. Otherwise Ctrl-C would draw a traceback from each that is still importing."""
-    if sys.platform == "win32":  # which cannot hold a signal
-        yield
-        return
-    if _CONTEXT.get_start_method() == "spawn":
-        resource_tracker.ensure_running()  # its start would end the hold
-    before = signal.pthread_sigmask(signal.SIG_BLOCK, [signal.SIGINT])
-    try:
-        yield
-    finally:
-        signal.pthread_sigmask(signal.SIG_SETMASK, before)
-
-
 def _free_worker(workers: list[_Worker], jobs: int) -> _Worker | None:
     if len(workers) < jobs and all(worker.task is not None for worker in workers):
         workers.append(_Worker())
@@ -115,21 +90,8 @@ def _free_worker(workers: list[_Worker], jobs: int) -> _Worker | None:
 
 def _serve(pipe: Connection) -> None:
     """A worker's life: do what the parent sends, for as long as there is a parent."""
-    signal.signal(signal.SIGINT, signal.SIG_IGN)  # Ctrl-C reaches the whole group, and the parent decides
-    for number in signal.valid_signals():
-        if callable(signal.getsignal(number)):  # a forked worker has its parent's handlers
-            signal.signal(number, signal.SIG_DFL)
-    threading.Thread(target=_die_with_parent, daemon=True).start()
-    log = logging.getLogger("declick")
-    log.handlers, log.propagate = [], False  # the parent shows the warnings, under the files' final names
+    become_worker()
     with suppress(EOFError, OSError):
         while True:
             task, threads = pipe.recv()
             pipe.send(attempt(task, threads, pipe.send))
-
-
-def _die_with_parent() -> None:
-    """After `kill -9` of the run, no worker may go on writing beside the run that resumes it."""
-    if parent := multiprocessing.parent_process():
-        parent.join()
-        os._exit(1)

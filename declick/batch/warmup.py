@@ -1,10 +1,18 @@
-"""Compiles the kernels once, before there are many workers that would each do it."""
+"""Loads or compiles kernels by running made-up damage through them."""
+
+from collections import deque
+from collections.abc import Callable
+from functools import partial
 
 import numpy as np
 
+from declick.analysis.segments import find_changes
+from declick.analysis.spectrum import mean_spectrum
 from declick.audio_format import AudioFormat
 from declick.engine.job import restore_blocks
+from declick.runtime.arrays import Floats
 from declick.settings import Settings
+from declick.settings.presets import load_preset, shipped_presets
 
 _FORM = AudioFormat(44_100, 2, 16)
 _FRAMES = 22_050
@@ -15,7 +23,21 @@ _THUMP_HZ, _THUMP_LEVEL, _THUMP_SECONDS = 40, 0.3, 0.03
 
 
 def warm_up(settings: Settings) -> None:
-    """Restore half a second of made-up damage, which loads or compiles what `settings` need."""
+    """Load what `settings` need, once, before there are many workers that would each do it."""
+    deque(restore_blocks([_damaged()], _FORM, settings), 0)
+
+
+def exercises() -> list[Callable[[], object]]:
+    """What reaches the kernels of every preset and command, besides those that are compiled ahead."""
+    every = [*map(load_preset, shipped_presets()), Settings().updated({"detector.model": "ar"})]
+    return [
+        *(partial(warm_up, settings) for settings in every),
+        lambda: list(find_changes([_damaged()], _FORM)),
+        lambda: mean_spectrum(restore_blocks([_damaged()], _FORM, Settings()), _FORM, 10),
+    ]
+
+
+def _damaged() -> Floats:
     random = np.random.default_rng(0)
     time = np.arange(_FRAMES)[:, None] / _FORM.rate
     audio = _MUSIC_LEVEL * np.sin(2 * np.pi * _MUSIC_HZ * time) + random.normal(0, _HISS_LEVEL, (_FRAMES, 2))
@@ -25,5 +47,4 @@ def warm_up(settings: Settings) -> None:
     audio[start : start + frames] *= random.uniform(-1, 1, (frames, 2))
     since = time[:-start]
     audio[start:] += _THUMP_LEVEL * np.sin(2 * np.pi * _THUMP_HZ * since) * np.exp(-since / _THUMP_SECONDS)
-    for _ in restore_blocks([_FORM.quantise(audio)], _FORM, settings):
-        pass
+    return _FORM.quantise(audio)

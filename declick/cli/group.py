@@ -14,12 +14,22 @@ from declick.errors import DeclickError, SettingsError, UsageError
 from declick.version import __version__
 
 DEFAULT_COMMAND = "restore"
-COMMANDS = (DEFAULT_COMMAND, "scan", "review", "apply", "revert", "segments", "spectrum", "presets")
+COMMANDS = (
+    DEFAULT_COMMAND,
+    "scan",
+    "review",
+    "apply",
+    "revert",
+    "segments",
+    "spectrum",
+    "presets",
+    "warm-up",
+)
 _OWN_OPTIONS = ("-h", "--help", "--version")
 
 
 def _load(name: str) -> click.Command:
-    return cast(click.Command, importlib.import_module(f"declick.cli.{name}").command)
+    return cast(click.Command, importlib.import_module(f"declick.cli.{name.replace('-', '_')}").command)
 
 
 class _Group(click.Group):

@@ -133,7 +133,7 @@ def command(
 
 def _catch_misspelt_command(word: str) -> None:
     if (
-        word.isalpha()
+        word.replace("-", "").isalpha()
         and not os.path.lexists(word)
         and (meant := difflib.get_close_matches(word, COMMANDS, 1, 0.7))
     ):
@@ -146,6 +146,7 @@ def _run_batch(
     from declick.batch.pool import run_locally
     from declick.batch.run import run_plan
     from declick.batch.task import Executor
+    from declick.cli.compiling import compile_kernels
     from declick.cli.progress import progress_bar
     from declick.cli.single import figures
 
@@ -154,6 +155,8 @@ def _run_batch(
         from declick.batch.cluster import run_on_cluster
 
         execute = partial(run_on_cluster, address=scheduler)
+    else:
+        compile_kernels(jobs=jobs, quiet=quiet)
     began = time.perf_counter()
     totals = run_plan(plan, execute, partial(progress_bar, quiet=quiet, ticking=False), force=force)
     restored, failed = len(totals.restored), len(totals.failures) + len(plan.found.unread) + totals.not_copied

@@ -49,6 +49,7 @@ def command(
 
     from declick.batch import scan
     from declick.batch.walk import find_audio
+    from declick.cli.compiling import compile_kernels
     from declick.cli.progress import progress_bar
     from declick.cli.single import source_of
 
@@ -67,6 +68,7 @@ def command(
     if found.skipped and not quiet:
         console.say(f"declick: {len(found.skipped):,} skipped, such as compressed audio or earlier outputs")
 
+    compile_kernels(jobs=jobs, quiet=quiet)
     conditions = {}
     with progress_bar(sum(map(scan.size, sources)), quiet=quiet) as bar:
         for name, outcome in scan.scan_files(sources, settings, raw=raw, jobs=jobs, progress=bar):

@@ -14,6 +14,7 @@ import click
 from declick.analysis.summary import Summary
 from declick.batch.task import Task, perform
 from declick.cli import console, options
+from declick.cli.compiling import compile_kernels
 from declick.cli.progress import progress_bar
 from declick.engine.job import Job, Watcher
 from declick.errors import DeclickError, UsageError
@@ -105,11 +106,13 @@ def run(
     quiet: bool,
 ) -> None:
     """Check the outputs against the job's source and `also_read`, do the job, and say how it went."""
-    began = time.perf_counter()
     check_report(report)
     task = Task(job).reporting(report)
     replaced = isinstance(job.target, Path) and job.target.is_file()
     check_outputs(reversed(task.outputs), [job.source, options.preset_file(), *also_read], force=force)
+    if isinstance(job.source, Stdio) or job.source.exists():
+        compile_kernels(jobs=jobs, quiet=quiet)
+    began = time.perf_counter()
     summary = perform(task, jobs=jobs, watchers=[*watchers, *([] if quiet else [partial(_bar, job)])])
     for line in stale_logs(cast(Path, job.target), [job.log, *also_read]) if replaced else []:
         logging.getLogger("declick").warning("%s", line)

@@ -4,7 +4,7 @@ import numpy as np
 
 from declick.alarms import LONGEST_SPAN_MS, Action, Alarms, Kind, Stage
 from declick.audio_format import AudioFormat
-from declick.runtime.arrays import Floats
+from declick.runtime.arrays import Floats, Floats1
 from declick.runtime.compiled import kernel
 
 _CELL_MS = 1.0
@@ -81,7 +81,7 @@ def _stops_at_once(power: Floats, first: int, last: int) -> bool:
 
 
 @kernel
-def _treble_power(samples: Floats, cell: int) -> Floats:
+def _treble_power(samples: Floats1, cell: int) -> Floats:
     """The mean square of the second difference, in each whole cell."""
     power = np.empty(max(len(samples) - 2, 0) // cell)
     for index in range(len(power)):

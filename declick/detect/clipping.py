@@ -4,7 +4,7 @@ import numpy as np
 
 from declick.alarms import Action, Alarms, Kind, Stage
 from declick.audio_format import AudioFormat
-from declick.runtime.arrays import Floats
+from declick.runtime.arrays import Floats, Floats1
 from declick.runtime.compiled import kernel
 
 _SLACK_STEPS = 1.6  # of 16-bit audio to each side: a change of level after the clipping adds dither
@@ -44,7 +44,7 @@ def _level(samples: Floats, flat: Floats, slack: float) -> float:
 
 
 @kernel
-def _flat_values(samples: Floats, slack: float) -> Floats:
+def _flat_values(samples: Floats1, slack: float) -> Floats:
     """The samples above the RMS that equal both their neighbours."""
     values, count, power = np.empty(len(samples)), 0, 0.0
     for t in range(len(samples)):

@@ -4,7 +4,7 @@ import numpy as np
 
 from declick.alarms import Alarms, Kind, Stage
 from declick.audio_format import AudioFormat
-from declick.runtime.arrays import Floats, Ints
+from declick.runtime.arrays import Floats, Floats1, Ints, Ints2
 from declick.runtime.compiled import kernel
 
 _SHORTEST_MS, _LEAST_FRAMES = 0.15, 5
@@ -32,7 +32,7 @@ def find_dropouts(audio: Floats, form: AudioFormat) -> Alarms:
 
 
 @kernel
-def flat_runs(samples: Floats, shortest: int, longest: int) -> Ints:
+def flat_runs(samples: Floats1, shortest: int, longest: int) -> Ints:
     """The start and the stop of each run of equal samples that has such a length."""
     runs, count, start = np.empty((len(samples) // shortest + 1, 2), np.int64), 0, 0
     for t in range(1, len(samples) + 1):
@@ -45,7 +45,7 @@ def flat_runs(samples: Floats, shortest: int, longest: int) -> Ints:
 
 
 @kernel
-def _interrupt(samples: Floats, runs: Ints, near: int, far: int, step: float) -> Ints:
+def _interrupt(samples: Floats1, runs: Ints2, near: int, far: int, step: float) -> Ints:
     """Which of `runs` are dropouts."""
     found, count = np.empty(len(runs), np.int64), 0
     for number in range(len(runs)):

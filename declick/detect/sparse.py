@@ -6,7 +6,7 @@ from declick.alarms import Alarms
 from declick.audio_format import AudioFormat
 from declick.detect.fusion import combine, extend
 from declick.models.residuals import ERROR
-from declick.runtime.arrays import Floats, Ints, Singles
+from declick.runtime.arrays import Floats, Ints, Singles, Singles1
 from declick.runtime.compiled import kernel
 from declick.settings.detector import DetectorSettings
 
@@ -35,7 +35,7 @@ def sparse_alarms(errors: Singles, form: AudioFormat, settings: DetectorSettings
 
 
 @kernel
-def _outliers(error: Singles, threshold: float, memory: int) -> tuple[Ints, Floats]:
+def _outliers(error: Singles1, threshold: float, memory: int) -> tuple[Ints, Floats]:
     """The frames at which `error` passes `threshold` times its recent RMS, and by how many times."""
     at, strength, count, power = np.empty(len(error), np.int64), np.empty(len(error)), 0, 1.0
     for t in range(len(error)):

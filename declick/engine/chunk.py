@@ -1,6 +1,7 @@
 """One or two channels of audio, as the stages see them."""
 
 from dataclasses import dataclass, replace
+from functools import cached_property
 
 import numpy as np
 
@@ -8,8 +9,9 @@ from declick.alarms import Alarms
 from declick.audio_format import AudioFormat
 from declick.judge.density import Extent
 from declick.models.floor import model_floor
+from declick.models.vectors import singles
 from declick.repair import ends
-from declick.runtime.arrays import Floats
+from declick.runtime.arrays import Floats, Singles
 
 
 @dataclass(frozen=True)
@@ -32,6 +34,11 @@ class Chunk:
         margin = ends.margin(form)
         audio = np.pad(recorded, ((0, 0), (margin, margin)))
         return cls(audio, form, margin, margin + recorded.shape[1], model_floor(recorded, form))
+
+    @cached_property
+    def singles(self) -> Singles:
+        """The audio as the detector and the judge hear it."""
+        return singles(self.audio)
 
     @property
     def extent(self) -> Extent:

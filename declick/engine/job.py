@@ -130,9 +130,10 @@ def _fitted(pieces: Iterable[Piece], form: AudioFormat, name: str) -> Iterator[P
     """With the rebuilt peaks as `form` holds them."""
     highest = 0.0
     for piece in pieces:
-        beyond = np.nonzero((np.abs(piece.restored) > 1 - form.step) & (piece.restored != piece.original))
-        highest = max(highest, np.abs(piece.restored[beyond]).max(initial=0))
-        piece.restored[beyond] = form.quantise(piece.restored[beyond])
+        if max(piece.restored.max(initial=0), -piece.restored.min(initial=0)) > 1 - form.step:
+            beyond = np.nonzero((np.abs(piece.restored) > 1 - form.step) & (piece.restored != piece.original))
+            highest = max(highest, np.abs(piece.restored[beyond]).max(initial=0))
+            piece.restored[beyond] = form.quantise(piece.restored[beyond])
         yield piece
     if highest > 1 and not form.floating:
         over = max(20 * math.log10(highest), 0.1)

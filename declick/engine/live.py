@@ -34,7 +34,7 @@ HISTORY_MS = 48
 _MOST_SAMPLES = 100_000  # a second, of all channels, for which one core manages the second pass
 _FLOOR_STEPS = 16  # between two measurements of the models' floor, which changes slowly
 _MOST_LOST = 256  # NaN samples in a window; more are only bridged, as solving for them would stall it
-_FILL_ROOM = 40  # frames that the repair needs beyond its model's reach
+_FILL_ROOM = 16  # frames that the repair needs beyond its model's reach
 
 
 def restore_live(blocks: Iterable[Floats], form: AudioFormat, settings: Settings) -> Iterator[Piece]:
@@ -148,10 +148,10 @@ class _Window:
         alarms = alarms[alarms.stop > self.history]
         if not (alarms.start < due + self.step // 2).any():
             return Verdicts(Alarms(), chunk.audio, Alarms())
-        hearing = Hearing(chunk.audio, errors, chunk.extent, chunk.floor, self.settings, self.verdicts)
+        hearing = Hearing(chunk.singles, errors, chunk.extent, chunk.floor, self.settings, self.verdicts)
         layers = peel(hearing, alarms)
         events, spans = gather(hearing, layers, self.form, whole=False), layers[0].spans
-        verdicts = decide(hearing, events, self.memory)
+        verdicts = decide(hearing, chunk.audio, events, self.memory)
         self.verdicts = Alarms.join([self.verdicts, spans[(spans.stop > self.history) & (spans.stop <= due)]])
         if events:
             self.memory = self.memory.adding(events, self.history, due)

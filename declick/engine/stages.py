@@ -19,8 +19,7 @@ from declick.judge.passes import Hearing
 from declick.judge.verdicts import Verdicts, decide
 from declick.models.floor import model_floor
 from declick.models.pulses import errors_of
-from declick.repair.bridge import bridged, levelled
-from declick.repair.budget import repair_in_budget
+from declick.repair.bridge import bridged
 from declick.repair.fill import fill, widened
 from declick.repair.splash import find_splash
 from declick.runtime.arrays import Floats, Singles
@@ -40,7 +39,7 @@ def bursts(chunk: Chunk, settings: Settings) -> Alarms:
 
 def detect(chunk: Chunk, settings: Settings) -> tuple[Alarms, Singles]:
     """The forward and the backward detector's alarms, fused, and the sparse vector model's errors."""
-    errors = errors_of(chunk.audio, chunk.form.rate, chunk.floor, chunk.form.noise_floor)
+    errors = errors_of(chunk.singles, chunk.form.rate, chunk.floor, chunk.form.noise_floor)
     if settings.detector.model == "sar-var":
         return sparse_alarms(errors, chunk.form, settings.detector), errors
     # The sensitivity moves only the threshold, so that a higher one repairs all that a lower one does.
@@ -52,14 +51,14 @@ def passes(
 ) -> tuple[Hearing, list[Layer]]:
     """The edges and confidence of the detectors' alarms, the `long` bursts and what else turns up."""
     alarms, errors = detect(chunk, settings)
-    hearing = Hearing(chunk.audio, errors, chunk.extent, chunk.floor, settings, judge=by)
+    hearing = Hearing(chunk.singles, errors, chunk.extent, chunk.floor, settings, judge=by)
     return hearing, peel(hearing, Alarms.join([alarms, long.repaired]))
 
 
 def find_clicks(chunk: Chunk, long: Alarms, settings: Settings) -> Verdicts:
     """Detect, judge and decide, given the chunk's `long` bursts."""
     hearing, layers = passes(chunk, long, settings)
-    verdicts = decide(hearing, gather(hearing, layers, chunk.form))
+    verdicts = decide(hearing, chunk.audio, gather(hearing, layers, chunk.form))
     rows = Alarms.join([verdicts.rows, long[long.action == Action.TOO_LONG].replace(kind=Kind.GOUGE)])
     too_long = rows.action == Action.TOO_LONG
     return verdicts._replace(rows=rows[too_long | (rows.overlapping(rows[too_long]) < 0)])
@@ -104,9 +103,7 @@ def repair(chunk: Chunk, clicks: Verdicts, scratched: Alarms, settings: Settings
     rows = Alarms.join([clicks.rows.repaired, scratched[scratched.kind == Kind.CLICK]])
     spans = widened(rows).clipped(chunk.first, chunk.last)
     music = first_repair(chunk, clicks, spans)
-    refined, rough, steps = repair_in_budget(spans, chunk.form.rate, chunk.recorded.size, settings.repair)
-    repairs = Alarms.join([refine(chunk, music, refined, replace(settings, repair=steps)), rough])
-    return _without_splash(chunk, music, repairs)
+    return _without_splash(chunk, music, refine(chunk, music, spans, settings))
 
 
 def _without_splash(chunk: Chunk, music: Floats, repairs: Alarms) -> tuple[Floats, Alarms]:
@@ -137,7 +134,7 @@ def refine(chunk: Chunk, music: Floats, spans: Alarms, settings: Settings) -> Al
 def repair_listed(chunk: Chunk, spans: Alarms, settings: Settings) -> Floats:
     """The audio with `spans` repaired, of which nothing is known but their edges."""
     gaps = chunk.to_recording(spans)
-    guess = chunk.holding(levelled(bridged(chunk.recorded, gaps), gaps)).continued()
+    guess = chunk.holding(bridged(chunk.recorded, gaps)).continued()
     original, music = guess.holding(chunk.recorded).audio, guess.audio
     floor = model_floor(guess.recorded, chunk.form)
     for remaining in reversed(range(_LISTED_ROUNDS)):

@@ -8,8 +8,8 @@ from declick.judge.scalogram import DIRECTIONS, OCTAVES, Scalogram, during
 from declick.models.ar import autocorrelate
 from declick.models.inputs import columns, each
 from declick.models.matched import ORDER, REACH, Block, along, precision_along
-from declick.models.vectors import correlate, dot, loudest, mean_square, robust_power
-from declick.runtime.arrays import Floats
+from declick.models.vectors import correlate, dot, loudest, mean_square, peak_square, robust_power
+from declick.runtime.arrays import Floats, Floats1, Singles2
 from declick.runtime.compiled import kernel, lean_kernel
 
 _SIDES = ("before", "after")
@@ -43,15 +43,18 @@ class Closeup(NamedTuple):
 
 
 @kernel
-def describe(view: Closeup, start: int, damage: Floats, out: Floats) -> None:
+def describe(view: Closeup, start: int, damage: Singles2, out: Floats1) -> None:
     """`NAMES` for the event whose estimate is `damage`, channels by frames from `start` on."""
-    block, unit, across = view.block, np.ones(len(damage)), np.ones(len(damage))
+    block, unit, across = view.block, np.empty(len(damage)), np.empty(len(damage))
+    unit[0] = across[0] = 1.0
     direction, at = 0, start - block.first
     if len(damage) == 2:
         left, right = damage[0], damage[1]
         angle = np.arctan2(2 * dot(left, right), dot(left, left) - dot(right, right)) / 2
         unit[0], unit[1], across[0], across[1] = np.cos(angle), np.sin(angle), -np.sin(angle), np.cos(angle)
-        direction = loudest(DIRECTIONS[:, 0] * unit[0] + DIRECTIONS[:, 1] * unit[1])
+        for other in range(len(DIRECTIONS)):
+            if abs(dot(DIRECTIONS[other], unit)) > abs(dot(DIRECTIONS[direction], unit)):
+                direction = other
         out[AT.lateral], out[AT.one_wall] = np.sin(2 * angle), abs(np.cos(2 * angle))
     click = along(unit, damage, 0, min(damage.shape[1], REACH // 2))
     lags = np.empty(min(len(click), ORDER + 1))
@@ -88,7 +91,7 @@ def _octaves(view: Closeup, direction: int, start: int, stop: int, out: Floats) 
     for octave in range(OCTAVES):
         for turn in range(min(len(view.given.heights), 2)):
             heights = during(view.given, direction ^ turn, octave, start - (1 << octave), stop)
-            out[AT.given[turn * OCTAVES + octave]] = heights[loudest(heights)] ** 2 + 0.5
+            out[AT.given[turn * OCTAVES + octave]] = peak_square(heights) + 0.5
         near, far = (_NEAR << octave) + 16, (_FAR << octave) + 128
         windows = (
             (start, start - near, stop, start - far, stop + near),
@@ -107,15 +110,18 @@ def _recurrence(matched: Floats, at: int, click: Floats, out: Floats) -> None:
     at = min(max(at, reach), len(matched) - reach - len(template) - 1)
     heights = np.empty(2 * reach + 1)
     correlate(matched[at - reach :], template, heights)
+    mirrored = np.empty(reach + 1)
+    for lag in range(reach + 1):
+        mirrored[lag] = heights[reach - lag]
     own, least = abs(heights[reach]) + 1e-9, len(template) + 8
     for side in range(2):
         way = 2 * side - 1
-        ahead, behind = heights[reach::way].copy(), heights[reach::-way].copy()
+        ahead, behind = (heights[reach:], mirrored) if side else (mirrored, heights[reach:])
         for n in range(len(_LAGS) - 1):
             part = ahead[min(max(_LAGS[n], least), _LAGS[n + 1] - 1) : _LAGS[n + 1]]
-            out[AT.like_peak[4 * side + n]] = (part[loudest(part)] / own) ** 2
+            out[AT.like_peak[4 * side + n]] = peak_square(part) / own**2
         out[AT.like_level[side]] = robust_power(ahead[least : least + 512]) / own**2
-        lag = least + int(ahead[least:].argmax())
+        lag = least + _highest(ahead[least:])
         out[AT.period[side]] = lag
         for n, again in enumerate((ahead[lag], _near(behind, lag), _near(ahead, 2 * lag))):
             out[AT.recurs[2 * n + side]] = np.arcsinh(2 * again / own)
@@ -127,10 +133,20 @@ def _recurrence(matched: Floats, at: int, click: Floats, out: Floats) -> None:
         out[AT.recurs[8 + side]] = _cosine(heights[middle + low : middle + size], heights[other + low :])
 
 
-@kernel
+@lean_kernel
 def _near(heights: Floats, lag: int) -> float:
     slack = 3 + int(_WAVER * lag)
-    return heights[lag - slack : lag + slack].max() if lag - slack < len(heights) else 0.0
+    part = heights[lag - slack : lag + slack]
+    return part[_highest(part)] if len(part) else 0.0
+
+
+@lean_kernel
+def _highest(values: Floats) -> int:
+    index, top = 0, values[0]
+    for i in range(len(values)):
+        if values[i] > top:
+            index, top = i, values[i]
+    return index
 
 
 @lean_kernel

@@ -64,13 +64,13 @@ def _members() -> list[Fitted]:
 def odds_of(layers: Layers, table: Values, around: Neighbours) -> Odds:
     own = layers.dense("in", table, _WIDTH)
     own = layers.rectified(own + layers.dense("own", layers.rectified(own), _WIDTH))
-    kinds = layers.rectified(layers.dense("kinds", own, 2 * _KINDS))
+    kinds = layers.dense("kinds", own, 2 * _KINDS, rectified=True)
     shown, sought = kinds[:, :_KINDS], kinds[:, _KINDS:]
     values = layers.dense("alone", own, _LAST_WIDTH)
     for reach, (first, stop, seconds) in enumerate(zip(*around, strict=True)):
         others, time = layers.density(shown, first, stop, seconds), layers.constant(np.log(seconds)[:, None])
         for name, context in (("near", others), ("alike", others * sought), ("time", time / 2)):
             values = values + layers.dense(f"{name}{reach}", context, _LAST_WIDTH) / 4
-    values = layers.dense("last", layers.rectified(values), _LAST_WIDTH)
-    out = layers.dense("out", layers.rectified(values), 3)
+    values = layers.dense("last", layers.rectified(values), _LAST_WIDTH, rectified=True)
+    out = layers.dense("out", values, 3)
     return Odds(out[:, 0], out[:, 0] + out[:, 1], out[:, 2])

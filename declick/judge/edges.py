@@ -15,11 +15,23 @@ from typing import NamedTuple
 import numpy as np
 
 from declick.models.ar import autocorrelate
-from declick.models.toeplitz import schur, search_through, solve
+from declick.models.toeplitz import best_span, search_room, solve
 from declick.models.vectors import copy, correlate, dot, loudest, robust_power
 from declick.models.whitening import ORDER, Whitened
-from declick.runtime.arrays import Bools, Floats, Ints
-from declick.runtime.compiled import kernel, lean_kernel
+from declick.runtime.arrays import (
+    Bools1,
+    Floats,
+    Floats1,
+    Floats2,
+    Floats3,
+    Ints,
+    Ints1,
+    Reals,
+    Singles,
+    Singles2,
+)
+from declick.runtime.compiled import lean_kernel
+from declick.runtime.lanes import LANES
 
 GUARD = 3 * ORDER  # frames at each end of the audio that no span enters
 
@@ -28,30 +40,33 @@ _COLOURS = np.array(
     [np.correlate(taps, taps, "full")[2:] for taps in ([1, 0, 0], [1, -0.8, 0], [1, -1.4, 0.55])]
 )
 COLOURS = len(_COLOURS)
-_BEFORE, _AFTER = 14, 20  # frames around an alarm's peak that are searched first
+# Each lane of the search tries one colour, driven by noise with this share of the alarm's squared height.
+_COLOUR = np.array([0, 0, 0, 1, 1, 2, 2, 2])
+_SHARE = np.array([3, 1 / 3, 1 / 16, 3, 1 / 5, 6, 1 / 2, 1 / 20])
+_BEFORE, _AFTER = 14, 20  # frames around an alarm that are searched first
 _SLACK = 4  # a span this near the end of the search makes it grow
+_PATIENCE = 12  # frames
 _LEVEL_FRAMES = 128  # on each side, for σ²
 _LEAST_PEAK = 3.3  # standard deviations; a fainter alarm is not searched
-_LEAST_EVIDENCE = 1.0  # nor does a white click with a smaller log Bayes factor get a closer search
 
 
 class Spans(NamedTuple):
     """One row for each alarm. `repairs[offset[i]:]` begins with row i's samples less the damage."""
 
-    start: Ints
-    stop: Ints
-    evidence: Floats  # the log Bayes factor under each colour
-    power: Floats  # σ²
-    peak: Floats  # of g or the residual, in standard deviations
-    offset: Ints
-    repairs: Floats
+    start: Ints1
+    stop: Ints1
+    evidence: Floats2  # the log Bayes factor under each colour
+    power: Floats1  # σ²
+    peak: Floats1  # of g or the residual, in standard deviations
+    offset: Ints1
+    repairs: Floats1
 
     def only(self, rows: Ints) -> "Spans":
         return Spans._make([*(np.asarray(column)[rows] for column in self[:-1]), self.repairs])
 
 
 @lean_kernel
-def excerpt(samples: Floats, original: Floats, first: int, start: int, stop: int, out: Floats) -> None:
+def excerpt(samples: Singles, original: Singles, first: int, start: int, stop: int, out: Reals) -> None:
     """`samples` from `first` on, with an earlier repair of the frames `start` to `stop` undone."""
     copy(out, samples[first:])
     low, high = max(start, first), min(stop, first + len(out))
@@ -62,15 +77,25 @@ def excerpt(samples: Floats, original: Floats, first: int, start: int, stop: int
 class Search(NamedTuple):
     """Where to look. A `tight` row is taken for a short click inside a louder event, and cannot grow."""
 
-    channel: Ints
-    start: Ints
-    stop: Ints
-    tight: Bools
+    channel: Ints1
+    start: Ints1
+    stop: Ints1
+    tight: Bools1
     longest: int
     floor: float
 
 
-def find_edges(music: Whitened, original: Floats, search: Search) -> Spans:
+class _Room(NamedTuple):
+    """Working memory."""
+
+    signals: Floats2  # the samples, the residual, g, and two rows for the solve
+    model: Floats2  # its filter, that reversed, B's first row, and M's
+    priors: Floats2
+    scores: Floats1
+    search: Floats3
+
+
+def find_edges(music: Whitened, original: Singles, search: Search) -> Spans:
     """The best span around each row of `search`. One not worth judging comes back empty.
 
     `music.samples` may hold earlier repairs; those within a row are examined afresh from `original`.
@@ -78,30 +103,37 @@ def find_edges(music: Whitened, original: Floats, search: Search) -> Spans:
     count = len(search.start)
     (start, stop, offset), (power, peak) = np.zeros((3, count), np.int64), np.zeros((2, count))
     found = Spans(start, stop, np.zeros((count, COLOURS)), power, peak, offset, np.empty(0))
-    done = used = 0
+    widest = max(2 * search.longest, (search.stop - search.start).max(initial=0)) + 2 * GUARD
+    arrays = (
+        np.empty((5, widest + 2 * ORDER)),
+        np.empty((4, ORDER + 1)),
+        np.empty((3, LANES)),
+        np.empty(LANES),
+    )
+    room, done, used = _Room(*arrays, search_room(widest)), 0, 0
     while done < count:
-        room = np.empty(used + ORDER * count + search.longest)
-        found = found._replace(repairs=np.concatenate([found.repairs[:used], room]))
-        done, used = _examine_rows(music, original, search, found, done, used)
+        more = np.empty(used + ORDER * count + search.longest)
+        found = found._replace(repairs=np.concatenate([found.repairs[:used], more]))
+        done, used = _examine_rows(music, original, search, found, room, done, used)
     return found
 
 
-@kernel
+@lean_kernel
 def _examine_rows(
-    music: Whitened, original: Floats, search: Search, found: Spans, row: int, used: int
+    music: Whitened, original: Singles2, search: Search, found: Spans, room: _Room, row: int, used: int
 ) -> tuple[int, int]:
     """Go on from `row` until `found.repairs` is full. Returns the next row and the samples stored."""
-    band, taps, frames = np.empty(ORDER + 1), np.empty(ORDER + 1), original.shape[1]
+    model, taps, frames = room.model[0], room.model[1], original.shape[1]
     while row < len(search.start) and used + search.longest <= len(found.repairs):
         side, first, last, tight = search.channel[row], search.start[row], search.stop[row], search.tight[row]
-        model = music.filters[side, (first + last) // 2 // music.hop]
         for k in range(ORDER + 1):
-            taps[k] = model[ORDER - k]
+            model[k] = taps[ORDER - k] = music.filters[side, (first + last) // 2 // music.hop, k]
         gain, before, after = dot(model, model), _BEFORE >> tight, _AFTER >> tight
         low, high, anchor, height = max(first - before, GUARD), min(last + after, frames - GUARD), -1, 0.0
         while True:
-            samples, residual = np.empty(high - low + 2 * ORDER), np.empty(high - low + ORDER)
-            matched = np.empty(high - low)
+            size = high - low
+            samples, residual = room.signals[0, : size + 2 * ORDER], room.signals[1, : size + ORDER]
+            matched = room.signals[2, :size]
             excerpt(music.samples[side], original[side], low - ORDER, first, last, samples)
             correlate(samples, taps, residual)
             correlate(residual, model, matched)
@@ -116,67 +148,58 @@ def _examine_rows(
                 anchor, height = (anchor, sharp / np.sqrt(gain)) if sharp > coloured else (onset, coloured)
                 if found.peak[row] < _LEAST_PEAK:
                     break
-                autocorrelate(model, band)
-            damage = found.repairs[used : used + search.longest]
-            begin, end = _best_span(matched, band, power, anchor - low, height, found.evidence[row], damage)
+                autocorrelate(model, room.model[2])
+            damage, patience = found.repairs[used : used + search.longest], max(_PATIENCE, last - first)
+            begin, end = _estimate(matched, power, anchor - low, height, patience, room, damage)
             for t in range(end - begin):
                 damage[t] = samples[ORDER + begin + t] - damage[t]
             found.start[row], found.stop[row], found.offset[row] = low + begin, low + end, used
             found.power[row] = power
-            wider_low = max(2 * low - high, GUARD) if begin < _SLACK else low
-            wider_high = min(2 * high - low, frames - GUARD) if low + end > high - _SLACK else high
+            wider_low = max(low - size, GUARD) if begin < _SLACK else low
+            wider_high = min(high + size, frames - GUARD) if end > size - _SLACK else high
+            wider = wider_high - wider_low
             if (
                 tight
-                or not 0 < end - begin <= search.longest - _SLACK
-                or wider_high - wider_low == high - low
+                or end - begin > search.longest - _SLACK
+                or not size < wider <= room.search.shape[1] // 2
             ):
                 break
             low, high = wider_low, wider_high
+        for lane in range(LANES if found.stop[row] else 0):
+            found.evidence[row, _COLOUR[lane]] = max(found.evidence[row, _COLOUR[lane]], room.scores[lane])
         used += found.stop[row] - found.start[row]
         row += 1
     return row, used
 
 
 @lean_kernel
-def _level(residual: Floats, low: int, high: int, least: float) -> float:
+def _level(residual: Singles, low: int, high: int, least: float) -> float:
     """σ² for the frames `low` to `high`: the louder side's, as a drum hit stays loud and a click does not."""
     before = robust_power(residual[max(low - _LEVEL_FRAMES, 0) : low])
-    return max(before, robust_power(residual[high : high + _LEVEL_FRAMES]), least)
+    return max(max(before, robust_power(residual[high : high + _LEVEL_FRAMES])), least)
 
 
-@kernel
-def _best_span(
-    matched: Floats, band: Floats, power: float, anchor: int, height: float, evidence: Floats, damage: Floats
+@lean_kernel
+def _estimate(
+    matched: Floats, power: float, anchor: int, height: float, patience: int, room: _Room, damage: Floats
 ) -> tuple[int, int]:
-    """The best span through `anchor` under any colour, with its `damage`; empty if there is none.
-
-    The first search takes the damage to be white and of the given `height`. Each colour is
-    then tried at the level of the damage found so far.
-    """
-    size = min(len(matched), len(damage))
-    matrix, prior, lags = np.empty(ORDER + 1), np.empty(3), np.empty(3)
-    factors = np.empty((4, size))
-    best, begin, end = _LEAST_EVIDENCE, 0, 0
-    for attempt in range(COLOURS + 1):
-        colour = _COLOURS[max(attempt - 1, 0)]
-        if attempt == 0:
-            variance = height**2
-        else:
-            autocorrelate(damage[: end - begin], lags)
-            variance = (2 * dot(colour, lags) - colour[0] * lags[0]) / (end - begin)
-        copy(matrix, band)
-        for lag in range(3):
-            prior[lag] = colour[lag] * power / variance
-            matrix[lag] += prior[lag]
-        schur(prior, factors[0], factors[2])
-        schur(matrix, factors[0], factors[1])
-        for k in range(size):
-            factors[3, k] = np.log(factors[1, k] / factors[2, k]) / 2
-        score, first, last = search_through(matched, factors[0], factors[1], factors[3], power, anchor)
-        evidence[max(attempt - 1, 0)] = score
-        if score > best:
-            best, begin, end = score, first, last
-            solve(factors[0], factors[1], matched[begin:end], damage)
-        if begin == end:
-            break
+    """The best span through `anchor` under any prior, with its `damage`. `matched` is scaled in place."""
+    deviation, band, matrix = np.sqrt(power), room.model[2], room.model[3]
+    for t in range(len(matched)):
+        matched[t] /= deviation
+    for lag in range(3):
+        for lane in range(LANES):
+            room.priors[lag, lane] = _COLOURS[_COLOUR[lane], lag] * power / (_SHARE[lane] * height * height)
+    begin, end, lane = best_span(
+        matched, band, room.priors, anchor, len(damage), patience, room.search, room.scores
+    )
+    colour, variance = _COLOURS[_COLOUR[lane]], _SHARE[lane] * height * height
+    for _ in range(2):
+        for lag in range(ORDER + 1):
+            matrix[lag] = (band[lag] + (colour[lag] * power / variance if lag < 3 else 0.0)) / deviation
+        solve(matrix, matched[begin:end], room.signals[3:], damage)
+        autocorrelate(damage[: end - begin], matrix[:3])
+        variance = (colour[0] * matrix[0] + 2 * colour[1] * matrix[1] + 2 * colour[2] * matrix[2]) / (
+            end - begin
+        )
     return begin, end

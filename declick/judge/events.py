@@ -10,11 +10,11 @@ import numpy as np
 from declick.alarms import Alarms, ranges
 from declick.audio_format import AudioFormat
 from declick.judge import closeup, envelopes, high_order, inputs, repeats
-from declick.judge.budget import is_over_budget
 from declick.judge.layers import Layer
-from declick.judge.passes import PROGRAMME_STEP, Hearing
+from declick.judge.passes import Hearing
+from declick.models import rates
 from declick.models.inputs import each
-from declick.runtime.arrays import Floats, Ints, Singles
+from declick.runtime.arrays import Floats, Ints, Samples, Singles
 from declick.thumps import suspects
 
 _OWN = (
@@ -39,13 +39,14 @@ class Events:
     event: Ints  # of each of those
     bursts: Alarms  # for each event, the burst around it if that was tested for a ring; else it is empty
 
-    def subtracted(self, audio: Floats, which: Ints) -> Floats:
+    def subtracted(self, audio: Samples, which: Ints) -> Samples:
         """`audio` less the estimates of the events `which`."""
         lengths = self.spans.stop - self.spans.start
         stops, spans = np.cumsum(lengths)[which], self.spans[which]
         music, columns = audio.copy(), ranges(stops - lengths[which], stops)
+        frames = ranges(spans.start, spans.stop)
         for samples, damage in zip(music, self.damage, strict=True):
-            np.subtract.at(samples, ranges(spans.start, spans.stop), damage[columns])
+            np.subtract.at(samples, frames, damage[columns].astype(audio.dtype))
         return music
 
 
@@ -54,22 +55,19 @@ def gather(hearing: Hearing, layers: list[Layer], form: AudioFormat, *, whole: b
     if not any(layer.likely.any() for layer in layers):
         return None
     audio, settings = hearing.audio, hearing.settings
-    close = (
-        whole
-        and settings.judge.second_look
-        and settings.judge.high_order
-        and not is_over_budget(layers[0].spans, form.rate, audio.size)
-    )
     events = _in_order(
-        [_of_layer(layer, number, form.rate) for number, layer in enumerate(layers) if layer.likely.any()]
+        [
+            _of_layer(layer, number, form.rate, audio.shape[1])
+            for number, layer in enumerate(layers)
+            if layer.likely.any()
+        ]
     )
     spans, lengths = events.spans, events.spans.stop - events.spans.start
     columns = _across_layers(spans, events.layer) | {
         "length": np.log(lengths),
-        "energy": np.log(spans.energy / (np.var(audio[:, ::PROGRAMME_STEP]) + hearing.floor)),
+        "energy": np.log(spans.energy / hearing.power),
         "stereo": len(audio) - 1,
         "rate": np.log(form.rate / 44100),
-        "high_order": close,
         "whole": whole,
     }
     for name, values in columns.items():
@@ -77,9 +75,10 @@ def gather(hearing: Hearing, layers: list[Layer], form: AudioFormat, *, whole: b
     if not whole:
         return events
     _, _, closeups, levels, returns, rings = np.split(events.table, _BOUNDS, axis=1)
-    if close:
-        closeups[:] = high_order.closeups(hearing, layers, spans, events.layer)
     music, power = events.subtracted(audio, np.arange(len(spans))), spans.energy * form.rate / lengths
+    if settings.judge.second_look and settings.judge.high_order:
+        viewed, closeups[:] = high_order.closeups(hearing, music, spans, events.damage)
+        events.table[:, NAMES.index("high_order")] = viewed
     levels[:] = envelopes.envelopes(music, spans.start, spans.stop, power, form.rate)
     returns[:] = repeats.repeats(audio, spans, events.damage, form.rate)
     if not settings.thump.enabled:
@@ -89,14 +88,14 @@ def gather(hearing: Hearing, layers: list[Layer], form: AudioFormat, *, whole: b
     return replace(events, bursts=bursts)
 
 
-def _of_layer(layer: Layer, number: int, rate: float) -> Events:
+def _of_layer(layer: Layer, number: int, rate: float, frames: int) -> Events:
     """Its events, with the columns that it can fill alone."""
-    rows, frames = layer.spans[layer.likely], layer.removed.shape[1]
+    rows = layer.spans[layer.likely]
     spans = rows.replace(channel=0, start=rows.start - layer.blur, stop=rows.stop + layer.blur)
     spans = spans.clipped(0, frames).merged()
     event, lengths = rows.replace(channel=0).overlapping(spans), spans.stop - spans.start
     damage, table = (
-        layer.removed[:, ranges(spans.start, spans.stop)],
+        rates.interpolated(layer.removed, layer.factor, spans.start, spans.stop),
         np.zeros((len(spans), len(NAMES)), np.float32),
     )
     energies = np.add.reduceat(damage**2, np.cumsum(lengths) - lengths, axis=1) + 1e-30

@@ -6,13 +6,12 @@ At a third of the rate a pop is a third as long, and the models reach three time
 from dataclasses import dataclass, replace
 
 from declick.alarms import Alarms
-from declick.judge.budget import is_over_budget
 from declick.judge.density import Extent
 from declick.judge.edges import GUARD
 from declick.judge.passes import Findings, Hearing, examine
 from declick.models import rates
 from declick.models.pulses import errors_of
-from declick.runtime.arrays import Bools, Floats, Singles
+from declick.runtime.arrays import Bools, Singles
 
 STEP = 3  # from one rate to the next
 _LOWEST_RATE = 1500
@@ -26,30 +25,34 @@ class Layer:
     spans: Alarms  # all that were judged
     features: Singles  # of each
     likely: Bools
-    removed: Floats  # channels by frames: the damage of the likely ones
-    blur: int = 0  # frames by which that may reach past them
+    removed: Singles  # the damage of the likely ones, channels by frames at the layer's own rate
+    factor: int = 1  # the full rate against that
+
+    @property
+    def blur(self) -> int:
+        """The frames by which the damage may reach past its spans."""
+        return self.factor * (rates.REACH - 1) if self.factor > 1 else 0
 
 
 def peel(hearing: Hearing, alarms: Alarms) -> list[Layer]:
     """The layer of the detectors' `alarms`, and then one for each lower rate."""
-    found, frames = examine(hearing, alarms), hearing.audio.shape[1]
+    found = examine(hearing, alarms)
     layers = [Layer(found.alarms, found.features, found.likely, hearing.audio - found.repaired)]
-    while _goes_lower(hearing, found):
+    while _goes_lower(hearing):
         hearing = _lower(hearing, found)
         found, factor = examine(hearing, Alarms()), STEP**hearing.depth
         if found.likely.any():
             spans = found.alarms.replace(
                 start=factor * (found.alarms.start - 1), stop=factor * found.alarms.stop + 1
             )
-            removed = rates.interpolate(hearing.audio - found.repaired, factor, frames)
-            layers.append(Layer(spans, found.features, found.likely, removed, factor * (rates.REACH - 1)))
+            layers.append(Layer(spans, found.features, found.likely, hearing.audio - found.repaired, factor))
     return layers
 
 
-def _goes_lower(hearing: Hearing, found: Findings) -> bool:
+def _goes_lower(hearing: Hearing) -> bool:
     audio, rate = hearing.audio, hearing.extent.rate
     room = rate >= STEP * _LOWEST_RATE and audio.shape[1] >= STEP * _LEAST_FRAMES
-    return hearing.settings.judge.coarse_looks and room and not is_over_budget(found.alarms, rate, audio.size)
+    return hearing.settings.judge.coarse_looks and room
 
 
 def _lower(hearing: Hearing, found: Findings) -> Hearing:

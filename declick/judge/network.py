@@ -37,7 +37,7 @@ class Case:
     alarms: Alarms
     features: Singles
     damage: Floats  # each span's estimate, one after another
-    samples: Floats  # the audio examined, channels by frames
+    samples: Singles  # the audio examined, channels by frames
     depth: int  # how many times it was decimated
 
 

@@ -7,26 +7,27 @@ the faint clicks that have come to light.
 
 import math
 from dataclasses import dataclass, field
+from functools import cached_property
 
 import numpy as np
 
 from declick.alarms import Alarms, Stage, ranges
 from declick.judge import evidence
-from declick.judge.budget import passes_in_budget
 from declick.judge.density import Extent
 from declick.judge.edges import GUARD, Search, Spans, find_edges
 from declick.judge.inputs import NAMES
 from declick.judge.network import Case, Judge, fitted_judge, surroundings
 from declick.models.network import chance
-from declick.models.vectors import robust_power
+from declick.models.vectors import copy, mean_square, peak_square, robust_power
 from declick.models.whitening import Whitened, whiten
-from declick.runtime.arrays import Bools, Floats, Ints, Singles
-from declick.runtime.compiled import kernel
+from declick.runtime.arrays import Bools, Ints, Ints1, Singles, Singles1, Singles2
+from declick.runtime.compiled import lean_kernel
 from declick.settings import Settings
 
-PROGRAMME_STEP = 37  # frames between the samples that give the music's overall level
+_PROGRAMME_STEP = 37  # frames between the samples that give the music's overall level
 _PEAK = 3.9  # standard deviations of the matched filter or the residual that raise an alarm in a pass
 _PEAK_BLOCK = 256  # frames that share one level
+_LEAST_ROBUST = 0.7  # of the plain power of a block with no glaring peak
 _PEAK_GAP = 6  # peaks nearer than this are one alarm
 _LEAST_EVIDENCE = 2.5  # log Bayes factor that is worth the judge's time
 _HOPELESS = 0.01  # a span with less confidence gets no second pass
@@ -41,7 +42,7 @@ _LIKELY = 0.25  # such spans are repaired for the next pass; a probable span's t
 class Hearing:
     """One or two channels by frames, and what every pass over them needs."""
 
-    audio: Floats
+    audio: Singles
     errors: Singles  # the detector's
     extent: Extent
     floor: float
@@ -50,6 +51,11 @@ class Hearing:
     judge: Judge = fitted_judge
     finer: Alarms = field(default_factory=Alarms)  # verdicts at higher rates, in this one's frames
     depth: int = 0  # how many times the audio was decimated
+
+    @cached_property
+    def power(self) -> float:
+        """The music's overall level."""
+        return float(np.var(self.audio[:, ::_PROGRAMME_STEP], dtype=float)) + self.floor
 
     @property
     def longest(self) -> int:
@@ -61,7 +67,7 @@ class Findings:
     alarms: Alarms  # every span judged
     features: Singles  # of each
     likely: Bools
-    repaired: Floats  # the audio with the likely ones repaired
+    repaired: Singles  # the audio with the likely ones repaired
 
 
 def examine(hearing: Hearing, alarms: Alarms) -> Findings:
@@ -70,14 +76,13 @@ def examine(hearing: Hearing, alarms: Alarms) -> Findings:
     music = whiten(hearing.audio, rate, hearing.floor, with_matched=hearing.depth > 0)
     raw, attacks = music.residual, Alarms()
     found = _pass(hearing, alarms, music, raw, None, attacks)
-    allowed = passes_in_budget(found.alarms, rate, size)
-    for number, needed, glaring in zip((2, 3), (1, _DENSE * size / rate), _GLARING, strict=True):
+    for needed, glaring in zip((1, _DENSE * size / rate), _GLARING, strict=True):
         spans = found.alarms
         # A click on a note's attack is dismissed with it, unless it is searched for on its own.
         attack = (spans.stop - spans.start > _ATTACK_FRAMES) & ~found.likely
         suspect = attack & (spans.strength > glaring) & (spans.overlapping(attacks) < 0)
         promising = np.count_nonzero(spans.confidence > _PROMISING) >= needed
-        if not (hearing.settings.judge.second_look and number <= allowed and (promising or suspect.any())):
+        if not (hearing.settings.judge.second_look and (promising or suspect.any())):
             break
         attacks, music = Alarms.join([attacks, spans[attack]]), whiten(found.repaired, rate, hearing.floor)
         found = _pass(hearing, spans[(spans.confidence > _HOPELESS) & ~attack], music, raw, spans, attacks)
@@ -85,13 +90,13 @@ def examine(hearing: Hearing, alarms: Alarms) -> Findings:
 
 
 def _pass(
-    hearing: Hearing, alarms: Alarms, music: Whitened, raw: Floats, earlier: Alarms | None, attacks: Alarms
+    hearing: Hearing, alarms: Alarms, music: Whitened, raw: Singles, earlier: Alarms | None, attacks: Alarms
 ) -> Findings:
     """`music` is the audio as `earlier` left it; `raw` is the residual with every click still in it."""
     original, rate = hearing.audio, hearing.extent.rate
     alarms = _candidates(hearing, alarms, music, again=earlier is not None)
     tight = alarms.overlapping(attacks) >= 0
-    search = Search(alarms.channel, alarms.start, alarms.stop, tight, hearing.longest, hearing.floor)
+    search = Search(alarms.channel, alarms.start, alarms.stop, tight, hearing.longest, float(hearing.floor))
     spans = find_edges(music, original, search)
     worthy = _distinct(alarms.channel, spans)
     if hearing.depth:  # the audio's continuation joins it smoothly only at the full rate
@@ -109,7 +114,7 @@ def _pass(
     alarms = alarms.replace(strength=spans.peak, energy=energy)
     known = Alarms() if earlier is None else Alarms.join([hearing.past, earlier])
     columns = surroundings(alarms, hearing.finer, known, hearing.extent) | {
-        "energy": np.log(energy / (np.var(original[:, ::PROGRAMME_STEP]) + hearing.floor)),
+        "energy": np.log(energy / hearing.power),
         "inside_attack": tight[worthy],
         "rate": np.log(rate / 44100),
         "depth": hearing.depth,
@@ -123,9 +128,10 @@ def _pass(
 
     twinned = alarms.replace(channel=1 - alarms.channel).overlapping(alarms[alarms.confidence > 0.5]) >= 0
     likely = alarms.confidence > np.where(twinned, _PROMISING, _LIKELY)
-    repaired, taken = original.copy() if likely.any() else original, np.repeat(likely, lengths)
-    if likely.any():
-        repaired[where[0][taken], where[1][taken]] = repairs[taken]
+    repaired = original.copy() if likely.any() else original
+    # The strongest comes last, and prevails where two overlap.
+    taken = np.flatnonzero(likely)[np.argsort(spans.evidence.max(axis=1)[likely], kind="stable")]
+    _lay(spans, alarms.channel, taken, repaired)
     return Findings(alarms, inputs, likely, repaired)
 
 
@@ -133,9 +139,10 @@ def _candidates(hearing: Hearing, alarms: Alarms, music: Whitened, *, again: boo
     """`alarms`, and what this pass adds to them."""
     (channels, frames), tables = hearing.audio.shape, [alarms]
     stage = Stage.COARSE_LOOK if hearing.depth else Stage.SECOND_LOOK
+    found = np.empty(frames, np.int64)
     for channel in range(channels if again or hearing.depth else 0):
         errors = music.matched[channel], music.residual[channel]
-        at = np.concatenate([_peaks(each, hearing.floor) for each in errors])
+        at = found[: _peaks(*errors, float(hearing.floor), found)]
         tables.append(Alarms.of(channel, at, at + 1, stage=stage))
     if again and channels == 2:
         # Most damage reaches both walls of the groove.
@@ -147,7 +154,7 @@ def _candidates(hearing: Hearing, alarms: Alarms, music: Whitened, *, again: boo
 
 
 def _distinct(channel: Ints, spans: Spans) -> Ints:
-    """The rows worth judging, weakest first. Of two that found much the same span, only the stronger."""
+    """The rows worth judging, by channel and start. Of two with much the same span, the stronger."""
     best = spans.evidence.max(axis=1)
     rows = np.flatnonzero((spans.stop > spans.start) & (best > _LEAST_EVIDENCE))
     rows = rows[np.lexsort((spans.start[rows], channel[rows]))]
@@ -157,21 +164,34 @@ def _distinct(channel: Ints, spans: Spans) -> Ints:
     beaten = np.zeros(len(rows), np.bool_)
     beaten[:-1] |= same & (score[:-1] < score[1:])
     beaten[1:] |= same & (score[:-1] >= score[1:])
-    return rows[~beaten][np.argsort(score[~beaten], kind="stable")]
+    return rows[~beaten]
 
 
-@kernel
-def _peaks(errors: Floats, floor: float) -> Ints:
-    """The frames at which `errors` stand out from their block."""
-    found, count = np.empty(len(errors), np.int64), 0
-    for first in range(0, len(errors), _PEAK_BLOCK):
-        block = errors[first : first + _PEAK_BLOCK]
-        limit = _PEAK**2 * max(robust_power(block), floor)
-        above = 0
-        for t in range(len(block)):
-            above += block[t] ** 2 > limit
-        for t in range(len(block) if above else 0):
-            if block[t] ** 2 > limit:
+@lean_kernel
+def _lay(spans: Spans, channel: Ints1, rows: Ints1, audio: Singles2) -> None:
+    for row in rows:
+        copy(audio[channel[row], spans.start[row] : spans.stop[row]], spans.repairs[spans.offset[row] :])
+
+
+@lean_kernel
+def _peaks(matched: Singles1, residual: Singles1, floor: float, found: Ints1) -> int:
+    """The frames at which either error stands out from its block. Returns how many it has `found`."""
+    count = 0
+    for first in range(0, len(matched), _PEAK_BLOCK):
+        one, other = matched[first : first + _PEAK_BLOCK], residual[first : first + _PEAK_BLOCK]
+        limits = _limit(one, floor), _limit(other, floor)
+        for t in range(len(one) if min(limits) < np.inf else 0):
+            if one[t] ** 2 > limits[0] or other[t] ** 2 > limits[1]:
                 found[count] = first + t
                 count += 1
-    return found[:count]
+    return count
+
+
+@lean_kernel
+def _limit(errors: Singles, floor: float) -> float:
+    """The square that stands out among `errors`, or infinity if none of them does."""
+    peak = peak_square(errors)
+    if peak < _PEAK**2 * _LEAST_ROBUST * mean_square(errors):
+        return np.inf
+    limit = _PEAK**2 * max(robust_power(errors), floor)
+    return limit if peak > limit else np.inf

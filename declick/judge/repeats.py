@@ -6,7 +6,7 @@ from declick.alarms import Alarms, ranges
 from declick.models.inputs import each
 from declick.models.network import product
 from declick.models.turns import BEAT_S, IN_STEP_S, is_a_turn
-from declick.runtime.arrays import Floats, Ints, Singles
+from declick.runtime.arrays import Floats, Ints, Reals, Singles
 
 _COMPARED = 96  # events, the largest
 _LAGS = ("beat", "turn", "any")
@@ -17,7 +17,7 @@ _LIKENESSES = ("head", "body", "bass", "size")
 NAMES = ("compared", *each("likeness", _LIKENESSES, _LAGS), *each("in_step", ("head", "size"), _LAGS[:2]))
 
 
-def repeats(audio: Floats, events: Alarms, damage: Floats, rate: float) -> Floats:
+def repeats(audio: Reals, events: Alarms, damage: Floats, rate: float) -> Floats:
     """`NAMES` for `events` of channels by frames, whose estimates lie in `damage` one after another."""
     lengths, out = events.stop - events.start, np.zeros((len(events), len(NAMES)))
     sharpness = np.sum(np.diff(damage, prepend=0) ** 2, axis=0)
@@ -45,7 +45,7 @@ def repeats(audio: Floats, events: Alarms, damage: Floats, rate: float) -> Float
     return out
 
 
-def _likeness(audio: Floats, peaks: Ints, frames: Ints, step: int) -> Floats:
+def _likeness(audio: Reals, peaks: Ints, frames: Ints, step: int) -> Floats:
     """Events by events: the best correlation of the audio's slopes at `frames` from their peaks."""
     reach = frames[0] + step * np.arange(_SHIFTS[0], len(frames) + _SHIFTS[-1] + 1)
     samples = audio[:, (peaks[:, None] + reach).clip(0, audio.shape[1] - 1)]

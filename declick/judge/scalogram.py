@@ -7,7 +7,7 @@ import numpy as np
 from declick.models.matched import HOP, REACH
 from declick.models.octaves import halved, slope
 from declick.models.vectors import robust_power
-from declick.runtime.arrays import Floats
+from declick.runtime.arrays import Floats, Floats2, Floats3
 from declick.runtime.compiled import kernel
 
 OCTAVES = 6
@@ -20,8 +20,8 @@ _WINDOW = _FRAMES >> (OCTAVES - 1)  # samples of an octave that share a level
 class Scalogram(NamedTuple):
     """Directions by octaves by time. Octave k has a sample for every 2ᵏ frames, and ends that much sooner."""
 
-    heights: Floats
-    levels: Floats  # the standard deviation in each `_WINDOW`
+    heights: Floats3
+    levels: Floats3  # the standard deviation in each `_WINDOW`
 
     @classmethod
     def blank(cls, channels: int) -> "Scalogram":
@@ -30,7 +30,7 @@ class Scalogram(NamedTuple):
 
 
 @kernel
-def draw(matched: Floats, out: Scalogram, own_levels: bool) -> None:
+def draw(matched: Floats2, out: Scalogram, own_levels: bool) -> None:
     """Fill `out` from a block's output. Without `own_levels`, the levels that it holds are used."""
     left, right = matched[0], matched[len(matched) - 1]
     for octave in range(OCTAVES):

@@ -48,12 +48,12 @@ class Memory:
         return Memory(self.starts + frames, self.table)
 
 
-def decide(hearing: Hearing, events: Events | None, memory: Memory | None = None) -> Verdicts:
+def decide(hearing: Hearing, audio: Floats, events: Events | None, memory: Memory | None = None) -> Verdicts:
     """The events that pass the threshold are to be repaired. Those that fall short of it though they are
-    probably damage are doubtful, and the rest are dropped.
+    probably damage are doubtful, and the rest are dropped. `audio` is the hearing's, in full precision.
     """
     if events is None:
-        return Verdicts(Alarms(), hearing.audio, Alarms())
+        return Verdicts(Alarms(), audio, Alarms())
     odds = _odds(hearing, events, memory or Memory())
     passed = odds.worth > -_PER_DOUBLING * np.log2(hearing.settings.sensitivity)
     rows = events.rows.replace(confidence=chance(odds.damage)[events.event])
@@ -68,7 +68,7 @@ def decide(hearing: Hearing, events: Events | None, memory: Memory | None = None
     bursts = events.bursts.replace(confidence=chance(odds.thump))
     return Verdicts(
         Alarms.join([rows]),
-        events.subtracted(hearing.audio, np.flatnonzero(passed)),
+        events.subtracted(audio, np.flatnonzero(passed)),
         bursts[(bursts.stop > bursts.start) & passed & ~echoes.is_plainly_music(events.table[:, _ECHOES])],
     )
 

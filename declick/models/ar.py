@@ -3,14 +3,24 @@
 Indices are cast to unsigned in the inner loops: numba's test for a negative index stops vectorisation.
 """
 
+from functools import lru_cache
+
+import numpy as np
 from numpy import uint64
 
-from declick.runtime.arrays import Floats
+from declick.runtime.arrays import Floats, Floats1
 from declick.runtime.compiled import lean_kernel
 
 
+@lru_cache(32)
+def hann(size: int) -> Floats:
+    """A taper with an energy of 1. It is shared, and must not be changed."""
+    window = np.hanning(size) if size > 2 else np.ones(size)
+    return np.asarray(window / np.sqrt(np.sum(window**2)))
+
+
 @lean_kernel
-def autocorrelate(samples: Floats, out: Floats) -> None:
+def autocorrelate(samples: Floats1, out: Floats1) -> None:
     """`out[lag]` becomes the sum of `samples[t] * samples[t + lag]`."""
     for lag in range(len(out)):
         total = 0.0
@@ -20,7 +30,7 @@ def autocorrelate(samples: Floats, out: Floats) -> None:
 
 
 @lean_kernel
-def levinson(autocorrelation: Floats, coefficients: Floats) -> float:
+def levinson(autocorrelation: Floats1, coefficients: Floats1) -> float:
     """Solve the Yule-Walker equations into `coefficients`, and return the residual power.
 
     The result is the prediction-error filter a of order `len(coefficients) - 1`: a[0] = 1, and the error

@@ -8,55 +8,46 @@ from collections.abc import Iterator
 from typing import NamedTuple
 
 import numpy as np
-from scipy import fft
 
 from declick.models.precision import precisions
 from declick.models.vectors import add_scaled
-from declick.runtime.arrays import Floats, Ints
-from declick.runtime.compiled import kernel, lean_kernel
+from declick.runtime.arrays import Floats, Floats2, Floats3, Ints, Reals
+from declick.runtime.compiled import kernel
 
 ORDER = 256
 HOP = 4096  # frames that share a model
 REACH = 1792  # frames to each side of them for which its output is given too: the longest pitch period
 _SIZE = HOP + 2 * (REACH + ORDER)
-_BATCH = 8  # blocks transformed at once
 
 
 class Block(NamedTuple):
-    first: int  # the frame at which `matched` begins
-    precision: Floats  # as `precisions` gives it
-    matched: Floats  # channels by `HOP + 2 * REACH`
+    first: int  # the frame at which the outputs begin
+    precision: Floats3  # as `precisions` gives it
+    matched: Floats2  # channels by `HOP + 2 * REACH`: the output for the audio as given
+    left: Floats2  # and for the audio as repaired
 
 
-def matched_blocks(audio: Floats, numbers: Ints, floor: float) -> Iterator[Block]:
-    """The blocks `numbers` of one or two channels. `floor` is the power of a white noise assumed on top."""
-    firsts = numbers * HOP
-    padded = np.pad(audio, ((0, 0), (REACH + ORDER, _SIZE)), "reflect", reflect_type="odd")
-    windows = np.lib.stride_tricks.sliding_window_view(padded, _SIZE, axis=1).swapaxes(0, 1)
-    for batch in np.split(firsts, range(_BATCH, len(firsts), _BATCH)):
-        models = precisions(audio, batch + HOP // 2, 2 * HOP, ORDER, floor)
-        spectra = fft.rfft(models[..., ::-1], _SIZE)
-        spectra *= fft.rfft(windows[batch])[:, None]
-        matched = fft.irfft(spectra.sum(axis=2))[..., 2 * ORDER :]
-        for first, precision, output in zip(batch.tolist(), models, matched, strict=True):
-            yield Block(first - REACH, precision, output.copy())
+def matched_blocks(audio: Reals, music: Reals, numbers: Ints, floor: float) -> Iterator[Block]:
+    """The blocks `numbers` of one or two channels, under models of `music`, which is `audio` repaired.
+
+    `floor` is the power of a white noise assumed on top.
+    """
+    models = precisions(music, numbers * HOP + HOP // 2, 2 * HOP, ORDER, floor)
+    for first, precision in zip((numbers * HOP - REACH).tolist(), models, strict=True):
+        spectra = np.fft.rfft([_excerpt(each, first - ORDER) for each in (audio, music)])
+        filtered = np.einsum("ijf,njf->nif", np.fft.rfft(precision[..., ::-1], _SIZE), spectra)
+        yield Block(first, precision, *np.fft.irfft(filtered)[..., 2 * ORDER :].copy())
 
 
-@lean_kernel
-def add_sparse(block: Block, audio: Floats) -> None:
-    """Change the output as if `audio`, which is zero nearly everywhere, were added to the input."""
-    size, shift = block.matched.shape[1], -block.first - ORDER
-    for source in range(len(audio)):
-        for t in range(max(-shift - 2 * ORDER, 0), min(size - shift, audio.shape[1])):
-            if audio[source, t] != 0.0:
-                low, high = max(t + shift, 0), min(t + shift + 2 * ORDER + 1, size)
-                for channel in range(len(audio)):
-                    taps = block.precision[source, channel, low - t - shift :]
-                    add_scaled(block.matched[channel, low:high], audio[source, t], taps)
+def _excerpt(audio: Reals, first: int) -> Floats:
+    """`_SIZE` frames, mirrored through the audio's ends."""
+    part = audio[:, max(first, 0) : first + _SIZE].astype(float)
+    missing = max(-first, 0), _SIZE - max(-first, 0) - part.shape[1]
+    return np.pad(part, ((0, 0), missing), "reflect", reflect_type="odd") if any(missing) else part
 
 
 @kernel
-def along(direction: Floats, channels: Floats, first: int, stop: int) -> Floats:
+def along(direction: Floats, channels: Reals, first: int, stop: int) -> Floats:
     """The mix of `channels` that `direction` makes, from frame `first` to `stop`."""
     out = np.zeros(stop - first)
     for channel in range(len(channels)):

@@ -13,19 +13,18 @@ from typing import Any, Protocol
 import numpy as np
 
 from declick.errors import DeclickError
-from declick.runtime.arrays import Floats, Ints, Singles
+from declick.runtime.arrays import Floats, Ints, Singles, Singles2, Singles3
+from declick.runtime.compiled import lean_kernel
+from declick.runtime.lanes import SINGLE_LANES, larger, load, store
 
 WEIGHTS = Path(__file__).with_name("weights")
 
 Values = Any  # numpy's arrays here, and tensors in the fit
-
-# BLAS does this many multiplications on the calling thread. More would wake its own threads, which fight the
-# chunks' threads and can change the rounding.
-_MOST_PRODUCTS = 2**18
+_ROWS = 6  # that share each load of the weights
 
 
 class Layers(Protocol):
-    def dense(self, name: str, values: Values, width: int) -> Values:
+    def dense(self, name: str, values: Values, width: int, *, rectified: bool = False) -> Values:
         """A weighted sum and a bias, `width` times over."""
 
     def rectified(self, values: Values) -> Values:
@@ -43,6 +42,7 @@ class Fitted:
 
     def __init__(self, weights: Mapping[str, Singles]) -> None:
         self.weights = {name: np.ascontiguousarray(array, np.float32) for name, array in weights.items()}
+        self._panels: dict[str, Singles] = {}
 
     @classmethod
     def of_members(cls, members: list["Fitted"]) -> "Fitted":
@@ -57,16 +57,17 @@ class Fitted:
             {name.removeprefix(own): array for name, array in self.weights.items() if name.startswith(own)}
         )
 
-    def dense(self, name: str, values: Singles, width: int) -> Singles:
-        out = product(values, self.weights[name])
-        out += self.weights[f"{name}.bias"]
-        return out
+    def dense(self, name: str, values: Singles, width: int, *, rectified: bool = False) -> Singles:
+        if name not in self._panels:
+            self._panels[name] = _in_panels(self.weights[name], self.weights[f"{name}.bias"])
+        return _applied(self._panels[name], values, width, 0.0 if rectified else -np.inf)
 
     def rectified(self, values: Singles) -> Singles:
         return np.maximum(values, np.float32(0))
 
     def density(self, values: Singles, first: Ints, stop: Ints, seconds: Floats) -> Singles:
-        sums = np.pad(np.cumsum(values, axis=0, dtype=np.float64), ((1, 0), (0, 0)))
+        sums = np.zeros((len(values) + 1, values.shape[1]))
+        np.cumsum(values, axis=0, out=sums[1:], dtype=np.float64)
         others = np.maximum(sums[stop] - sums[first] - values, 0)
         return np.log1p(self.constant(others / seconds[:, None]))
 
@@ -75,16 +76,45 @@ class Fitted:
 
 
 def product(values: Singles, weights: Singles) -> Singles:
-    """The matrix product, on the calling thread."""
-    rows = max(_MOST_PRODUCTS // weights.size, 1)
-    whole, out = len(values) // rows * rows, np.empty((len(values), weights.shape[1]), np.float32)
-    np.matmul(
-        values[:whole].reshape(-1, rows, len(weights)),
-        weights,
-        out=out[:whole].reshape(-1, rows, out.shape[1]),
-    )
-    np.matmul(values[whole:], weights, out=out[whole:])
-    return out
+    """The matrix product. BLAS would wake threads that fight the chunks', and can change the rounding."""
+    width = weights.shape[1]
+    return _applied(_in_panels(weights, np.zeros(width, np.float32)), values, width, -np.inf)
+
+
+def _in_panels(weights: Singles, bias: Singles) -> Singles:
+    """Panels by inputs by lanes, with the bias as a last input."""
+    whole = np.zeros((len(weights) + 1, len(bias) + -len(bias) % SINGLE_LANES), np.float32)
+    whole[:-1, : len(bias)], whole[-1, : len(bias)] = weights, bias
+    return np.ascontiguousarray(whole.reshape(len(whole), -1, SINGLE_LANES).swapaxes(0, 1))
+
+
+def _applied(panels: Singles, values: Singles, width: int, least: float) -> Singles:
+    out = np.empty((len(values), len(panels) * SINGLE_LANES), np.float32)
+    _multiply(np.ascontiguousarray(values, np.float32), panels, least, out)
+    return out[:, :width]
+
+
+@lean_kernel
+def _multiply(values: Singles2, panels: Singles3, least: float, out: Singles2) -> None:
+    """The last rows overlap where `values` end."""
+    last, inputs = len(values) - 1, panels.shape[1] - 1
+    for first in range(0, len(values), _ROWS):
+        i, j, k = min(first + 1, last), min(first + 2, last), min(first + 3, last)
+        m, n = min(first + 4, last), min(first + 5, last)
+        u, v, w, x, y, z = values[first], values[i], values[j], values[k], values[m], values[n]
+        for panel in range(len(panels)):
+            a = b = c = d = e = f = load(panels, (panel, inputs, 0))
+            for t in range(inputs):
+                weights = load(panels, (panel, t, 0))
+                a, b, c = a + u[t] * weights, b + v[t] * weights, c + w[t] * weights
+                d, e, f = d + x[t] * weights, e + y[t] * weights, f + z[t] * weights
+            column = panel * SINGLE_LANES
+            store(out, (first, column), larger(a, least))
+            store(out, (i, column), larger(b, least))
+            store(out, (j, column), larger(c, least))
+            store(out, (k, column), larger(d, least))
+            store(out, (m, column), larger(e, least))
+            store(out, (n, column), larger(f, least))
 
 
 def chance(odds: Floats | Singles) -> Floats:
@@ -96,17 +126,17 @@ def perceptron(layers: Layers, values: Values, widths: tuple[int, ...]) -> Value
     """Dense layers with rectified linear units between them."""
     names = ("in", *(f"hidden{number}" for number in range(1, len(widths) - 1)), "out")
     for name, width in zip(names, widths, strict=True):
-        values = layers.dense(name, values if name == "in" else layers.rectified(values), width)
+        values = layers.dense(name, values, width, rectified=name != "out")
     return values
 
 
 @cache
 def fitted(name: str, inputs: tuple[str, ...]) -> Fitted:
     """The shipped network `name`, which must have been fitted on exactly these `inputs`."""
-    return load(WEIGHTS / f"{name}.npz", inputs)
+    return read(WEIGHTS / f"{name}.npz", inputs)
 
 
-def load(path: Path, inputs: tuple[str, ...]) -> Fitted:
+def read(path: Path, inputs: tuple[str, ...]) -> Fitted:
     with np.load(path) as stored:
         theirs = stored["inputs"].tolist() if "inputs" in stored else []
         for column, (ours, found) in enumerate(zip_longest(inputs, theirs)):

@@ -7,18 +7,18 @@ is its octave, which peaks near a sixth of its rate.
 import numpy as np
 from numpy import uint64
 
-from declick.runtime.arrays import Floats
+from declick.runtime.arrays import Samples
 from declick.runtime.compiled import kernel
 
-_SMOOTHING = np.array([1, 6, 15, 20, 15, 6, 1]) / 64
+_SMOOTHING = np.array([1, 6, 15, 20, 15, 6, 1], np.float32) / 64
 
 
 @kernel
-def halved(level: Floats) -> Floats:
+def halved(level: Samples) -> Samples:
     """The next level, whose frame t lies at frame 2t of this one."""
-    out = np.zeros(len(level) // 2)
+    out = np.zeros(len(level) // 2, level.dtype)
     for t in range(2, len(out) - 1):
-        total = 0.0
+        total = level.dtype.type(0)
         for k in range(len(_SMOOTHING)):
             total += _SMOOTHING[k] * level[uint64(2 * t + k - 3)]
         out[uint64(t)] = total
@@ -28,8 +28,8 @@ def halved(level: Floats) -> Floats:
 
 
 @kernel
-def slope(level: Floats) -> Floats:
-    out = np.zeros(len(level))
+def slope(level: Samples) -> Samples:
+    out = np.zeros(len(level), level.dtype)
     inner, later = out[1:-1], level[2:]
     for t in range(len(inner)):
         inner[t] = later[t] - level[t]

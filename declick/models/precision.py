@@ -6,34 +6,33 @@ where the precision B = AᵀΣ⁻¹A is banded and Toeplitz. It treats past and 
 
 import numpy as np
 
-from declick.models.ar import levinson
-from declick.runtime.arrays import Floats, Ints
-from declick.runtime.compiled import kernel
+from declick.models.ar import hann, levinson
+from declick.runtime.arrays import Floats, Floats3, Floats4, Ints, Reals
+from declick.runtime.compiled import lean_kernel
 
 RIDGE = 1e-9  # of the power: keeps tones and nearly identical channels solvable
 _BATCH = 16  # windows transformed at once; more would leave the cache
 
 
-def precisions(audio: Floats, centres: Ints, window: int, order: int, floor: float) -> Floats:
+def precisions(audio: Reals, centres: Ints, window: int, order: int, floor: float) -> Floats:
     """B around each of `centres`, for one or two channels by frames.
 
     (Bx)[i, t] is the sum over j and k of `B[centre, i, j, order + k] * x[j, t + k]`. `floor` is the power
     of a white noise that the models assume on top of the audio.
     """
     channels, frames = audio.shape
-    taper = np.hanning(min(window, frames))
-    taper /= np.sqrt(np.sum(taper**2))
+    taper, room = hann(min(window, frames)), np.empty((2, 2, 2, order + 1))
     firsts = np.clip(centres - len(taper) // 2, 0, frames - len(taper))
     views = np.lib.stride_tricks.sliding_window_view(audio, len(taper), axis=1).swapaxes(0, 1)
     out = np.empty((len(centres), channels, channels, 2 * order + 1))
     for at in range(0, len(centres), _BATCH):
-        lagged = _correlations(views[firsts[at : at + _BATCH]] * taper, order)
+        lagged = _correlations(np.multiply(views[firsts[at : at + _BATCH]], taper), order)
         for channel in range(channels):
             lagged[:, channel, channel, 0] += RIDGE * lagged[:, channel, channel, 0] + floor
         filters = np.empty_like(lagged)
         for correlations, whitening in zip(lagged, filters, strict=True):
             if channels == 2:
-                whittle(correlations, whitening)
+                whittle(correlations, room, whitening)
             else:
                 power = levinson(correlations[0, 0], whitening[0, 0])
                 whitening /= np.sqrt(power)
@@ -59,18 +58,19 @@ def _fast_size(least: int) -> int:
     return min(odd << (-(-least // odd) - 1).bit_length() for odd in (1, 3, 5, 9))
 
 
-@kernel
-def whittle(correlations: Floats, filters: Floats) -> None:
+@lean_kernel
+def whittle(correlations: Floats3, room: Floats4, filters: Floats3) -> None:
     """Levinson's recursion for two channels. `filters` becomes Σ^(-1/2) A, which whitens both jointly.
 
-    The backward predictor and the correlations are held reversed, so that every loop runs forward.
+    The backward predictor and the correlations are held reversed in `room`, so that every loop runs forward.
     """
     order = correlations.shape[2] - 1
-    backward, lagged = np.zeros((2, 2, order + 1)), np.empty((2, 2, order + 1))
+    backward, lagged = room[0], room[1]
     for i in range(2):
         for j in range(2):
             for k in range(order + 1):
-                filters[i, j, k], lagged[i, j, order - k] = 0.0, correlations[i, j, k]
+                filters[i, j, k] = backward[i, j, k] = 0.0
+                lagged[i, j, order - k] = correlations[i, j, k]
         filters[i, i, 0] = backward[i, i, order] = 1.0
     ahead = behind = (
         correlations[0, 0, 0],
@@ -104,7 +104,7 @@ def whittle(correlations: Floats, filters: Floats) -> None:
                 f0[t], f1[t] = p - f[0] * r - f[1] * s, q - f[2] * r - f[3] * s
                 b0[t], b1[t] = r - b[0] * p - b[1] * q, s - b[2] * p - b[3] * q
     share = ahead[2] / ahead[0]
-    first, second = ahead[0] ** -0.5, (ahead[3] - share * ahead[1]) ** -0.5
+    first, second = 1 / np.sqrt(ahead[0]), 1 / np.sqrt(ahead[3] - share * ahead[1])
     for j in range(2):
         for k in range(order + 1):
             filters[1, j, k] = second * (filters[1, j, k] - share * filters[0, j, k])
@@ -114,7 +114,7 @@ def whittle(correlations: Floats, filters: Floats) -> None:
 Square = tuple[float, float, float, float]  # a 2 by 2 matrix, row by row
 
 
-@kernel
+@lean_kernel
 def _over(a: Square, b: Square) -> Square:
     """a b⁻¹"""
     d = b[0] * b[3] - b[1] * b[2]
@@ -126,7 +126,7 @@ def _over(a: Square, b: Square) -> Square:
     )
 
 
-@kernel
+@lean_kernel
 def _less(a: Square, b: Square, c: Square) -> Square:
     """a - b c"""
     return (
@@ -137,7 +137,7 @@ def _less(a: Square, b: Square, c: Square) -> Square:
     )
 
 
-@kernel
+@lean_kernel
 def _is_definite(a: Square) -> bool:
     return a[0] > 0.0 and a[0] * a[3] > a[1] * a[2]
 

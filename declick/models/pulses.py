@@ -8,8 +8,10 @@ that period, or one click would excuse the next.
 import numpy as np
 
 from declick.models.residuals import BLOCK, ERROR, ERRORS, residuals
-from declick.runtime.arrays import Floats, Ints, Singles
-from declick.runtime.compiled import kernel, lean_kernel
+from declick.models.vectors import dot
+from declick.runtime.arrays import Ints, Ints1, Singles, Singles1
+from declick.runtime.compiled import lean_kernel
+from declick.runtime.lanes import SINGLE_LANES, largest, load
 
 LOWEST_PITCH_HZ = 29
 _PEAK = 3.3  # standard deviations of the error at a pulse
@@ -21,39 +23,39 @@ _MOST_GAIN = 1.5
 _MISMATCH = 0.3  # the share of a pulse that the last one does not predict
 
 
-def errors_of(audio: Floats, rate: float, floor: float, noise: float) -> Singles:
+def errors_of(audio: Singles, rate: float, floor: float, noise: float) -> Singles:
     """`ERRORS` by one or two channels by frames. `floor` and `noise` are those of `residuals`."""
     padded = np.pad(audio, ((0, 0), (0, -audio.shape[1] % BLOCK)), "reflect", reflect_type="odd")
     errors, longest = np.empty((len(ERRORS), *padded.shape), np.float32), round(rate / LOWEST_PITCH_HZ)
     residuals(padded, floor, noise, errors[:3])
-    errors[ERROR.sparse_forward] = _after_pitch_filter(errors[ERROR.forward], longest)
-    reverse = np.ascontiguousarray(errors[ERROR.backward, :, ::-1])
-    errors[ERROR.sparse_backward, :, ::-1] = _after_pitch_filter(reverse, longest)
+    peaks = np.empty(padded.shape[1] // _AFTER + 1, np.int64)
+    for channel in range(len(audio)):
+        forward, backward = errors[ERROR.forward, channel], errors[ERROR.backward, channel, ::-1].copy()
+        errors[ERROR.sparse_forward, channel], sparse = forward, backward.copy()
+        for error, out in ((forward, errors[ERROR.sparse_forward, channel]), (backward, sparse)):
+            _cancel_pulses(error, peaks[: _peaks(error, peaks)], longest, out)
+        errors[ERROR.sparse_backward, channel] = sparse[::-1]
     return errors
 
 
-def _after_pitch_filter(error: Singles, longest_period: int) -> Singles:
-    sparse = error.copy()
-    for own, out in zip(error, sparse, strict=True):
-        _cancel_pulses(own, _peaks(own), longest_period, out)
-    return sparse
-
-
-@kernel
-def _peaks(error: Singles) -> Ints:
-    found, count = np.empty(len(error) // _AFTER + 1, np.int64), 0
-    for t in range(_AFTER, len(error) - 2 * _AFTER):
-        if abs(error[t]) > _PEAK:
-            if not count or t - found[count - 1] >= _AFTER:
-                found[count] = t
-                count += 1
-            elif abs(error[t]) > abs(error[found[count - 1]]):
-                found[count - 1] = t
-    return found[:count]
+@lean_kernel
+def _peaks(error: Singles1, found: Ints1) -> int:
+    """Returns how many it has `found`."""
+    count = 0
+    for first in range(_AFTER, len(error) - 2 * _AFTER - SINGLE_LANES, SINGLE_LANES):
+        part = load(error, first)
+        for t in range(first, first + SINGLE_LANES if largest(part * part) > _PEAK**2 else 0):
+            if abs(error[t]) > _PEAK:
+                if not count or t - found[count - 1] >= _AFTER:
+                    found[count] = t
+                    count += 1
+                elif abs(error[t]) > abs(error[found[count - 1]]):
+                    found[count - 1] = t
+    return count
 
 
 @lean_kernel
-def _cancel_pulses(error: Singles, peaks: Ints, longest: int, out: Singles) -> None:
+def _cancel_pulses(error: Singles1, peaks: Ints1, longest: int, out: Singles1) -> None:
     for n in range(2, len(peaks)):
         at, best, lag, near, far = peaks[n], 0.0, 0, 0.0, 0.0
         for earlier in range(n - 1, max(n - _MOST_CANDIDATES, 0), -1):
@@ -89,10 +91,9 @@ def _recurs(error: Singles, peaks: Ints, pulse: int, period: int) -> bool:
 @lean_kernel
 def _predictor(error: Singles, at: int, lag: int) -> tuple[float, float, float]:
     """The energy of the pulse `at` that `lag` and `lag + 1` together explain, and their β."""
-    aa = ab = bb = ay = by = 0.0
-    for t in range(at - _BEFORE, at + _AFTER):
-        a, b, y = error[t - lag], error[t - lag - 1], error[t]
-        aa, ab, bb, ay, by = aa + a * a, ab + a * b, bb + b * b, ay + a * y, by + b * y
+    y, a, b = error[at - _BEFORE : at + _AFTER], error[at - _BEFORE - lag :], error[at - _BEFORE - lag - 1 :]
+    a, b = a[: len(y)], b[: len(y)]
+    aa, ab, bb, ay, by = dot(a, a), dot(a, b), dot(b, b), dot(a, y), dot(b, y)
     determinant = aa * bb - ab * ab + 1e-9
     near, far = max((bb * ay - ab * by) / determinant, 0.0), max((aa * by - ab * ay) / determinant, 0.0)
     shrink = _MOST_GAIN / max(near + far, _MOST_GAIN)

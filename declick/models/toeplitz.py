@@ -1,78 +1,113 @@
 """Banded, symmetric, positive definite Toeplitz matrices, through their lattice filters."""
 
 import numpy as np
-from numpy import uint64
 
-from declick.models.vectors import add_scaled, copy, dot
 from declick.runtime.arrays import Floats
-from declick.runtime.compiled import kernel, lean_kernel
+from declick.runtime.compiled import lean_kernel
+from declick.runtime.lanes import LANES, filled, if_above, larger, largest, load, log, smaller, store
 
 _MOST_REFLECTION = 1 - 1e-12
+# The rows of a search's room.
+_AHEAD, _BEHIND, _FORWARD, _BACKWARD, _SCORES, _BESTS = range(6)
+
+
+def search_room(frames: int) -> Floats:
+    """Working memory for `best_span` among so many frames, with a band no wider."""
+    return np.empty((_BESTS + 1, 2 * frames + 3, LANES))
 
 
 @lean_kernel
-def lattice_step(forward: Floats, backward: Floats, reflection: float) -> None:
-    """Raise the order of forward and backward prediction errors by one, over the length of `forward`."""
-    for t in range(len(forward)):
-        ahead, behind = forward[t], backward[t]
-        forward[t] = ahead + reflection * behind
-        backward[t] = behind + reflection * ahead
+def _lattice_step(room: Floats, ahead: int, first: int, count: int, reflection: Floats) -> None:
+    """Raise the order of the errors in row `ahead`, from `first` on, and in the next row."""
+    for t in range(count):
+        forward, backward = load(room, (ahead, first + t, 0)), load(room, (ahead + 1, t, 0))
+        store(room, (ahead, first + t, 0), forward + reflection * backward)
+        store(room, (ahead + 1, t, 0), backward + reflection * forward)
 
 
-@kernel
-def schur(band: Floats, reflections: Floats, pivots: Floats) -> None:
-    """Factor the matrix whose first row is `band` and then zeros, at the size of `pivots`.
+@lean_kernel
+def best_span(
+    matched: Floats,
+    band: Floats,
+    priors: Floats,
+    anchor: int,
+    longest: int,
+    patience: int,
+    room: Floats,
+    scores: Floats,
+) -> tuple[int, int, int]:
+    """The start, the stop and the prior of the span through `anchor` with the largest log Bayes factor.
 
-    `pivots[k]` is the prediction error power of order k, so the first n multiply to the determinant at
-    size n. `reflections[k]` raises the order to k. The band keeps the cost linear in the size.
+    That factor is (gᵀM⁻¹g - log det M + log det Q) / 2, where g is `matched` on the span, M = B + Q, and B
+    has the first row `band` and then zeros. `priors` holds three lags by `LANES` choices of Q, which are
+    searched at once, and `scores` becomes the best under each. Schur's recursion factors M and Q. Lengthening
+    a span to k + 1 frames then adds the square of the order-k prediction error at its new end. The search
+    ends at `longest` frames, or when `patience` more have brought nothing better.
     """
-    width = len(band)
-    forward, backward = np.zeros(len(pivots) + width), np.empty(width)
-    copy(backward, band)
-    copy(forward[:width], band)
-    reflections[0], pivots[0] = 0.0, band[0]
-    for k in range(1, len(pivots)):
-        reflections[k] = min(max(-forward[k] / pivots[k - 1], -_MOST_REFLECTION), _MOST_REFLECTION)
-        pivots[k] = pivots[k - 1] * (1.0 - reflections[k] ** 2)
-        lattice_step(forward[k : k + width], backward, reflections[k])
+    size, lags, zero = len(matched), min(len(band), len(matched) + 2), filled(room, 0.0)
+    for t in range(size + lags):
+        store(room, (_AHEAD, t, 0), zero)
+    for t in range(lags):
+        element = band[t] + (load(priors, (t, 0)) if t < len(priors) else zero)
+        store(room, (_AHEAD, t, 0), element)
+        store(room, (_BEHIND, t, 0), element)
+    for t in range(size):
+        store(room, (_FORWARD, t, 0), zero + matched[t])
+        store(room, (_BACKWARD, t, 0), zero + matched[t])
+        store(room, (_SCORES, t, 0), zero)
+    q0, q1, q2 = load(priors, (0, 0)), load(priors, (1, 0)), load(priors, (2, 0))
+    next1, next2, pivot = q1, q2, load(room, (_AHEAD, 0, 0))
+    bests, starts, lengths, top, improved = zero - np.inf, zero, zero, -np.inf, 0
+    for k in range(min(size, longest)):
+        if k:
+            reflection = (0.0 - load(room, (_AHEAD, k, 0))) / pivot
+            reflection = smaller(larger(reflection, -_MOST_REFLECTION), _MOST_REFLECTION)
+            pivot = pivot * (1.0 - reflection * reflection)
+            _lattice_step(room, _AHEAD, k, min(lags, size - k), reflection)
+            _lattice_step(room, _FORWARD, k, size - k, reflection)
+            r = (0.0 - next1) / q0
+            q0, q1, next1, next2 = q0 + r * next1, q1 + r * next2, next2 + r * q1, r * q2
+        weight, cost, best, start = 0.5 / pivot, 0.5 * log(pivot / q0), zero - np.inf, zero
+        for s in range(min(anchor + 1, size - k)):
+            error = load(room, (_FORWARD, s + k, 0))
+            score = load(room, (_SCORES, s, 0)) + (weight * error * error - cost)
+            store(room, (_SCORES, s, 0), score)
+            if s + k >= anchor:
+                start, best = if_above(score, best, s, start), larger(score, best)
+        starts, lengths = if_above(best, bests, start, starts), if_above(best, bests, k + 1, lengths)
+        bests = larger(best, bests)
+        if largest(bests) > top:
+            top, improved = largest(bests), k
+        elif k - improved > patience + improved // 2:
+            break
+    store(scores, 0, bests)
+    store(room, (_BESTS, 0, 0), starts)
+    store(room, (_BESTS, 1, 0), starts + lengths)
+    prior = 0
+    for lane in range(LANES):
+        prior = lane if scores[lane] > scores[prior] else prior
+    return int(room[_BESTS, 0, prior]), int(room[_BESTS, 1, prior]), prior
 
 
-@kernel
-def solve(reflections: Floats, pivots: Floats, right: Floats, out: Floats) -> None:
-    """Solve the factored matrix times `out` equals `right`, by Levinson's recursion."""
-    size = len(right)
-    forward, backward = np.zeros(size), np.zeros(size)
+@lean_kernel
+def solve(band: Floats, right: Floats, room: Floats, out: Floats) -> None:
+    """Levinson's recursion, for the matrix with the first row `band` and then zeros. `room` has two rows."""
+    size, pivot = len(right), band[0]
+    forward, backward = room[0], room[1]
+    for t in range(size):
+        forward[t] = backward[t] = out[t] = 0.0
     forward[0] = backward[size - 1] = 1.0
     for k in range(size):
-        predictor = backward[size - 1 - k :]
-        lattice_step(forward[: k + 1], predictor, reflections[k])
-        out[uint64(k)] = 0.0
-        add_scaled(out[: k + 1], dot(predictor, right) / pivots[k], predictor)
-
-
-@kernel
-def search_through(
-    matched: Floats, reflections: Floats, pivots: Floats, costs: Floats, power: float, anchor: int
-) -> tuple[float, int, int]:
-    """The largest log Bayes factor of a span through `anchor`, with its start and stop.
-
-    Lengthening a span to k + 1 frames adds the square of the order-k prediction error at its new end,
-    and costs `costs[k]`.
-    """
-    forward, backward = np.empty(len(matched)), np.empty(len(matched))
-    copy(forward, matched)
-    copy(backward, matched)
-    scores, bests, lengths = np.zeros(anchor + 1), np.full(anchor + 1, -np.inf), np.zeros(anchor + 1)
-    for k in range(len(pivots)):
-        errors = forward[k:]
-        lattice_step(errors, backward, reflections[k])
-        weight, cost = 0.5 / (power * pivots[k]), costs[k]
-        for s in range(min(anchor + 1, len(errors))):
-            score = scores[s] = scores[s] + weight * errors[s] ** 2 - cost
-            better = (score > bests[s]) & (s + k >= anchor)
-            bests[s], lengths[s] = score if better else bests[s], k + 1.0 if better else lengths[s]
-    start = 0
-    for s in range(anchor + 1):
-        if bests[s] > bests[start]:
-            start = s
-    return bests[start], start, start + int(lengths[start])
+        predictor, excess, error = backward[size - 1 - k :], 0.0, 0.0
+        lagged, coefficients = band[1:], predictor[1:]
+        for t in range(min(k, len(lagged))):
+            excess += lagged[t] * coefficients[t]
+        reflection = min(max(-excess / pivot, -_MOST_REFLECTION), _MOST_REFLECTION)
+        pivot *= 1.0 - reflection * reflection
+        for t in range(k + 1):
+            ahead, behind = forward[t], predictor[t]
+            forward[t], predictor[t] = ahead + reflection * behind, behind + reflection * ahead
+            error += predictor[t] * right[t]
+        error /= pivot
+        for t in range(k + 1):
+            out[t] += error * predictor[t]

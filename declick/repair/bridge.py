@@ -5,7 +5,7 @@ import numpy as np
 from declick.alarms import Alarms
 from declick.models.ar import autocorrelate, levinson
 from declick.models.vectors import correlate, dot, mean_square, robust_power
-from declick.runtime.arrays import Floats
+from declick.runtime.arrays import Floats, Floats1
 from declick.runtime.compiled import kernel
 
 _HISTORY = 4096  # frames that a continuation is modelled on
@@ -52,7 +52,7 @@ def _modelled(history: Floats) -> tuple[Floats, Floats]:
 
 
 @kernel
-def _synthesise(taps: Floats, samples: Floats) -> None:
+def _synthesise(taps: Floats1, samples: Floats1) -> None:
     for t in range(len(samples) - len(taps)):
         samples[t + len(taps)] -= dot(taps, samples[t:])
 
@@ -70,20 +70,16 @@ def bridged(audio: Floats, gaps: Alarms) -> Floats:
         ahead = continuation(samples[: gap.start], count)
         behind = continuation(samples[gap.stop :][::-1], count)[::-1]
         samples[gap.start : gap.stop] = np.cos(turn) * ahead + np.sin(turn) * behind
+        if count > _LEVEL_FRAMES:
+            _hold_down(samples[gap.start : gap.stop], samples[: gap.start], samples[gap.stop :])
     return out
 
 
-def levelled(audio: Floats, gaps: Alarms) -> Floats:
-    """`audio` with each long gap's fill held under its sides. An attack's model can make it far louder."""
-    out, window = audio.copy(), np.hanning(_LEVEL_FRAMES) * 2 / _LEVEL_FRAMES
-    for gap in gaps[gaps.stop - gaps.start > _LEVEL_FRAMES]:
-        samples = out[gap.channel]
-        fill, sides = (
-            samples[gap.start : gap.stop],
-            (samples[: gap.start][-_LEVEL_FRAMES:], samples[gap.stop :][:_LEVEL_FRAMES]),
-        )
-        allowed = _MOST_POWER * np.linspace(mean_square(sides[0]), mean_square(sides[1]), len(fill))
-        power = np.convolve(fill**2, window, "same") + 1e-30
-        ends = np.minimum(np.arange(len(fill)), np.arange(len(fill))[::-1]) / _END
-        fill *= np.minimum(np.sqrt(allowed / power), 1) ** np.minimum(ends, 1)
-    return out
+def _hold_down(fill: Floats, before: Floats, after: Floats) -> None:
+    """Keep a long gap's `fill` under its sides. An attack's model can make it far louder."""
+    sides = mean_square(before[-_LEVEL_FRAMES:]), mean_square(after[:_LEVEL_FRAMES])
+    power = np.convolve(fill**2, np.hanning(_LEVEL_FRAMES) * 2 / _LEVEL_FRAMES, "same") + 1e-30
+    ends = np.minimum(np.arange(len(fill)), np.arange(len(fill))[::-1]) / _END
+    fill *= np.minimum(np.sqrt(_MOST_POWER * np.linspace(*sides, len(fill)) / power), 1) ** np.minimum(
+        ends, 1
+    )

@@ -1,10 +1,10 @@
 """The high-order repair: estimates the damage in known spans and subtracts it."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
-from declick.alarms import LOST, Alarms
+from declick.alarms import LOST, Alarms, ranges
 from declick.audio_format import AudioFormat
 from declick.models.network import fitted
 from declick.models.precision import precisions
@@ -16,14 +16,18 @@ from declick.runtime.arrays import Floats, Ints, Singles
 from declick.settings.repair import RepairSettings
 
 MOST_UNKNOWNS = 1400  # samples solved at once: the cost grows with the cube
+_AT_ONCE = 256  # of those, where the judge has made a first guess
 _GROUP_UNKNOWNS = 400  # a group takes in more neighbours only up to this size
 _BATCH = 40_000  # samples refined together; the prior's network needs a kilobyte for each
 _GROUP_GAP = 16  # spans nearer than this are solved together; farther ones take turns
 _MOST_TAIL = 90  # frames, and an eighth of the span
 _ORDER_STEP, _HIGHEST_ORDER = 32, 512
-_WINDOW_ORDERS = 16  # a model's window, in multiples of its order
+# A model's window and the frames that it serves, in multiples of its order.
+_WINDOW_ORDERS, _HOP_ORDERS = 16, 8
+_POLISHED = 0.1  # of the frames, the loudest damage, get more than one step: the rest would gain nothing
 _HOLE_MS = (3.5, 7.0)  # missing treble begins to be heard as a hole at the first length, fully at the second
 _TREBLE_HZ = 2000
+_NOISE = np.random.default_rng(0).standard_normal(3 * MOST_UNKNOWNS)
 _NEGLIGIBLE = 0.5  # standard deviations of a single sample's interpolation error
 
 
@@ -42,7 +46,7 @@ class Fill:
         alarms = Alarms.join([alarms])
         start, stop = alarms.start, alarms.stop
         groups = _groups(start, stop)
-        hop = _WINDOW_ORDERS * order // 2
+        hop = _HOP_ORDERS * order
         middles = (start[groups[:-1]] + np.maximum.reduceat(stop, groups[:-1])) // 2
         blocks, model = np.unique(middles // hop, return_inverse=True)
         spans = Damage(
@@ -54,17 +58,39 @@ class Fill:
             alarms.log_odds,
             np.append(0, np.cumsum(stop - start)),
         )
-        return cls(original, precisions(guess, blocks * hop + hop // 2, 2 * hop, order, floor), spans, groups)
+        return cls(
+            original,
+            precisions(guess, blocks * hop + hop // 2, _WINDOW_ORDERS * order, order, float(floor)),
+            spans,
+            groups,
+        )
 
     def describe(self, music: Floats, *, first: bool, given: bool) -> tuple[Singles, Floats]:
         """The prior network's inputs for every sample, and the scale of its outputs."""
         count = self.spans.offset[-1]
         inputs, scale = np.empty((count, len(NAMES)), np.float32), np.empty(count)
         prior.describe(self.original, music, self.precisions, self.spans, first, given, scale, inputs)
-        return prior.finish(inputs), scale
+        return inputs, scale
+
+    def only(self, groups: Ints) -> "Fill":
+        rows = ranges(self.groups[groups], self.groups[groups + 1])
+        offset = np.append(0, np.cumsum(np.diff(self.spans.offset)[rows]))
+        spans = Damage._make([*(column[rows] for column in self.spans[:-1]), offset])
+        return replace(self, spans=spans, groups=np.append(0, np.cumsum(np.diff(self.groups)[groups])))
+
+    def loudest(self, music: Floats, samples: float) -> "Fill":
+        """The groups with the most damage, as far as they hold so many `samples`."""
+        where, bounds = self.samples(), self.spans.offset[self.groups]
+        energy = np.add.reduceat((self.original[where] - music[where]) ** 2, bounds[:-1])
+        order = np.argsort(-energy, kind="stable")
+        sizes = np.diff(bounds)[order]
+        return self.only(np.sort(order[np.cumsum(sizes) - sizes < samples]))
+
+    def rows(self) -> Alarms:
+        return Alarms.of(self.spans.channel, self.spans.start, self.spans.stop)
 
     def samples(self) -> tuple[Ints, Ints]:
-        return Alarms.of(self.spans.channel, self.spans.start, self.spans.stop).samples()
+        return self.rows().samples()
 
 
 def model_order(form: AudioFormat, settings: RepairSettings) -> int:
@@ -128,20 +154,24 @@ def _refine(
     given: bool,
     last: bool,
 ) -> Alarms:
-    task = Fill.of(original, music, spans, model_order(form, settings), floor)
-    where = spans.samples()
-    lost = np.repeat(np.isin(spans.kind, LOST), spans.stop - spans.start)
-    holes = np.interp((spans.stop - spans.start) * 1000 / form.rate, _HOLE_MS, (0.0, 1.0)) * last
+    whole = Fill.of(original, music, spans, model_order(form, settings), floor)
+    lost = spans[np.isin(spans.kind, LOST)]
+    polished = _POLISHED * form.rate * ((spans.stop.max() - spans.start[0]) / form.rate + 1)
     for step in range(settings.steps):
+        task = whole if given or not step else whole.loudest(music, polished)
+        where, lengths = task.samples(), task.spans.stop - task.spans.start
         inputs, scale = task.describe(music, first=step == 0, given=given)
         expected = prior.prior_from(
             prior.outputs(fitted("prior", NAMES), inputs), original[where] - music[where], scale
         )
-        expected.weights[lost] = 0.0
-        draws = _white_noise(task, holes * (step == settings.steps - 1))
-        improve(original, music, task.precisions, task.spans, task.groups, expected, draws)
+        expected.weights[np.repeat(task.rows().overlapping(lost) >= 0, lengths)] = 0.0
+        holes = np.interp(lengths * 1000 / form.rate, _HOLE_MS, (0.0, 1.0)) * last
+        draws = _white_noise(task) if holes.any() and step == settings.steps - 1 else np.zeros(0)
+        most = MOST_UNKNOWNS if given else _AT_ONCE
+        improve(original, music, task.precisions, task.spans, task.groups, expected, most, draws)
     _restore_treble(task.spans, music, draws, holes, form)
-    return _trimmed(task, spans, original[where] - music[where])
+    where = whole.samples()
+    return _trimmed(whole, spans, original[where] - music[where])
 
 
 def _trimmed(task: Fill, spans: Alarms, damage: Floats) -> Alarms:
@@ -157,13 +187,10 @@ def _trimmed(task: Fill, spans: Alarms, damage: Floats) -> Alarms:
     return spans.replace(start=start, stop=stop)[start < stop]
 
 
-def _white_noise(task: Fill, holes: Floats) -> Floats:
-    """For each sample of a group with `holes`, and 0 for the others. No group's depends on another's."""
-    noise, bounds = np.zeros(task.spans.offset[-1]), task.spans.offset[task.groups]
-    for group in np.flatnonzero(np.maximum.reduceat(holes, task.groups[:-1])):
-        first, stop = bounds[group : group + 2]
-        noise[first:stop] = np.random.default_rng(stop - first).standard_normal(stop - first)
-    return noise
+def _white_noise(task: Fill) -> Floats:
+    """For each sample. A span's does not depend on what other spans there are."""
+    lengths = task.spans.stop - task.spans.start
+    return _NOISE[ranges(lengths * (1 + task.spans.channel), lengths * (2 + task.spans.channel))]
 
 
 def _restore_treble(spans: Damage, music: Floats, draws: Floats, holes: Floats, form: AudioFormat) -> None:

@@ -10,7 +10,7 @@ REACHES = (1, 5, 20)  # of the envelopes that it sees
 BOXES = (5, 9, 17, 33, 65)  # bounds of the stretches that it sees as means
 WIDTHS = (1, 3, 8, 24, 72)  # of the bumps for which it is told how well the music hides them
 
-# Their logarithms are taken for all samples at once, so they come first.
+# Their logarithms are taken at once, so they come first.
 LOGARITHMIC = (
     *each("envelope", ("value", "slope", "curvature"), REACHES),
     *("matched_power", "from_start", "to_stop", "from_peak"),

@@ -27,7 +27,7 @@ def rebuilt(audio: Floats, peaks: Alarms, floor: float) -> Floats:
         task = Fill.of(audio, music, peaks, order, floor)
         prior.weights[:, 0] = 1 / (_EXPECTED**2 * scale)
         for _ in range(_PINNINGS):
-            improve(audio, music, task.precisions, task.spans, task.groups, prior, np.zeros(len(level)))
+            improve(audio, music, task.precisions, task.spans, task.groups, prior, MOST_UNKNOWNS, np.zeros(0))
             short = (music[where] - level) * level < 0
             prior.weights[short, 0] = _PINNED / scale[short]
         music[where] = np.where(short, level, music[where])

@@ -12,10 +12,11 @@ from typing import NamedTuple
 import numpy as np
 
 from declick.models.network import Layers, Values, perceptron
-from declick.models.vectors import add_correlation, correlate, loudest, mean_square
+from declick.models.vectors import copy, filter_channels, loudest, mean_square
 from declick.repair.inputs import AT, BOXES, LOGARITHMIC, NAMES, OF_SAMPLE, REACHES, TAPS, WIDTHS
-from declick.runtime.arrays import Floats, Ints, Singles
+from declick.runtime.arrays import Floats, Floats1, Floats2, Floats4, Ints1, Singles, Singles2
 from declick.runtime.compiled import kernel, lean_kernel
+from declick.runtime.lanes import SINGLE_LANES, if_above, larger, load, log, store
 
 # Each filter ends one sample after the one that it is weighted for.
 FILTERS = np.array(
@@ -39,23 +40,25 @@ _WIDTHS = (96, 64, len(FILTERS) + 1)
 _MARGIN = BOXES[-1] + 1
 _BESIDE = 16  # frames that give the level to each side of a span
 _COUNT, _OF_SAMPLE = len(NAMES), len(OF_SAMPLE)
+_REACHES, _BOXES = np.array(REACHES), np.array(BOXES)
+_LOGGED = (np.arange(SINGLE_LANES) < len(LOGARITHMIC)).astype(np.float32)
 
 
 class Damage(NamedTuple):
     """Spans in order of start. Per-sample arrays hold span i's samples from `offset[i]` on."""
 
-    channel: Ints
-    start: Ints
-    stop: Ints
-    model: Ints  # which precision holds there
-    partner: Ints  # a span of the other channel that overlaps it, or -1
-    odds: Floats  # the judge's log odds
-    offset: Ints
+    channel: Ints1
+    start: Ints1
+    stop: Ints1
+    model: Ints1  # which precision holds there
+    partner: Ints1  # a span of the other channel that overlaps it, or -1
+    odds: Floats1  # the judge's log odds
+    offset: Ints1
 
 
 class Prior(NamedTuple):
-    weights: Floats  # samples by FILTERS
-    value: Floats  # what the first filter's output is drawn to
+    weights: Floats2  # samples by FILTERS
+    value: Floats1  # what the first filter's output is drawn to
 
 
 def outputs(layers: Layers, inputs: Values) -> Values:
@@ -72,22 +75,19 @@ def prior_from(outputs: Singles, estimate: Floats, scale: Floats) -> Prior:
 @lean_kernel
 def matched_over(music: Floats, precision: Floats, channel: int, start: int, out: Floats) -> None:
     """(Bx)[channel] from `start` on: the matched filter's output."""
-    first = start - precision.shape[2] // 2
-    correlate(music[0, first:], precision[channel, 0], out)
-    if len(music) == 2:
-        add_correlation(music[1, first:], precision[channel, 1], out)
+    filter_channels(music, start - precision.shape[2] // 2, precision[channel], out)
 
 
 @kernel
 def describe(
-    original: Floats,
-    music: Floats,
-    precisions: Floats,
+    original: Floats2,
+    music: Floats2,
+    precisions: Floats4,
     spans: Damage,
     first: bool,
     given: bool,
-    scale: Floats,
-    out: Singles,
+    scale: Floats1,
+    out: Singles2,
 ) -> None:
     """The network's inputs for every sample of `spans`, where `music` is the repair so far.
 
@@ -98,16 +98,15 @@ def describe(
         channel, start, length = spans.channel[row], spans.start[row], spans.stop[row] - spans.start[row]
         precision, at = precisions[spans.model[row]], spans.offset[row]
         band = precision[channel, channel, precision.shape[2] // 2 :]
-        noise = band[0] ** -0.5
+        noise = 1 / np.sqrt(band[0])
         click, matched = np.zeros(length + 2 * _MARGIN), np.zeros(length + 2 * _MARGIN)
         for t in range(length):
             click[_MARGIN + t] = original[channel, start + t] - music[channel, start + t]
         matched_over(
             music, precision, channel, start - _BESIDE, matched[_MARGIN - _BESIDE : _BESIDE - _MARGIN]
         )
-        for after, beside in enumerate(
-            (matched[_MARGIN - _BESIDE : _MARGIN], matched[-_MARGIN : _BESIDE - _MARGIN])
-        ):
+        for after in range(2):
+            beside = matched[_MARGIN + length if after else _MARGIN - _BESIDE :][:_BESIDE]
             # The model's level is a block's average; beside the span the music may be louder or softer.
             shared[AT.local_level[after]] = np.log(mean_square(beside) / band[0] + 1e-3) / 2
         top = loudest(click)
@@ -161,17 +160,19 @@ def _describe_span(
 
 @kernel
 def _describe_samples(click: Floats, matched: Floats, top: int, shared: Floats, out: Singles) -> None:
-    """`click` and `matched` have `_MARGIN` more frames on each side. Logarithms are left to `finish`."""
+    """`click` and `matched` have `_MARGIN` more frames on each side."""
     sums = np.zeros((5, len(click) + 1))
+    a = b = c = d = e = 0.0
     for t in range(2, len(click)):
         slope = click[t] - click[t - 1]
         curve = slope - click[t - 1] + click[t - 2]
-        for i, value in enumerate((click[t] ** 2, slope**2, curve**2, click[t], matched[t] ** 2)):
-            sums[i, t + 1] = sums[i, t] + value
+        a, b, c, d, e = a + click[t] ** 2, b + slope**2, c + curve**2, d + click[t], e + matched[t] ** 2
+        sums[0, t + 1], sums[1, t + 1], sums[2, t + 1], sums[3, t + 1], sums[4, t + 1] = a, b, c, d, e
     for i in range(len(out)):
         t, inputs = _MARGIN + i, out[i]
         for kind in range(3):
-            for n, reach in enumerate(REACHES):
+            for n in range(len(_REACHES)):
+                reach = _REACHES[n]
                 energy = sums[kind, t + reach + 1] - sums[kind, t - reach]
                 inputs[AT.envelope[0] + len(REACHES) * kind + n] = energy / (2 * reach + 1)
         inputs[AT.matched_power] = 1e-2 * (sums[4, t + 4] - sums[4, t - 3])
@@ -183,15 +184,12 @@ def _describe_samples(click: Floats, matched: Floats, top: int, shared: Floats, 
         for tap in range(-TAPS, TAPS + 1):
             inputs[AT.tap[TAPS] + tap] = 2 * click[t + tap]
         for box in range(len(BOXES) - 1):
-            near, far, at = BOXES[box], BOXES[box + 1], AT.mean[0] + 2 * box
+            near, far, at = _BOXES[box], _BOXES[box + 1], AT.mean[0] + 2 * box
             inputs[at] = 2 * (sums[3, t - near + 1] - sums[3, t - far + 1]) / (far - near)
             inputs[at + 1] = 2 * (sums[3, t + far] - sums[3, t + near]) / (far - near)
-        for k in range(_OF_SAMPLE, _COUNT):
-            inputs[k] = shared[k]
-
-
-def finish(inputs: Singles) -> Singles:
-    """Take the envelopes' and distances' logarithms, which numpy does many at a time."""
-    logged = len(LOGARITHMIC)
-    inputs[:, :logged] = np.log(np.abs(inputs[:, :logged]) + np.float32(1e-8)) / 4 + 1
-    return inputs
+        copy(inputs[_OF_SAMPLE:_COUNT], shared[_OF_SAMPLE:])
+    for i in range(len(out)):
+        plain = load(out, (i, 0))
+        store(
+            out, (i, 0), if_above(load(_LOGGED, 0), 0.0, log(larger(plain, 0.0) + 1e-8) * 0.25 + 1.0, plain)
+        )

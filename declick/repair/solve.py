@@ -9,93 +9,141 @@ import numpy as np
 from declick.models.cholesky import back_substitute, blank_matrix, factorised, substitute
 from declick.models.vectors import add_scaled, copy
 from declick.repair.prior import FILTERS, LEAD, Damage, Prior, matched_over
-from declick.runtime.arrays import Floats, Ints
+from declick.runtime.arrays import Floats, Floats1, Floats2, Floats4, Ints, Ints1
 from declick.runtime.compiled import kernel, lean_kernel
+from declick.runtime.lanes import LANES, filled, load, store
+
+# Q's elements that one sample's weights give: by filters, and by pairs of their taps.
+_TAPS = FILTERS.shape[1]
+_PRODUCTS = (FILTERS[:, :, None] * FILTERS[:, None, :]).reshape(len(FILTERS), 2 * LANES)
 
 
 @kernel
 def improve(
-    original: Floats,
-    music: Floats,
-    precisions: Floats,
+    original: Floats2,
+    music: Floats2,
+    precisions: Floats4,
     spans: Damage,
-    groups: Ints,
+    groups: Ints1,
     prior: Prior,
-    draws: Floats,
+    most: int,
+    draws: Floats1,
 ) -> None:
     """Replace the samples of `spans` in `music`, a group at a time. Group i begins at span `groups[i]`.
 
-    Where `draws` holds white noise for a group's samples, that becomes a draw of the repair's error.
+    The cost grows with the cube, so a group of more than `most` samples is solved in overlapping parts.
+    `draws` is empty, or holds white noise, which becomes a draw of the repair's error.
     """
+    noise = np.empty(len(draws))
+    copy(noise, draws)
     for group in range(len(groups) - 1):
         first, last = groups[group], groups[group + 1]
-        factor, step = normal_equations(original, music, precisions, spans, first, last, prior)
-        substitute(factor, step)
+        low, end = spans.start[first], 0
         for row in range(first, last):
-            samples = music[spans.channel[row], spans.start[row] : spans.stop[row]]
-            add_scaled(samples, -1.0, step[spans.offset[row] - spans.offset[first] :])
-        draw = draws[spans.offset[first] : spans.offset[last]]
-        if draw[0]:
-            copy(step[: len(draw)], draw)
-            back_substitute(factor, step)
-            copy(draw, step)
+            end = max(end, spans.stop[row])
+        frames = end - low if spans.offset[last] - spans.offset[first] <= most else most // len(music)
+        while True:
+            parts = parts_of(spans, first, last, low, low + frames)
+            factor, step = normal_equations(
+                original, music, precisions[spans.model[first]], spans, parts, prior
+            )
+            substitute(factor, step)
+            for n in range(len(parts)):
+                row, start, stop, at = part(parts, n)
+                add_scaled(music[spans.channel[row], start:stop], -1.0, step[at:])
+            if len(draws):
+                _draw(factor, spans, parts, noise, step, draws)
+            if low + frames >= end:
+                break
+            low = min(low + frames - frames // 4, end - frames // 2)
+
+
+@kernel
+def parts_of(spans: Damage, first: int, last: int, low: int, high: int) -> Ints:
+    """What the spans `first` to `last` hold between two frames: row, start, stop and place in the system."""
+    parts, count, at = np.empty((last - first, 4), np.int64), 0, 0
+    for row in range(first, last):
+        start, stop = max(spans.start[row], low), min(spans.stop[row], high)
+        if start < stop:
+            parts[count, 0], parts[count, 1], parts[count, 2], parts[count, 3] = row, start, stop, at
+            count, at = count + 1, at + stop - start
+    return parts[:count]
+
+
+@lean_kernel
+def part(parts: Ints, n: int) -> tuple[int, int, int, int]:
+    return parts[n, 0], parts[n, 1], parts[n, 2], parts[n, 3]
 
 
 @kernel
 def normal_equations(
-    original: Floats, music: Floats, precisions: Floats, spans: Damage, first: int, last: int, prior: Prior
+    original: Floats, music: Floats, precision: Floats, spans: Damage, parts: Ints, prior: Prior
 ) -> tuple[Floats, Floats]:
-    """The Cholesky factor of B + Q for the spans `first` to `last`, and the right side for c's change."""
-    base, precision = spans.offset[first], precisions[spans.model[first]]
-    matrix = blank_matrix(spans.offset[last] - base)
-    right = np.zeros(len(matrix))
-    for row in range(first, last):
-        channel, start, stop, at = (
-            spans.channel[row],
-            spans.start[row],
-            spans.stop[row],
-            spans.offset[row] - base,
-        )
+    """The Cholesky factor of B + Q for `parts`, and the right side for c's change."""
+    matrix = blank_matrix(parts[-1, 3] + parts[-1, 2] - parts[-1, 1] if len(parts) else 0)
+    right, room = np.zeros(len(matrix)), np.empty(2 * LANES)
+    for n in range(len(parts)):
+        row, start, stop, at = part(parts, n)
+        channel, first, last = spans.channel[row], spans.start[row], spans.stop[row]
         matched_over(music, precision, channel, start, right[at : at + stop - start])
-        _add_music(matrix, precision, spans, row, last, base)
-        _add_prior(
-            matrix, right, at, original[channel, start:stop], music[channel, start:stop], prior, base + at
-        )
+        _add_music(matrix, precision, spans.channel, parts[n:])
+        own = original[channel, first:last], music[channel, first:last]
+        _add_prior(matrix, right, at, own, start - first, stop - first, prior, spans.offset[row], room)
     return factorised(matrix), right
 
 
 @lean_kernel
-def _add_music(matrix: Floats, precision: Floats, spans: Damage, row: int, last: int, base: int) -> None:
-    """One span's rows of B, in the upper triangle."""
-    order, start, at = precision.shape[2] // 2, spans.start[row], spans.offset[row] - base
-    for other in range(row, last):
-        band, shift = (
-            precision[spans.channel[row], spans.channel[other]],
-            spans.offset[other] - base - spans.start[other],
-        )
-        for frame in range(start, spans.stop[row]):
-            low = frame if other == row else max(spans.start[other], frame - order)
-            high = min(spans.stop[other], frame + order + 1)
+def _draw(factor: Floats, spans: Damage, parts: Ints, noise: Floats, room: Floats, draws: Floats) -> None:
+    for n in range(len(parts)):
+        row, start, stop, at = part(parts, n)
+        copy(room[at : at + stop - start], noise[spans.offset[row] + start - spans.start[row] :])
+    back_substitute(factor, room)
+    for n in range(len(parts)):
+        row, start, stop, at = part(parts, n)
+        sample = spans.offset[row] + start - spans.start[row]
+        copy(draws[sample : sample + stop - start], room[at:])
+
+
+@lean_kernel
+def _add_music(matrix: Floats, precision: Floats, channel: Ints, parts: Ints) -> None:
+    """The first part's rows of B, in the upper triangle."""
+    order, (row, start, stop, at) = precision.shape[2] // 2, part(parts, 0)
+    for n in range(len(parts)):
+        other, its_start, its_stop, its_at = part(parts, n)
+        band, shift = precision[channel[row], channel[other]], its_at - its_start
+        for frame in range(start, stop):
+            low = frame if other == row else max(its_start, frame - order)
+            high = min(its_stop, frame + order + 1)
             if low < high:
                 copy(matrix[at + frame - start, shift + low : shift + high], band[order + low - frame :])
 
 
 @lean_kernel
 def _add_prior(
-    matrix: Floats, right: Floats, at: int, given: Floats, music: Floats, prior: Prior, sample: int
+    matrix: Floats,
+    right: Floats,
+    at: int,
+    span: tuple[Floats, Floats],
+    start: int,
+    stop: int,
+    prior: Prior,
+    sample: int,
+    elements: Floats,
 ) -> None:
-    """Add one span's Q at row and column `at`, in the upper triangle. The click is zero outside it."""
-    kinds, taps = FILTERS.shape
-    for t in range(len(given)):
-        weights = prior.weights[sample + t]
-        right[at + t] += weights[0] * prior.value[sample + t]
-        for j in range(taps):
-            for k in range(j + 1):
-                high, low, element = t + j - LEAD, t + k - LEAD, 0.0
-                if low >= 0 and high < len(given):
-                    for kind in range(kinds):
-                        element += weights[kind] * (FILTERS[kind, j] * FILTERS[kind, k])
-                    matrix[at + low, at + high] += element
-                    right[at + high] -= element * (given[low] - music[low])
-                    if low < high:
-                        right[at + low] -= element * (given[high] - music[high])
+    """Add Q for the frames `start` to `stop` of a span, as given and as repaired. Outside it c is zero."""
+    (given, music), shift = span, at - start
+    for t in range(max(start - _TAPS, 0), min(stop + _TAPS, len(given))):
+        for half in range(0, 2 * LANES, LANES):
+            sums = filled(elements, 0.0)
+            for kind in range(len(FILTERS)):
+                sums = sums + prior.weights[sample + t, kind] * load(_PRODUCTS, (kind, half))
+            store(elements, half, sums)
+        if start <= t < stop:
+            right[shift + t] += prior.weights[sample + t, 0] * prior.value[sample + t]
+        first = t - LEAD
+        for i in range(max(first, start), min(first + _TAPS, stop)):
+            for j in range(max(first, 0), min(first + _TAPS, len(given))):
+                element = elements[np.uint64((i - first) * _TAPS + j - first)]
+                right[np.uint64(shift + i)] -= element * (given[np.uint64(j)] - music[np.uint64(j)])
+                if i <= j < stop:
+                    matrix[np.uint64(shift + i), np.uint64(shift + j)] += element

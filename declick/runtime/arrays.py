@@ -4,6 +4,8 @@ Outside the pipeline audio is frames by channels, as in soundfile. Inside it aud
 so that a kernel walks contiguous memory.
 """
 
+from typing import Annotated, TypeVar
+
 import numpy as np
 from numpy.typing import NDArray
 
@@ -11,3 +13,22 @@ Floats = NDArray[np.float64]
 Singles = NDArray[np.float32]
 Ints = NDArray[np.int64]
 Bools = NDArray[np.bool_]
+Complex = NDArray[np.complex128]
+Reals = Floats | Singles
+Samples = TypeVar("Samples", Floats, Singles)
+
+# Contiguous, and with this many dimensions: the arguments of a kernel that is compiled ahead.
+Floats1 = Annotated[Floats, np.float64, 1]
+Floats2 = Annotated[Floats, np.float64, 2]
+Floats3 = Annotated[Floats, np.float64, 3]
+Floats4 = Annotated[Floats, np.float64, 4]
+Singles1 = Annotated[Singles, np.float32, 1]
+Singles2 = Annotated[Singles, np.float32, 2]
+Singles3 = Annotated[Singles, np.float32, 3]
+Reals1 = Annotated[Reals, np.float64, 1]  # Python gives doubles, and a kernel either
+Complex1 = Annotated[Complex, np.complex128, 1]
+Complex2 = Annotated[Complex, np.complex128, 2]
+Ints1 = Annotated[Ints, np.int64, 1]
+Ints2 = Annotated[Ints, np.int64, 2]
+Ints3 = Annotated[Ints, np.int64, 3]
+Bools1 = Annotated[Bools, np.bool_, 1]

@@ -1,125 +1,109 @@
-"""The one way that a function becomes machine code: compiled at first use, cached, free of the GIL."""
+"""The one way that a function becomes machine code: compiled at first use, cached, free of the GIL.
 
-import hashlib
-import inspect
+A kernel that Python calls says how many dimensions its arrays have, as `Floats2` does. Its annotations are
+then its signature, and `declick.runtime.ahead` can compile it before it is needed.
+"""
+
+import functools
 import logging
-import os
-import pickle
-import sys
-import tempfile
+import threading
 from collections.abc import Callable
-from functools import cache
-from pathlib import Path
 from typing import Any, TypeVar, cast
 
 import numba
-from numba.core import caching, event
-from numba.core.runtime import rtsys
+from numba import types
+from numba.core import compiler, event
+from numba.core.registry import cpu_target
+from numba.extending import lower_builtin, type_callable, typeof_impl
 
-from declick.runtime import lanes
+from declick.runtime.cache import cache_of
 
 Function = TypeVar("Function", bound=Callable[..., Any])
 
 # Sums may be reordered, which lets loops vectorise. NaN and infinity keep their meaning.
 _FAST_MATH = {"reassoc", "contract", "arcp", "nsz"}
 
-_kernel_modules: set[str] = set()
+KERNELS: list["Kernel"] = []
+_MAKING = threading.Lock()
 
 
 def kernel(function: Function) -> Function:
     """Compile `function`. A kernel of another module must be imported by name to be called from it."""
-    return _compiled(function, counts_references=True)
+    return cast(Function, Kernel(function, counts_references=True))
 
 
 def lean_kernel(function: Function) -> Function:
     """A `kernel` that makes and returns no array. It takes slices for free, as it counts no references."""
-    return _compiled(function, counts_references=False)
+    return cast(Function, Kernel(function, counts_references=False))
 
 
-def _compiled(function: Function, *, counts_references: bool) -> Function:
-    folder = _cache_folder()
-    _kernel_modules.add(function.__module__)
-    compiler = numba.njit(
-        nogil=True, fastmath=_FAST_MATH, error_model="numpy", no_cfunc_wrapper=True, _nrt=counts_references
-    )
-    theirs = numba.config.CACHE_DIR
-    numba.config.CACHE_DIR = str(folder / _fingerprint(function.__module__)) if folder else theirs
-    try:
-        compiled = compiler(function)
-        if folder and numba.extending.is_jitted(compiled):
-            compiled._cache = _QuickCache(function)
-        return cast(Function, compiled)
-    finally:
-        numba.config.CACHE_DIR = theirs
+class Kernel:
+    """Called from Python, it is compiled whole and cached. Called from a kernel, it becomes part of that.
 
-
-class _QuickCache(caching.FunctionCache):  # type: ignore[misc]
-    """Loads machine code with only numba's runtime set up.
-
-    numba would first import everything that its compiler can call, scipy included: half of a short run.
+    numba would optimise every function on its own, and again inside each caller, which takes twice as long.
     """
 
-    def load_overload(self, signature: Any, context: Any) -> Any:
-        if not hasattr(self, "_load_overload"):
-            return super().load_overload(signature, context)
-        rtsys.initialize(context)
-        try:
-            return self._load_overload(signature, context)
-        except (OSError, EOFError, pickle.UnpicklingError):  # a damaged entry is compiled anew
-            self.flush()
-            return None
+    def __init__(self, function: Callable[..., Any], *, counts_references: bool) -> None:
+        functools.update_wrapper(self, function)
+        self.py_func = function
+        self._options = {"fastmath": _FAST_MATH, "error_model": "numpy", "_nrt": counts_references}
+        self._parts: dict[tuple[Any, ...], Any] = {}
+        self._dispatcher: Any = None
+        type_callable(function)(self._typer)
+        lower_builtin(function, types.VarArg(types.Any))(self._call_part)
+        KERNELS.append(self)
+
+    def __call__(self, *arguments: Any) -> Any:
+        return (self._dispatcher or self.dispatcher)(*arguments)
+
+    @property
+    def dispatcher(self) -> Any:
+        with _MAKING:
+            if self._dispatcher is None:
+                made = numba.njit(nogil=True, no_cfunc_wrapper=True, **self._options)(self.py_func)
+                if made is not self.py_func and (kept := cache_of(self.py_func)):
+                    made._cache = kept
+                self._dispatcher = made
+        return self._dispatcher
+
+    def _typer(self, _: Any) -> Callable[..., Any]:
+        return functools.wraps(self.py_func)(lambda *kinds: self._part(kinds).signature)
+
+    def _part(self, kinds: tuple[Any, ...]) -> Any:
+        kinds = tuple(map(types.unliteral, kinds))
+        if kinds not in self._parts:
+            flags, context = compiler.Flags(), cpu_target.target_context
+            cpu_target.options.parse_as_flags(flags, self._options | {"nopython": True})
+            flags.no_compile = flags.no_cpython_wrapper = flags.no_cfunc_wrapper = True
+            library = context.codegen().create_library(self.py_func.__qualname__)
+            library._optimize_final_module = lambda: None
+            library._finalize_final_module = lambda: setattr(library, "_finalized", True)
+            self._parts[kinds] = compiler.compile_extra(
+                cpu_target.typing_context, context, self.py_func, kinds, None, flags, {}, library
+            )
+        return self._parts[kinds]
+
+    def _call_part(self, context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
+        part = self._part(signature.args)
+        context.add_linking_libs([part.library])
+        return context.call_internal(builder, part.fndesc, signature, arguments)
 
 
-@cache
-def _fingerprint(module: str) -> str:
-    """A digest of a module, and of the package's modules from which it imports kernels or tuples.
-
-    numba watches only a kernel's own file, and would keep stale copies of their code and constants.
-    """
-    values = vars(sys.modules[module]).values()
-    homes = {getattr(value, "__module__", "") for value in values if _is_compiled_in(value)}
-    imported = [_fingerprint(home) for home in sorted(homes - {module}) if home.startswith("declick.")]
-    files = inspect.getfile(sys.modules[module]), __file__, lanes.__file__
-    source = b"".join(Path(file).read_bytes() for file in files)
-    return hashlib.sha256(source + "".join(imported).encode()).hexdigest()[:16]
+@typeof_impl.register(Kernel)  # type: ignore[untyped-decorator]
+def _type_of(value: Kernel, _: Any) -> Any:
+    return cpu_target.typing_context.resolve_value_type(value.py_func)
 
 
-def _is_compiled_in(value: object) -> bool:
-    is_tuple = issubclass(value if isinstance(value, type) else type(value), tuple)
-    return is_tuple or bool(numba.extending.is_jitted(value))
-
-
-@cache
-def _cache_folder() -> Path | None:
-    """The first folder that can hold compiled code. The install itself may be read-only."""
-    user = os.getuid() if hasattr(os, "getuid") else None
-    shared = Path(tempfile.gettempdir(), f"declick-{user}")
-    for folder in (Path(os.environ.get("NUMBA_CACHE_DIR") or _user_cache(), "declick"), shared):
-        try:
-            folder.mkdir(mode=0o700, parents=True, exist_ok=True)
-            tempfile.TemporaryFile(dir=folder).close()
-        except OSError:
-            continue
-        # Cached code is executed, so a folder that another user planted in /tmp will not do.
-        if folder != shared or user in (None, folder.lstat().st_uid):
-            return folder
-    return None
-
-
-def _user_cache() -> str:
-    usual = {"win32": os.environ.get("LOCALAPPDATA"), "darwin": "~/Library/Caches"}.get(sys.platform)
-    return os.environ.get("XDG_CACHE_HOME") or os.path.expanduser(usual or "~/.cache")  # noqa: PTH111 (never raises)
+@functools.cache
+def explain_wait() -> None:
+    """Once in a process."""
+    logging.getLogger("declick").info("compiling for this machine; the result is kept for later runs")
 
 
 class _Notice(event.Listener):  # type: ignore[misc]
-    """Explains the wait, once, when a kernel is missing from the cache."""
-
-    given = False
-
     def on_start(self, started: Any) -> None:
-        if not self.given and started.data["dispatcher"].py_func.__module__ in _kernel_modules:
-            self.given = True
-            logging.getLogger("declick").info("compiling for this machine; the result is kept for later runs")
+        if started.data["dispatcher"].py_func.__module__.startswith("declick."):
+            explain_wait()
 
     def on_end(self, ended: Any) -> None:
         pass

@@ -8,11 +8,10 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from declick.runtime.arrays import Floats
+from declick.runtime.arrays import Complex, Complex1, Complex2, Floats
 from declick.runtime.compiled import kernel
 
 Spectra = NDArray[np.complex64]
-Roots = NDArray[np.complex128]
 
 # Turnover, shelf and treble cut: RIAA, a 78 rpm curve, and none.
 _CURVES = ((500, 50, 2122), (300, 45, 6400), (150, 150, 6400))
@@ -36,7 +35,7 @@ class Chain(NamedTuple):
     corner: float
     second_corner: float
 
-    def roots(self, rate: float) -> tuple[Roots, Roots]:
+    def roots(self, rate: float) -> tuple[Complex, Complex]:
         """The zeros and the poles of a digital filter."""
         spread = np.sqrt(complex(self.corner * (self.corner / 4 - self.second_corner)))
         hertz = (
@@ -60,12 +59,12 @@ class Chain(NamedTuple):
 
 
 @cache
-def _delays(bins: int) -> Roots:
+def _delays(bins: int) -> Complex:
     return np.asarray(np.exp(-1j * np.linspace(0, np.pi, bins)))
 
 
 @kernel
-def _response(zeros: Roots, poles: Roots, delays: Roots) -> Spectra:
+def _response(zeros: Complex1, poles: Complex1, delays: Complex1) -> Spectra:
     out = np.empty(len(delays), np.complex64)
     for k in range(len(delays)):
         above = below = 1 + 0j
@@ -78,7 +77,7 @@ def _response(zeros: Roots, poles: Roots, delays: Roots) -> Spectra:
 
 
 @kernel
-def _filter(rows: Roots, zero: complex, pole: complex) -> None:
+def _filter(rows: Complex2, zero: complex, pole: complex) -> None:
     for row in rows:
         state = 0j
         for t in range(len(row)):

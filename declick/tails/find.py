@@ -11,6 +11,7 @@ from declick.tails.knocks import LEAD, Sightings, window_size, windows
 
 _MOST_PER_SECOND = 12  # clicks, the largest; the tails of the rest are too faint to matter
 _TEACHERS = 16  # clicks from which the chain is learned
+_LEAST_ENERGY = 0.2  # of the faintest teacher's: a smaller click's tail is not worth the time
 _EARLY_S = 0.0003  # by which a knock may begin before its click grows steep
 _EDGE_S = 0.0001  # by which a click may outlast its span with no tail at all
 _STEEP = 0.05  # of the largest squared slope
@@ -74,6 +75,7 @@ def find_tails(
         return None
     if listed is None:
         heads = heads[: round(_MOST_PER_SECOND * (audio.shape[1] / rate + 1))]
+        heads = heads[heads.energy >= _LEAST_ENERGY * heads.energy[:_TEACHERS][-1]]
     teachers = _in_windows(heads[:_TEACHERS], removed, listed, rate)
     seen = teachers.seen(music, rate, floor)
     chain = best_chain(seen.merits())
@@ -121,12 +123,9 @@ def _drawn(clicks: _Clicks, seen: Sightings, chain: Chain) -> _Drawn:
     room = round(_EDGE_S * seen.rate)
     first, last = np.minimum(start, clicks.start), np.maximum(stop, clicks.stop)
     head, along = ((first - room).clip(0), (last + room).clip(0, size)), clicks.along
-    odds = seen.mended(played, *head)[1] - seen.mended(along, *head)[1]
     # Much further than a knock lasts, the chain knows the bass better than the music's spectrum does.
-    whole, directions = (
-        seen.mended(played, first, np.minimum(last, lead + 2 * width))[0],
-        clicks.directions[:, :, None],
-    )
+    (_, with_tail), (whole, _) = seen.mended(played, head, (first, np.minimum(last, lead + 2 * width)))
+    odds, directions = with_tail - next(seen.mended(along, head))[1], clicks.directions[:, :, None]
     rising = np.clip((np.arange(size) - start[:, None] + 1) / (stop - start + 1)[:, None], 0, 1)
     return _Drawn(
         clicks.estimates + directions * (whole - along)[:, None],
@@ -145,8 +144,8 @@ def _by_size(clicks: Alarms, removed: Floats, rate: float) -> Alarms:
     reached = Alarms.of(0, edges[::2], edges[1::2], stage=max(Stage), confidence=0)
     heads = Alarms.join([clicks, reached[reached.overlapping(clicks) >= 0]]).merged(round(_GAP_S * rate))
     lengths, power = heads.stop - heads.start, np.sum(removed[:, heads.samples()[1]] ** 2, axis=0)
-    order = np.argsort(-np.add.reduceat(power, np.cumsum(lengths) - lengths), kind="stable")
-    return heads[order]
+    heads = heads.replace(energy=np.add.reduceat(power, np.cumsum(lengths) - lengths) / rate)
+    return heads[np.argsort(-heads.energy, kind="stable")]
 
 
 def _onset(click: Floats) -> int:
@@ -156,8 +155,8 @@ def _onset(click: Floats) -> int:
 
 def _directions(clicks: Floats) -> Floats:
     """The unit vector along which each click moves most. A channel without a span has no part in it."""
-    slopes = np.diff(clicks)
-    directions = np.linalg.eigh(np.einsum("nit,njt->nij", slopes, slopes))[1][:, :, -1]
+    slopes = np.diff(clicks[:, :, clicks.any(axis=(0, 1))], prepend=0, append=0)
+    directions = np.linalg.eigh(slopes @ slopes.swapaxes(1, 2))[1][:, :, -1]
     return np.asarray(directions * slopes.any(axis=2))
 
 

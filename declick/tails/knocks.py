@@ -5,16 +5,18 @@ smoothed spectrum P around the click, as in Whittle's likelihood. For a chain H 
 the knock's matched filter is H*·dᵀP⁻¹X, and its precision |H|²·dᵀP⁻¹d. The rest is as in the judge's edges.
 """
 
-from collections.abc import Callable
-from typing import NamedTuple
+from collections.abc import Callable, Iterator
+from dataclasses import dataclass
+from functools import cache, cached_property
 
 import numpy as np
 from scipy import fft
 
-from declick.models.toeplitz import schur, search_through, solve
+from declick.models.toeplitz import best_span, search_room, solve
 from declick.models.vectors import add_scaled, copy, dot, loudest
-from declick.runtime.arrays import Floats, Ints, Singles
-from declick.runtime.compiled import kernel
+from declick.runtime.arrays import Floats, Floats1, Floats2, Floats3, Ints, Ints1, Singles
+from declick.runtime.compiled import lean_kernel
+from declick.runtime.lanes import LANES, load, store
 from declick.tails.chain import Chain, Spectra
 
 _WINDOW_S = 0.093
@@ -23,7 +25,8 @@ _LONGEST_S = 0.0018  # of a knock
 _SMOOTHING = 0.06  # of a frequency, to each side
 _CROSSTALK = 0.01  # of the power: no click lies exactly in one direction
 _RANGE = 1e-4  # of the power is taken to be hiss: an emptier treble would drown the bass in rounding errors
-_LEVELLINGS = 3
+# Of a knock's power, against that of one sample which explains its peak.
+_LEVELS = 4.0 ** np.arange(-3, LANES - 3)
 _ONE_VOICE = 20.0  # log Bayes factor beyond which a click counts less and less
 
 
@@ -33,11 +36,17 @@ def window_size(rate: float) -> int:
 
 def windows(audio: Floats, firsts: Ints, size: int) -> Floats:
     """Clicks by channels by frames. The audio is mirrored at its ends."""
-    frames, last = np.abs(firsts[:, None] + np.arange(size)), audio.shape[1] - 1
-    return audio[:, (last - np.abs(last - frames)).clip(0, last)].swapaxes(0, 1)
+    out, last = np.empty((len(firsts), len(audio), size), audio.dtype), audio.shape[1] - 1
+    for window, first in zip(out, firsts.tolist(), strict=True):
+        if 0 <= first <= last - size:
+            window[:] = audio[:, first : first + size]
+        else:
+            window[:] = audio[:, (last - np.abs(last - np.abs(first + np.arange(size)))).clip(0, last)]
+    return out
 
 
-class Sightings(NamedTuple):
+@dataclass(frozen=True)
+class Sightings:
     """Clicks by frequencies, with time counted from where each knock may begin."""
 
     matched: Spectra
@@ -63,17 +72,27 @@ class Sightings(NamedTuple):
         turned = matched * np.exp(2j * np.pi * lead * fft.rfftfreq(size))
         return cls(turned.astype(np.complex64), precision.astype(np.float32), rate)
 
-    def mended(self, shapes: Floats, first: Ints, stop: Ints) -> tuple[Floats, Floats]:
-        """Each of `shapes` with its best values from `first` to `stop`, and the log likelihood that it gains.
+    @cached_property
+    def _in_time(self) -> tuple[Floats, Floats]:
+        """`matched` in the windows' frames, and `precision` by lags."""
+        matched = fft.irfft(self.matched.astype(complex))
+        return np.roll(matched, round(LEAD * matched.shape[1]), axis=1), fft.irfft(
+            self.precision.astype(float)
+        )
 
-        The frames count in the windows.
+    def mended(self, shapes: Floats, *spans: tuple[Ints, Ints]) -> Iterator[tuple[Floats, Floats]]:
+        """For each of `spans`: `shapes` with their best values there, and the log likelihood that they gain.
+
+        A span is a first and a stop for each shape, which count in the windows.
         """
-        size, out, gained = shapes.shape[1], shapes.copy(), np.empty(len(shapes))
-        lead, precision = round(LEAD * size), self.precision.astype(float)
-        matched = np.roll(fft.irfft(self.matched.astype(complex)), lead, axis=1)
-        left = matched - fft.irfft(precision * fft.rfft(shapes * _taper(size)))
-        _mend(left, fft.irfft(precision), first, stop, out, gained)
-        return out, gained + np.sum(shapes * _taper(size) * (matched + left), axis=1) / 2
+        (matched, bands), size = self._in_time, shapes.shape[1]
+        tapered = shapes * _taper(size)
+        left = matched - fft.irfft(self.precision * fft.rfft(tapered))
+        as_given = np.einsum("nt,nt->n", tapered, matched + left) / 2
+        for first, stop in spans:
+            out, gained = shapes.copy(), np.empty(len(shapes))
+            _mend(left, bands, first, stop, np.empty((4, size)), out, gained)
+            yield out, gained + as_given
 
     def merits(self) -> Callable[[Chain], float]:
         """Gives a chain's log Bayes factor against none, in which no one click may decide."""
@@ -90,10 +109,11 @@ class Sightings(NamedTuple):
         bands = fft.dct(self.precision * np.abs(response) ** 2, 1)[:, :longest].astype(float)
         bands /= 2 * (self.precision.shape[1] - 1)
         knocks, evidence = np.zeros_like(matched), np.zeros(len(matched))
-        _fit(matched, bands, knocks, evidence)
+        _fit(matched, bands, search_room(longest), np.zeros((6, longest)), knocks, evidence)
         return knocks, evidence
 
 
+@cache
 def _taper(size: int) -> Singles:
     ramp = np.minimum(np.arange(size), np.arange(size)[::-1]) * 4 / size
     return np.asarray(np.sin(np.pi / 2 * ramp.clip(0, 1)) ** 2, np.float32)
@@ -121,35 +141,31 @@ def _weights(spectra: list[Spectra], directions: Floats, energy: float, floor: f
     return weights / (left * right - shared**2)[:, None]
 
 
-@kernel
-def _fit(matched: Floats, bands: Floats, knocks: Floats, evidence: Floats) -> None:
-    """Each knock is white, at the level of its last estimate."""
-    size = matched.shape[1]
-    band, (reflections, pivots, costs) = np.empty(size), np.empty((3, size))
+@lean_kernel
+def _fit(
+    matched: Floats2, bands: Floats2, room: Floats3, spare: Floats2, knocks: Floats2, evidence: Floats1
+) -> None:
+    """Each knock is white, at the best of `_LEVELS`. `spare` has six rows."""
+    size, priors, scores = matched.shape[1], spare[:3], spare[3]
     for row in range(len(matched)):
-        anchor = loudest(matched[row, : size // 2])
-        variance = (matched[row, anchor] / bands[row, 0]) ** 2 * 4 + 1e-30
-        for _ in range(_LEVELLINGS):
-            copy(band, bands[row])
-            band[0] = band[0] * (1 + 1e-6) + 1 / variance
-            schur(band, reflections, pivots)
-            for k in range(size):
-                costs[k] = np.log(pivots[k] * variance) / 2
-            evidence[row], start, stop = search_through(matched[row], reflections, pivots, costs, 1.0, anchor)
-            knocks[row] = 0.0
-            knock = knocks[row, start:stop]
-            solve(reflections, pivots, matched[row, start:stop], knock)
-            variance = dot(knock, knock) / len(knock) + 1e-30
+        band, anchor = bands[row], loudest(matched[row, : size // 2])
+        band[0] *= 1 + 1e-6
+        store(priors, (0, 0), 1 / (load(_LEVELS, 0) * ((matched[row, anchor] / band[0]) ** 2 + 1e-30)))
+        start, stop, best = best_span(matched[row], band, priors, anchor, size, size // 4, room, scores)
+        band[0], evidence[row] = band[0] + priors[0, best], scores[best]
+        solve(band, matched[row, start:stop], spare[4:], knocks[row, start:stop])
 
 
-@kernel
-def _mend(left: Floats, bands: Floats, first: Ints, stop: Ints, shapes: Floats, gained: Floats) -> None:
+@lean_kernel
+def _mend(
+    left: Floats2, bands: Floats2, first: Ints1, stop: Ints1, room: Floats2, shapes: Floats2, gained: Floats1
+) -> None:
     """`left` is the matched filter's output with `shapes` taken out. A change is white, and of their size."""
     for row in range(len(left)):
         own, size = shapes[row, first[row] : stop[row]], stop[row] - first[row]
-        band, (reflections, pivots, change) = bands[row, :size].copy(), np.empty((3, size))
+        band, change = room[2, :size], room[3, :size]
+        copy(band, bands[row])
         band[0] = band[0] * (1 + 1e-11) + 1 / (dot(own, own) + 1e-30)
-        schur(band, reflections, pivots)
-        solve(reflections, pivots, left[row, first[row] : stop[row]], change)
+        solve(band, left[row, first[row] : stop[row]], room, change)
         gained[row] = dot(change, left[row, first[row] :]) / 2
         add_scaled(own, 1.0, change)

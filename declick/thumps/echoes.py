@@ -4,7 +4,7 @@ import numpy as np
 
 from declick.models.turns import BEAT_S, is_a_turn
 from declick.models.vectors import correlate
-from declick.runtime.arrays import Bools, Floats, Ints, Singles
+from declick.runtime.arrays import Bools, Floats, Ints, Reals, Singles
 from declick.thumps.ring import STEP_MS, Ring
 
 _LIKENESSES = ("like_on_beat", "like_off_turn", "like_without_burst", "like_at_turn")
@@ -22,10 +22,12 @@ _NOTE_RISE = 1.5  # in levels: a note is this much above what came before, and n
 _SAME = 12  # steps within which a burst belongs to a sound
 
 
-def echoes(audio: Floats, channel: Ints, start: Ints, rings: list[Ring], rate: float) -> Floats:
+def echoes(audio: Reals, channel: Ints, start: Ints, rings: list[Ring], rate: float) -> Floats:
     """`NAMES` for the bursts at `start`, and the `rings` that were fitted to them."""
     step = round(STEP_MS * rate / 1000)
-    low = audio[:, : audio.shape[1] // step * step].reshape(len(audio), -1, step).mean(axis=2)
+    low = np.einsum(
+        "ctk->ct", audio[:, : audio.shape[1] // step * step].reshape(len(audio), -1, step)
+    ) / np.float64(step)
     levels = [
         _levels(low[side], at / step, ring, side)
         for side, at, ring in zip(channel, start, rings, strict=True)

@@ -5,7 +5,7 @@ import math
 import numpy as np
 
 from declick.models.lssm import Model, Segment, log_cost_ratio, windowed_cost
-from declick.runtime.arrays import Floats, Ints
+from declick.runtime.arrays import Floats, Ints, Reals
 from declick.thumps.ring import STEP_MS
 
 _SINUSOIDS = tuple(
@@ -15,7 +15,7 @@ _SINUSOIDS = tuple(
 _WINDOW = 30  # steps
 
 
-def ring_ratios(audio: Floats, channel: Ints, start: Ints, stop: Ints, rate: float) -> Floats:
+def ring_ratios(audio: Reals, channel: Ints, start: Ints, stop: Ints, rate: float) -> Floats:
     """The best ratio of a decaying sinusoid after each burst against none.
 
     The windows are laid end to end, so that one recursion serves them all. The bursts have weight 0.

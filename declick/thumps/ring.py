@@ -13,7 +13,8 @@ import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
 
 from declick.audio_format import AudioFormat
-from declick.runtime.arrays import Bools, Floats
+from declick.models.vectors import correlate
+from declick.runtime.arrays import Bools, Floats, Reals
 
 STEP_MS = 1.0
 _LONGEST = 190  # steps; a thump's row must fit in half a chunk's margin
@@ -37,7 +38,7 @@ _RISE = 1.5  # steps; the arm starts from rest
 _FADE = 50  # steps over which a ring that lasts to _LONGEST is brought to zero
 _SPENT = 0.01  # of its peak: a ring's row ends where it stays below this, plus the row's fade
 _ROW_FADE = 0.2  # of a row's length
-_BASIS = 64  # dimensions that hold all the priors
+_BASIS, _BROAD_BASIS = 64, 24  # dimensions that hold all the priors, and the broad ones
 
 _ORDER = 32
 _RIDGE = 0.03  # on the music model's longest lag, and less on shorter ones
@@ -97,10 +98,10 @@ class _Scratch:
     floor: float  # the power of the rounding noise
 
     @classmethod
-    def of(cls, audio: Floats, start: int, stop: int, form: AudioFormat) -> "_Scratch":
+    def of(cls, audio: Reals, start: int, stop: int, form: AudioFormat) -> "_Scratch":
         step, steps = form.frames(STEP_MS), _BEFORE + _AFTER
         first, size = start - (_BEFORE + _REACH) * step, (steps + 2 * _REACH - 1) * step
-        part = audio[:, max(first, 0) : first + size]
+        part = audio[:, max(first, 0) : first + size].astype(float)
         missing, offset = max(-first, 0), part.mean(axis=1, keepdims=True)
         part = np.pad(part - offset, ((0, 0), (missing, size - missing - part.shape[1])))
         sums = part.reshape(len(part), -1, step) @ _phases(step)
@@ -115,7 +116,7 @@ class _Scratch:
 
 
 def fit_rings(
-    audio: Floats,
+    audio: Reals,
     bursts: Sequence[tuple[int, int]],
     form: AudioFormat,
     *,
@@ -190,27 +191,35 @@ def _posterior(
     scratch: _Scratch, taps: Floats, precision: Floats, covariance: Floats, *, rough: bool
 ) -> Ring:
     """The mean ring under all priors, or under the broad ones if `rough`. `covariance` ties the channels."""
-    shapes, factors, lagged_basis = _priors()
+    shapes, factors, basis = _priors(rough=rough)
     channels, rows = len(scratch.low), slice(_TAIL.start - _ORDER, _TAIL.stop)
     scale, mixing = np.sqrt(precision[:, rows]), np.linalg.cholesky(covariance)
     errors = (taps @ _lagged(scratch.low)[rows].T * scale).ravel()
     # The errors that each basis vector causes, from each of the independent sources behind the channels.
     source_taps = mixing.T @ taps.reshape(channels, channels, -1)
-    columns = lagged_basis[: _BASIS + int(scratch.burst) + 2]
-    effects = np.tensordot(source_taps, columns, (2, 2)).transpose(0, 3, 1, 2) * scale[..., None, None]
-    design, burst = (part.reshape(len(errors), -1) for part in np.split(effects, [_BASIS], axis=3))
+    columns = basis[: factors.shape[1] + int(scratch.burst) + 2]
+    effects = _filtered(columns, source_taps).transpose(0, 3, 1, 2) * scale[..., None, None]
+    design, burst = (part.reshape(len(errors), -1) for part in np.split(effects, [factors.shape[1]], axis=3))
     explained = np.linalg.solve(burst.T @ burst + np.eye(burst.shape[1]), burst.T @ design)
     without_burst = design - burst @ explained
     gram, cross = without_burst.T @ design, without_burst.T @ errors
 
-    priors = np.kron(np.eye(channels), factors[: len(_BROAD)] if rough else factors)
+    priors = np.kron(np.eye(channels), factors)
     crosses = cross @ priors
     grams = priors.transpose(0, 2, 1) @ gram @ priors + np.eye(priors.shape[2])
     amounts = np.linalg.solve(grams, crosses[..., None])[..., 0]
     evidence = 0.5 * (np.sum(amounts * crosses, axis=1) - np.linalg.slogdet(grams)[1])
     shares = np.exp(_TEMPER * (evidence - evidence.max()))
     amounts = (amounts * shares[:, None] / shares.sum()).reshape(len(priors), channels, -1)
-    return Ring(mixing @ (amounts @ shapes[: len(priors)]).sum(axis=0), float(evidence.max()))
+    return Ring(mixing @ (amounts @ shapes).sum(axis=0), float(evidence.max()))
+
+
+def _filtered(columns: Floats, taps: Floats) -> Floats:
+    """Each row of `columns` through each filter of `taps`, as one long signal."""
+    out = np.empty((*taps.shape[:2], *columns.shape))
+    for i, j in np.ndindex(taps.shape[:2]):
+        correlate(columns.ravel(), taps[i, j], out[i, j].ravel()[:-_ORDER])
+    return out[..., :-_ORDER]
 
 
 def _low_pass(steps: Floats) -> Floats:
@@ -237,14 +246,21 @@ def _prior(decay: float, pitch: float, spread: float) -> Floats:
 
 
 @cache
-def _priors() -> tuple[Floats, Floats, Floats]:
+def _priors(*, rough: bool) -> tuple[Floats, Floats, Floats]:
     """Every prior's sinusoids; their low bands in one small basis; and that basis, ready to be filtered.
 
     The basis is followed by the low bands of the burst's steps.
     """
-    shapes = np.array([_prior(*each, _BROAD_SPREAD if each in _BROAD else _SPREAD) for each in _RINGS])
+    shapes = np.array(
+        [
+            _prior(*each, _BROAD_SPREAD if each in _BROAD else _SPREAD)
+            for each in (_BROAD if rough else _RINGS)
+        ]
+    )
     steps = np.arange(-_REACH, _LONGEST + _REACH)[:, None]
     low = shapes @ _low_pass(steps - np.arange(shapes.shape[2]) / _FINE).T / _FINE
-    basis = np.linalg.eigh(np.tensordot(low, low, ((0, 1), (0, 1))))[1][:, -_BASIS:]
+    basis = np.linalg.eigh(np.tensordot(low, low, ((0, 1), (0, 1))))[1][
+        :, -(_BROAD_BASIS if rough else _BASIS) :
+    ]
     columns = np.pad(np.c_[basis, _BURST_SIZE * _low_pass(steps - _BURST)], ((_ORDER, _ORDER), (0, 0)))
-    return shapes, (low @ basis).transpose(0, 2, 1), sliding_window_view(columns.T, _ORDER + 1, axis=1).copy()
+    return shapes, (low @ basis).transpose(0, 2, 1), columns.T.copy()

@@ -5,7 +5,7 @@ import numpy as np
 from declick.alarms import Alarms, Stage
 from declick.audio_format import AudioFormat
 from declick.models.inputs import each
-from declick.runtime.arrays import Floats
+from declick.runtime.arrays import Floats, Reals
 from declick.settings.thump import ThumpSettings
 from declick.thumps import echoes
 from declick.thumps.ratio import ring_ratios
@@ -22,8 +22,8 @@ _MOST_PER_SECOND = 2.5  # rings are fitted
 
 
 def suspects(
-    audio: Floats,
-    declicked: Floats,
+    audio: Reals,
+    declicked: Reals,
     events: Alarms,
     damage: Floats,
     form: AudioFormat,
@@ -76,5 +76,5 @@ def suspects(
     return events.replace(start=begin, stop=np.where(table[:, 0], end, begin)), table
 
 
-def _most(audio: Floats, form: AudioFormat) -> float:
+def _most(audio: Reals, form: AudioFormat) -> float:
     return float(_MOST_PER_SECOND * (audio.shape[1] / form.rate + 1))

@@ -126,15 +126,14 @@ def test_short_and_constant_audio_passes_whole(frames, value):
 
 
 AFTER_WARM_UP = """
-import sys, numba, numpy as np
+import numpy as np
 from declick.audio_format import AudioFormat
 from declick.engine.live import restore_live, warm_up
+from declick.runtime.compiled import KERNELS
 from declick.settings.presets import load_preset
 
 def loaded():
-    modules = [module for name, module in sys.modules.items() if name.startswith("declick")]
-    kernels = [k for module in modules for k in vars(module).values() if numba.extending.is_jitted(k)]
-    return {(k.__name__, signature) for k in kernels for signature in k.signatures}
+    return {(k.__name__, signature) for k in KERNELS for signature in k.dispatcher.signatures}
 
 warm_up(load_preset("live"))
 before, audio = loaded(), np.load("audio.npy")

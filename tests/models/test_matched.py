@@ -3,7 +3,7 @@ import pytest
 from scipy import signal
 
 from declick.models import octaves
-from declick.models.matched import HOP, ORDER, REACH, add_sparse, along, matched_blocks, precision_along
+from declick.models.matched import HOP, ORDER, REACH, along, matched_blocks, precision_along
 
 
 def music():
@@ -17,21 +17,21 @@ def plainly(precision, audio, first, frames):
     return np.array([sum(np.correlate(part[j], taps[j], "valid") for j in range(2)) for taps in precision])
 
 
-def test_a_blocks_output_is_its_precision_times_the_audio_with_whatever_is_added():
-    audio, click = music(), np.random.default_rng(1).normal(size=(2, 30))
-    block = next(matched_blocks(audio, np.array([1]), 1e-9))
+def test_a_blocks_outputs_are_its_precision_times_the_audio_as_given_and_as_repaired():
+    audio = music()
+    audio[:, HOP + 7 : HOP + 37] += np.random.default_rng(1).normal(size=(2, 30))
+    block = next(matched_blocks(audio, music(), np.array([1]), 1e-9))
     assert block.first == HOP - REACH
-    for at in (block.first - 40, HOP + 7, block.first + block.matched.shape[1] - 10):
-        add_sparse(block, np.pad(click, ((0, 0), (at, 0))))
-        audio[:, at : at + 30] += click
-        expected = plainly(block.precision, audio, block.first, block.matched.shape[1])
-        np.testing.assert_allclose(block.matched, expected, atol=1e-8)
+    for found, source in ((block.matched, audio), (block.left, music())):
+        np.testing.assert_allclose(
+            found, plainly(block.precision, source, block.first, found.shape[1]), atol=1e-8
+        )
 
 
 def test_the_precision_along_a_direction_is_the_answer_to_an_impulse_in_it():
-    block, unit = next(matched_blocks(music(), np.array([1]), 1e-9)), np.array([0.6, -0.8])
-    block.matched[:] = 0
-    add_sparse(block, np.pad(unit[:, None], ((0, 0), (block.first + 500, 0))))
+    impulse, unit = np.zeros((2, 3 * HOP)), np.array([0.6, -0.8])
+    impulse[:, HOP - REACH + 500] = unit
+    block = next(matched_blocks(impulse, music(), np.array([1]), 1e-9))
     np.testing.assert_allclose(
         precision_along(unit, block.precision), along(unit, block.matched, 500, 501 + ORDER), atol=1e-9
     )

@@ -3,7 +3,7 @@ import pytest
 
 from declick.errors import DeclickError
 from declick.models.inputs import columns, each
-from declick.models.network import Fitted, load, save
+from declick.models.network import Fitted, read, save
 
 NAMES = ("length", *each("level", ("before", "after")))
 
@@ -22,7 +22,7 @@ def stored(tmp_path):
 
 def test_a_stored_dense_layer_is_a_product_and_a_bias(stored):
     expected = VALUES.astype(float) @ WEIGHTS["a"] + WEIGHTS["a.bias"]
-    np.testing.assert_allclose(load(stored, NAMES).dense("a", VALUES, 5), expected, atol=1e-5)
+    np.testing.assert_allclose(read(stored, NAMES).dense("a", VALUES, 5), expected, atol=1e-5)
 
 
 def test_a_density_counts_the_other_rows_per_second():
@@ -34,7 +34,7 @@ def test_a_density_counts_the_other_rows_per_second():
 @pytest.mark.parametrize("names", [NAMES[:2], NAMES[::-1], (*NAMES, "new"), ("width", *NAMES[1:])])
 def test_weights_for_other_inputs_are_refused(stored, names):
     with pytest.raises(DeclickError, match=r"net\.npz: was fitted with"):
-        load(stored, names)
+        read(stored, names)
 
 
 def test_names_lead_to_their_columns():

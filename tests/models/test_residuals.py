@@ -17,7 +17,7 @@ def driven(channels, frames=32 * BLOCK):
 def test_the_errors_are_those_of_the_true_model_in_standard_deviations(channels):
     drive, audio = driven(channels)
     errors = np.empty((3, *audio.shape), np.float32)
-    residuals(audio, 1e-14, 1e-14, errors)
+    residuals(audio.astype(np.float32), 1e-14, 1e-14, errors)
     unmixed = np.linalg.solve(MIXING[:channels, :channels], audio) / 0.01
     backward = signal.lfilter(POLES, 1, unmixed[:, ::-1])[:, ::-1]
     matched = signal.lfilter(POLES, 1, drive[:, ::-1])[:, ::-1] / np.linalg.norm(POLES)

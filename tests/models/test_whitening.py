@@ -5,6 +5,7 @@ from scipy import linalg, signal
 from declick.audio_format import AudioFormat
 from declick.models import rates
 from declick.models.floor import model_floor
+from declick.models.vectors import singles
 from declick.models.whitening import ORDER, whiten
 
 FORM = AudioFormat(44100, 1, 24)
@@ -17,7 +18,7 @@ def ar_noise(frames):
 
 def test_a_blocks_model_solves_its_windows_yule_walker_equations():
     _, samples = ar_noise(8000)
-    music = whiten(samples[None], FORM.rate, 0.0)
+    music = whiten(singles(samples[None]), FORM.rate, 0.0)
     first, size = 3 * music.hop - music.hop // 2, round(0.046 * FORM.rate)
     window = samples[first : first + size] * np.hanning(size)
     lags = np.correlate(window, window, "full")[size - 1 :][: ORDER + 1]
@@ -28,7 +29,7 @@ def test_a_blocks_model_solves_its_windows_yule_walker_equations():
 
 def test_the_residual_is_the_noise_that_drove_the_music():
     drive, samples = ar_noise(20_000)
-    residual = whiten(samples[None], FORM.rate, 0.0).residual[0]
+    residual = whiten(singles(samples[None]), FORM.rate, 0.0).residual[0]
     assert np.corrcoef(residual[ORDER:], drive[ORDER:])[0, 1] > 0.97
 
 
@@ -42,6 +43,14 @@ def test_the_floor_is_the_rounding_noise_unless_a_band_is_empty():
 
 def test_a_dull_pop_survives_the_way_down_and_up():
     pop = np.pad(np.hanning(60), 120)[None]
-    lower = rates.decimate(pop, 3)
+    lower = rates.decimate(singles(pop), 3)
     assert lower == pytest.approx(pop[:, ::3], abs=0.01)
-    assert rates.interpolate(lower, 3, pop.shape[1]) == pytest.approx(pop, abs=0.01)
+    parts = rates.interpolated(lower, 3, np.array([0, 151]), np.array([140, 300]))
+    assert parts == pytest.approx(np.c_[pop[:, :140], pop[:, 151:]], abs=0.01)
+
+
+def test_single_precision_keeps_a_residual_that_lies_90_db_under_the_music():
+    hiss = np.random.default_rng(0).normal(0, 2e-5, 20_000)
+    samples = (0.9 * np.sin(0.02 * np.arange(20_000)) + hiss)[None]
+    single, double = (whiten(each, FORM.rate, 0.0).residual for each in (singles(samples), samples))
+    assert np.std(single - double) < 0.02 * np.std(double)

@@ -3,7 +3,7 @@ import pytest
 from scipy import signal
 
 from declick.alarms import Alarms
-from declick.repair.fill import Fill
+from declick.repair.fill import MOST_UNKNOWNS, Fill
 from declick.repair.prior import FILTERS, LEAD, Prior
 from declick.repair.solve import improve
 
@@ -47,9 +47,27 @@ def test_the_repair_is_the_minimum_of_a_dense_least_squares_problem(problem):
         task.spans,
         task.groups,
         prior,
+        MOST_UNKNOWNS,
         draws := np.r_[1.0, np.zeros(len(right) - 1)],
     )
     assert draws == pytest.approx(np.linalg.inv(np.linalg.cholesky(matrix))[0])
     np.testing.assert_allclose(
         (task.original - music)[channel, frame], np.linalg.solve(matrix, right), atol=1e-8
     )
+
+
+def test_solving_in_parts_converges_on_the_whole_solution(problem):
+    task, _, prior = problem
+    whole, in_parts = task.original.copy(), task.original.copy()
+    for music, most in ((whole, MOST_UNKNOWNS), *[(in_parts, 16)] * 30):
+        improve(task.original, music, task.precisions, task.spans, task.groups, prior, most, np.zeros(0))
+    assert np.abs(whole - task.original).max() > 1
+    np.testing.assert_allclose(in_parts, whole, atol=1e-3)
+
+
+def test_the_loudest_groups_are_chosen_whole_and_in_order():
+    music = np.random.default_rng(0).standard_normal((1, 2000))
+    damaged, spans = music.copy(), Alarms.of(0, [200, 500, 520, 900, 1300], [210, 510, 530, 910, 1310])
+    damaged[spans.samples()] += np.repeat([1, 5, 0, 2, 9], 10)
+    task = Fill.of(damaged, music, spans, ORDER, 1e-6).loudest(music, 25)
+    assert (task.spans.start.tolist(), task.groups.tolist()) == ([500, 520, 1300], [0, 2, 3])

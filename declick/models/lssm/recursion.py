@@ -10,7 +10,7 @@ from numpy.typing import ArrayLike
 from declick.models.lssm.cost import Cost
 from declick.models.lssm.model import Model
 from declick.models.lssm.segment import Segment
-from declick.runtime.arrays import Floats
+from declick.runtime.arrays import Floats, Floats2, Floats3
 from declick.runtime.compiled import kernel
 
 _NEUTRAL = 1e-9  # growth per sample that is only the rounding of an eigenvalue
@@ -80,7 +80,9 @@ def _runs_forward(model: Model, segment: Segment) -> bool:
 
 
 @kernel
-def _recurse(padded: Floats, pad: int, back: Floats, rows: Floats, b: int, delta: int, sums: Floats) -> None:
+def _recurse(
+    padded: Floats2, pad: int, back: Floats2, rows: Floats2, b: int, delta: int, sums: Floats3
+) -> None:
     """Equations 27 to 30. Fills `sums[k]` with [[W, ξ, 0], [ν, 0..., κ, φ]]; `back` is A⁻¹.
 
     `rows` are c Aʲ from j = a - 1 to b, or for b alone if a is infinite. A finite window starts afresh

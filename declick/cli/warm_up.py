@@ -1,0 +1,39 @@
+"""`declick warm-up`: compiles everything now, so that no later run pauses."""
+
+import click
+
+from declick.cli import console, options
+from declick.errors import DeclickError
+
+EXAMPLES = """\b
+Example, in a Dockerfile:
+  ENV NUMBA_CACHE_DIR=/var/cache
+  RUN declick warm-up
+"""
+
+
+@click.command("warm-up", short_help="Compile everything now, so that no later run pauses.", epilog=EXAMPLES)
+@options.jobs
+@options.quiet
+def command(*, jobs: int, quiet: bool) -> None:
+    """Compile declick for this machine, for every preset and command.
+
+    A first run does so by itself, for what it needs. This is for container images and cluster nodes.
+    The result serves one model of processor. It is kept in $NUMBA_CACHE_DIR/declick, or else in the user's
+    cache folder.
+    """
+    from declick.batch.warmup import exercises
+    from declick.cli.compiling import compile_kernels
+    from declick.cli.progress import progress_bar
+    from declick.runtime.cache import cache_folder
+
+    if not (folder := cache_folder()):
+        raise DeclickError("no folder can hold the compiled code; set NUMBA_CACHE_DIR to a writable one")
+    compile_kernels(jobs=jobs, quiet=quiet)
+    with progress_bar(len(remaining := exercises()), quiet=quiet) as bar:
+        bar.show("presets")
+        for exercise in remaining:
+            exercise()
+            bar.advance(1)
+    if not quiet:
+        console.say(f"{folder}: holds all the compiled code")

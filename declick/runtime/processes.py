@@ -1,0 +1,48 @@
+"""Worker processes that leave Ctrl-C to their parent, and end with it."""
+
+import logging
+import multiprocessing
+import os
+import signal
+import sys
+import threading
+from collections.abc import Iterator
+from contextlib import contextmanager
+from multiprocessing import resource_tracker
+
+# A forked worker starts with the kernels loaded, where a new interpreter would take a second.
+CONTEXT = (
+    multiprocessing.get_context("fork") if sys.platform == "linux" else multiprocessing.get_context("spawn")
+)
+
+
+@contextmanager
+def interrupts_held() -> Iterator[None]:
+    """A worker inherits this. Otherwise Ctrl-C would draw a traceback from each that is still importing."""
+    if sys.platform == "win32":  # which cannot hold a signal
+        yield
+        return
+    if CONTEXT.get_start_method() == "spawn":
+        resource_tracker.ensure_running()  # its start would end the hold
+    before = signal.pthread_sigmask(signal.SIG_BLOCK, [signal.SIGINT])
+    try:
+        yield
+    finally:
+        signal.pthread_sigmask(signal.SIG_SETMASK, before)
+
+
+def become_worker() -> None:
+    signal.signal(signal.SIGINT, signal.SIG_IGN)  # Ctrl-C reaches the whole group, and the parent decides
+    for number in signal.valid_signals():
+        if callable(signal.getsignal(number)):  # a forked worker has its parent's handlers
+            signal.signal(number, signal.SIG_DFL)
+    threading.Thread(target=_die_with_parent, daemon=True).start()
+    log = logging.getLogger("declick")
+    log.handlers, log.propagate = [], False  # the parent shows the warnings, under the files' final names
+
+
+def _die_with_parent() -> None:
+    """After `kill -9` of the run, no worker may go on writing beside the run that resumes it."""
+    if parent := multiprocessing.parent_process():
+        parent.join()
+        os._exit(1)
