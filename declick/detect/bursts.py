@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from declick.alarms import LONGEST_SPAN_MS, Action, Alarms, Kind, Stage
+from declick.alarms import Action, Alarms, Stage
 from declick.audio_format import AudioFormat
 from declick.runtime.arrays import Floats, Floats1
 from declick.runtime.compiled import kernel
@@ -22,7 +22,7 @@ def find_bursts(audio: Floats, form: AudioFormat, longest_ms: float) -> Alarms:
     A burst that stops at once, as no note does, has the confidence 1. Only such a one is logged as too long.
     """
     cell, rows = form.frames(_CELL_MS), []
-    powers = [_treble_power(samples, cell) + form.noise_floor for samples in audio]
+    powers = [treble_power(samples, cell) + form.noise_floor for samples in audio]
     for channel, power in enumerate(powers):
         if len(power) <= 2 * _CALM_CELLS:
             continue
@@ -62,16 +62,6 @@ def _with_twins(bursts: Alarms, powers: list[Floats], cell: int) -> Alarms:
     return Alarms.join([bursts, twins[stands_out]])
 
 
-def find_gouges(audio: Floats, form: AudioFormat, longest_ms: float) -> Alarms:
-    """The bursts past `longest_ms` that can still be replaced, with room for their soft edges."""
-    bursts, cell = find_bursts(audio, form, longest_ms), form.frames(_CELL_MS)
-    wide = bursts.replace(start=bursts.start - cell // 2, stop=bursts.stop + cell // 2)
-    wide = wide[bursts.action == Action.TOO_LONG].clipped(0, audio.shape[1]).merged()
-    return wide[wide.stop - wide.start <= form.frames(LONGEST_SPAN_MS)].replace(
-        kind=Kind.GOUGE, action=Action.REPAIRED
-    )
-
-
 def _stops_at_once(power: Floats, first: int, last: int) -> bool:
     """Medians, because a drum hit that has faded may happen to end in a click."""
     if last - first < _END_CELLS:
@@ -81,7 +71,7 @@ def _stops_at_once(power: Floats, first: int, last: int) -> bool:
 
 
 @kernel
-def _treble_power(samples: Floats1, cell: int) -> Floats:
+def treble_power(samples: Floats1, cell: int) -> Floats:
     """The mean square of the second difference, in each whole cell."""
     power = np.empty(max(len(samples) - 2, 0) // cell)
     for index in range(len(power)):

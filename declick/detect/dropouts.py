@@ -10,6 +10,9 @@ from declick.runtime.compiled import kernel
 _SHORTEST_MS, _LEAST_FRAMES = 0.15, 5
 _LONGEST_MS = 50  # a longer silence is a pause
 _NEAR_MS, _FAR_MS = 0.7, 12  # beside a run
+_NEAR_FRAMES = 4  # more, so that a low rate has enough for a slope
+_STILL_REACH = 4  # times that, in which it is counted how often the music stands still
+_MOST_COUNTED = 12  # frames of a run; quiet music rests for long once it does
 _CHANCE = 1e-9  # of so long a run in music that stands still as often as that around it
 _LEAST_SLOPE = 2  # steps of the format a frame, near a run; gentler music stands still by itself
 _FADED = 0.15  # of the level further off: the music was fading into a rest
@@ -20,12 +23,10 @@ _PEAK = 0.98  # of the most extreme sample around: a flat peak is clipping, or a
 
 def find_dropouts(audio: Floats, form: AudioFormat) -> Alarms:
     """In `audio`, channels by frames: runs of one value, which lively music meets on both sides."""
-    rows = []
+    rows, near = [], form.frames(_NEAR_MS) + _NEAR_FRAMES
     for channel, samples in enumerate(audio):
         runs = flat_runs(samples, max(form.frames(_SHORTEST_MS), _LEAST_FRAMES), form.frames(_LONGEST_MS))
-        for start, stop in runs[
-            _interrupt(samples, runs, form.frames(_NEAR_MS) + 4, form.frames(_FAR_MS), form.step)
-        ]:
+        for start, stop in runs[_interrupting(samples, runs, near, form.frames(_FAR_MS), form.step)]:
             # A held value's first sample is still the music.
             rows.append((channel, start + (samples[start] != 0), stop))
     return Alarms.of(*np.reshape(rows, (-1, 3)).T, kind=Kind.DROPOUT, stage=Stage.INPUT_CHECK)
@@ -45,38 +46,42 @@ def flat_runs(samples: Floats1, shortest: int, longest: int) -> Ints:
 
 
 @kernel
-def _interrupt(samples: Floats1, runs: Ints2, near: int, far: int, step: float) -> Ints:
+def _interrupting(samples: Floats1, runs: Ints2, near: int, far: int, step: float) -> Ints:
     """Which of `runs` are dropouts."""
     found, count = np.empty(len(runs), np.int64), 0
     for number in range(len(runs)):
         start, stop = runs[number, 0], runs[number, 1]
         if start < near or stop + near > len(samples):
             continue
-        first, value = max(start - far, 0), samples[start]
-        slopes = _slope(samples[start - near : start]), _slope(samples[stop : stop + near])
-        before, after = _slope(samples[first:start]), _slope(samples[stop : stop + far])
-        lively = (
-            min(slopes) > _LEAST_SLOPE * step and slopes[0] > _FADED * before and slopes[1] > _FADED * after
+        before, after, value = (
+            samples[max(start - far, 0) : start],
+            samples[stop : stop + far],
+            samples[start],
         )
-        still, above, below = 0, 0.0, 0.0
-        for t in range(first + 1, min(stop + far, len(samples))):
-            if not start <= t < stop:
-                still += samples[t] == samples[t - 1] and abs(t - (start if t < start else stop)) < 4 * near
-                above, below = max(above, samples[t]), min(below, samples[t])
-        likely = ((still + 1) / (8 * near)) ** min(stop - start - 1, 12) > _CHANCE
-        peak = value >= _PEAK * above or value <= _PEAK * below
-        edge = max(abs(samples[start - 1] - value), abs(samples[stop] - value))
-        jump, abrupt = edge > _UNLIKE * max(slopes), edge > _ABRUPT * step
-        if (
-            lively
-            and abrupt
-            and max(slopes) < _UNLIKE * min(slopes)
-            and not likely
-            and (not peak or (jump and value == 0))
-        ):
+        slopes = _slope(before[-near:]), _slope(after[:near])
+        lively = _LEAST_SLOPE * step < min(slopes) and max(slopes) < _UNLIKE * min(slopes)
+        fading = slopes[0] <= _FADED * _slope(before) or slopes[1] <= _FADED * _slope(after)
+        edge = max(abs(before[-1] - value), abs(after[0] - value))
+        if not lively or fading or edge <= _ABRUPT * step:
+            continue
+        side = _STILL_REACH * near
+        still = (_repeats(before[-side:]) + _repeats(after[:side]) + 1) / (2 * side)
+        by_chance = still ** min(stop - start - 1, _MOST_COUNTED) > _CHANCE
+        highest, lowest = max(before.max(), after.max(), 0.0), min(before.min(), after.min(), 0.0)
+        peak = value >= _PEAK * highest or value <= _PEAK * lowest
+        cut_to_zero = value == 0 and edge > _UNLIKE * max(slopes)
+        if not by_chance and (cut_to_zero or not peak):
             found[count] = number
             count += 1
     return found[:count]
+
+
+@kernel
+def _repeats(samples: Floats) -> int:
+    count = 0
+    for t in range(1, len(samples)):
+        count += samples[t] == samples[t - 1]
+    return count
 
 
 @kernel

@@ -9,6 +9,7 @@ from declick.engine import stages
 from declick.engine.chunk import Chunk
 from declick.engine.pairs import Result, by_pairs
 from declick.repair.peaks import rebuilt
+from declick.repair.salvage import salvaged
 from declick.runtime.arrays import Floats
 from declick.settings import Settings
 
@@ -29,7 +30,9 @@ def _repair_pair(audio: Floats, rows: Alarms, form: AudioFormat, settings: Setti
     chunk, rows = Chunk.of(audio, form), _recognised(audio, rows, form)
     rows = chunk.from_recording(rows).replace(confidence=1.0)
     if len(lost := rows.of_kind(*LOST)):
-        chunk = chunk.holding(chunk.inside(stages.repair_listed(chunk, lost.merged(), settings)))
+        music = stages.repair_listed(chunk, lost.merged(), settings)
+        music = salvaged(chunk.audio, music, lost.of_kind(Kind.GOUGE).merged(), form.rate)
+        chunk = chunk.holding(chunk.inside(music))
     if len(rows.of_kind(*RINGS)):
         chunk = stages.without_thumps(chunk, rows.of_kind(Kind.CLICK, *RINGS))
     if len(clicks := rows.of_kind(Kind.CLICK).merged()):

@@ -9,9 +9,9 @@ import numpy as np
 
 from declick.alarms import RINGS, Action, Alarms, Kind, Stage
 from declick.audio_format import AudioFormat
-from declick.detect.bursts import find_gouges
 from declick.detect.clipping import find_clipping
 from declick.detect.dropouts import find_dropouts
+from declick.detect.gouges import find_gouges
 from declick.detect.spikes import find_spikes
 from declick.engine import stages
 from declick.engine.chunk import Chunk

@@ -15,7 +15,9 @@ from declick.alarms import Action, Alarms, Kind
 from declick.audio_format import AudioFormat
 from declick.detect.clipping import find_clipping
 from declick.detect.dropouts import find_dropouts
+from declick.detect.gouges import find_gouges
 from declick.engine.pipeline import repair_chunk, restore_chunk
+from declick.repair.salvage import salvaged
 from declick.settings import Settings
 from declick.settings.presets import load_preset
 
@@ -116,6 +118,36 @@ def test_rescue_replaces_gouges_without_a_hole_and_the_default_names_it(declick,
     for row in rows.of_kind(Kind.GOUGE):
         middle = np.s_[row.channel, (3 * row.start + row.stop) // 4 : (row.start + 3 * row.stop) // 4]
         assert level_db(restored[middle]) == pytest.approx(level_db(music[middle]), abs=9)
+
+
+def test_a_gouge_is_found_without_the_drum_hit_that_leads_up_to_it():
+    rng = np.random.default_rng(0)
+    music = 0.05 * np.sin(2 * np.pi * 220 * np.arange(RATE) / RATE) + rng.normal(0, 1e-4, RATE)
+    music[20_000:24_000] += rng.normal(0, 0.02, 4000) * np.exp(-np.arange(4000) / 600)
+    assert not len(find_gouges(music[None], FORM, 14))
+    music[21_000:29_000] += rng.normal(0, 0.2, 8000)
+    [gouge] = find_gouges(music[None], FORM, 14)
+    assert 20_900 < gouge.start <= 21_000 and 29_000 <= gouge.stop < 29_100
+
+
+@pytest.mark.parametrize("kind", synthetic.KINDS)
+def test_music_has_no_gouges(kind):
+    assert not len(find_gouges(np.ascontiguousarray(synthetic.music(kind, 3).T), FORM, 14))
+
+
+@pytest.mark.parametrize("music_goes_on", [True, False])
+def test_a_melody_under_a_gouge_is_salvaged_and_a_missing_one_leaves_the_fill(music_goes_on):
+    time, span = np.arange(RATE) / RATE, np.s_[:, 20_000:26_000]
+    music = 0.1 * np.sin(2 * np.pi * 440 * time + 3 * np.sin(2 * np.pi * 5 * time))[None]
+    given, filled = music.copy(), music.copy()
+    given[span] = music_goes_on * music[span] + np.random.default_rng(0).normal(0, 0.1, 6000)
+    filled[span] = 0.07 * np.sin(2 * np.pi * 440 * time[span[1]])
+    out = salvaged(given, filled, Alarms.of(0, 20_000, 26_000), RATE)
+    assert np.array_equal(np.delete(out, span[1], 1), np.delete(music, span[1], 1))
+    if music_goes_on:
+        assert gain(music, filled, out) > 10
+    else:
+        assert level_db(out[span]) == pytest.approx(level_db(filled[span]), abs=1)
 
 
 @pytest.mark.parametrize("how", [{}, {"both": False}, {"dither": 2.0**-15}])
