@@ -8,7 +8,7 @@ presets      the same, with the other presets
 calibration  how many of the rows of each confidence are damage
 peers        clicks that were cut out of recordings, beside adeclick
 elsewhere    those with another seed, at other rates and at a lower level
-real         the recordings in noise/, which have no truth: ticks left and samples changed
+real         the recordings in noise/, which have no truth: ticks left and samples repaired
 """
 
 import shutil
@@ -153,7 +153,7 @@ def print_real(audio: Path, restorers: dict[str, Restorer]) -> None:
         samples, rate = sf.read(path, always_2d=True)
         form = AudioFormat(rate, samples.shape[1], 16 if sf.info(path).subtype == "PCM_16" else 24)
         clips.append(Clip(path.stem, form, samples, samples, []))
-    print(f"\n| ticks left / samples changed | {' | '.join(clip.name for clip in clips)} |")
+    print(f"\n| ticks left / samples repaired | {' | '.join(clip.name for clip in clips)} |")
     print("|---" * (len(clips) + 1) + "|")
     for name, restore in restorers.items():
         cells = []

@@ -27,7 +27,7 @@ _BLOCK_FRAMES = 2**16  # an array is converted a block at a time, not copied who
 
 
 class Restored(NamedTuple):
-    """The restored audio, its sample rate, and the rows of its alarm log in order of time."""
+    """The restored audio, its sample rate, and the rows of its log in order of time."""
 
     audio: NDArray[Any]
     rate: int
@@ -81,7 +81,7 @@ def restore_file(
 ) -> Summary:
     """Restore the file `source` to `target` as the command does: in constant memory, with its metadata.
 
-    `target` is `<stem>.declicked<extension>` by default. `log` is the alarm log's path, True for
+    `target` is `<stem>.declicked<extension>` by default. `log` is the log's path, True for
     `<target's stem>.alarms.csv`, or False for none. `removed` is a WAV file for what was taken out. An
     existing output is replaced only with `force`, and the source never. The rest is as for `restore`.
     """

@@ -19,21 +19,14 @@ from typing import cast
 
 from declick.analysis.summary import Summary
 from declick.batch import manifest
-from declick.batch.journal import (
-    Finished,
-    Journal,
-    Unrestored,
-    open_journal,
-    output_stamp,
-    sha256,
-    source_stamp,
-)
+from declick.batch.journal import Finished, Journal, Unrestored, open_journal, sha256
 from declick.batch.recipe import changed_keys, current_presets, recipe_of
 from declick.batch.task import Outcome, Task
 from declick.batch.walk import STATE_FOLDER, Entry, Found
 from declick.errors import DeclickError
 from declick.files.atomic import write_atomically, write_errors
 from declick.files.destinations import all_or_none, check_absent, stale_logs
+from declick.files.identity import output_stamp, source_stamp
 from declick.files.source import read_errors
 from declick.version import __version__
 

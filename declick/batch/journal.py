@@ -139,20 +139,6 @@ def _turn(state: Path) -> Iterator[None]:
         lock.release()
 
 
-def source_stamp(path: Path) -> list[int]:
-    """Changes whenever the file does, even if its size and date are put back. Empty if it is missing."""
-    try:
-        status = path.stat()
-    except OSError:
-        return []
-    return [status.st_size, status.st_mtime_ns, status.st_ctime_ns, status.st_ino]
-
-
-def output_stamp(path: Path) -> list[int]:
-    """The part of a stamp that outlasts moving the file into place: its size and date."""
-    return source_stamp(path)[:2]
-
-
 def sha256(path: Path) -> str:
     """The file's checksum, for when its stamp has changed. Empty if it cannot be read."""
     try:

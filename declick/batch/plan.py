@@ -8,7 +8,7 @@ from pathlib import Path
 
 from declick.batch import manifest
 from declick.batch.task import Task
-from declick.batch.walk import Entry, Found, find_audio
+from declick.batch.walk import Entry, Found, find_audio, size_of
 from declick.errors import DeclickError, UsageError
 from declick.files.destinations import (
     check_distinct,
@@ -99,9 +99,8 @@ def _named_task(entry: Entry, folder: Path | None, model: Task, extras: Extras) 
     job = replace(
         model.job, source=source, target=target, log=log, removed=removed, checksums=folder is not None
     )
-    return below.as_posix() if folder else str(source), replace(model, job=job, size=_size(source)).reporting(
-        page
-    )
+    task = replace(model, job=job, size=size_of(source)).reporting(page)
+    return below.as_posix() if folder else str(source), task
 
 
 def _choose_copies(others: list[Entry], folder: Path, taken: set[str], found: Found) -> None:
@@ -121,10 +120,3 @@ def _check_outside(inputs: list[Path], folder: Path, names: list[str]) -> None:
             inside = root.resolve().relative_to(folder.resolve())
             if name := next((name for name in names if Path(name).is_relative_to(inside)), None):
                 raise UsageError(f"{folder / name}: would lie among the inputs in {root}; name another -o")
-
-
-def _size(path: Path) -> int:
-    try:
-        return path.stat().st_size
-    except OSError:
-        return 0

@@ -8,7 +8,8 @@ from pathlib import Path
 from typing import NamedTuple
 
 from declick.files.atomic import is_device, is_partial
-from declick.files.audio import Content, content_of
+from declick.files.audio import Stdio
+from declick.files.content import Content, content_of
 from declick.files.destinations import OUTPUT_MARK, REMOVED_MARK, names_container
 from declick.files.identity import identity
 
@@ -60,6 +61,14 @@ def find_audio(inputs: Iterable[Path], *, outside: Iterable[Path] = ()) -> Found
     named = {entry.path for entry in found.files}
     found.skipped = [entry for entry in found.skipped if entry.path not in named]
     return found
+
+
+def size_of(source: Path | Stdio) -> int:
+    """Its bytes; 0 for a pipe, or for a file that will fail when it is opened."""
+    try:
+        return source.stat().st_size if isinstance(source, Path) else 0
+    except OSError:
+        return 0
 
 
 def _walk(folder: Entry, barred: frozenset[Hashable], found: Found) -> None:

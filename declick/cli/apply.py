@@ -76,15 +76,15 @@ def command(
     if passage and passage[0] >= passage[1]:
         raise click.BadParameter("FROM must come before TO", param_hint="--passage")
 
-    from declick.cli import edited_log, single
+    from declick.cli import edited_log, paths, single
     from declick.engine.job import Job
     from declick.files.destinations import default_final
     from declick.files.logs import read_origin
 
-    source, origin = single.source_of(recording), read_origin(edited)
+    source, origin = paths.source_of(recording), read_origin(edited)
     output = str(default_final(keep)) if keep and output is None else output
-    target = single.target_of(output, source, raw=raw is not None, floats=floats)
-    new_log = single.log_of(log, target, no_log=no_log)
+    target = paths.target_of(output, source, raw=raw is not None, floats=floats)
+    new_log = paths.log_of(log, target, no_log=no_log)
     if not log and new_log and os.path.realpath(new_log) == os.path.realpath(edited):
         new_log = None  # the output's log was edited in place, and describes it already
     if keep and isinstance(source, Path):
@@ -95,7 +95,7 @@ def command(
         target=target,
         settings=options.settings_from(origin.settings, settings, edited),
         log=new_log,
-        removed=single.removed_of(removed, target),
+        removed=paths.removed_of(removed, target),
         raw=raw,
         floats=floats,
         spans=partial(edited_log.spans, edited, revised=revised),

@@ -181,12 +181,12 @@ def side_outputs(command: Command) -> Command:
             metavar="FILE.wav",
             help="Write what was taken out, for `revert`: x.wav, a folder, or wav to go beside the output.",
         ),
-        click.option("--no-log", is_flag=True, help="Write no alarm log."),
+        click.option("--no-log", is_flag=True, help="Write no log."),
         click.option(
             "--log",
             type=PATH,
             metavar="PATH",
-            help="The alarm log: x.csv, x.json or x.txt (Audacity); or only its kind: csv, json or txt.",
+            help="The log: x.csv, x.json or x.txt (Audacity); or only its kind: csv, json or txt.",
         ),
     ):
         command = option(command)

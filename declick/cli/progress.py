@@ -21,8 +21,12 @@ class Bar:
 
     def advance(self, amount: float) -> None:
         """Also with nothing, which moves the clock."""
-        if (bar := self._drawn) is not None:
-            bar.update(min(amount, bar.total - bar.n) if bar.total else amount) if amount else bar.refresh()
+        if (bar := self._drawn) is None:
+            return
+        if amount:
+            bar.update(min(amount, bar.total - bar.n) if bar.total else amount)
+        else:
+            bar.refresh()
 
     def show(self, name: str, number: int = 1, count: int = 1) -> None:
         """Name the file that is being worked on."""

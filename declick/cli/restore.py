@@ -86,24 +86,24 @@ def command(
         raise click.UsageError("an INPUT or OUT is empty")
     _catch_misspelt_command(inputs[0])
 
-    from declick.cli import single
+    from declick.cli import paths, single
     from declick.engine.job import Job
 
     job = partial(Job, settings=settings, raw=raw, floats=floats, start=start, duration=duration)
     folders = [text for text in inputs if text != "-" and os.path.isdir(text)]  # noqa: PTH112 (never raises)
     if len(inputs) == 1 and not (folders or scheduler or copy_others):
-        source = single.source_of(inputs[0])
-        target = single.target_of(output, source, raw=raw is not None, floats=floats)
-        log = single.log_of(log, target, no_log=no_log)
-        one = job(source=source, target=target, log=log, removed=single.removed_of(removed, target))
+        source = paths.source_of(inputs[0])
+        target = paths.target_of(output, source, raw=raw is not None, floats=floats)
+        log = paths.log_of(log, target, no_log=no_log)
+        one = job(source=source, target=target, log=log, removed=paths.removed_of(removed, target))
         single.run(one, report=report, jobs=jobs, force=force, quiet=quiet)
         return
 
     from declick.batch.plan import Extras, make_plan
     from declick.batch.task import Task
 
-    suffix = single.log_suffix(log, no_log=no_log)
-    single.check_report(report)
+    suffix = paths.log_suffix(log, no_log=no_log)
+    paths.check_report(report)
     for wrong, reason in (
         ("-" in (*inputs, output), "a pipe carries one recording, and cannot be part of a collection"),
         (folders and not output, f"{inputs[0]}: a folder is mirrored into another; add -o OUT"),
@@ -114,7 +114,7 @@ def command(
     ):
         if wrong:
             raise UsageError(reason)
-    beside = removed == single.BESIDE
+    beside = removed == paths.BESIDE
     plan = make_plan(
         [Path(text) for text in inputs],
         Path(output) if output else None,

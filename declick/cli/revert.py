@@ -42,12 +42,12 @@ def command(
     if any(start >= stop for start, stop in between):
         raise click.BadParameter("FROM must come before TO", param_hint="--between")
 
-    from declick.cli import single
+    from declick.cli import paths
     from declick.files.destinations import check_outputs
     from declick.files.removed import revert_file
 
-    source = single.source_of(restored)
-    target = single.target_of(output, source)
+    source = paths.source_of(restored)
+    target = paths.target_of(output, source)
     check_outputs([target], [source, removed], force=force)
     revert_file(source, removed, target, between)
     if not quiet:

@@ -49,6 +49,7 @@ def command(
     import webbrowser
 
     from declick.cli import edited_log, single
+    from declick.cli.compiling import compile_kernels
     from declick.engine.job import Job
     from declick.files.audio import open_audio
     from declick.files.destinations import OUTPUT_MARK, default_log, default_target, logs_beside
@@ -78,6 +79,7 @@ def command(
             source=recording, target=restored, settings=settings, log=None if listed else log, spans=spans
         )
         single.run(job, report=None, also_read=[log] * listed, jobs=jobs, force=False, quiet=False)
+    compile_kernels(jobs=jobs, quiet=False)  # or the first edit would wait for them
 
     with (
         open_side(Files(recording, restored, log), settings, jobs) as side,

@@ -42,16 +42,17 @@ def command(
     """Print the condition of each INPUT (a file, a folder, or - for stdin), worst first.
 
     The figures are those of a restore with the same settings: the clicks per minute in all channels, the
-    share of the samples that it would change, and the passages with the most clicks.
+    share of the samples that it would repair, and the passages with the most clicks.
     """
     if as_json and as_csv:
         raise click.UsageError("--json and --csv contradict each other")
 
-    from declick.batch import scan
-    from declick.batch.walk import find_audio
+    from declick.batch import ranking
+    from declick.batch.scan import scan_files
+    from declick.batch.walk import find_audio, size_of
     from declick.cli.compiling import compile_kernels
+    from declick.cli.paths import source_of
     from declick.cli.progress import progress_bar
-    from declick.cli.single import source_of
 
     paths = [Path(text) for text in inputs if text != "-"]
     if raw and any(path.is_dir() for path in paths):
@@ -70,13 +71,13 @@ def command(
 
     compile_kernels(jobs=jobs, quiet=quiet)
     conditions = {}
-    with progress_bar(sum(map(scan.size, sources)), quiet=quiet) as bar:
-        for name, outcome in scan.scan_files(sources, settings, raw=raw, jobs=jobs, progress=bar):
+    with progress_bar(sum(map(size_of, sources)), quiet=quiet) as bar:
+        for name, outcome in scan_files(sources, settings, raw=raw, jobs=jobs, progress=bar):
             if isinstance(outcome, DeclickError):
                 console.complain(outcome)
             else:
                 conditions[name] = outcome
-    layout = scan.as_json if as_json else scan.as_csv if as_csv else scan.as_table
+    layout = ranking.as_json if as_json else ranking.as_csv if as_csv else ranking.as_table
     click.echo(layout(conditions).encode(), nl=False)
     if found.unread or len(conditions) < len(sources):
         click.get_current_context().exit(console.FAILED)

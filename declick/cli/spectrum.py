@@ -58,7 +58,8 @@ def command(
     recording as it is. Both are means over time, in dB against full scale per hertz.
     """
     from declick.analysis.spectrum import mean_spectrum
-    from declick.cli.single import source_of
+    from declick.cli.compiling import compile_kernels
+    from declick.cli.paths import source_of
     from declick.engine.job import restored_pieces
     from declick.files.audio import open_audio
     from declick.files.destinations import check_outputs
@@ -67,6 +68,7 @@ def command(
         _check_plot(plot)
         check_outputs([plot], [source_of(source)], force=force)
     with open_audio(source_of(source), raw=raw) as reader:
+        compile_kernels(jobs=jobs, quiet=quiet)
         rate = reader.format.rate
         with progress_bar((reader.frames or 0) / rate, quiet=quiet) as bar:
 

@@ -1,1 +1,1 @@
-"""Audio files, their metadata, alarm logs and removed audio, and where they may be written."""
+"""Audio files, their metadata, logs and removed audio, and where they may be written."""

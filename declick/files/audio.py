@@ -2,7 +2,6 @@
 
 import io
 import os
-import re
 import sys
 from collections.abc import Iterator
 from contextlib import ExitStack, closing, contextmanager, suppress
@@ -14,20 +13,17 @@ from declick.audio_format import AudioFormat
 from declick.errors import DeclickError
 from declick.files import lossy
 from declick.files.atomic import is_device, write_atomically
-from declick.files.chunked.aiff import Aiff
-from declick.files.chunked.caf import Caf
 from declick.files.chunked.container import Container
 from declick.files.chunked.reader import ChunkedReader
 from declick.files.chunked.samples import SampleReader
-from declick.files.chunked.wav import Rifx, Wav, Wave64
 from declick.files.chunked.writer import ChunkedWriter
+from declick.files.content import BY_SUFFIX, READABLE, SIGNATURE_BYTES, WAV, leading_tags, unreadable
 from declick.files.flac import blocks as flac
 from declick.files.flac.codec import SUBTYPES, Encoder
 from declick.files.flac.reader import FlacReader
 from declick.files.flac.writer import FlacWriter
-from declick.files.metadata import id3
 from declick.files.metadata.carry import Carried, carry
-from declick.files.metadata.model import Budget, Chunk, Metadata
+from declick.files.metadata.model import Chunk, Metadata
 from declick.files.metadata.stale import Treatment
 from declick.files.pcm import Layout, raw_layout, width_of
 from declick.files.reader import AudioReader
@@ -39,10 +35,8 @@ __all__ = [
     "STDIO",
     "AudioReader",
     "AudioWriter",
-    "Content",
     "Stdio",
     "check_target",
-    "content_of",
     "create_audio",
     "open_audio",
 ]
@@ -56,50 +50,9 @@ class Stdio(Enum):
 
 STDIO: Final = Stdio.STDIO
 
-_WAV = Wav()
-_CHUNKED = (_WAV, Aiff(), Wave64(), Caf())
-_READABLE = (*_CHUNKED, Rifx())
-_BY_SUFFIX = {suffix: container for container in _CHUNKED for suffix in container.suffixes}
 _RAW = "raw PCM"
-_SIGNATURE_BYTES = 28
-# Audio that only other programs decode.
-_OTHER_SUFFIXES = (
-    *(".m4a", ".m4b", ".mp4", ".aac", ".ac3", ".wma", ".mka", ".webm", ".mpc"),
-    *(".ape", ".wv", ".tta", ".shn", ".dsf", ".dff", ".au", ".snd"),
-    *(".m4p", ".eac3", ".dts", ".amr", ".ra", ".spx", ".tak", ".ofr", ".mlp", ".sd2", ".sph", ".voc"),
-    *(".mov", ".mkv", ".avi", ".wmv", ".3gp"),
-)
-_OTHER_SIGNATURE = re.compile(
-    rb"....ftyp(M4[AB] |mp4|iso)|\x30\x26\xb2\x75|MAC |wvpk|TTA1|DSD |FRM8|\.snd", re.DOTALL
-)
-_WAVPACK_FLAGS, _WAVPACK_FLOATS = slice(24, 28), 0x80
-_AU_CODING, _AU_CODECS = 15, {5: "pcm_s32le", 6: "pcm_f32le", 7: "pcm_f64le"}
-_MOST_FILLING = 4096  # zeros that a tagger may leave between an ID3 tag and the file proper
 # FLAC frames state higher rates in tens of hertz, and the encoder takes none that they cannot state.
 _MOST_EXACT_FLAC_RATE = 65_535
-
-
-class Content(Enum):
-    """What a file in a collection is meant as."""
-
-    LOSSLESS = "audio that is restored"
-    COMPRESSED = "other audio"
-    OTHER = "no audio"
-
-
-def content_of(path: Path) -> Content:
-    """By its extension, or else by its first bytes."""
-    if path.suffix.lower() in (*_BY_SUFFIX, flac.SUFFIX):
-        return Content.LOSSLESS
-    with suppress(OSError, DeclickError), path.open("rb") as file:
-        source = Source(file, str(path))
-        origin = _leading_tags(source)[1]
-        signature = source.read(origin, _SIGNATURE_BYTES)
-        if signature.startswith(flac.SIGNATURE) or any(each.signature.match(signature) for each in _READABLE):
-            return Content.LOSSLESS
-        if lossy.is_lossy(source, origin) or _OTHER_SIGNATURE.match(signature):
-            return Content.COMPRESSED
-    return Content.COMPRESSED if path.suffix.lower() in lossy.SUFFIXES + _OTHER_SUFFIXES else Content.OTHER
 
 
 @contextmanager
@@ -199,66 +152,34 @@ def _raw_reader(source: Source, form: AudioFormat) -> AudioReader:
     layout = raw_layout(form)
     if not layout.is_known:
         raise source.error("raw samples must be 8 to 32-bit integers, or 32 or 64-bit floats")
-    return SampleReader(source, layout, Metadata(_RAW), _WAV.suffixes[0])
+    return SampleReader(source, layout, Metadata(_RAW), WAV.suffixes[0])
 
 
 def _reader(source: Source, path: Path | Stdio) -> AudioReader:
-    attached, origin = _leading_tags(source)
-    signature = source.read(origin, _SIGNATURE_BYTES)
+    attached, origin = leading_tags(source)
+    signature = source.read(origin, SIGNATURE_BYTES)
     if signature.startswith(flac.SIGNATURE):
         return FlacReader(source, origin, attached)
-    for container in _READABLE:
+    for container in READABLE:
         if container.signature.match(signature):
             return ChunkedReader(source, container, origin, attached)
     if lossy.is_lossy(source, origin):
         if source.is_pipe or path is STDIO:
             raise source.error("MP3, Ogg and Opus cannot be read from a pipe; name the file")
         return lossy.LossyReader(source, path, origin, attached)
-    if source.size != 0 and (
-        _OTHER_SIGNATURE.match(signature) or source.name.lower().endswith(_OTHER_SUFFIXES)
-    ):
-        raise source.unsupported("audio of this format", *_wide_conversion(signature))
-    raise source.error(
-        "is empty"
-        if source.size == 0
-        else "is not audio in WAV, FLAC, AIFF, W64, CAF, MP3, Ogg or Opus format"
-    )
-
-
-def _wide_conversion(signature: bytes) -> tuple[str, ...]:
-    """The command for samples of more than 24 bits, which ffmpeg would cut to that in a FLAC. Else none."""
-    head, codec = signature.ljust(_SIGNATURE_BYTES, b"\0"), None
-    if head.startswith(b".snd"):
-        codec = _AU_CODECS.get(head[_AU_CODING])
-    elif head.startswith(b"wvpk"):
-        flags = int.from_bytes(head[_WAVPACK_FLAGS], "little")
-        bits = 8 * ((flags & 3) + 1) - (flags >> 13 & 31)  # its bytes, less the zeros that it shifts out
-        codec = "pcm_f32le" if flags & _WAVPACK_FLOATS else "pcm_s32le" if bits > max(SUBTYPES) else None
-    return ("ffmpeg", "-i", "IN", "-vn", "-c:a", codec, "-rf64", "auto", "OUT.wav") if codec else ()
-
-
-def _leading_tags(source: Source) -> tuple[list[Chunk], int]:
-    """The ID3 tags that precede the container, and where that begins."""
-    tags: list[Chunk] = []
-    budget, at = Budget(source), 0
-    while size := id3.v2_size(source.read(at, id3.HEADER_SIZE)):
-        budget.spend(id3.V2, size)
-        tags.append(Chunk(id3.V2, source.read(at, size)))
-        ahead = source.read(at + size, _MOST_FILLING)
-        at += size + len(ahead) - len(ahead.lstrip(b"\0"))
-    return tags, at
+    raise unreadable(source, signature)
 
 
 def _container_of(target: Path | Stdio) -> Container | None:
     """The chunked container that the target's name asks for, or None for FLAC."""
     if target is STDIO:
-        return _WAV
+        return WAV
     suffix = target.suffix.lower()
     if suffix == flac.SUFFIX:
         return None
-    if suffix not in _BY_SUFFIX and not is_device(target):
+    if suffix not in BY_SUFFIX and not is_device(target):
         raise DeclickError(f"{target}: the extension picks the format: use .wav, .flac, .aiff, .w64 or .caf")
-    return _BY_SUFFIX.get(suffix, _WAV)
+    return BY_SUFFIX.get(suffix, WAV)
 
 
 def _layout(container: Container | None, form: AudioFormat, like: AudioReader | None) -> Layout:

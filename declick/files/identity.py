@@ -1,4 +1,4 @@
-"""Tells whether two paths lead to one file or folder, also on drives that do not number them."""
+"""Whether two paths lead to one file, also on drives that do not number them, and whether it changed."""
 
 import os
 import stat
@@ -35,3 +35,17 @@ def is_open_as(file: Path | int, descriptor: int) -> bool:
 def folded(name: str) -> str:
     """Equal for the names that Windows or macOS takes for one: in any case, with accents composed or not."""
     return unicodedata.normalize("NFC", name).casefold()
+
+
+def source_stamp(path: Path) -> list[int]:
+    """Changes whenever the file does, even if its size and date are put back. Empty if it is missing."""
+    try:
+        status = path.stat()
+    except OSError:
+        return []
+    return [status.st_size, status.st_mtime_ns, status.st_ctime_ns, status.st_ino]
+
+
+def output_stamp(path: Path) -> list[int]:
+    """The part of a stamp that outlasts moving the file into place: its size and date."""
+    return source_stamp(path)[:2]

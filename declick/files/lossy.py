@@ -60,17 +60,13 @@ class LossyReader(AudioReader):
         self._breaks_off = self._is_ogg and not _reaches_last_page(source, origin)
         if not self._is_ogg and mpeg.outruns_its_length(source, origin):
             raise source.unsupported("an MP3 file that goes on past its stated length")
-        if id3.is_v1(last := source.last_bytes()[-id3.V1_SIZE :]):
-            attached = [*attached, Chunk(id3.V1, last)]
-        if b"APETAGEX" in source.last_bytes():
-            attached = [*attached, Chunk(b"APE tag", b"")]
         with self._decoder() as decoder:
             form, stated = AudioFormat(decoder.samplerate, decoder.channels, 24), decoder.frames
             if self._preface:
                 stated = sum(map(len, _decoded(decoder)))
         form.check(source.name)
         own = _ogg_blocks(source, origin) if self._is_ogg else []
-        metadata = Metadata(blocks.NAME, own, attached=attached)
+        metadata = Metadata(blocks.NAME, own, attached=attached + id3.trailing_tags(source.last_bytes()))
         super().__init__(source, Layout(form, 3), metadata, blocks.SUFFIX)
         self.frames = stated
 

@@ -96,7 +96,7 @@ def waveform(excerpt: Excerpt, form: AudioFormat) -> Html:
     )
     return Html(
         f'<svg class="wave" viewBox="0 0 {WAVE_WIDTH} {HEIGHT}" preserveAspectRatio="none" role="img" '
-        f'aria-label="{1000 * len(original) / form.rate:.0f} ms of the waveform, before and after">{shades}'
+        f'aria-label="{1000 * len(original) / form.rate:.0f} ms of the original and restored waves">{shades}'
         f'<polyline class="before" points="{points(original)}"/>'
         f'<polyline class="after" points="{points(restored)}"/></svg>'
     )

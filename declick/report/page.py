@@ -90,7 +90,7 @@ def _figures(summary: Summary) -> Html:
         [
             ("Clicks repaired", f"{summary.clicks:,}"),
             ("Clicks per minute", f"{summary.clicks_per_minute:,.0f}"),
-            ("Samples changed", percent(summary.share)),
+            ("Samples repaired", percent(summary.share)),
             *left,
             ("Length", clock(summary.seconds)),
         ]
@@ -141,7 +141,7 @@ def _card(excerpt: Excerpt, form: AudioFormat) -> Html:
         wave=charts.waveform(excerpt, form),
         length=f"{1000 * (excerpt.stop - excerpt.start) / form.rate:,.2f} ms",
         peak=f"{20 * math.log10(excerpt.peak):.0f} dBFS".replace("-", "−") if excerpt.peak else "no change",
-        confidence=f"{math.floor(100 * excerpt.confidence)} % sure",
+        confidence=f"confidence {math.floor(100 * excerpt.confidence)} %",
     )
 
 

@@ -12,7 +12,7 @@ import numpy as np
 
 from declick.alarms import Action, Kind
 from declick.analysis.summary import clicks_of
-from declick.errors import DeclickError, SettingsError, UsageError
+from declick.errors import DeclickError, UsageError
 from declick.report.markup import asset, document, fill, joined, script_data
 from declick.report.page import channel_name, description, tag_list
 from declick.report.spectrogram import COLOURS
@@ -82,8 +82,7 @@ def _guarded(token: str, port: int) -> Flask:
         return response
 
     # A refusal is an answer for the page to show, and no failure of the request.
-    for kind in (DeclickError, SettingsError):
-        app.register_error_handler(kind, lambda error: {"error": str(error)})
+    app.register_error_handler(DeclickError, lambda error: {"error": str(error)})
     for fault in (ValueError, LookupError, TypeError, OverflowError):
         app.register_error_handler(fault, lambda error: ({"error": "The request makes no sense."}, 400))
     return app

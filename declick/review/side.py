@@ -20,6 +20,7 @@ from declick.errors import DeclickError
 from declick.files.atomic import write_errors
 from declick.files.audio import AudioReader, create_audio, open_audio
 from declick.files.destinations import check_absent, check_distinct, default_final, default_log
+from declick.files.identity import output_stamp
 from declick.files.logs import read_log
 from declick.files.lossy import LossyReader
 from declick.piece import Piece
@@ -160,7 +161,7 @@ class Side:
         return [
             path
             for path in self.files.outputs
-            if path.exists() and _stamp(path) != self.edits.saved.get(path.name)
+            if path.exists() and output_stamp(path) != self.edits.saved.get(path.name)
         ]
 
     def save(self, *, force: bool) -> None:
@@ -178,7 +179,7 @@ class Side:
                 earlier=Earlier(restored=files.restored, spans=lambda *_: self.edits.logged),
             )
             restore_file(job, jobs=self._jobs, watchers=[self._watch])
-            self.edits.note_saved({path.name: _stamp(path) for path in files.outputs})
+            self.edits.note_saved({path.name: output_stamp(path) for path in files.outputs})
 
     @contextmanager
     def _watch(self, reader: AudioReader) -> Iterator[Callable[[Piece], None]]:
@@ -241,8 +242,3 @@ def _read(reader: AudioReader, start: int, stop: int) -> Singles:
         if (count := count + len(block)) >= stop - start:
             break
     return displayable(blocks)
-
-
-def _stamp(path: Path) -> list[int]:
-    status = path.stat()
-    return [status.st_size, status.st_mtime_ns]

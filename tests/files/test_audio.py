@@ -13,7 +13,8 @@ from numpy.testing import assert_array_equal
 
 from declick.audio_format import AudioFormat
 from declick.errors import DeclickError
-from declick.files.audio import STDIO, Content, check_target, content_of, create_audio, open_audio
+from declick.files.audio import STDIO, check_target, create_audio, open_audio
+from declick.files.content import Content, content_of
 from tests.files import handmade as made
 from tests.files.handmade import RATE, copy, noise, read
 

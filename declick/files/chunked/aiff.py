@@ -7,7 +7,7 @@ import struct
 from declick.audio_format import AudioFormat
 from declick.files.chunked.caf import channel_layout
 from declick.files.chunked.container import ChunkHeader, Container
-from declick.files.metadata.model import Chunk, find, printable
+from declick.files.metadata.model import Chunk, find, legible
 from declick.files.pcm import ByteOrder, Layout, width_of
 from declick.files.source import Source
 
@@ -43,7 +43,7 @@ class Aiff(Container):
         if coding in _FLOATS:
             return Layout(AudioFormat(rate, channels, _FLOATS[coding], True), _FLOATS[coding] // 8, ">")
         if coding not in _INTEGERS:
-            raise source.unsupported(f"compressed AIFF ('{printable(coding.decode('latin-1'))}')")
+            raise source.unsupported(f"compressed AIFF ('{legible(coding.decode('latin-1'))}')")
         unsigned = coding == b"raw " and bits == 8
         return Layout(AudioFormat(rate, channels, bits), width_of(bits), _INTEGERS[coding], unsigned)
 

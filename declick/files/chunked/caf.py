@@ -6,7 +6,7 @@ import struct
 
 from declick.audio_format import AudioFormat
 from declick.files.chunked.container import ChunkHeader, Container
-from declick.files.metadata.model import Chunk, printable
+from declick.files.metadata.model import Chunk, legible
 from declick.files.pcm import ByteOrder, Layout
 from declick.files.source import Source
 
@@ -43,7 +43,7 @@ class Caf(Container):
     def read_layout(self, source: Source, description: bytes) -> Layout:
         rate, coding, flags, frame_size, _, channels, bits = _DESCRIPTION.unpack_from(description)
         if coding != b"lpcm":
-            raise source.unsupported(f"compressed CAF ('{printable(coding.decode('latin-1'))}')")
+            raise source.unsupported(f"compressed CAF ('{legible(coding.decode('latin-1'))}')")
         form = AudioFormat(round(rate) if math.isfinite(rate) else 0, channels, bits, bool(flags & _IS_FLOAT))
         order: ByteOrder = "<" if flags & _IS_LITTLE_ENDIAN else ">"
         return Layout(form, frame_size // (channels or 1), order)

@@ -74,7 +74,7 @@ class ChunkedReader(SampleReader):
     def _late_description(self, audio: ChunkHeader) -> bytes:
         """The format chunk of a file that has it after the audio."""
         if self._source.is_pipe:
-            raise self._source.error("no format chunk precedes the audio, which a pipe needs")
+            raise self._source.error("no format chunk precedes the audio, which a pipe needs; name the file")
         chunks, _ = self._chunks_from(self._container.next_chunk(self._source, audio.end, audio.size))
         if description := find(chunks, self._container.format_id):
             return description

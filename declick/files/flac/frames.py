@@ -12,6 +12,7 @@ from typing import NamedTuple
 from declick.errors import DeclickError
 from declick.files.flac.blocks import StreamInfo
 from declick.files.source import Source
+from declick.text import clock
 
 _MOST_HEADER_BYTES = 16
 _READ_BYTES = 2**18
@@ -107,8 +108,10 @@ def _whole_frame(data: bytes, like: Header) -> tuple[int, int] | None:
 
 
 def corrupt(source: Source, info: StreamInfo, position: int) -> DeclickError:
-    minutes, seconds = divmod(position // info.format.rate, 60)
-    return source.error(f"the FLAC frames are corrupt or cut short at about {minutes}:{seconds:02}")
+    time = clock(position // info.format.rate)
+    return source.error(
+        f'the FLAC frames are corrupt or cut short at about {time}; "flac -d -F" saves the rest'
+    )
 
 
 def parse_header(data: bytes, at: int) -> Header | None:

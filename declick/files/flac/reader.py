@@ -70,11 +70,7 @@ class FlacReader(AudioReader):
         if self._finished:
             return
         self._finished = True
-        last = self._source.last_bytes()
-        if id3.is_v1(last[-id3.V1_SIZE :]):
-            self.metadata.attached.append(Chunk(id3.V1, last[-id3.V1_SIZE :]))
-        if b"APETAGEX" in last:
-            self.metadata.attached.append(Chunk(b"APE tag", b""))
+        self.metadata.attached += id3.trailing_tags(self._source.last_bytes())
 
     @contextmanager
     def _decoder(self) -> Iterator[Decoder]:
@@ -82,7 +78,9 @@ class FlacReader(AudioReader):
             with closing(Decoder(self._info)) as decoder:
                 yield decoder
         except OSError as error:
-            raise self._source.error(f"no temporary space to decode it in: {error.strerror}") from error
+            raise self._source.error(
+                f"no temporary space to decode it in: {error.strerror}; free some, or set TMPDIR"
+            ) from error
 
     def _batches(self, at: int, position: int, least: int) -> Iterator[list[Frame]]:
         """Runs of FLAC frames with at least `least` samples per channel, but for the last."""

@@ -1,4 +1,4 @@
-"""The alarm log, as CSV, JSON or Audacity labels. docs/logs.md specifies the three formats."""
+"""The log, as CSV, JSON or Audacity labels. docs/reference/formats.md specifies the three formats."""
 
 from declick.files.logs.document import Origin
 from declick.files.logs.reading import read_log, read_origin

@@ -29,7 +29,7 @@ def json_rows(text: str, form: AudioFormat) -> Iterator[Row]:
     line = _line_of("alarms", text)
     for alarm in alarms:
         if not isinstance(alarm, _Object):
-            raise LineError(line, f"{alarm!r:.40}, here or just below, is not an alarm")
+            raise LineError(line, f"{alarm!r:.40}, here or just below, is not a row")
         line = alarm.line
         cells = {key: "" if value is None else str(value).strip() for key, value in alarm.items()}
         if any(cells.values()):
@@ -69,7 +69,7 @@ def _parsed(text: str) -> Any:
     except json.JSONDecodeError as error:
         raise LineError(error.lineno, f"not valid JSON: {error.msg}") from None
     except RecursionError:
-        raise LineError(1, "not an alarm log: it is nested too deeply") from None
+        raise LineError(1, "not a log: it is nested too deeply") from None
 
 
 def _integer(digits: str) -> int | str:

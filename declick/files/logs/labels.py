@@ -77,12 +77,9 @@ def _rows(line: int, begin: str, end: str, text: str, form: AudioFormat, frames:
         reach = form.frames(POINT_REACH_MS)
         start, stop = max(0, start - reach), stop + reach if frames is None else min(frames, stop + reach)
     words = [re.sub("[_ ]", "-", word) for word in _WORD.findall(_CHANNEL.sub("", text))]
-    if not (
-        ACTIONS.keys() & words and all(word in ACTIONS or word in KINDS or word in CHANNELS for word in words)
-    ):
-        words = [word for word in words if word not in _LATER_WORDS] + ["other"] * bool(
-            _LATER_WORDS & set(words)
-        )
+    as_written = ACTIONS.keys() & words and set(words) <= {*ACTIONS, *KINDS, *CHANNELS}
+    if not as_written:
+        words = ["other" if word in _LATER_WORDS else word for word in words]
     if not ACTIONS.keys() & words:
         _refuse_misspelt_action(line, words)
     action = _one_of(line, words, ACTIONS, Action.REPAIRED)

@@ -1,4 +1,4 @@
-"""Writes the alarm log row by row, in the format that its extension names."""
+"""Writes the log row by row, in the format that its extension names."""
 
 import io
 import json

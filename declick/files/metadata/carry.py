@@ -4,7 +4,7 @@ import logging
 from dataclasses import dataclass
 
 from declick.files.flac import blocks
-from declick.files.metadata.model import Chunk, Metadata, printable
+from declick.files.metadata.model import Chunk, Metadata, legible
 from declick.files.metadata.stale import Treatment
 from declick.files.metadata.tags import STRUCTURAL, Text, read_tags, write_tags
 from declick.files.pcm import Layout, usual_channel_mask
@@ -34,7 +34,7 @@ class Carried:
             ("left out, as it arrived after the audio and a pipe cannot go back", late_names),
         ):
             if names:
-                distinct = [printable(each[:_MOST_LETTERS]) for each in dict.fromkeys(names)]
+                distinct = [legible(each[:_MOST_LETTERS]) for each in dict.fromkeys(names)]
                 more = [f"and {len(distinct) - _MOST_NAMES} more"] if len(distinct) > _MOST_NAMES else []
                 listed = ", ".join(distinct[:_MOST_NAMES] + more)
                 logging.getLogger("declick").warning("%s: %s: %s", name, reason, listed)

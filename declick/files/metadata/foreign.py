@@ -42,7 +42,8 @@ def refreshed(blocks: list[Chunk], refresh: Callable[[Chunk], Chunk | None]) -> 
         )
         if (n == stored[0] or is_sizes) and len(body) >= at + fields.size:
             name, size = fields.unpack_from(body, at)
-            if 0 < size + growth < _UNKNOWN > size or is_sizes or size > _UNKNOWN:
+            is_stated = size < _UNKNOWN and 0 < size + growth < _UNKNOWN
+            if is_stated or is_sizes or size > _UNKNOWN:
                 bodies[n] = body[:at] + fields.pack(name, (size + growth) % 2**64) + body[at + fields.size :]
     kept = (Chunk(block.id, bodies.get(n, block.body)) for n, block in enumerate(blocks))
     return [block for block in kept if block.body or block.id != APPLICATION]

@@ -4,7 +4,7 @@ from collections.abc import Callable
 from typing import NamedTuple
 
 from declick.files.metadata.genres import genre_names
-from declick.files.metadata.model import MOST_CHUNKS, Tags, text_of
+from declick.files.metadata.model import MOST_CHUNKS, Chunk, Tags, text_of
 
 V1, V2 = b"ID3v1 tag", b"ID3v2 tag"  # ids for tags outside the container
 CHUNK_IDS = (b"id3 ", b"ID3 ", V2)
@@ -72,6 +72,12 @@ class Frame(NamedTuple):
 
 def is_v1(data: bytes) -> bool:
     return len(data) == V1_SIZE and data.startswith(b"TAG")
+
+
+def trailing_tags(last: bytes) -> list[Chunk]:
+    """The tags that end a file, given its `last` bytes. Of an APE tag, only that it is there."""
+    tags = [Chunk(V1, last[-V1_SIZE:])] if is_v1(last[-V1_SIZE:]) else []
+    return [*tags, Chunk(b"APE tag", b"")] if b"APETAGEX" in last else tags
 
 
 def v1_tags(tag: bytes) -> Tags:

@@ -26,7 +26,7 @@ class Chunk(NamedTuple):
     def name(self) -> str:
         """The id for a message. A list goes by its kind, and a GUID by its first letters."""
         code = self.body[:4] if self.id in LIST_IDS else self.id[:4] if len(self.id) == 16 else self.id
-        return printable(code.decode("latin-1").strip())
+        return legible(code.decode("latin-1").strip())
 
 
 @dataclass
@@ -77,6 +77,6 @@ def text_of(data: bytes, encoding: str = "utf-8") -> str:
         return data.decode("cp1252", errors="replace")
 
 
-def printable(text: str) -> str:
-    """Text from a file, made safe for a one-line message."""
+def legible(text: str) -> str:
+    """An id or a name from a file's bytes, for a message: ? stands for what is no letter."""
     return "".join(letter if letter.isprintable() else "?" for letter in text)

@@ -1,4 +1,4 @@
-// The alarm log that the page carries, and the user's changes to it.
+// The log that the page carries, and the user's changes to it.
 
 class Log {
   static async unpack(packed) {

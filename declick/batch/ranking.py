@@ -1,0 +1,86 @@
+"""Lists the conditions of recordings, worst first: as a table, CSV or JSON."""
+
+import csv
+import io
+import json
+from collections.abc import Mapping
+from typing import Any
+
+from declick.analysis.condition import Condition
+from declick.text import clock, percent, printable, spreadsheet_text
+
+FIGURES = ("seconds", "clicks", "clicks_per_minute", "share_damaged", "too_long")
+
+
+def as_table(conditions: Mapping[str, Condition]) -> str:
+    """The name comes last, so that neither a long one nor wide letters disturb the columns."""
+    if not conditions:
+        return ""
+    rows = [("clicks/min", "repaired", "too long", "clipped", "length", "worst passages", "file")]
+    rows += [
+        (
+            f"{condition.summary.clicks_per_minute:.0f}",
+            percent(condition.summary.share),
+            str(condition.summary.too_long),
+            str(condition.summary.clipped),
+            clock(condition.summary.seconds),
+            _passages(condition) or "none",
+            printable(name),
+        )
+        for name, condition in _worst_first(conditions)
+    ]
+    widths = [max(map(len, column)) for column in zip(*rows, strict=True)]
+    return "".join(
+        "  ".join([*map(str.rjust, numbers, widths), passages.ljust(widths[-2]), name]) + "\n"
+        for *numbers, passages, name in rows
+    )
+
+
+def as_csv(conditions: Mapping[str, Condition]) -> str:
+    text = io.StringIO()
+    table = csv.writer(text, lineterminator="\n")
+    table.writerow(("file", *FIGURES, "worst_passages", "clipped_peaks"))
+    for name, condition in _worst_first(conditions):
+        table.writerow(
+            (
+                spreadsheet_text(name),
+                *_figures(condition).values(),
+                _passages(condition),
+                condition.summary.clipped,
+            )
+        )
+    return text.getvalue()
+
+
+def as_json(conditions: Mapping[str, Condition]) -> str:
+    """Names are exact, for scripts to open: stray bytes stand as the surrogates that Python gives them."""
+    records = [
+        {"file": name}
+        | _figures(condition)
+        | {
+            "worst_passages": [passage._asdict() for passage in condition.passages],
+            "clipped_peaks": condition.summary.clipped,
+        }
+        for name, condition in _worst_first(conditions)
+    ]
+    return json.dumps(records, indent=2) + "\n"
+
+
+def _worst_first(conditions: Mapping[str, Condition]) -> list[tuple[str, Condition]]:
+    return sorted(conditions.items(), key=lambda item: (item[1].rank, item[0]))
+
+
+def _figures(condition: Condition) -> dict[str, Any]:
+    summary = condition.summary
+    values = (
+        round(summary.seconds, 3),
+        summary.clicks,
+        round(summary.clicks_per_minute, 1),
+        round(summary.share, 8),
+        summary.too_long,
+    )
+    return dict(zip(FIGURES, values, strict=True))
+
+
+def _passages(condition: Condition) -> str:
+    return " ".join(passage.label for passage in condition.passages)
