@@ -7,7 +7,7 @@ BENCHMARK = OPENBLAS_NUM_THREADS=1 $(BIN)/python -m benchmarks
 TRAINING = OPENBLAS_NUM_THREADS=1 $(BIN)/python -m training
 ON_AUDIO = $(if $(AUDIO),--audio "$(AUDIO)")
 
-.PHONY: demo test quality speed scale variants reproductions weights clean
+.PHONY: demo test docs quality speed scale variants reproductions weights clean
 
 demo: .venv/installed
 	mkdir -p build
@@ -18,6 +18,9 @@ test: .venv/installed-dev
 	$(BIN)/ruff format --check .
 	$(BIN)/mypy
 	OPENBLAS_NUM_THREADS=1 $(BIN)/pytest --numprocesses auto --maxprocesses 4 --dist worksteal
+
+docs: .venv/installed
+	$(BIN)/python docs/developing/settings_page.py
 
 quality speed scale variants reproductions: .venv/installed-dev
 	$(BENCHMARK).$@ $(ON_AUDIO)

@@ -28,7 +28,7 @@ def main() -> None:
     upper, lower = figure.subfigures(2, height_ratios=(2.2, 1))
     top = None
     for axes, title, audio in zip(
-        upper.subplots(1, 2, sharey=True), ("before", "after"), (before, after), strict=True
+        upper.subplots(1, 2, sharey=True), ("original", "restored"), (before, after), strict=True
     ):
         *_, image = axes.specgram(
             audio[: SECONDS * rate], NFFT=512, Fs=rate / 1000, noverlap=384, cmap="magma"

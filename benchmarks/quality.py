@@ -1,4 +1,4 @@
-"""How well does declick restore? Prints the tables of docs/quality.md.
+"""How well does declick restore? Prints the main tables of docs/developing/quality.md.
 
   python -m benchmarks.quality [--audio DIR] [--seed N] [TABLE...]
 
@@ -6,6 +6,7 @@ grooves      whole groove noise under music, beside ffmpeg's adeclick and the pa
 stages       the same, with one stage switched off
 presets      the same, with the other presets
 calibration  how many of the rows of each confidence are damage
+mono         mono music over stereo grooves, summed before or after the restoration
 peers        clicks that were cut out of recordings, beside adeclick
 elsewhere    those with another seed, at other rates and at a lower level
 real         the recordings in noise/, which have no truth: ticks left and samples repaired
@@ -35,7 +36,7 @@ from declick.runtime.cores import usable_cores
 from declick.settings import Settings
 from declick.settings.presets import load_preset
 
-TABLES = ("grooves", "stages", "presets", "calibration", "peers", "elsewhere", "real")
+TABLES = ("grooves", "stages", "presets", "calibration", "mono", "peers", "elsewhere", "real")
 STAGES = {
     "the judge, and all that follows it": {"judge.enabled": False, "thump.enabled": False},
     "the sparse vector detector (`ar` in its place)": {"detector.model": "ar"},
@@ -147,6 +148,26 @@ def print_calibration(audio: Path) -> None:
         print(f"| {name} | {' | '.join(cells)} |", flush=True)
 
 
+def _summed(audio: np.ndarray) -> np.ndarray:
+    return grooves.FORM.quantise(audio.mean(axis=1, keepdims=True) * [1, 1])
+
+
+def _mono_gains(clip: Clip) -> list[float]:
+    music = _summed(clip.truth)
+    stereo = replace(clip, damaged=clip.form.quantise(music + clip.damaged - clip.truth))
+    mono = replace(clip, damaged=_summed(stereo.damaged))
+    outputs = _summed(declicked(Settings(), stereo)), declicked(Settings(), mono)
+    return [grooves.score_audio(mono.damaged, music, output)["gain_db"] for output in outputs]
+
+
+def print_mono(audio: Path) -> None:
+    print("\n| set | restored, then summed | summed, then restored |\n|---|---|---|")
+    for name in ("worn", "light"):
+        with ThreadPoolExecutor(usable_cores()) as pool:
+            first, last = np.mean(list(pool.map(_mono_gains, grooves.clips(name, audio))), axis=0)
+        print(f"| {name} | {first:.1f} | {last:.1f} |", flush=True)
+
+
 def print_real(audio: Path, restorers: dict[str, Restorer]) -> None:
     clips = []
     for path in sorted((audio / "noise").iterdir()):
@@ -194,6 +215,8 @@ def main() -> None:
             print_grooves("preset", presets, audio)
         if "calibration" in wanted:
             print_calibration(audio)
+        if "mono" in wanted:
+            print_mono(audio)
         if "peers" in wanted:
             rows = peers | {"`declick apply`, given the true spans": given_the_truth}
             print_table("", {name: (row, clips) for name, row in rows.items()})

@@ -1,4 +1,4 @@
-"""Take the pictures that docs/walkthrough.md shows. It needs Chromium on the PATH."""
+"""Take the pictures that docs/restoring/first-clean-up.md shows. It needs Chromium on the PATH."""
 
 import argparse
 import io
@@ -63,7 +63,7 @@ def of_review(browser: Browser, folder: Path) -> bytes:
 
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("output", type=Path, nargs="?", default=ROOT / "docs", help="a folder")
+    parser.add_argument("output", type=Path, nargs="?", default=ROOT / "docs" / "restoring", help="a folder")
     output = parser.parse_args().output
     chromium = shutil.which("chromium") or parser.error("chromium is not on the PATH")
     with tempfile.TemporaryDirectory() as folder, sync_playwright() as playwright:

@@ -1,4 +1,4 @@
-"""How fast is declick against ffmpeg's adeclick? Prints the tables of docs/speed.md.
+"""How fast is declick against ffmpeg's adeclick? Prints the tables of docs/developing/speed.md.
 
   python -m benchmarks.speed [--audio DIR] [--minutes 5] [--repeats 3] [TABLE...]
 
@@ -31,7 +31,7 @@ _SHARES = {"shellac": 0.4}  # of the length, for its high rate
 STAGES = {  # by the functions that begin them
     "reading and writing": ("blocks", "write"),
     "detectors and fusion": ("errors_of", "sparse_alarms"),
-    "the passes' models": ("whiten", "decimate", "interpolate"),
+    "the passes' models": ("whiten", "decimate"),
     "edges": ("_candidates", "find_edges"),
     "the judge": ("describe", "surroundings", "fitted_judge"),
     "the decision": ("gather", "decide"),

@@ -59,11 +59,11 @@ def _explained(section: Section) -> Iterator[str]:
             yield from _explained(value)
         else:
             default = "" if value == declared.default else f"; default {json.dumps(declared.default)}"
-            yield f"\n# {declared.metadata['meaning']} ({_allowed(declared)}{default})"
+            yield f"\n# {declared.metadata['meaning']} ({allowed(declared)}{default})"
             yield f"{declared.name} = {json.dumps(value)}"
 
 
-def _allowed(declared: Field[Any]) -> str:
+def allowed(declared: Field[Any]) -> str:
     if "range" in declared.metadata:
         return "{:g} to {:g}".format(*declared.metadata["range"])
     *others, last = declared.metadata.get("choices", ("true", "false"))

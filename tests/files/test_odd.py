@@ -233,17 +233,17 @@ def test_an_ogg_file_of_two_streams_is_not_cut_short_in_silence(declick, tool):
 
 @pytest.mark.parametrize("width", [2, 3])
 def test_the_documented_pipes_keep_the_depth_and_draw_no_complaint(declick_argv, tool, width):
-    run(tool("ffmpeg"), "-i", written("a.wav", made.wav(AUDIO, width)), "-c:a", "alac", "side-a.m4a")
-    usage = (Path(__file__).parents[2] / "docs/usage.md").read_text()
-    recipes = re.findall(r"^    (ffmpeg .*\| declick .*)", usage, re.MULTILINE)
+    run(tool("ffmpeg"), "-i", written("a.wav", made.wav(AUDIO, width)), "-c:a", "alac", "side-b.m4a")
+    usage = (Path(__file__).parents[2] / "docs/restoring/pipes.md").read_text()
+    recipes = re.findall(r"^(ffmpeg .*\| declick .*)", usage, re.MULTILINE)
     assert len(recipes) >= 2
     for recipe in recipes:
         command = recipe.replace("| declick", f"| {shlex.join(declick_argv)} -q")
         said = run("bash", "-o", "pipefail", "-c", f"({command}) 2>&1").splitlines()
         assert not [line for line in said if b"not carried over into WAV" not in line]
-        info = soundfile.info("side-a.flac")
+        info = soundfile.info("side-b.flac")
         assert (info.subtype, info.frames) == (f"PCM_{8 * width}", len(AUDIO))
-        Path("side-a.flac").unlink()
+        Path("side-b.flac").unlink()
 
 
 def encoded(tool, name, *options):
