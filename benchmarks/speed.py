@@ -4,10 +4,12 @@
 
 ffmpeg   whole processes, FLAC to FLAC, alternating with ffmpeg; the best of the repeats
 scaling  threads, length and hard material, against the worn file
-start    --help, a short clip, and the first run
+start    --help, and a short clip
+release  shellac and the first run, alternating with the first release, which is taken from git
 stages   each stage's share of the computing
 """
 
+import contextlib
 import cProfile
 import pstats
 import subprocess
@@ -25,6 +27,7 @@ import declick
 from benchmarks import corpus, grooves, synthetic
 from benchmarks.scale import Cost, measure, write_looped
 
+FIRST_RELEASE = "f8cf9b4"
 FILES, SHORT_SECONDS, CLIP_SECONDS = 60, 5, 10
 WALL_TO_WALL = 2000  # clicks a second in each channel
 _SHARES = {"shellac": 0.4}  # of the length, for its high rate
@@ -137,11 +140,30 @@ class Bench:
     def start(self) -> None:
         clip = self.file("worn", CLIP_SECONDS)
         usage, cached = self.best(partial(measure, "restore", "--help"), partial(self.run, clip))
-        with mock.patch.dict("os.environ", NUMBA_CACHE_DIR=str(self.folder / "cache")):
-            first = self.run(clip)
         print(f"\n| start | time |\n|---|---|\n| `declick --help` | {usage.seconds:.2f} s |")
         print(f"| a {CLIP_SECONDS} s clip | {cached.seconds:.2f} s |")
-        print(f"| the same, compiling | {first.seconds:.0f} s |")
+
+    def compiling(self, source: Path) -> Cost:
+        with tempfile.TemporaryDirectory() as cache, mock.patch.dict("os.environ", NUMBA_CACHE_DIR=cache):
+            return self.run(source)
+
+    def against_release(self) -> None:
+        (checkout := self.folder / "release").mkdir()
+        archive = subprocess.run(["git", "archive", FIRST_RELEASE], capture_output=True, check=True).stdout
+        subprocess.run(["tar", "-x", "-C", checkout], input=archive, check=True)
+
+        def released(run: Callable[[], Cost]) -> Cost:
+            with contextlib.chdir(checkout):
+                return run()
+
+        clip = self.file("worn", CLIP_SECONDS)
+        shellac = self.file("shellac", self.seconds * _SHARES["shellac"])
+        released(partial(self.run, self.file("scratch", CLIP_SECONDS)))
+        runs = {"shellac": partial(self.run, shellac), "the first run": partial(self.compiling, clip)}
+        print("\n| | declick | first release | speed ratio |\n|---|---|---|---|")
+        for name, run in runs.items():
+            ours, theirs = (cost.seconds for cost in self.best(run, partial(released, run)))
+            print(f"| {name} | {ours:.1f} s | {theirs:.1f} s | {theirs / ours:.2f} |", flush=True)
 
     def stages(self) -> None:
         names, shares = ("worn", "clean", "shellac"), []
@@ -184,6 +206,7 @@ def main() -> None:
             "ffmpeg": bench.against_ffmpeg,
             "scaling": bench.scaling,
             "start": bench.start,
+            "release": bench.against_release,
             "stages": bench.stages,
         }
         for name in args.tables or tables:
