@@ -30,7 +30,7 @@ from benchmarks.scale import Cost, measure, write_looped
 FIRST_RELEASE = "f8cf9b4"
 FILES, SHORT_SECONDS, CLIP_SECONDS = 60, 5, 10
 WALL_TO_WALL = 2000  # clicks a second in each channel
-_SHARES = {"shellac": 0.4}  # of the length, for its high rate
+_SHELLAC_SHARE = 0.4  # of the length, for its high rate
 STAGES = {  # by the functions that begin them
     "reading and writing": ("blocks", "write"),
     "detectors and fusion": ("errors_of", "sparse_alarms"),
@@ -113,8 +113,8 @@ class Bench:
         print(
             "\n| audio | preset | declick | adeclick | speed ratio | peak memory |\n|---|---|---|---|---|---|"
         )
-        for name in ("worn", "light", "clean", "shellac", "folder"):
-            source = many if name == "folder" else self.file(name, self.seconds * _SHARES.get(name, 1))
+        for name in ("worn", "light", "clean", "folder"):
+            source = many if name == "folder" else self.file(name, self.seconds)
             presets = ("default", "fast") if name == "worn" else ("default",)
             theirs, *ours = self.best(
                 partial(ffmpeg, sorted(many.iterdir()) if name == "folder" else [source], self.target),
@@ -122,8 +122,7 @@ class Bench:
             )
             title = f"{FILES} files of {SHORT_SECONDS} s" if name == "folder" else name
             for preset, cost in zip(presets, ours, strict=True):
-                times = f"{cost.seconds:.1f} s | {theirs.seconds:.1f} s | {theirs.seconds / cost.seconds:.2f}"
-                print(f"| {title} | {preset} | {times} | {cost.megabytes:.0f} MB |", flush=True)
+                print(f"| {title} | {preset} | {_compared(cost, theirs)} |", flush=True)
 
     def scaling(self) -> None:
         worn, short = self.file("worn", self.seconds), self.seconds / 10
@@ -157,13 +156,13 @@ class Bench:
                 return run()
 
         clip = self.file("worn", CLIP_SECONDS)
-        shellac = self.file("shellac", self.seconds * _SHARES["shellac"])
+        shellac = self.file("shellac", self.seconds * _SHELLAC_SHARE)
         released(partial(self.run, self.file("scratch", CLIP_SECONDS)))
         runs = {"shellac": partial(self.run, shellac), "the first run": partial(self.compiling, clip)}
-        print("\n| | declick | first release | speed ratio |\n|---|---|---|---|")
+        print("\n| | declick | first release | speed ratio | peak memory |\n|---|---|---|---|---|")
         for name, run in runs.items():
-            ours, theirs = (cost.seconds for cost in self.best(run, partial(released, run)))
-            print(f"| {name} | {ours:.1f} s | {theirs:.1f} s | {theirs / ours:.2f} |", flush=True)
+            ours, theirs = self.best(run, partial(released, run))
+            print(f"| {name} | {_compared(ours, theirs)} |", flush=True)
 
     def stages(self) -> None:
         names, shares = ("worn", "clean", "shellac"), []
@@ -177,6 +176,11 @@ class Bench:
         print(f"\n| stage | {' | '.join(names)} |\n{'|---' * (len(names) + 1)}|")
         for stage in shares[0]:
             print(f"| {stage} | {' | '.join(f'{100 * share[stage]:.0f} %' for share in shares)} |")
+
+
+def _compared(ours: Cost, theirs: Cost) -> str:
+    ratio = theirs.seconds / ours.seconds
+    return f"{ours.seconds:.1f} s | {theirs.seconds:.1f} s | {ratio:.2f} | {ours.megabytes:.0f} MB"
 
 
 def _shares(stats: pstats.Stats) -> dict[str, float]:

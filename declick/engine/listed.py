@@ -8,6 +8,7 @@ from declick.detect.dropouts import flat_runs
 from declick.engine import stages
 from declick.engine.chunk import Chunk
 from declick.engine.pairs import Result, by_pairs
+from declick.repair.fill import LONGEST_LISTED
 from declick.repair.peaks import rebuilt
 from declick.repair.salvage import salvaged
 from declick.runtime.arrays import Floats
@@ -39,6 +40,8 @@ def _repair_pair(audio: Floats, rows: Alarms, form: AudioFormat, settings: Setti
         music = stages.repair_listed(chunk, clicks, settings)
         if calmed := stages.without_listed_tails(chunk, music, clicks, rows.of_kind(Kind.TAIL)):
             music = stages.repair_listed(calmed, clicks, settings)
+        unsolved = clicks[clicks.stop - clicks.start > LONGEST_LISTED]
+        music = salvaged((calmed or chunk).audio, music, unsolved, form.rate)
         chunk = chunk.holding(chunk.inside(music))
     if len(peaks := rows.of_kind(Kind.CLIPPED).merged()):
         music = rebuilt(chunk.continued().audio, peaks, chunk.floor)

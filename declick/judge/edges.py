@@ -41,11 +41,13 @@ _COLOURS = np.array(
 )
 COLOURS = len(_COLOURS)
 # Each lane of the search tries one colour, driven by noise with this share of the alarm's squared height.
+# The music hides most of a dull click from that height, so its shares are the largest.
 _COLOUR = np.array([0, 0, 0, 1, 1, 2, 2, 2])
-_SHARE = np.array([3, 1 / 3, 1 / 16, 3, 1 / 5, 6, 1 / 2, 1 / 20])
+_SHARE = np.array([4, 1 / 3, 1 / 16, 8, 1 / 3, 32, 3, 1 / 6])
 _BEFORE, _AFTER = 14, 20  # frames around an alarm that are searched first
 _SLACK = 4  # a span this near the end of the search makes it grow
-_PATIENCE = 12  # frames
+_PATIENCE = 32  # frames
+_LEVELLINGS = 3  # solves, each at the level of the damage that the last one found
 _LEVEL_FRAMES = 128  # on each side, for σ²
 _LEAST_PEAK = 3.3  # standard deviations; a fainter alarm is not searched
 
@@ -194,7 +196,7 @@ def _estimate(
         matched, band, room.priors, anchor, len(damage), patience, room.search, room.scores
     )
     colour, variance = _COLOURS[_COLOUR[lane]], _SHARE[lane] * height * height
-    for _ in range(2):
+    for _ in range(_LEVELLINGS):
         for lag in range(ORDER + 1):
             matrix[lag] = (band[lag] + (colour[lag] * power / variance if lag < 3 else 0.0)) / deviation
         solve(matrix, matched[begin:end], room.signals[3:], damage)

@@ -25,7 +25,7 @@ from declick.runtime.compiled import lean_kernel
 from declick.settings import Settings
 
 _PROGRAMME_STEP = 37  # frames between the samples that give the music's overall level
-_PEAK = 3.9  # standard deviations of the matched filter or the residual that raise an alarm in a pass
+_PEAK = 3.6  # standard deviations of the matched filter or the residual that raise an alarm in a pass
 _PEAK_BLOCK = 256  # frames that share one level
 _LEAST_ROBUST = 0.7  # of the plain power of a block with no glaring peak
 _PEAK_GAP = 6  # peaks nearer than this are one alarm

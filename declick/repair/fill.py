@@ -16,18 +16,19 @@ from declick.runtime.arrays import Floats, Ints, Singles
 from declick.settings.repair import RepairSettings
 
 MOST_UNKNOWNS = 1400  # samples solved at once: the cost grows with the cube
-_AT_ONCE = 256  # of those, where the judge has made a first guess
+LONGEST_LISTED = 3 * MOST_UNKNOWNS  # of a listed click, which has no estimate to fall back on
+_AT_ONCE = 256  # samples solved at once where the judge has made a first guess
 _GROUP_UNKNOWNS = 400  # a group takes in more neighbours only up to this size
 _BATCH = 40_000  # samples refined together; the prior's network needs a kilobyte for each
 _GROUP_GAP = 16  # spans nearer than this are solved together; farther ones take turns
 _MOST_TAIL = 90  # frames, and an eighth of the span
 _ORDER_STEP, _HIGHEST_ORDER = 32, 512
 # A model's window and the frames that it serves, in multiples of its order.
-_WINDOW_ORDERS, _HOP_ORDERS = 16, 8
+_WINDOW_ORDERS, _HOP_ORDERS = 16, 4
 _POLISHED = 0.1  # of the frames, the loudest damage, get more than one step: the rest would gain nothing
 _HOLE_MS = (3.5, 7.0)  # missing treble begins to be heard as a hole at the first length, fully at the second
 _TREBLE_HZ = 2000
-_NOISE = np.random.default_rng(0).standard_normal(3 * MOST_UNKNOWNS)
+_NOISE = np.random.default_rng(0).standard_normal(3 * LONGEST_LISTED)
 _NEGLIGIBLE = 0.5  # standard deviations of a single sample's interpolation error
 
 
@@ -131,7 +132,8 @@ def fill(
             rows = fill(original[own], music[own], rows, form, settings, floor, given=given, last=last)
             tables.append(rows.replace(channel=side))
         return Alarms.join(tables)
-    solvable = alarms.stop - alarms.start <= MOST_UNKNOWNS
+    longest = np.where(given & ~np.isin(alarms.kind, LOST), LONGEST_LISTED, MOST_UNKNOWNS)
+    solvable = alarms.stop - alarms.start <= longest
     if not solvable.any() or not settings.steps:
         return alarms
     spans = Alarms.join([alarms[solvable]])

@@ -1,4 +1,4 @@
-"""Takes back the music that still sounds under a gouge's noise.
+"""Takes back the music that still sounds under a gouge's noise, or other damage that is too long to solve.
 
 A fill can only guess at 100 ms of music. But the noise is spread over all frequencies, and the strong
 partials stand above it. So the difference between the input and the fill goes through a Wiener filter,
@@ -20,6 +20,8 @@ _RAMP_S = 0.001  # at each end, where the fill is better
 
 def salvaged(given: Floats, filled: Floats, gouges: Alarms, rate: float) -> Floats:
     """`filled`, channels by frames, with what the `gouges` in `given` have left of the music."""
+    if not len(gouges):
+        return filled
     out, side = filled.copy(), round(_SIDE_S * rate)
     for gouge in gouges:
         heard, fill = given[gouge.channel, gouge.start : gouge.stop], out[gouge.channel]

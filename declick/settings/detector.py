@@ -14,7 +14,7 @@ class DetectorSettings(Section):
         ("sar-var", "ar", "sar", "ar-ewls", "var"),
         "the predictor: with pitch and across channels, plain, with pitch, per sample, or across channels",
     )
-    order: int = number(10, 2, 40, "past samples that predict the next one")
+    order: int = number(10, 2, 40, "past samples that predict the next one; sar-var always uses 16")
     memory_ms: float = number(20.0, 1, 500, "how long the model remembers the music")
     level_memory_ms: float = number(3.0, 0.5, 100, "how long the level of the prediction error is averaged")
     threshold: float = number(4.0, 2, 20, "standard deviations of prediction error that raise an alarm")

@@ -8,6 +8,7 @@ from pathlib import Path
 import pytest
 
 from declick.batch import pool, task
+from declick.runtime import processes
 
 IGNORED_IN_THE_BACKGROUND = (signal.SIGINT, signal.SIGHUP)
 forked = pytest.mark.skipif(sys.platform != "linux", reason="only a forked worker inherits a patch")
@@ -93,17 +94,22 @@ def test_a_run_stopped_midway_leaves_nothing_partial_and_resumes(
     assert contents() == contents("whole")
 
 
+def use_spawn(monkeypatch):
+    for module in (pool, processes):
+        monkeypatch.setattr(module, "CONTEXT", multiprocessing.get_context("spawn"))
+
+
 def test_spawned_workers_give_what_forked_ones_give(declick, record, contents, monkeypatch):
     cut = record("in/a.wav")
     cut.write_bytes(cut.read_bytes()[:-1000])
     declick("in", "-o", "forked", "--removed", "wav")
-    monkeypatch.setattr(pool, "_CONTEXT", multiprocessing.get_context("spawn"))
+    use_spawn(monkeypatch)
     assert declick("in", "-o", "out", "--removed", "wav").stderr.count("truncated") == 1
     assert contents() == contents("forked")
 
 
 def test_a_spawned_worker_is_deaf_to_ctrl_c_from_its_start(monkeypatch, capfd):
-    monkeypatch.setattr(pool, "_CONTEXT", multiprocessing.get_context("spawn"))
+    use_spawn(monkeypatch)
     worker = pool._Worker()
     os.kill(worker.process.pid, signal.SIGINT)
     worker.pipe.close()

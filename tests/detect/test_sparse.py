@@ -20,7 +20,7 @@ def voice(pulses):
 
 def alarmed(audio, at):
     """The share of the frames `at` that each direction's alarms reach, and the fused alarms."""
-    errors, form = errors_of(audio, RATE, 1e-12, 1e-12), AudioFormat(RATE, 2, 24)
+    errors, form = errors_of(audio.astype(np.float32), RATE, 1e-12, 1e-12), AudioFormat(RATE, 2, 24)
     *sides, fused = (
         sparse_alarms(errors, form, DetectorSettings(threshold=5, direction=direction))
         for direction in ("forward", "backward", "both")

@@ -35,9 +35,8 @@ def test_tails_go_with_their_clicks_and_their_rows_redo_that(variation):
     given = np.ascontiguousarray(form.quantise(damage(music, rate, np.random.default_rng(0))).T)
     restored, rows = restore_chunk(given, form, Settings())
     assert level_db(given - music.T) - level_db(restored - music.T) > 12
-    # From its edges alone, a row too long to solve is only bridged.
     redone = repair_chunk(given, rows, form, Settings())[0]
-    assert level_db(given - music.T) - level_db(redone - music.T) > (10 if rate <= 48000 else 5)
+    assert level_db(given - music.T) - level_db(redone - music.T) > 10
     # The shorter tails of the other curves fit into their clicks' rows.
     assert len(rows.of_kind(Kind.TAIL)) >= 5 or "RIAA" not in variation
     assert Kind.TAIL not in restore_chunk(given, form, Settings().updated({"mend.tails": False}))[1].kind
