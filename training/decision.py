@@ -36,7 +36,7 @@ _WAYS = {  # of running the stages, and their chances
     "default": (80, Settings()),
     "gentle": (3, load_preset("gentle")),
     "one pass": (2, Settings().updated({"judge.second_look": False})),
-    "fast": (9, load_preset("fast")),
+    "fast, in one pass": (9, load_preset("fast").updated({"judge.second_look": False})),
     "live": (7, load_preset("live")),
 }
 _AHEAD_S = 0.02  # that live audio knows of its future
