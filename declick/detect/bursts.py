@@ -7,13 +7,13 @@ from declick.audio_format import AudioFormat
 from declick.runtime.arrays import Floats, Floats1
 from declick.runtime.compiled import kernel
 
-_CELL_MS = 1.0
+CELL_MS = 1.0
 _JUMP = 10 ** (15 / 10)  # of the power at a burst's start; it lasts while half of that, in decibels, is left
 _CALM_CELLS = 12  # on each side
 _LEAST_CELLS, _MOST_CELLS = 3, 1000
 _END_CELLS = 5
 _FADED = 0.1  # of its first power: a burst that ends lower has died away
-_SILENT = 4  # times the rounding noise; a sound between digital silences is no burst
+SILENT = 4  # times the rounding noise; a sound between digital silences is no burst
 
 
 def find_bursts(audio: Floats, form: AudioFormat, longest_ms: float) -> Alarms:
@@ -21,7 +21,7 @@ def find_bursts(audio: Floats, form: AudioFormat, longest_ms: float) -> Alarms:
 
     A burst that stops at once, as no note does, has the confidence 1. Only such a one is logged as too long.
     """
-    cell, rows = form.frames(_CELL_MS), []
+    cell, rows = form.frames(CELL_MS), []
     powers = [treble_power(samples, cell) + form.noise_floor for samples in audio]
     for channel, power in enumerate(powers):
         if len(power) <= 2 * _CALM_CELLS:
@@ -37,8 +37,8 @@ def find_bursts(audio: Floats, form: AudioFormat, longest_ms: float) -> Alarms:
             last = first + int(np.argmax(power[first : first + _MOST_CELLS] < np.sqrt(_JUMP) * level))
             if last - first < _LEAST_CELLS:
                 continue
-            gated = level > _SILENT * form.noise_floor and _stops_at_once(power, first, last)
-            too_long = (last - first - 1) * _CELL_MS > longest_ms
+            gated = level > SILENT * form.noise_floor and _stops_at_once(power, first, last)
+            too_long = (last - first - 1) * CELL_MS > longest_ms
             if gated or not too_long:
                 strength = np.sqrt(power[first:last].mean() / level)
                 rows.append((channel, first * cell, last * cell, strength, gated, Action.TOO_LONG * too_long))

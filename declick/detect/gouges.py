@@ -7,11 +7,10 @@ from numpy.lib.stride_tricks import sliding_window_view
 
 from declick.alarms import LONGEST_SPAN_MS, Action, Alarms, Kind, Stage
 from declick.audio_format import AudioFormat
-from declick.detect.bursts import find_bursts, treble_power
+from declick.detect.bursts import CELL_MS, SILENT, find_bursts, treble_power
 from declick.models.ar import hann
 from declick.runtime.arrays import Floats
 
-_CELL_MS = 1.0
 _SIDE, _EDGE = 9, 4  # cells over which a level is taken, and that an edge may take
 _STEP_DB = 7.0  # up at a plateau's start, and down at its end
 _SAG_DB = 4.0  # between its start and its end; a drum or a cymbal loses more before it stops
@@ -19,19 +18,18 @@ _ROUGH_DB = 5.0  # between the quartiles of its levels
 _MORE = 0.1  # of its energy outside the plateaus, or a burst is only those and a note that led up to them
 _MUSIC_MS, _WINDOW_MS, _HIGHEST_HZ = 300, 5, 16_000
 _DROWNING = 0.5  # of the music's power; the white part of a note or a hiss of speech is far weaker
-_SILENT = 4  # times the rounding noise; a sound between digital silences is no gouge
 
 
 def find_gouges(audio: Floats, form: AudioFormat, longest_ms: float) -> Alarms:
     """In `audio`, channels by frames: those past `longest_ms` that can still be replaced, with soft edges."""
-    bursts, cell = find_bursts(audio, form, longest_ms), form.frames(_CELL_MS)
+    bursts, cell = find_bursts(audio, form, longest_ms), form.frames(CELL_MS)
     bursts, tables = bursts[bursts.action == Action.TOO_LONG], []
     for channel, samples in enumerate(audio):
         power = treble_power(samples, cell) + form.noise_floor
         unexplained = power.copy()
-        for first, last, height in _plateaus(10 * np.log10(power / (_SILENT * form.noise_floor))):
+        for first, last, height in _plateaus(10 * np.log10(power / (SILENT * form.noise_floor))):
             span, strength = (first * cell, last * cell), 10 ** (height / 20)
-            if (last - first - 1) * _CELL_MS > longest_ms and _drowns_the_music(samples, *span, form):
+            if (last - first - 1) * CELL_MS > longest_ms and _drowns_the_music(samples, *span, form):
                 tables.append(Alarms.of(channel, *span, strength=strength, stage=Stage.BURST))
                 unexplained[first:last] = 0
         own = bursts[bursts.channel == channel]
@@ -59,7 +57,7 @@ def _plateaus(levels: Floats) -> Iterator[tuple[int, int, float]]:
         if steps[before] < steps[max(before - _EDGE, 0) : before + _SIDE].max():
             continue
         top = ahead[inside]
-        lower = np.flatnonzero(ahead[inside : inside + round(LONGEST_SPAN_MS / _CELL_MS)] < top - _STEP_DB)
+        lower = np.flatnonzero(ahead[inside : inside + round(LONGEST_SPAN_MS / CELL_MS)] < top - _STEP_DB)
         if not len(lower):
             continue
         after = inside + int(lower[0]) + _SIDE // 2
