@@ -35,7 +35,6 @@ _RUN_IN_S = 0.06  # at each end of the music, cut off with what the filters make
 _NEW_PART = 0.14  # the chance of an instrument that no other disc has, which cannot be learned by heart
 _OVERLOADED = 0.06  # the chance that the converter clips the loudest clicks
 _MOST_PER_SECOND = 400  # clicks of a worn disc
-_EVEN, _MOST_EVENLY = 0.12, 20  # the chance that clicks keep time, up to so many a second
 
 
 @dataclass(frozen=True)
@@ -94,12 +93,6 @@ def _times(per_second: float, frames: int, rate: int, turn: int, rng: Generator)
     return np.where(follows, np.roll(at, 1) + rng.exponential(log_uniform(rng, 5e-4, 1e-2) * rate, count), at)
 
 
-def _evenly(per_second: float, frames: int, rate: int, rng: Generator) -> np.ndarray:
-    """As from a slipping clock or a switching motor. A beat is no proof of music."""
-    period = rate / per_second
-    return np.arange(rng.uniform(0, min(period, frames)), frames, period)
-
-
 def _awkward(at: np.ndarray, truth: np.ndarray, rate: int, rng: Generator) -> np.ndarray:
     """`at`, with some moved to where clicks are hard to find: an end, or the sharpest attack."""
     if rng.random() < 0.25:
@@ -136,9 +129,7 @@ def _crackle(
         ),
     )
     frames = truth.shape[1]
-    even = condition == "clicks" and per_second < _MOST_EVENLY and rng.random() < _EVEN
-    at = _evenly(per_second, frames, rate, rng) if even else _times(per_second, frames, rate, turn, rng)
-    at = _awkward(at, truth, rate, rng)
+    at = _awkward(_times(per_second, frames, rate, turn, rng), truth, rate, rng)
     if condition in ("worn", "dusty"):
         slope = rng.uniform(0.6, 1.8)
         heights = (rng.random(len(at)) + log_uniform(rng, 0.1, 3) / per_second) ** (-1 / slope)
@@ -146,9 +137,7 @@ def _crackle(
     else:
         highest = gain(rng, -4 if condition == "nearly clean" else -12, 22)
         heights = highest * 10 ** (-rng.uniform(10, 38) / 20 * rng.random(len(at)) ** pick(rng, (1, 1, 0.5)))
-    if even:
-        heights = heights.max() * rng.uniform(pick(rng, (0.3, 1)), 1, len(at))
-    elif rng.random() < 0.2:
+    if rng.random() < 0.2:
         heights = np.sort(heights)[::-1]
         at = _on_bass_notes(at, truth, rate, rng)
     if condition != "nearly clean" and rng.random() < 0.3:
@@ -169,8 +158,6 @@ def _crackle(
         _directions(len(at), rng, mono=mono, lateral=condition == "dusty" and rng.random() < 0.7)
         * np.minimum(heights, 16)[:, None]
     )
-    if even and rng.random() < 0.5:
-        which[:], walls[:] = which[0], walls[0]
     if len(returning):
         which[-len(returning) :], walls[-len(returning) :] = (
             which[-1],

@@ -1,6 +1,7 @@
 """Fits the decision, on the events that the judge finds on whole random discs."""
 
 from dataclasses import dataclass
+from itertools import product
 
 import numpy as np
 import torch
@@ -10,7 +11,7 @@ from torch.nn import functional
 from declick.alarms import Alarms, Kind, ranges
 from declick.engine import stages
 from declick.engine.chunk import Chunk
-from declick.judge.decision import Neighbours, odds_of
+from declick.judge.decision import Guards, Neighbours, mean_odds, odds_of
 from declick.judge.events import NAMES, gather
 from declick.models.network import Fitted
 from declick.settings import Settings
@@ -35,13 +36,13 @@ _CONDITIONS = {
 _WAYS = {  # of running the stages, and their chances
     "default": (80, Settings()),
     "gentle": (3, load_preset("gentle")),
-    "one pass": (2, Settings().updated({"judge.second_look": False})),
-    "fast, in one pass": (9, load_preset("fast").updated({"judge.second_look": False})),
-    "live": (7, load_preset("live")),
+    "one pass": (3, Settings().updated({"judge.second_look": False})),
+    "fast": (7, load_preset("fast")),
+    "live": (9, load_preset("live")),
 }
 _AHEAD_S = 0.02  # that live audio knows of its future
 _DISCS, _MOST_EVENTS = 48, 120  # of a step, and as a rule of each
-_RATE, _DECAY, _NOISE = 2e-3, 0.3, 0.45
+_RATE, _DECAY, _NOISE = 2e-3, 0.3, 0.6
 _ALONE = 0.04  # the chance that the neighbours are withheld, as they are without the automatic threshold
 # What a wrong decision costs. In a clean recording a wrong repair is the only flaw there is. Elsewhere the
 # cost grows with the change in the error, against the energy of a second of the disc's clicks.
@@ -84,11 +85,11 @@ def cases(music: Music, excerpt: int, rng: Generator) -> list[Case]:
     rows, anywhere = chunk.from_recording(rows).replace(channel=0), spans.replace(channel=0)
     # Each layer was found in what the earlier ones had left. Undoing their mistakes is no merit.
     true, pixels = clicks[:, at], np.tile(event, len(clicks))
-    damage = helps(events.damage.ravel(), true.ravel(), pixels, sharp=True)
+    damage = helps(events.damage.ravel(), true.ravel(), pixels)
     for layer in range(1, events.layer.max() + 1):
         own = events.layer[event] == layer
         true[:, own] = events.subtracted(clicks, np.flatnonzero(damage & (events.layer < layer)))[:, at[own]]
-        damage &= (events.layer != layer) | helps(events.damage.ravel(), true.ravel(), pixels, sharp=False)
+        damage &= (events.layer != layer) | helps(events.damage.ravel(), true.ravel(), pixels)
     damage |= anywhere.overlapping(rows[rows.stop - rows.start > made.form.frames(8)]) >= 0
     change = np.abs(np.bincount(event, np.sum(events.damage * (2 * true - events.damage), axis=0)))
     change /= np.sum(clicks**2) / seconds + 1e-30
@@ -165,6 +166,28 @@ def fit(seen: list[Case], unseen: list[Case], steps: int, seed: int) -> Fitted:
                 f"decision: a loss of {_loss(learner, own, np.random.default_rng(0), 0):.3f} on {name} discs"
             )
     return learner.fitted()
+
+
+def best_guards(members: list[Fitted], unseen: list[Case]) -> Guards:
+    """Those that cost least on music that the members have not heard, and on which they are too sure."""
+    tables = [case.table.astype(np.float32) for case in unseen]
+    odds = [
+        mean_odds(members, table, _neighbours(case, slice(0, len(table))))
+        for case, table in zip(unseen, tables, strict=True)
+    ]
+    lessons = [_lessons(case)[:2] for case in unseen]
+
+    def loss(guards: Guards) -> float:
+        total = 0.0
+        for own, table, (damage, cost) in zip(odds, tables, lessons, strict=True):
+            wrongness = guards.worth(own, table) * (1 - 2 * damage)
+            total += min(_MOST_EVENTS / len(table), 1) * cost @ np.logaddexp(0, wrongness)
+        return total
+
+    best = min(map(Guards._make, product(np.arange(0, 1, 0.05), np.arange(0, 8, 0.25))), key=loss)
+    left = loss(best) / loss(Guards(0, -np.inf))
+    print(f"decision: guards of {np.round(best, 2)} leave {left:.2f} of the held-out loss")
+    return best
 
 
 def is_hard(case: Case) -> bool:

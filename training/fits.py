@@ -10,13 +10,13 @@ from declick.judge.decision import MEMBERS
 from declick.models.network import WEIGHTS, Fitted, save
 from declick.repair import inputs as prior_inputs
 from training import decision, judge, prior
-from training.workers import gather, music
+from training.workers import gather, music, workers
 
-JUDGE_ROUNDS = ((150, 500), (700, 2000), (4000, 20_000))  # new discs, and steps of the fit
-DECISION_DISCS = (3000, 4500)  # at random, and then with more of the hard music
-DECISION_STEPS = (1600, 1600, 3600, 3600)  # of each member: short and long fits err differently
+JUDGE_ROUNDS = ((150, 500), (700, 2000), (4000, 40_000))  # new discs, and steps of the fit
+DECISION_DISCS = (3000, 4500, 1000)  # at random, then with more of the hard music, and held out
+DECISION_STEPS = 4000
 PRIOR_DISCS, PRIOR_STEPS = 2400, 6000
-HELD_OUT_DISCS = 300
+HELD_OUT_DISCS = 300  # for the judge
 _MOST_MINED = 5.0  # times its usual chance are added for music that is taken for damage
 
 
@@ -45,13 +45,16 @@ def decision_cases() -> tuple[list[decision.Case], list[decision.Case]]:
         11,
         DECISION_DISCS[1],
     )
-    return seen, gather(decision.cases, held_out, 19, HELD_OUT_DISCS)
+    return seen, gather(decision.cases, held_out, 19, DECISION_DISCS[2])
 
 
 def fit_decision() -> None:
-    cases = decision_cases()
-    members = [decision.fit(*cases, DECISION_STEPS[seed], seed) for seed in range(MEMBERS)]
-    save(Fitted.of_members(members), WEIGHTS / "decision.npz", events.NAMES)
+    seen, unseen = decision_cases()
+    with workers() as pool:
+        members = list(pool.map(partial(decision.fit, seen, unseen, DECISION_STEPS), range(MEMBERS)))
+    network = Fitted.of_members(members)
+    network.weights["guards"] = np.array(decision.best_guards(members, unseen), np.float32)
+    save(network, WEIGHTS / "decision.npz", events.NAMES)
 
 
 def fit_prior() -> None:

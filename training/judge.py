@@ -26,11 +26,11 @@ _FORWARD_SHARE = 0.1  # of the discs get the forward detector alone, as live aud
 _BATCH, _RATE, _DECAY, _NOISE = 1024, 2e-3, 0.1, 0.15
 
 
-def helps(estimate: np.ndarray, true: np.ndarray, row: np.ndarray, *, sharp: bool) -> np.ndarray:
+def helps(estimate: np.ndarray, true: np.ndarray, row: np.ndarray) -> np.ndarray:
     """Whether subtracting the samples of `estimate` in each `row` would bring the audio nearer the truth."""
     nearer = np.zeros(row.max(initial=-1) + 1, bool)
-    # A sharp click's estimate may be wrong in the bass and still right where the click is heard.
-    for order in range(1 + sharp):
+    # A rough estimate may be wrong in the bass where the repair that follows is not. Its slope tells more.
+    for order in range(2):
         inside = np.diff(row, prepend=-1) * order == 0
         nearer |= np.bincount(row, estimate * (2 * true - estimate) * inside) > 0
         estimate, true = np.diff(estimate, prepend=0), np.diff(true, prepend=0)
@@ -55,9 +55,9 @@ class _Teacher:
             self.music.append(rates.decimate(self.music[-1], STEP))
         where = case.alarms.samples()
         row = np.repeat(np.arange(len(case.alarms)), case.alarms.stop - case.alarms.start)
-        truth = helps(case.damage, self.damage[case.depth][where], row, sharp=not case.depth)
+        truth = helps(case.damage, self.damage[case.depth][where], row)
         if case.depth:  # damage counts only as far as the finer layers have left it
-            truth &= helps(case.damage, case.samples[where] - self.music[case.depth][where], row, sharp=False)
+            truth &= helps(case.damage, case.samples[where] - self.music[case.depth][where], row)
         self.taught.append(
             np.column_stack([case.features, truth])[self.rng.permutation(len(truth))[:_MOST_ROWS]]
         )

@@ -21,7 +21,7 @@ from scipy import signal
 from benchmarks import debian, synthetic
 from benchmarks.debian import RATE
 from training import synthesiser
-from training.chance import gain, pick
+from training.chance import gain, log_uniform, pick
 
 SECONDS = 10
 FRAMES = RATE * SECONDS
@@ -197,6 +197,23 @@ def _excerpts(source: Source, seed: tuple[int, int]) -> list[np.ndarray]:
     return [np.round(sound / np.abs(sound).max() * 32767).astype(np.int16) for sound in usable]
 
 
+def _mixed_anew(audio: np.ndarray, rng: Generator) -> np.ndarray:
+    """As another engineer might have: equalised, panned hard as in early stereo, or played backwards.
+
+    The networks would otherwise learn the pieces by heart.
+    """
+    for _ in range(pick(rng, (0, 1, 2))):
+        band = signal.iirpeak(log_uniform(rng, 60, 12_000), log_uniform(rng, 0.7, 3), fs=RATE)
+        audio = audio + (gain(rng, -12, 12) - 1) * signal.lfilter(*band, audio)
+    if rng.random() < 0.15:
+        angle = pick(rng, (0, np.pi / 2, rng.uniform(0, np.pi)))
+        mid, side = audio[0] + audio[1], (audio[0] - audio[1]) * gain(rng, -30, 0)
+        audio = np.outer([np.cos(angle), np.sin(angle)], mid) + np.outer(
+            [np.sin(angle), -np.cos(angle)], side
+        )
+    return audio[:, :: pick(rng, (1, -1), (24, 1))] / audio.std()
+
+
 class Music:
     """The excerpts, kept in `folder`. Every tenth source is held out of the fits, to check them on."""
 
@@ -220,7 +237,7 @@ class Music:
         """Channels by `frames` of an excerpt, with an RMS of 1. A lone instrument may be accompanied."""
         first = rng.integers(FRAMES - frames + 1)
         audio = self.samples[excerpt, first : first + frames].T + rng.triangular(-1, 0, 1, (1, frames))
-        audio /= audio.std()
+        audio = _mixed_anew(audio / audio.std(), rng)
         if self.alone[excerpt] and rng.random() < 0.5:
             others = np.flatnonzero(~self.alone & (self.held_out == self.held_out[excerpt]))
             audio += gain(rng, -25, 3) * self.passage(rng.choice(others), frames, rng)

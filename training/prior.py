@@ -32,7 +32,7 @@ from training.music import Music
 
 _SECONDS = 1.0  # of a disc
 _CONDITIONS = {"clicks": 42, "worn": 26, "gritty": 9, "dusty": 19, "scratched": 4}
-_RATE, _DECAY = 1.5e-3, 0.02
+_RATE, _DECAY = 3e-3, 0.02
 _LONGEST = 560  # frames; longer spans are too slow to fit on
 _DISCS_PER_STEP, _GROUPS_PER_DISC, _SAMPLES_PER_DISC = 20, 6, 260
 _HEARD = 0.5  # the weight of the error as the music's model measures it, which follows what is heard
@@ -45,6 +45,9 @@ class Lesson:
     truth: np.ndarray
     given: bool
     typical: np.ndarray  # a running mean of one group's two errors
+
+    def describe(self, part: Fill, step: int) -> prior.Described:
+        return part.describe(self.music, first=not step, bridged=self.given and not step)
 
 
 def _probable(chunk: Chunk, settings: Settings) -> Verdicts:
@@ -64,17 +67,12 @@ def lessons(music: Music, excerpt: int, rng: Generator) -> list[Lesson]:
     made = disc(
         music, excerpt, _SECONDS, rng, condition=condition, high=0.12, tailless=0.8 if given else 0.45
     )
-    settings = Settings().updated({"repair.order_ms": pick(rng, (3, 6, 12), (1, 4, 3))})
+    settings = Settings().updated({"repair.order_ms": pick(rng, (3, 6, 9, 12), (1, 3, 4, 1))})
     chunk = Chunk.of(made.audio - made.thumps, made.form).continued()
     original, damage, clicks = chunk.audio, damage_of(made, chunk), _probable(chunk, settings)
     spans = widened(clicks.rows)
-    if given and rng.random() < 0.6:  # a list covers its clicks whole, unless it is a log
-        present = (
-            np.abs(damage) > 0
-            if np.mean(damage != 0) < 0.2
-            else chunk.from_recording(made.find_rows()).mask(*damage.shape)
-        )
-        channel, edges = np.nonzero(np.diff(present, axis=1, prepend=False, append=False))
+    if given and np.mean(damage != 0) < 0.2:  # a list covers its clicks whole, unless it is a log
+        channel, edges = np.nonzero(np.diff(damage != 0, axis=1, prepend=False, append=False))
         before, after = rng.integers(0, pick(rng, (1, 1, 8)), (2, len(edges) // 2))
         spans = Alarms.of(channel[::2], edges[::2] - before, edges[1::2] + after).merged(2)
     spans = spans.clipped(chunk.first, chunk.last)
@@ -116,6 +114,10 @@ def _improve_and_differentiate(
         adjoint = error / (errors[group, 0] + 3 * typical[0] + 1e-30)
         adjoint += _HEARD * heard / (errors[group, 1] + 3 * typical[1] + 1.0)
         substitute(factor, adjoint)
+        adjoints = np.zeros(wrong.shape)
+        for row in range(first, last):
+            own = adjoints[spans.channel[row], spans.start[row] - left : spans.stop[row] - left]
+            copy(own, adjoint[spans.offset[row] - base :])
         for row in range(first, last):
             at, length = spans.offset[row], spans.stop[row] - spans.start[row]
             w, c = np.zeros(length + 4), np.zeros(length + 4)
@@ -127,7 +129,12 @@ def _improve_and_differentiate(
                 for kind in range(len(FILTERS)):
                     value = dot(FILTERS[kind], c[t:]) - (expected.value[at + t] if kind == 0 else 0.0)
                     slopes[at + t, kind] = -expected.weights[at + t, kind] * dot(FILTERS[kind], w[t:]) * value
-                slopes[at + t, len(FILTERS)] = expected.weights[at + t, 0] * w[LEAD + t]
+                other, frame = len(music) - 1 - spans.channel[row], spans.start[row] + t
+                (a, b), theirs = expected.across[at + t], adjoints[other, frame - left]
+                mix = a * c[LEAD + t] + b * (original[other, frame] - music[other, frame])
+                paired = len(music) == 2 and theirs != 0
+                slopes[at + t, -2] = -(a * w[LEAD + t] + b * theirs) * mix * paired
+                slopes[at + t, -1] = expected.weights[at + t, 0] * w[LEAD + t]
 
 
 def _some_groups(lesson: Lesson, rng: Generator) -> Fill:
@@ -139,22 +146,21 @@ def _some_groups(lesson: Lesson, rng: Generator) -> Fill:
 
 def _practise(learner: Learner, chosen: list[tuple[Lesson, Fill]], step: int) -> None:
     """One step of the repair on every task, as `fill` takes it, and the gradients of its loss."""
-    tables, scales = zip(
-        *(task.describe(each.music, first=not step, given=each.given) for each, task in chosen), strict=True
-    )
-    outputs, gradients = prior.outputs(learner, learner.constant(np.concatenate(tables))), []
-    parts = np.split(outputs.detach().numpy(), np.cumsum([len(scale) for scale in scales])[:-1])
+    described = [lesson.describe(task, step) for lesson, task in chosen]
+    inputs = np.concatenate([seen.inputs for seen in described])
+    outputs, gradients = prior.outputs(learner, learner.constant(inputs)), []
+    parts = np.split(outputs.detach().numpy(), np.cumsum([len(seen.scale) for seen in described])[:-1])
     low, high = np.array(prior.LOG_WEIGHT_RANGE) / prior.LOG_WEIGHT_STEP
-    for (lesson, task), values, scale in zip(chosen, parts, scales, strict=True):
+    for (lesson, task), values, seen in zip(chosen, parts, described, strict=True):
         where = task.samples()
-        expected = prior.prior_from(values, task.original[where] - lesson.music[where], scale)
+        expected = prior.prior_from(values, task.original[where] - lesson.music[where], seen)
         errors, slopes = np.empty((len(task.groups) - 1, 2)), np.empty(values.shape)
         arrays = task.original, lesson.music, lesson.truth, task.precisions, task.spans, task.groups
         _improve_and_differentiate(*arrays, expected, lesson.typical, errors, slopes)
         if step == 1:
             lesson.typical[:] += (errors.mean(axis=0) - lesson.typical) * (0.3 if lesson.typical.any() else 1)
         slopes[:, :-1] *= prior.LOG_WEIGHT_STEP
-        slopes[:, -1] *= scale
+        slopes[:, -1] *= seen.scale
         slopes[:, :-1] += 1e-3 * (values[:, :-1] - values[:, :-1].clip(low, high))
         # No one task may throw the step.
         gradients.append(np.nan_to_num(slopes / max(np.linalg.norm(slopes), 1)))
@@ -163,10 +169,7 @@ def _practise(learner: Learner, chosen: list[tuple[Lesson, Fill]], step: int) ->
 
 def fit(taught: list[Lesson], steps: int, seed: int) -> Fitted:
     rng = np.random.default_rng(seed)
-    examples = [
-        _some_groups(each, rng).describe(each.music, first=n % 2 == 0, given=each.given)[0]
-        for n, each in enumerate(taught)
-    ]
+    examples = [each.describe(_some_groups(each, rng), n % 2).inputs for n, each in enumerate(taught)]
     learner = Learner(np.concatenate(examples), seed, _RATE, _DECAY)
     chances = np.array([min(len(lesson.task.groups), 4 * _GROUPS_PER_DISC) for lesson in taught])
     for step in range(steps):

@@ -67,7 +67,10 @@ def _interrupting(samples: Floats1, runs: Ints2, near: int, far: int, step: floa
         side = _STILL_REACH * near
         still = (_repeats(before[-side:]) + _repeats(after[:side]) + 1) / (2 * side)
         by_chance = still ** min(stop - start - 1, _MOST_COUNTED) > _CHANCE
-        highest, lowest = max(before.max(), after.max(), 0.0), min(before.min(), after.min(), 0.0)
+        highest = lowest = 0.0
+        for beside in (before, after):
+            for t in range(len(beside)):
+                highest, lowest = max(highest, beside[t]), min(lowest, beside[t])
         peak = value >= _PEAK * highest or value <= _PEAK * lowest
         cut_to_zero = value == 0 and edge > _UNLIKE * max(slopes)
         if not by_chance and (cut_to_zero or not peak):

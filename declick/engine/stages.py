@@ -20,7 +20,7 @@ from declick.judge.verdicts import Verdicts, decide
 from declick.models.floor import model_floor
 from declick.models.pulses import errors_of
 from declick.repair.bridge import bridged
-from declick.repair.fill import fill, widened
+from declick.repair.fill import Round, fill, widened
 from declick.repair.splash import find_splash
 from declick.runtime.arrays import Floats, Singles
 from declick.settings import Settings
@@ -137,8 +137,9 @@ def repair_listed(chunk: Chunk, spans: Alarms, settings: Settings) -> Floats:
     guess = chunk.holding(bridged(chunk.recorded, gaps)).continued()
     original, music = guess.holding(chunk.recorded).audio, guess.audio
     floor = model_floor(guess.recorded, chunk.form)
-    for remaining in reversed(range(_LISTED_ROUNDS)):
-        fill(original, music, spans, chunk.form, settings.repair, floor, given=True, last=not remaining)
+    for number in range(_LISTED_ROUNDS):
+        listed = Round(first=number == 0, last=number == _LISTED_ROUNDS - 1)
+        fill(original, music, spans, chunk.form, settings.repair, floor, listed=listed)
     return music
 
 

@@ -52,8 +52,26 @@ class Odds(NamedTuple):
     thump: Values  # that the tone arm rings after it
 
 
-def fitted_odds(table: Singles, around: Neighbours) -> Odds:
-    return Odds._make(np.mean([odds_of(member, table, around) for member in _members()], axis=0))
+class Guards(NamedTuple):
+    """Against the network's own overconfidence. They are fitted on music that it was not."""
+
+    judges_share: float  # in the odds: the judge knows less, and so is less misled by a strange disc
+    witness: float  # log odds: a passage is left alone unless its events' odds add up to these
+
+    def worth(self, odds: Odds, table: Singles) -> Values:
+        worth = odds.worth + self.judges_share * (table[:, NAMES.index("span_odds")] - odds.damage)
+        return np.minimum(worth, np.logaddexp.reduce(odds.damage) - self.witness)
+
+
+def fitted_odds(table: Singles, around: Neighbours | None) -> Odds:
+    """For the events of a passage. Without those `around` them, each is weighed alone."""
+    odds = mean_odds(_members(), table, around or Neighbours.none(len(table)))
+    guards = Guards(*fitted("decision", NAMES).weights["guards"])
+    return odds._replace(worth=guards.worth(odds, table)) if around else odds
+
+
+def mean_odds(members: list[Fitted], table: Singles, around: Neighbours) -> Odds:
+    return Odds._make(np.mean([odds_of(member, table, around) for member in members], axis=0))
 
 
 @cache

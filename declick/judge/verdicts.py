@@ -14,8 +14,6 @@ from declick.runtime.arrays import Floats, Ints, Singles
 from declick.thumps import echoes
 
 _PER_DOUBLING = 1.5  # log odds by which twice the sensitivity lowers the threshold
-_WITNESS = 3.9  # log odds, or 98 %: a passage is left alone unless its events' odds add up to these
-_JUDGES_SAY = 0.3  # its share in the odds: it knows less, and so is less misled by a disc unlike the fit's
 _TRACE = 1e-3  # of an event's energy: an unsure span with less does not share its verdict
 _AT_LIMIT = 0.97  # of the longest span
 _ECHOES = [NAMES.index(f"ring.{name}") for name in echoes.NAMES]
@@ -56,6 +54,8 @@ def decide(hearing: Hearing, audio: Floats, events: Events | None, memory: Memor
         return Verdicts(Alarms(), audio, Alarms())
     odds = _odds(hearing, events, memory or Memory())
     passed = odds.worth > -_PER_DOUBLING * np.log2(hearing.settings.sensitivity)
+    # A note that the recording's end cuts off looks like a click. It counts as one only among others.
+    passed &= passed[events.spans.stop < hearing.extent.last].any()
     rows = events.rows.replace(confidence=chance(odds.damage)[events.event])
     # A span as long as the search allows is only part of its damage.
     cut_off = (rows.stop - rows.start >= _AT_LIMIT * hearing.longest) & (rows.stage != Stage.COARSE_LOOK)
@@ -76,13 +76,11 @@ def decide(hearing: Hearing, audio: Floats, events: Events | None, memory: Memor
 def _odds(hearing: Hearing, events: Events, memory: Memory) -> Odds:
     extent = hearing.extent
     if not hearing.settings.judge.automatic:
-        return fitted_odds(events.table, Neighbours.none(len(events.table)))
+        return fitted_odds(events.table, None)
     starts, count = np.append(memory.starts, events.spans.start), len(memory.starts)
     order = np.argsort(starts, kind="stable")
     begin = max(extent.first, starts[0]) if count == _MOST_REMEMBERED else extent.first
     around = Neighbours.of(starts[order] / extent.rate, begin / extent.rate, extent.last / extent.rate)
     table = np.vstack([memory.table, events.table])[order]
     odds = fitted_odds(table, around)
-    worth = odds.worth + _JUDGES_SAY * (table[:, NAMES.index("span_odds")] - odds.damage)
-    odds = odds._replace(worth=np.minimum(worth, np.logaddexp.reduce(odds.damage) - _WITNESS))
     return Odds._make(column[np.argsort(order)[count:]] for column in odds)

@@ -43,7 +43,7 @@ def precisions(audio: Reals, centres: Ints, window: int, order: int, floor: floa
 def _correlations(windows: Floats, order: int) -> Floats:
     """`[w, i, j, k]` is the sum of `windows[w, i, t] * windows[w, j, t - k]`, for k up to `order`."""
     count, channels, frames = windows.shape
-    size = _fast_size(frames + order)
+    size = fast_size(frames + order)
     spectra = np.fft.rfft(windows, size)
     out = np.empty((count, channels, channels, order + 1))
     for i in range(channels):
@@ -54,7 +54,8 @@ def _correlations(windows: Floats, order: int) -> Floats:
     return out
 
 
-def _fast_size(least: int) -> int:
+def fast_size(least: int) -> int:
+    """The next length that is quick to transform."""
     return min(odd << (-(-least // odd) - 1).bit_length() for odd in (1, 3, 5, 9))
 
 
@@ -145,7 +146,7 @@ def _is_definite(a: Square) -> bool:
 def _gram(filters: Floats, out: Floats) -> None:
     """B = FᵀF for each of `filters`."""
     order = filters.shape[-1] - 1
-    size = _fast_size(2 * order + 1)
+    size = fast_size(2 * order + 1)
     spectra = np.fft.rfft(filters, size)
     lags = np.fft.irfft((spectra[:, :, :, None] * spectra[:, :, None].conj()).sum(axis=1), size)
     out[..., :order], out[..., order:] = lags[..., -order:], lags[..., : order + 1]

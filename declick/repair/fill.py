@@ -1,6 +1,7 @@
 """The high-order repair: estimates the damage in known spans and subtracts it."""
 
 from dataclasses import dataclass, replace
+from typing import NamedTuple
 
 import numpy as np
 
@@ -10,26 +11,33 @@ from declick.models.network import fitted
 from declick.models.precision import precisions
 from declick.repair import prior
 from declick.repair.inputs import NAMES
-from declick.repair.prior import Damage
+from declick.repair.prior import Damage, Described
 from declick.repair.solve import improve
-from declick.runtime.arrays import Floats, Ints, Singles
+from declick.runtime.arrays import Floats, Ints
 from declick.settings.repair import RepairSettings
 
 MOST_UNKNOWNS = 1400  # samples solved at once: the cost grows with the cube
 LONGEST_LISTED = 3 * MOST_UNKNOWNS  # of a listed click, which has no estimate to fall back on
 _AT_ONCE = 256  # samples solved at once where the judge has made a first guess
 _GROUP_UNKNOWNS = 400  # a group takes in more neighbours only up to this size
-_BATCH = 40_000  # samples refined together; the prior's network needs a kilobyte for each
+_BATCH = 20_000  # samples refined together; the prior's network needs a kilobyte for each
 _GROUP_GAP = 16  # spans nearer than this are solved together; farther ones take turns
 _MOST_TAIL = 90  # frames, and an eighth of the span
 _ORDER_STEP, _HIGHEST_ORDER = 32, 512
-# A model's window and the frames that it serves, in multiples of its order.
-_WINDOW_ORDERS, _HOP_ORDERS = 16, 4
+# A model's window and the frames that it serves, in multiples of its order. With its lags it fills an FFT.
+_WINDOW_ORDERS, _HOP_ORDERS = 15, 6
 _POLISHED = 0.1  # of the frames, the loudest damage, get more than one step: the rest would gain nothing
 _HOLE_MS = (3.5, 7.0)  # missing treble begins to be heard as a hole at the first length, fully at the second
 _TREBLE_HZ = 2000
 _NOISE = np.random.default_rng(0).standard_normal(3 * LONGEST_LISTED)
 _NEGLIGIBLE = 0.5  # standard deviations of a single sample's interpolation error
+
+
+class Round(NamedTuple):
+    """One of several fills of spans from a list, whose first guess is only a bridge between their ends."""
+
+    first: bool
+    last: bool
 
 
 @dataclass(frozen=True)
@@ -66,12 +74,11 @@ class Fill:
             groups,
         )
 
-    def describe(self, music: Floats, *, first: bool, given: bool) -> tuple[Singles, Floats]:
-        """The prior network's inputs for every sample, and the scale of its outputs."""
+    def describe(self, music: Floats, *, first: bool, bridged: bool) -> Described:
         count = self.spans.offset[-1]
-        inputs, scale = np.empty((count, len(NAMES)), np.float32), np.empty(count)
-        prior.describe(self.original, music, self.precisions, self.spans, first, given, scale, inputs)
-        return inputs, scale
+        seen = Described(np.empty((count, len(NAMES)), np.float32), np.empty(count), np.empty((count, 2)))
+        prior.describe(self.original, music, self.precisions, self.spans, first, bridged, seen)
+        return seen
 
     def only(self, groups: Ints) -> "Fill":
         rows = ranges(self.groups[groups], self.groups[groups + 1])
@@ -116,30 +123,28 @@ def fill(
     settings: RepairSettings,
     floor: float,
     *,
-    given: bool = False,
-    last: bool = True,
+    listed: Round | None = None,
 ) -> Alarms:
     """Improve the guess at `alarms` in `music`, one or two channels by frames, in place.
 
-    The alarms may not overlap, nor lie within the model's order and 16 frames of an end. `given`: they come
-    from a list and are not `widened`. `last`: no other call follows. An unsolvably long span keeps its guess.
-    Returns the alarms without the ends that turned out to need no repair.
+    The alarms may not overlap, nor lie within the model's order and 16 frames of an end. An unsolvably
+    long span keeps its guess. Returns the alarms without the ends that turned out to need no repair.
     """
     if len(music) == 2 and not settings.stereo:
         tables = []
         for side in range(2):
             own, rows = slice(side, side + 1), alarms[alarms.channel == side].replace(channel=0)
-            rows = fill(original[own], music[own], rows, form, settings, floor, given=given, last=last)
+            rows = fill(original[own], music[own], rows, form, settings, floor, listed=listed)
             tables.append(rows.replace(channel=side))
         return Alarms.join(tables)
-    longest = np.where(given & ~np.isin(alarms.kind, LOST), LONGEST_LISTED, MOST_UNKNOWNS)
+    longest = np.where((listed is not None) & ~np.isin(alarms.kind, LOST), LONGEST_LISTED, MOST_UNKNOWNS)
     solvable = alarms.stop - alarms.start <= longest
     if not solvable.any() or not settings.steps:
         return alarms
     spans = Alarms.join([alarms[solvable]])
     batch = np.cumsum(spans.stop - spans.start) // _BATCH
     refined = [
-        _refine(original, music, spans[batch == number], form, settings, floor, given=given, last=last)
+        _refine(original, music, spans[batch == number], form, settings, floor, listed=listed)
         for number in np.unique(batch)
     ]
     return Alarms.join([*refined, alarms[~solvable]])
@@ -153,23 +158,24 @@ def _refine(
     settings: RepairSettings,
     floor: float,
     *,
-    given: bool,
-    last: bool,
+    listed: Round | None,
 ) -> Alarms:
     whole = Fill.of(original, music, spans, model_order(form, settings), floor)
     lost = spans[np.isin(spans.kind, LOST)]
     polished = _POLISHED * form.rate * ((spans.stop.max() - spans.start[0]) / form.rate + 1)
+    first, last = listed or (True, True)
     for step in range(settings.steps):
-        task = whole if given or not step else whole.loudest(music, polished)
+        task = whole if listed or not step else whole.loudest(music, polished)
         where, lengths = task.samples(), task.spans.stop - task.spans.start
-        inputs, scale = task.describe(music, first=step == 0, given=given)
+        seen = task.describe(music, first=first and not step, bridged=bool(listed) and first and not step)
         expected = prior.prior_from(
-            prior.outputs(fitted("prior", NAMES), inputs), original[where] - music[where], scale
+            prior.outputs(fitted("prior", NAMES), seen.inputs), original[where] - music[where], seen
         )
-        expected.weights[np.repeat(task.rows().overlapping(lost) >= 0, lengths)] = 0.0
+        unknown = np.repeat(task.rows().overlapping(lost) >= 0, lengths)
+        expected.weights[unknown] = expected.across[unknown] = 0.0
         holes = np.interp(lengths * 1000 / form.rate, _HOLE_MS, (0.0, 1.0)) * last
         draws = _white_noise(task) if holes.any() and step == settings.steps - 1 else np.zeros(0)
-        most = MOST_UNKNOWNS if given else _AT_ONCE
+        most = MOST_UNKNOWNS if listed else _AT_ONCE
         improve(original, music, task.precisions, task.spans, task.groups, expected, most, draws)
     _restore_treble(task.spans, music, draws, holes, form)
     where = whole.samples()

@@ -22,7 +22,8 @@ def rebuilt(audio: Floats, peaks: Alarms, floor: float) -> Floats:
         return music
     where = peaks.samples()
     level = audio[where]
-    prior, scale = Prior(np.zeros((len(level), len(FILTERS))), np.zeros(len(level))), level**2 + floor
+    prior = Prior(np.zeros((len(level), len(FILTERS))), np.zeros(len(level)), np.zeros((len(level), 2)))
+    scale = level**2 + floor
     for order in _ORDERS:
         task = Fill.of(audio, music, peaks, order, floor)
         prior.weights[:, 0] = 1 / (_EXPECTED**2 * scale)

@@ -3,8 +3,9 @@
 A damaged sample still holds the music, so the repair estimates the damage c and subtracts it. Its prior
 is Gaussian: at every sample, each filter of a small bank has a weight, and c is as unlikely as the
 weighted squares of its filtered values are large. A huge weight on the value says that the sample is
-clean; one on the slope, that the click is dull there; one on a resonator, that it rings. A small network
-reads the weights, and a likely value, off the current estimate of c. It never sees or makes music.
+clean; one on the slope, that the click is dull there; one on a resonator, that it rings. A last weight holds
+both channels to one direction of the stylus, so that each tells what the music hides in the other. A small
+network reads the weights, and a likely value, off the current estimate of c. It never sees or makes music.
 """
 
 from typing import NamedTuple
@@ -12,7 +13,7 @@ from typing import NamedTuple
 import numpy as np
 
 from declick.models.network import Layers, Values, perceptron
-from declick.models.vectors import copy, filter_channels, loudest, mean_square
+from declick.models.vectors import copy, dot, filter_channels, loudest, mean_square
 from declick.repair.inputs import AT, BOXES, LOGARITHMIC, NAMES, OF_SAMPLE, REACHES, TAPS, WIDTHS
 from declick.runtime.arrays import Floats, Floats1, Floats2, Floats4, Ints1, Singles, Singles2
 from declick.runtime.compiled import kernel, lean_kernel
@@ -36,9 +37,10 @@ LEAD = 2  # taps before the weighted sample
 LOG_WEIGHT_STEP = 3.0  # of one unit of the network's output
 LOG_WEIGHT_RANGE = (-12.0, 24.0)
 
-_WIDTHS = (96, 64, len(FILTERS) + 1)
+_WIDTHS = (96, 64, len(FILTERS) + 2)
 _MARGIN = BOXES[-1] + 1
 _BESIDE = 16  # frames that give the level to each side of a span
+_ACROSS = 8  # frames to each side, over which what lies across is measured
 _COUNT, _OF_SAMPLE = len(NAMES), len(OF_SAMPLE)
 _REACHES, _BOXES = np.array(REACHES), np.array(BOXES)
 _LOGGED = (np.arange(SINGLE_LANES) < len(LOGARITHMIC)).astype(np.float32)
@@ -59,17 +61,28 @@ class Damage(NamedTuple):
 class Prior(NamedTuple):
     weights: Floats2  # samples by FILTERS
     value: Floats1  # what the first filter's output is drawn to
+    across: Floats2  # samples by 2: a mix of their own channel's c and the other's, which is drawn to 0
+
+
+class Described(NamedTuple):
+    """A row for each sample."""
+
+    inputs: Singles2  # the network's
+    scale: Floats1  # of its outputs: the click's signed peak
+    across: Floats2  # the unit vector across the click's direction, its own channel first
 
 
 def outputs(layers: Layers, inputs: Values) -> Values:
-    """For each sample, a log weight for each filter and a likely value."""
+    """For each sample, a log weight for each filter and for what lies across, and a likely value."""
     return perceptron(layers, inputs, _WIDTHS)
 
 
-def prior_from(outputs: Singles, estimate: Floats, scale: Floats) -> Prior:
-    """The network's `outputs`, which are in units of each click's signed peak `scale`, as a prior."""
-    weights = np.exp(np.clip(LOG_WEIGHT_STEP * outputs[:, :-1], *LOG_WEIGHT_RANGE)) / (scale**2)[:, None]
-    return Prior(weights, estimate + outputs[:, -1] * scale)
+def prior_from(outputs: Singles, estimate: Floats, seen: Described) -> Prior:
+    """The network's `outputs` as a prior."""
+    weights = np.exp(np.clip(LOG_WEIGHT_STEP * outputs[:, :-1], *LOG_WEIGHT_RANGE))
+    inverse = 1 / seen.scale[:, None]
+    across = np.sqrt(weights[:, -1:]) * inverse * seen.across
+    return Prior(weights[:, :-1] * inverse**2, estimate + outputs[:, -1] * seen.scale, across)
 
 
 @lean_kernel
@@ -85,13 +98,12 @@ def describe(
     precisions: Floats4,
     spans: Damage,
     first: bool,
-    given: bool,
-    scale: Floats1,
-    out: Singles2,
+    bridged: bool,
+    out: Described,
 ) -> None:
     """The network's inputs for every sample of `spans`, where `music` is the repair so far.
 
-    `first`: it is only a guess. `given`: the spans come from a list, with no margin for the edges.
+    `first`: it is only a guess. `bridged`: that guess knows nothing of the samples in the spans.
     """
     shared = np.zeros(_COUNT)
     for row in range(len(spans.start)):
@@ -99,9 +111,12 @@ def describe(
         precision, at = precisions[spans.model[row]], spans.offset[row]
         band = precision[channel, channel, precision.shape[2] // 2 :]
         noise = 1 / np.sqrt(band[0])
-        click, matched = np.zeros(length + 2 * _MARGIN), np.zeros(length + 2 * _MARGIN)
+        signals = np.zeros((3, length + 2 * _MARGIN))
+        click, matched, partner = signals[0], signals[1], signals[2]
         for t in range(length):
             click[_MARGIN + t] = original[channel, start + t] - music[channel, start + t]
+        for t in range(length if spans.partner[row] >= 0 else 0):
+            partner[_MARGIN + t] = original[1 - channel, start + t] - music[1 - channel, start + t]
         matched_over(
             music, precision, channel, start - _BESIDE, matched[_MARGIN - _BESIDE : _BESIDE - _MARGIN]
         )
@@ -113,24 +128,19 @@ def describe(
         peak = click[top] + np.copysign(0.1 * noise, click[top])
         for t in range(len(click)):
             click[t], matched[t] = click[t] / peak, matched[t] * noise * np.sign(peak)
-        _describe_span(original, music, precision, spans, row, peak, shared)
-        shared[AT.first_step], shared[AT.given] = first, given
-        _describe_samples(click, matched, top, shared, out[at : at + length])
-        for t in range(length):
-            scale[at + t] = peak
+            partner[t] /= peak
+        _describe_span(precision, spans, row, peak, shared)
+        own, theirs = _describe_pair(click, partner, precision, shared)
+        shared[AT.first_step], shared[AT.bridged] = first, bridged
+        _describe_samples(signals, own, theirs, top, shared, out.inputs[at : at + length])
+        for t in range(at, at + length):
+            out.scale[t], out.across[t, 0], out.across[t, 1] = peak, own, theirs
 
 
 @lean_kernel
-def _describe_span(
-    original: Floats, music: Floats, precision: Floats, spans: Damage, row: int, peak: float, out: Floats
-) -> None:
-    channel, start, stop, order = (
-        spans.channel[row],
-        spans.start[row],
-        spans.stop[row],
-        precision.shape[2] // 2,
-    )
-    other = len(music) - 1 - channel
+def _describe_span(precision: Floats, spans: Damage, row: int, peak: float, out: Floats) -> None:
+    channel, order = spans.channel[row], precision.shape[2] // 2
+    other = len(precision) - 1 - channel
     for i, width in enumerate(WIDTHS):
         own = theirs = shared = 0.0
         for lag in range(1 - min(width, order), min(width, order)):
@@ -141,33 +151,44 @@ def _describe_span(
         alone = own - shared**2 / theirs if spans.partner[row] >= 0 else own
         out[AT.exposure[i]] = np.log(abs(alone) * peak**2 + 1e-3) / 4
         out[AT.partner_loss[i]] = np.log(abs(own / alone) + 1) / 2
-    out[AT.length], out[AT.odds] = np.log(stop - start) - 3, min(spans.odds[row], 8.0) / 4
-    out[AT.order] = np.log(order / 256)
-    shared = own = theirs = 0.0
-    if spans.partner[row] >= 0:
-        for t in range(start, stop):
-            mine = original[channel, t] - music[channel, t]
-            yours = original[other, t] - music[other, t]
-            shared, own, theirs = shared + mine * yours, own + mine**2, theirs + yours**2
-    out[AT.partner_likeness] = shared / np.sqrt(own * theirs + 1e-60)
+    out[AT.length] = np.log(spans.stop[row] - spans.start[row]) - 3
+    out[AT.odds], out[AT.order] = min(spans.odds[row], 8.0) / 4, np.log(order / 256)
+    out[AT.has_partner] = spans.partner[row] >= 0
+
+
+@lean_kernel
+def _describe_pair(click: Floats, partner: Floats, precision: Floats, out: Floats) -> tuple[float, float]:
+    """Returns the unit vector across the click. The slopes tell it best, as the music hides them least."""
+    own, theirs, shared = dot(click, click), dot(partner, partner), dot(click, partner)
+    out[AT.partner_likeness] = shared / np.sqrt(own * theirs + 1e-30)
     out[AT.partner_share] = theirs / (own + theirs + 1e-30)
-    out[AT.has_partner], out[AT.coupling], out[AT.coupled_likeness] = spans.partner[row] >= 0, 0.0, 0.0
-    if len(music) == 2:
+    own, theirs = own - dot(click[1:], click), theirs - dot(partner[1:], partner)
+    shared -= (dot(click[1:], partner) + dot(partner[1:], click)) / 2
+    out[AT.partner_sharp_likeness] = shared / np.sqrt(abs(own * theirs) + 1e-30)
+    coupling, order = 0.0, precision.shape[2] // 2
+    if len(precision) == 2:
         coupling = precision[0, 1, order] / np.sqrt(precision[0, 0, order] * precision[1, 1, order])
-        out[AT.coupling] = -np.log(1.0 - coupling**2 + 1e-6) / 4
-        out[AT.coupled_likeness] = coupling * out[AT.partner_likeness]
+    out[AT.coupling] = -np.log(1.0 - coupling**2 + 1e-6) / 4
+    out[AT.coupled_likeness] = coupling * out[AT.partner_likeness]
+    angle = np.arctan2(2 * shared, own - theirs) / 2
+    return np.sin(angle), -np.cos(angle)
 
 
 @kernel
-def _describe_samples(click: Floats, matched: Floats, top: int, shared: Floats, out: Singles) -> None:
-    """`click` and `matched` have `_MARGIN` more frames on each side."""
-    sums = np.zeros((5, len(click) + 1))
-    a = b = c = d = e = 0.0
+def _describe_samples(
+    signals: Floats, own: float, theirs: float, top: int, shared: Floats, out: Singles
+) -> None:
+    """`signals` have `_MARGIN` more frames on each side. `own` and `theirs` mix what lies across."""
+    click, matched, partner = signals[0], signals[1], signals[2]
+    sums = np.zeros((7, len(click) + 1))
+    a = b = c = d = e = f = g = last = 0.0
     for t in range(2, len(click)):
-        slope = click[t] - click[t - 1]
+        slope, across = click[t] - click[t - 1], own * click[t] + theirs * partner[t]
         curve = slope - click[t - 1] + click[t - 2]
         a, b, c, d, e = a + click[t] ** 2, b + slope**2, c + curve**2, d + click[t], e + matched[t] ** 2
         sums[0, t + 1], sums[1, t + 1], sums[2, t + 1], sums[3, t + 1], sums[4, t + 1] = a, b, c, d, e
+        f, g, last = f + across**2, g + (across - last) ** 2, across
+        sums[5, t + 1], sums[6, t + 1] = f, g
     for i in range(len(out)):
         t, inputs = _MARGIN + i, out[i]
         for kind in range(3):
@@ -175,6 +196,11 @@ def _describe_samples(click: Floats, matched: Floats, top: int, shared: Floats, 
                 reach = _REACHES[n]
                 energy = sums[kind, t + reach + 1] - sums[kind, t - reach]
                 inputs[AT.envelope[0] + len(REACHES) * kind + n] = energy / (2 * reach + 1)
+        for kind in range(2):
+            energy = sums[5 + kind, t + _ACROSS + 1] - sums[5 + kind, t - _ACROSS]
+            inputs[AT.across[kind]] = energy / _ACROSS
+        inputs[AT.paired] = partner[t] != 0
+        inputs[AT.off_axis] = 4 * own * (own * click[t] + theirs * partner[t])
         inputs[AT.matched_power] = 1e-2 * (sums[4, t + 4] - sums[4, t - 3])
         inputs[AT.from_start], inputs[AT.to_stop] = 1e-3 * (i + 1) ** 2, 1e-3 * (len(out) - i) ** 2
         inputs[AT.from_peak], inputs[AT.after_peak] = 1e-3 * ((t - top) ** 2 + 1), np.sign(t - top)

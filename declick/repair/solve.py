@@ -89,6 +89,8 @@ def normal_equations(
         _add_music(matrix, precision, spans.channel, parts[n:])
         own = original[channel, first:last], music[channel, first:last]
         _add_prior(matrix, right, at, own, start - first, stop - first, prior, spans.offset[row], room)
+    for n in range(len(parts)):
+        _add_across(matrix, right, original, music, spans, parts, n, prior.across)
     return factorised(matrix), right
 
 
@@ -147,3 +149,27 @@ def _add_prior(
                 right[np.uint64(shift + i)] -= element * (given[np.uint64(j)] - music[np.uint64(j)])
                 if i <= j < stop:
                     matrix[np.uint64(shift + i), np.uint64(shift + j)] += element
+
+
+@lean_kernel
+def _add_across(
+    matrix: Floats,
+    right: Floats,
+    original: Floats,
+    music: Floats,
+    spans: Damage,
+    parts: Ints,
+    n: int,
+    across: Floats,
+) -> None:
+    """Add the rest of Q for part `n`, at the frames that it shares with parts of the other channel."""
+    row, start, stop, at = part(parts, n)
+    own, sample = spans.channel[row], spans.offset[row] - spans.start[row]
+    for m in range(len(parts)):
+        other, its_start, its_stop, its_at = part(parts, m)
+        for t in range(max(start, its_start), min(stop, its_stop) if other != row else 0):
+            i, j, a, b = at + t - start, its_at + t - its_start, across[sample + t, 0], across[sample + t, 1]
+            mix = a * (original[own, t] - music[own, t]) + b * (original[1 - own, t] - music[1 - own, t])
+            right[i], right[j] = right[i] - a * mix, right[j] - b * mix
+            matrix[i, i], matrix[j, j] = matrix[i, i] + a * a, matrix[j, j] + b * b
+            matrix[min(i, j), max(i, j)] += a * b

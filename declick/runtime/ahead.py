@@ -1,5 +1,6 @@
 """Compiles kernels before they are needed, on every core. numba compiles on one, so each gets a process."""
 
+import gc
 import importlib
 import inspect
 from collections.abc import Callable
@@ -67,5 +68,6 @@ def _size(kernel: Kernel) -> int:
 
 
 def _compile(module: str, name: str) -> None:
+    gc.disable()  # the compiler makes millions of objects, and this process ends soon
     kernel = getattr(importlib.import_module(module), name)
     kernel.dispatcher.compile(signature_of(kernel))

@@ -76,6 +76,7 @@ class Kernel:
             cpu_target.options.parse_as_flags(flags, self._options | {"nopython": True})
             flags.no_compile = flags.no_cpython_wrapper = flags.no_cfunc_wrapper = True
             library = context.codegen().create_library(self.py_func.__qualname__)
+            library._optimize_functions = lambda code: setattr(code, "data_layout", str(context.target_data))
             library._optimize_final_module = lambda: None
             library._finalize_final_module = lambda: setattr(library, "_finalized", True)
             self._parts[kinds] = compiler.compile_extra(

@@ -85,8 +85,17 @@ def _filter(rows: Complex2, zero: complex, pole: complex) -> None:
             state = pole * row[t] - zero * given
 
 
-def best_chain(evidence: Callable[[Chain], float], start: Chain | None = None) -> Chain:
-    """The most probable chain, by a search from `start` or from the best usual one."""
+def usual_chain(evidence: Callable[[Chain], float]) -> Chain:
+    """The most probable of the usual ones: first its high-pass, under the RIAA curve, and then its curve."""
+    tried = (
+        Chain(*_CURVES[0], corner, share * corner) for corner, share in product(_CORNERS, _SECOND_CORNERS)
+    )
+    *_, corner, second_corner = max(tried, key=evidence)
+    return max((Chain(*curve, corner, second_corner) for curve in _CURVES), key=evidence)
+
+
+def best_chain(evidence: Callable[[Chain], float], chain: Chain) -> Chain:
+    """The most probable chain, by a search from `chain`."""
 
     def odds(chain: Chain) -> float:
         if chain.second_corner > _MOST_RESONANT * chain.corner:
@@ -96,11 +105,7 @@ def best_chain(evidence: Callable[[Chain], float], start: Chain | None = None) -
         surprise = min(np.sum((np.log(np.divide(chain[:3], curve)) / _SPREADS) ** 2) for curve in _CURVES)
         return evidence(chain) - float(surprise) / 2
 
-    usual = [
-        Chain(*curve, corner, share * corner)
-        for curve, corner, share in product(_CURVES, _CORNERS, _SECOND_CORNERS)
-    ]
-    best, chain = max((odds(each), each) for each in ([start] if start else usual))
+    best = odds(chain)
     for step, name in product(_STEPS, Chain._fields):
         for factor in (np.exp(step), np.exp(-step)):
             moves = 0

@@ -10,11 +10,12 @@ from dataclasses import dataclass
 from functools import cache, cached_property
 
 import numpy as np
-from scipy import fft
+from numpy import fft  # scipy's would add a third of a second to every start
 
+from declick.models.precision import fast_size
 from declick.models.toeplitz import best_span, search_room, solve
 from declick.models.vectors import add_scaled, copy, dot, loudest
-from declick.runtime.arrays import Floats, Floats1, Floats2, Floats3, Ints, Ints1, Singles
+from declick.runtime.arrays import Complex, Floats, Floats1, Floats2, Floats3, Ints, Ints1, Singles
 from declick.runtime.compiled import lean_kernel
 from declick.runtime.lanes import LANES, load, store
 from declick.tails.chain import Chain, Spectra
@@ -31,7 +32,7 @@ _ONE_VOICE = 20.0  # log Bayes factor beyond which a click counts less and less
 
 
 def window_size(rate: float) -> int:
-    return int(fft.next_fast_len(round(_WINDOW_S * rate / 2), real=True)) * 2
+    return fast_size(round(_WINDOW_S * rate))
 
 
 def windows(audio: Floats, firsts: Ints, size: int) -> Floats:
@@ -70,7 +71,7 @@ class Sightings:
             clicks.astype(np.float32) * taper
         )
         turned = matched * np.exp(2j * np.pi * lead * fft.rfftfreq(size))
-        return cls(turned.astype(np.complex64), precision.astype(np.float32), rate)
+        return cls(turned.astype(np.complex64, order="C"), precision.astype(np.float32, order="C"), rate)
 
     @cached_property
     def _in_time(self) -> tuple[Floats, Floats]:
@@ -106,8 +107,7 @@ class Sightings:
         longest = max(round(_LONGEST_S * self.rate), 8)
         response = chain.response(self.precision.shape[1], self.rate) if chain else np.ones(1, np.complex64)
         matched = fft.irfft(self.matched * response.conj())[:, :longest].astype(float)
-        bands = fft.dct(self.precision * np.abs(response) ** 2, 1)[:, :longest].astype(float)
-        bands /= 2 * (self.precision.shape[1] - 1)
+        bands = fft.irfft(self.precision * np.abs(response) ** 2)[:, :longest].astype(float)
         knocks, evidence = np.zeros_like(matched), np.zeros(len(matched))
         _fit(matched, bands, search_room(longest), np.zeros((6, longest)), knocks, evidence)
         return knocks, evidence
@@ -119,7 +119,7 @@ def _taper(size: int) -> Singles:
     return np.asarray(np.sin(np.pi / 2 * ramp.clip(0, 1)) ** 2, np.float32)
 
 
-def _weights(spectra: list[Spectra], directions: Floats, energy: float, floor: float) -> Floats:
+def _weights(spectra: list[Complex], directions: Floats, energy: float, floor: float) -> Floats:
     """P⁻¹d: clicks by channels by frequencies."""
     bins = np.arange(spectra[0].shape[2])
     reach = (1 + _SMOOTHING * bins).astype(int)

@@ -71,11 +71,12 @@ def _likenesses(low: Floats, channel: Ints, start: Ints, step_s: float) -> Float
     energies, places = sums[:, size:] - sums[:, :-size] + 1e-20, start + _FIRST
     shared, others = np.empty(energies.shape[1]), np.arange(energies.shape[1])
     bare = np.abs(others - places[:, None]).min(axis=0) > _SAME
+    apart = np.abs(np.arange(-len(others), len(others))) * step_s
+    clear, turn = apart > _LAST * step_s, is_a_turn(apart)
+    lags = np.array([clear & (apart < BEAT_S[1]), clear & ~turn & (apart < 2 * BEAT_S[1]), clear, turn])
     for row, (side, at) in enumerate(zip(channel, places.clip(max=len(others) - 1), strict=True)):
         correlate(slopes[side], slopes[side, at : at + size], shared)
         likeness = np.minimum(2 * shared / (energies[side] + energies[side, at]), 1)  # against rounding
-        apart = np.abs(others - at) * step_s
-        other, turn = apart > _LAST * step_s, is_a_turn(apart)
-        kinds = (other & (apart < BEAT_S[1]), other & ~turn & (apart < 2 * BEAT_S[1]), other & bare, turn)
-        out[row] = [np.max(likeness, where=kind, initial=0) ** 3 for kind in kinds]
+        beat, off_turn, other, at_turn = lags[:, len(others) - at :][:, : len(others)]
+        out[row] = [max(np.max(likeness * kind), 0) ** 3 for kind in (beat, off_turn, other & bare, at_turn)]
     return out

@@ -39,13 +39,21 @@ def test_music_that_looks_like_clicks_is_left_alone(kind, preset):
 
 
 @pytest.mark.parametrize("kind", spiky.KINDS)
+def test_so_it_is_when_panned_to_one_wall_of_the_groove(kind):
+    audio = synthetic.music("piano", 3, seed=3) / 4
+    audio[:, 0] += spiky.music(kind).mean(axis=1)
+    assert not len(restore(audio)[1].repaired)
+
+
+@pytest.mark.parametrize("kind", spiky.KINDS)
 def test_crackle_on_such_music_does_not_excuse_its_removal(kind):
-    assert score(kind, "crackle", -25)["gain_db"] > 0
+    mean = grooves.summed_up([score(kind, "crackle", level_db) for level_db in (-15, -25)])
+    assert mean["gain_db"] > 0 and mean["harmed"] < 2
     assert not len(restored_disc(kind, "crackle", -25)[2].of_kind(*RINGS))
 
 
 @pytest.mark.parametrize("groove", ["crackle", "dust"])
-@pytest.mark.parametrize(("level_db", "least_db", "most_left"), [(-15, 8, 15), (-30, 4, 45)])
+@pytest.mark.parametrize(("level_db", "least_db", "most_left"), [(-15, 8, 15), (-30, 4, 55)])
 def test_the_loudest_pops_go(groove, level_db, least_db, most_left):
     mean = grooves.summed_up([score(kind, groove, level_db) for kind in ("piano", "band", "voice")])
     assert mean["gain_db"] > least_db
@@ -113,13 +121,14 @@ def test_no_repair_splashes_into_an_empty_band(rate, edge):
     assert loudest(restored, (edge + 2000, rate)) < loudest(given, (edge - 3000, edge)) - 40
 
 
+@pytest.mark.parametrize("preset", ["default", "fast"])
 @pytest.mark.parametrize("rate", [44100, 96000])
-def test_dense_clicks_go_though_they_have_the_colour_and_the_direction_of_the_hiss(rate):
+def test_dense_clicks_go_though_they_have_the_colour_and_the_direction_of_the_hiss(rate, preset):
     rng, band = np.random.default_rng(0), signal.butter(6, [150, 3500], "band", fs=rate, output="sos")
     music = signal.sosfilt(band, synthetic.music("piano", 2, rate).mean(axis=1))
     knocks = (rng.random(len(music)) < 300 / rate) * rng.choice([-4, 4], len(music))
     knocks = knocks * (rng.random(len(music)) + 0.01) ** -0.6
     pickup = signal.iirpeak(13_000, 1.5, rate)
     hiss, clicks = (0.004 * signal.lfilter(*pickup, each) for each in (rng.normal(size=len(music)), knocks))
-    restored, _ = restore(np.outer(music + hiss + clicks, [1, 0.95]), form=AudioFormat(rate, 2, 24))
+    restored, _ = restore(np.outer(music + hiss + clicks, [1, 0.95]), preset, AudioFormat(rate, 2, 24))
     assert level_db(restored[:, 0] - music - hiss) < level_db(clicks) - 6

@@ -44,7 +44,7 @@ def music():
 
 @pytest.fixture(scope="module")
 def damaged(music):
-    return FORM.quantise(clicked(music, range(700, len(music) - 700, 1013)))
+    return FORM.quantise(clicked(music, np.random.default_rng(0).integers(500, 1500, 30).cumsum()))
 
 
 @pytest.fixture(scope="module")

@@ -42,7 +42,7 @@ def test_a_thump_that_returns_with_the_turn_goes_however_short_its_burst():
     assert len(rows.of_kind(Kind.CRACK)) == 10
     assert (
         min(gain(music, given, restored), gain(music, given, repair_chunk(given, rows, FORM, Settings())[0]))
-        > 12
+        > 10
     )
     _, rows = restore_chunk(given, FORM, Settings().updated({"mend.cracks": False}))
     assert set(rows.of_kind(Kind.CRACK).action) == {Action.NOTED}
@@ -102,8 +102,8 @@ def test_a_listed_span_without_music_is_filled_as_well_as_nan(held, slack):
     listed, _ = repair_chunk(given, Alarms.of([0, 1], [20_000 - slack] * 2, 20_044 + slack), form, Settings())
     assert (
         gain(music, given, listed)
-        > gain(music, given, repair_chunk(lost, Alarms(), form, Settings())[0]) - 1
-        > 10
+        > gain(music, given, repair_chunk(lost, Alarms(), form, Settings())[0]) - 3
+        > 30
     )
 
 

@@ -7,7 +7,7 @@ import numpy as np
 import pytest
 from scipy import signal
 
-from benchmarks import synthetic
+from benchmarks import corpus, synthetic
 from benchmarks.score import level_db
 from declick.alarms import Action, Alarms, Kind, Stage
 from declick.audio_format import AudioFormat
@@ -114,7 +114,7 @@ def test_clicks_in_one_of_many_channels_leave_the_others_alone(mono_disc):
 
 
 def test_a_higher_sensitivity_repairs_more():
-    damaged = with_clicks(music("drums"), 30, heights=(0.001, 0.05))
+    damaged = with_clicks(music("drums"), 60, heights=(0.0003, 0.05))
     repairs = [restore(damaged, sensitivity=x)[1].repaired for x in (0.1, 0.4, 1, 2.5, 10)]
     assert all(np.all(fewer.overlapping(more) >= 0) for fewer, more in pairwise(repairs))
     assert len(repairs[0]) < len(repairs[2]) < len(repairs[-1])
@@ -154,12 +154,22 @@ def test_the_log_names_the_stage_and_the_pattern():
     assert np.array_equal(alarms.pattern > 0, alarms.stage == Stage.DETECTOR)
 
 
-def test_a_lone_click_on_a_drum_hit_is_found():
+def test_a_lone_click_on_a_drum_hit_is_found_as_a_rule():
+    gains = []
+    for seed in range(8):
+        clean = FORM.quantise(np.ascontiguousarray(synthetic.music("drums", 3, seed=seed).T))
+        hit, damaged = np.abs(np.diff(clean[0], 2)).argmax(), clean.copy()
+        damaged[0, hit + 40 : hit + 42] += [-0.7, 0.5]
+        gains.append(gain_db(clean, damaged))
+    assert np.count_nonzero(np.array(gains) > 10) >= 6
+
+
+def test_a_hit_that_the_end_of_a_clean_recording_cuts_off_is_no_click():
     clean = FORM.quantise(music("drums"))
-    hit = np.abs(np.diff(clean[0], 2)).argmax()
-    damaged = clean.copy()
-    damaged[0, hit + 40 : hit + 42] += [-0.7, 0.5]
-    assert gain_db(clean, damaged) > 10
+    rise = np.abs(np.diff(clean[0], 2))
+    for hit in signal.find_peaks(rise, rise.max() / 3, distance=5000)[0]:
+        onset = hit - 300 + np.argmax(rise[hit - 300 :] > rise[hit] / 3)
+        assert not any(len(restore(clean[:, : onset + more].copy())[1].repaired) for more in (4, 8, 14))
 
 
 def test_samples_that_are_not_numbers_are_filled_from_the_music():
@@ -174,6 +184,32 @@ def test_samples_that_are_not_numbers_are_filled_from_the_music():
         (9000, 9005),
         (20_000, 20_001),
     ]
+
+
+def listed_pops(walls):
+    """Wide music, the same with dull pops, and their rows."""
+    clean, starts = np.stack([music("band")[0], music("voice")[0]]), np.arange(5000, 125_000, 9001)
+    damaged, shapes = clean.copy(), [corpus.stretch(click, 5) for click in synthetic.clicks(len(starts))]
+    for start, shape in zip(starts, shapes, strict=True):
+        damaged[:, start : start + len(shape)] += 0.1 * np.outer(walls, shape)
+    stops = starts + list(map(len, shapes))
+    return clean, damaged, Alarms.join(Alarms.of(channel, starts, stops) for channel in np.flatnonzero(walls))
+
+
+def test_dull_pops_go_when_only_their_spans_are_given():
+    clean, damaged, rows = listed_pops([1, 1])
+    applied, _ = repair_chunk(damaged, rows, FORM, Settings())
+    assert level_db(damaged - clean) - level_db(applied - clean) > 20
+
+
+@pytest.mark.parametrize("walls", [(1, 1), (0.3, -0.2)])
+def test_each_channel_tells_what_the_music_hides_of_a_pop_in_the_other(walls):
+    clean, damaged, rows = listed_pops(walls)
+    together, apart = (
+        level_db(repair_chunk(damaged, rows, FORM, Settings().updated({"repair.stereo": stereo}))[0] - clean)
+        for stereo in (True, False)
+    )
+    assert together < apart - 2
 
 
 def test_only_the_listed_rows_that_ask_for_it_are_repaired():

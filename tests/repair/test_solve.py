@@ -18,7 +18,8 @@ def problem():
     truth[1] += 0.5 * np.roll(truth[0], 1)
     damaged, count = truth.copy(), len(SPANS.samples()[0])
     damaged[SPANS.samples()] += rng.normal(0, 5, count)
-    prior = Prior(rng.uniform(0, 0.05, (count, len(FILTERS))), rng.standard_normal(count))
+    weights = rng.uniform(0, 0.05, (count, len(FILTERS)))
+    prior = Prior(weights, rng.standard_normal(count), rng.normal(0, 0.3, (count, 2)))
     return Fill.of(damaged, truth, SPANS, ORDER, 1e-6), truth, prior
 
 
@@ -39,6 +40,8 @@ def test_the_repair_is_the_minimum_of_a_dense_least_squares_problem(problem):
             matrix[first:last, first:last] += filtering.T @ (
                 prior.weights[first:last, kind, None] * filtering
             )
+    for pair in np.argwhere((frame == frame[:, None]) & (channel != channel[:, None])):
+        matrix[np.ix_(pair, pair)] += np.outer(prior.across[pair[0]], prior.across[pair[0]])
     music = task.original.copy()
     improve(
         task.original,

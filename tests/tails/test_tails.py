@@ -8,7 +8,7 @@ from declick.alarms import Kind
 from declick.audio_format import AudioFormat
 from declick.engine.pipeline import repair_chunk, restore_chunk
 from declick.settings import Settings
-from declick.tails.chain import Chain, best_chain
+from declick.tails.chain import Chain, best_chain, usual_chain
 
 CHAIN = Chain(500, 50, 2122, 20 * 2**0.5, 20 / 2**0.5)
 
@@ -24,7 +24,11 @@ def test_a_chain_is_its_playback_curve_times_its_high_pass():
 
 def test_the_search_finds_a_chain_between_the_usual_ones():
     true = Chain(420, 55, 2600, 45, 12)
-    found = best_chain(lambda chain: -100 * np.sum(np.log(np.divide(chain, true)) ** 2))
+
+    def evidence(chain):
+        return -100 * np.sum(np.log(np.divide(chain, true)) ** 2)
+
+    found = best_chain(evidence, usual_chain(evidence))
     assert found == pytest.approx(true, rel=0.1)
 
 
@@ -36,8 +40,8 @@ def test_tails_go_with_their_clicks_and_their_rows_redo_that(variation):
     restored, rows = restore_chunk(given, form, Settings())
     assert level_db(given - music.T) - level_db(restored - music.T) > 10  # also if one tail of the five stays
     redone = repair_chunk(given, rows, form, Settings())[0]
-    assert level_db(given - music.T) - level_db(redone - music.T) > 10
-    # The shorter tails of the other curves fit into their clicks' rows.
+    # The shorter tails of the flat curve get no rows, and a click's own may stop short of its end.
+    assert level_db(given - music.T) - level_db(redone - music.T) > (6 if "flat" in variation else 10)
     assert len(rows.of_kind(Kind.TAIL)) >= 5 or "RIAA" not in variation
     assert Kind.TAIL not in restore_chunk(given, form, Settings().updated({"mend.tails": False}))[1].kind
 

@@ -82,7 +82,7 @@ def test_thumps_go_at_every_rate(rate):
 @pytest.mark.parametrize("walls", [(1, -1), (0, 1), (0, 0, 1), (1, 0, 0, -1)])
 def test_only_the_channels_that_ring_get_a_thump_row(walls):
     clean = np.concatenate([music(), music("guitar")])[: len(walls)]
-    damaged, _ = scratched(clean, [0.4, 1.0], walls=walls)
+    damaged, _ = scratched(clean, [0.2, 0.5, 0.85, 1.15], walls=walls)
     restored, rows = restore_chunk(damaged, AudioFormat(RATE, len(walls), 24), Settings())
     assert set(thump_rows(rows).channel) == set(np.flatnonzero(walls))
     assert gain(clean, damaged, restored) > 8
@@ -128,7 +128,7 @@ def test_a_bass_note_stays_though_a_ragged_burst_falls_on_its_start():
 def test_one_towering_pop_can_have_a_thump():
     clean, t = music() / 4, np.arange(5000) / RATE
     damaged = clean.copy()
-    damaged[:, 30000:35000] += 0.08 * np.sin(2 * np.pi * 40 * t) * np.exp(-t / 0.015)
+    damaged[:, 30000:35000] += 0.2 * np.sin(2 * np.pi * 40 * t) * np.exp(-t / 0.015)
     damaged[:, 30000:30006] += 0.7 * np.hanning(6)
     assert gain(clean, damaged, restore_chunk(damaged, FORM, Settings())[0]) > 15
 
