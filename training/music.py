@@ -208,9 +208,8 @@ def _mixed_anew(audio: np.ndarray, rng: Generator) -> np.ndarray:
     if rng.random() < 0.15:
         angle = pick(rng, (0, np.pi / 2, rng.uniform(0, np.pi)))
         mid, side = audio[0] + audio[1], (audio[0] - audio[1]) * gain(rng, -30, 0)
-        audio = np.outer([np.cos(angle), np.sin(angle)], mid) + np.outer(
-            [np.sin(angle), -np.cos(angle)], side
-        )
+        cos, sin = np.cos(angle), np.sin(angle)
+        audio = np.outer([cos, sin], mid) + np.outer([sin, -cos], side)
     return audio[:, :: pick(rng, (1, -1), (24, 1))] / audio.std()
 
 
