@@ -53,7 +53,9 @@ def decide(hearing: Hearing, audio: Floats, events: Events | None, memory: Memor
     if events is None:
         return Verdicts(Alarms(), audio, Alarms())
     odds = _odds(hearing, events, memory or Memory())
-    passed = odds.worth > -_PER_DOUBLING * np.log2(hearing.settings.sensitivity)
+    # A stream shows so little of each event that the usual threshold would be too strict.
+    doublings = np.log2(hearing.settings.sensitivity) + (memory is not None)
+    passed = odds.worth > -_PER_DOUBLING * doublings
     # A note that the recording's end cuts off looks like a click. It counts as one only among others.
     passed &= passed[events.spans.stop < hearing.extent.last].any()
     rows = events.rows.replace(confidence=chance(odds.damage)[events.event])
