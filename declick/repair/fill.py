@@ -167,7 +167,8 @@ def _refine(
     for step in range(settings.steps):
         task = whole if listed or not step else whole.loudest(music, polished)
         where, lengths = task.samples(), task.spans.stop - task.spans.start
-        seen = task.describe(music, first=first and not step, bridged=bool(listed) and first and not step)
+        guessed = first and not step
+        seen = task.describe(music, first=guessed, bridged=guessed and listed is not None)
         expected = prior.prior_from(
             prior.outputs(fitted("prior", NAMES), seen.inputs), original[where] - music[where], seen
         )
