@@ -37,8 +37,11 @@ def current_presets() -> Presets:
     return {name: _recipe(load_preset(name)) for name in shipped_presets()}
 
 
-def changed_keys(recorded: Recipe, wanted: Recipe, releases: Iterable[Presets]) -> list[str]:
-    """What the user changed since `recorded`, which was made with the presets of one of `releases`."""
+def changed_keys(recorded: Recipe, wanted: Recipe, preset: str, releases: Iterable[Presets]) -> list[str]:
+    """What the user changed since `recorded`, which was made with the presets of one of `releases`.
+
+    `preset` is the name or the file that `wanted` started from.
+    """
     if recorded == wanted:
         return []
     was, now = _BASELINE | recorded, _BASELINE | wanted
@@ -49,15 +52,10 @@ def changed_keys(recorded: Recipe, wanted: Recipe, releases: Iterable[Presets]) 
         return [key for key in differing if (was.get(key), now.get(key)) != (old.get(key), new.get(key))]
 
     today = current_presets()
-    return min(
-        (
-            unexplained(presets[name], today[name])
-            for presets in releases
-            for name in presets
-            if name in today
-        ),
-        key=len,
-    )
+    # A file follows the defaults, unless it is a shipped preset given by its path.
+    names = ({preset} if preset in today else {"default", Path(preset).stem}) & today.keys()
+    changes = (unexplained(old[name], today[name]) for old in releases for name in names & old.keys())
+    return min(changes, key=len, default=differing)
 
 
 def _recipe(settings: Settings) -> Recipe:

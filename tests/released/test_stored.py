@@ -115,6 +115,13 @@ def test_a_change_of_the_users_own_is_still_noticed(declick, later_release, chan
     assert "settings have changed" in declick("in", "-o", "collections/gentle", *change, status=1).stderr
 
 
+def test_what_a_release_changed_in_one_preset_is_no_excuse_under_another(declick, later_release):
+    declick("in", "-o", "out", "--sensitivity", "0.4")
+    later_release()
+    like_gentle = ["--sensitivity", load_preset("gentle").sensitivity]
+    assert "changed (sensitivity)" in declick("in", "-o", "out", *like_gentle, status=1).stderr
+
+
 def test_new_logs_and_scans_have_the_released_columns_in_their_places(declick):
     declick("in/side.flac", "-o", "new.flac", "--log", "new.csv")
     Path("new-scan.csv").write_text(declick("scan", "in", "--csv").stdout)
