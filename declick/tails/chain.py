@@ -85,7 +85,7 @@ def _filter(rows: Complex2, zero: complex, pole: complex) -> None:
             state = pole * row[t] - zero * given
 
 
-def usual_chain(evidence: Callable[[Chain], float]) -> Chain:
+def _usual_chain(evidence: Callable[[Chain], float]) -> Chain:
     """The most probable of the usual ones: first its high-pass, under the RIAA curve, and then its curve."""
     tried = (
         Chain(*_CURVES[0], corner, share * corner) for corner, share in product(_CORNERS, _SECOND_CORNERS)
@@ -94,8 +94,10 @@ def usual_chain(evidence: Callable[[Chain], float]) -> Chain:
     return max((Chain(*curve, corner, second_corner) for curve in _CURVES), key=evidence)
 
 
-def best_chain(evidence: Callable[[Chain], float], chain: Chain) -> Chain:
-    """The most probable chain, by a search from `chain`."""
+def best_chain(evidence: Callable[[Chain], float]) -> Chain:
+    """The most probable chain, by a search from the best of the usual ones."""
+    evidence = cache(evidence)
+    chain = _usual_chain(evidence)
 
     def odds(chain: Chain) -> float:
         if chain.second_corner > _MOST_RESONANT * chain.corner:

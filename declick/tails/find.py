@@ -1,13 +1,12 @@
 """Learns the playback chain from a chunk's largest clicks, and draws each click's tail with it."""
 
-from functools import cache
 from typing import NamedTuple
 
 import numpy as np
 
 from declick.alarms import Alarms, Kind, Pattern, Stage
 from declick.runtime.arrays import Floats, Ints
-from declick.tails.chain import Chain, best_chain, usual_chain
+from declick.tails.chain import Chain, best_chain
 from declick.tails.knocks import LEAD, Sightings, window_size, windows
 
 _MOST_PER_SECOND = 12  # clicks, the largest; the tails of the rest are too faint to matter
@@ -79,8 +78,7 @@ def find_tails(
         heads = heads[heads.energy >= _LEAST_ENERGY * heads.energy[:_TEACHERS][-1]]
     teachers = _in_windows(heads[:_TEACHERS], removed, listed, rate)
     seen = teachers.seen(music, rate, floor)
-    merits = cache(seen.merits())
-    chain = best_chain(merits, usual_chain(merits))
+    chain = best_chain(seen.merits())
     odds = np.arcsinh(_drawn(teachers, seen, chain).odds).mean()
     if listed is None and odds < _LEAST_ODDS:
         return None

@@ -8,7 +8,7 @@ from declick.alarms import Kind
 from declick.audio_format import AudioFormat
 from declick.engine.pipeline import repair_chunk, restore_chunk
 from declick.settings import Settings
-from declick.tails.chain import Chain, best_chain, usual_chain
+from declick.tails.chain import Chain, best_chain
 
 CHAIN = Chain(500, 50, 2122, 20 * 2**0.5, 20 / 2**0.5)
 
@@ -28,7 +28,7 @@ def test_the_search_finds_a_chain_between_the_usual_ones():
     def evidence(chain):
         return -100 * np.sum(np.log(np.divide(chain, true)) ** 2)
 
-    found = best_chain(evidence, usual_chain(evidence))
+    found = best_chain(evidence)
     assert found == pytest.approx(true, rel=0.1)
 
 
