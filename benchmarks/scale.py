@@ -1,4 +1,4 @@
-"""Does memory stay flat as a file grows, and time stay linear as a collection does?
+"""Does memory stay flat, and time linear, as a file or a collection grows?
 
     python -m benchmarks.scale [--audio DIR] [--minutes 6] [--files 200]
 
@@ -27,7 +27,7 @@ CLICKS_PER_SECOND = 20
 CLICK_HEIGHTS = (0.005, 0.3)
 SHORT_SECONDS = 1
 MOST_MEGABYTES = 500
-MOST_MEMORY_GROWTH = 1.15
+MOST_MEMORY_GROWTH, MOST_TIME_GROWTH = 1.15, 11
 
 # A child's peak memory starts from its parent's, so the command is started by a process that holds nothing.
 _MEASURE = """
@@ -85,18 +85,20 @@ def measure(*words: object, piped: Path | None = None) -> Cost:
         return Cost(time.perf_counter() - began, int(peak.read()) * unit / 1e6)
 
 
-def memory(folder: Path, music: np.ndarray, minutes: float) -> bool:
-    source, peaks = folder / "side.wav", {"file": [], "pipe": []}
+def lengths(folder: Path, music: np.ndarray, minutes: float) -> bool:
+    source, costs, met = folder / "side.wav", {"file": [], "pipe": []}, True
     for length in (minutes, GROWTH * minutes):
         write_looped(source, music, round(60 * length * RATE))
-        peaks["file"].append(measure(source, "--force").megabytes)
-        peaks["pipe"].append(
-            measure("-", "-o", "-", "--log", folder / "log.csv", "-f", piped=source).megabytes
-        )
-    print(f"| peak memory | {minutes:g} min | {GROWTH * minutes:g} min | ratio |\n|---|---|---|---|")
-    for way, (short, long) in peaks.items():
-        print(f"| from a {way} | {short:.0f} MB | {long:.0f} MB | {long / short:.2f} |")
-    return all(long < MOST_MEGABYTES and long <= MOST_MEMORY_GROWTH * short for short, long in peaks.values())
+        costs["file"].append(measure(source, "--force"))
+        costs["pipe"].append(measure("-", "-o", "-", "--log", folder / "log.csv", "-f", piped=source))
+    print(f"| audio | {minutes:g} min | {GROWTH * minutes:g} min | time | memory |\n|---|---|---|---|---|")
+    for way, (short, long) in costs.items():
+        time_ratio, memory_ratio = long.seconds / short.seconds, long.megabytes / short.megabytes
+        both = " | ".join(f"{cost.seconds:.0f} s, {cost.megabytes:.0f} MB" for cost in (short, long))
+        print(f"| from a {way} | {both} | {time_ratio:.1f} | {memory_ratio:.2f} |", flush=True)
+        met &= time_ratio <= MOST_TIME_GROWTH and memory_ratio <= MOST_MEMORY_GROWTH
+        met &= long.megabytes < MOST_MEGABYTES
+    return met
 
 
 def collections(folder: Path, music: np.ndarray, files: int) -> bool:
@@ -131,7 +133,7 @@ def main() -> None:
         folder = Path(name)
         write_looped(folder / "first.flac", music, len(music))
         measure(folder / "first.flac")  # any compiling happens here
-        met = [memory(folder, music, options.minutes), collections(folder, music, options.files)]
+        met = [lengths(folder, music, options.minutes), collections(folder, music, options.files)]
     if not all(met):
         sys.exit("a target was missed")
 

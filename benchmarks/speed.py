@@ -3,7 +3,7 @@
   python -m benchmarks.speed [--audio DIR] [--minutes 5] [--repeats 3] [TABLE...]
 
 ffmpeg   whole processes, FLAC to FLAC, alternating with ffmpeg; the best of the repeats
-scaling  threads, length and hard material, against the worn file
+scaling  threads and hard material, against the worn file
 start    --help, and a short clip
 release  shellac and the first run, alternating with the first release, which is taken from git
 stages   each stage's share of the computing
@@ -131,8 +131,6 @@ class Bench:
         base, *others = self.best(*(partial(self.run, self.file(name, short)) for name in ("worn", *hard)))
         print("\n| measure | ratio |\n|---|---|")
         print(f"| two threads' speed against one's | {one.seconds / two.seconds:.2f} |")
-        print(f"| ten times the audio: time | {two.seconds / base.seconds:.1f} |")
-        print(f"| ten times the audio: peak memory | {two.megabytes / base.megabytes:.2f} |")
         for name, cost in zip(hard, others, strict=True):
             print(f"| {name}: time against worn's | {cost.seconds / base.seconds:.1f} |", flush=True)
 
