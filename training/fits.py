@@ -15,7 +15,7 @@ from training.workers import gather, music, workers
 JUDGE_ROUNDS = ((150, 500), (700, 2000), (4000, 40_000))  # new discs, and steps of the fit
 DECISION_DISCS = (3000, 4500, 1000)  # at random, then with more of the hard music, and held out
 DECISION_STEPS = 4000
-PRIOR_DISCS, PRIOR_STEPS = 2400, 6000
+PRIOR_DISCS, PRIOR_STEPS = 4000, 12_000
 HELD_OUT_DISCS = 300  # for the judge
 _MOST_MINED = 5.0  # times its usual chance are added for music that is taken for damage
 

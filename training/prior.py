@@ -32,7 +32,7 @@ from training.music import Music
 
 _SECONDS = 1.0  # of a disc
 _CONDITIONS = {"clicks": 42, "worn": 26, "gritty": 9, "dusty": 19, "scratched": 4}
-_RATE, _DECAY = 3e-3, 0.02
+_RATE, _DECAY = 3e-3, 0.1
 _LONGEST = 560  # frames; longer spans are too slow to fit on
 _DISCS_PER_STEP, _GROUPS_PER_DISC, _SAMPLES_PER_DISC = 20, 6, 260
 _HEARD = 0.5  # the weight of the error as the music's model measures it, which follows what is heard
@@ -43,11 +43,11 @@ class Lesson:
     task: Fill
     music: np.ndarray  # the first guess
     truth: np.ndarray
-    given: bool
+    listed: bool
     typical: np.ndarray  # a running mean of one group's two errors
 
     def describe(self, part: Fill, step: int) -> prior.Described:
-        return part.describe(self.music, first=not step, bridged=self.given and not step)
+        return part.describe(self.music, first=not step, listed=self.listed)
 
 
 def _probable(chunk: Chunk, settings: Settings) -> Verdicts:
@@ -61,30 +61,36 @@ def _probable(chunk: Chunk, settings: Settings) -> Verdicts:
     return Verdicts(rows[rows.confidence > 0.5], music, Alarms())
 
 
+def _marked(damage: np.ndarray, visible: Alarms, rng: Generator) -> Alarms:
+    """The spans of someone's list: all that is damaged, or only what shows, exactly or with a margin."""
+    channel, edges = np.nonzero(np.diff(damage != 0, axis=1, prepend=False, append=False))
+    spans = visible if rng.random() < 0.5 else Alarms.of(channel[::2], edges[::2], edges[1::2])
+    before, after = rng.integers(0, pick(rng, (1, 1, 8)), (2, len(spans)))
+    return Alarms.of(spans.channel, spans.start - before, spans.stop + after).merged(2)
+
+
 def lessons(music: Music, excerpt: int, rng: Generator) -> list[Lesson]:
     """A new disc's lesson, unless it has too few spans: as the judge finds them, or as a list gives them."""
-    condition, given = pick(rng, list(_CONDITIONS), list(_CONDITIONS.values())), rng.random() < 0.28
+    condition, listed = pick(rng, list(_CONDITIONS), list(_CONDITIONS.values())), rng.random() < 0.28
     made = disc(
-        music, excerpt, _SECONDS, rng, condition=condition, high=0.12, tailless=0.8 if given else 0.45
+        music, excerpt, _SECONDS, rng, condition=condition, high=0.12, tailless=0.8 if listed else 0.45
     )
     settings = Settings().updated({"repair.order_ms": pick(rng, (3, 6, 9, 12), (1, 3, 4, 1))})
     chunk = Chunk.of(made.audio - made.thumps, made.form).continued()
     original, damage, clicks = chunk.audio, damage_of(made, chunk), _probable(chunk, settings)
     spans = widened(clicks.rows)
-    if given and np.mean(damage != 0) < 0.2:  # a list covers its clicks whole, unless it is a log
-        channel, edges = np.nonzero(np.diff(damage != 0, axis=1, prepend=False, append=False))
-        before, after = rng.integers(0, pick(rng, (1, 1, 8)), (2, len(edges) // 2))
-        spans = Alarms.of(channel[::2], edges[::2] - before, edges[1::2] + after).merged(2)
+    if listed and np.mean(damage != 0) < 0.2:  # or else the list is a log
+        spans = _marked(damage, chunk.from_recording(made.find_rows()), rng)
     spans = spans.clipped(chunk.first, chunk.last)
     if len(spans) < 3 or (spans.stop - spans.start).max() > 2 * _LONGEST:
         return []
-    guess = bridged(original, spans) if given else stages.first_repair(chunk, clicks, spans)
-    modelled = clicks.music if given and rng.random() < 0.5 else guess
+    guess = bridged(original, spans) if listed else stages.first_repair(chunk, clicks, spans)
+    modelled = clicks.music if listed and rng.random() < 0.5 else guess
     spans = spans[spans.stop - spans.start <= _LONGEST]
     if not len(spans):
         return []
     task = Fill.of(original, modelled, spans, model_order(made.form, settings.repair), chunk.floor)
-    return [Lesson(task, guess, original - damage, given, np.zeros(2))]
+    return [Lesson(task, guess, original - damage, listed, np.zeros(2))]
 
 
 @kernel
@@ -157,7 +163,7 @@ def _practise(learner: Learner, chosen: list[tuple[Lesson, Fill]], step: int) ->
         errors, slopes = np.empty((len(task.groups) - 1, 2)), np.empty(values.shape)
         arrays = task.original, lesson.music, lesson.truth, task.precisions, task.spans, task.groups
         _improve_and_differentiate(*arrays, expected, lesson.typical, errors, slopes)
-        if step == 1:
+        if step or lesson.listed:
             lesson.typical[:] += (errors.mean(axis=0) - lesson.typical) * (0.3 if lesson.typical.any() else 1)
         slopes[:, :-1] *= prior.LOG_WEIGHT_STEP
         slopes[:, -1] *= seen.scale
@@ -176,10 +182,9 @@ def fit(taught: list[Lesson], steps: int, seed: int) -> Fitted:
         picked = rng.choice(len(taught), _DISCS_PER_STEP, replace=False, p=chances / chances.sum())
         chosen = [(taught[index], _some_groups(taught[index], rng)) for index in picked]
         guesses = [(lesson.music, where := task.samples(), lesson.music[where]) for lesson, task in chosen]
-        for turn in range(2):
-            _practise(learner, chosen, turn)
-        if listed := [each for each in chosen if each[0].given]:
-            _practise(learner, listed, 2)
+        _practise(learner, chosen, 0)
+        # Taught the later steps of a list too, the network comes to trust made-up shapes over the audio.
+        _practise(learner, [each for each in chosen if not each[0].listed], 1)
         for music, where, guess in guesses:
             music[where] = guess
         learner.step(step / steps)

@@ -74,10 +74,11 @@ class Fill:
             groups,
         )
 
-    def describe(self, music: Floats, *, first: bool, bridged: bool) -> Described:
+    def describe(self, music: Floats, *, first: bool, listed: bool) -> Described:
+        """The prior's inputs. The `first` guess at `listed` spans is only a bridge."""
         count = self.spans.offset[-1]
         seen = Described(np.empty((count, len(NAMES)), np.float32), np.empty(count), np.empty((count, 2)))
-        prior.describe(self.original, music, self.precisions, self.spans, first, bridged, seen)
+        prior.describe(self.original, music, self.precisions, self.spans, first, first and listed, seen)
         return seen
 
     def only(self, groups: Ints) -> "Fill":
@@ -167,8 +168,7 @@ def _refine(
     for step in range(settings.steps):
         task = whole if listed or not step else whole.loudest(music, polished)
         where, lengths = task.samples(), task.spans.stop - task.spans.start
-        guessed = first and not step
-        seen = task.describe(music, first=guessed, bridged=guessed and listed is not None)
+        seen = task.describe(music, first=first and not step, listed=listed is not None)
         expected = prior.prior_from(
             prior.outputs(fitted("prior", NAMES), seen.inputs), original[where] - music[where], seen
         )

@@ -202,6 +202,19 @@ def test_dull_pops_go_when_only_their_spans_are_given():
     assert level_db(damaged - clean) - level_db(applied - clean) > 20
 
 
+def test_a_listed_span_is_filled_from_the_music_whatever_shape_its_damage_has():
+    clean, rng = FORM.quantise(music("piano")), np.random.default_rng(0)
+    starts = np.arange(5000, 125_000, 1501)
+    rows = Alarms.of(rng.integers(2, size=len(starts)), starts, starts + rng.integers(8, 24, len(starts)))
+    damaged = clean.copy()
+    for row in rows:
+        corners = [0, *rng.normal(0, 0.1, 3), 0]
+        places = np.linspace(0, 4, row.stop - row.start + 2)[1:-1]
+        damaged[row.channel, row.start : row.stop] += np.interp(places, range(5), corners)
+    applied, _ = repair_chunk(damaged, rows, FORM, Settings())
+    assert level_db(damaged - clean) - level_db(applied - clean) > 25
+
+
 @pytest.mark.parametrize("walls", [(1, 1), (0.3, -0.2)])
 def test_each_channel_tells_what_the_music_hides_of_a_pop_in_the_other(walls):
     clean, damaged, rows = listed_pops(walls)
