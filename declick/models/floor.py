@@ -44,8 +44,8 @@ def find_cliff(audio: Floats) -> Cliff | None:
     falls = level[_LOWEST_CLIFF:-_CLIFF_BINS] > _CLIFF * beyond[_LOWEST_CLIFF + _CLIFF_BINS :]
     if not falls.any():
         return None
-    top, last = _LOWEST_CLIFF + np.flatnonzero(falls)[[0, -1]]
-    return Cliff(
-        float(level[top]),
-        float(np.argmax(_CLIFF * beyond < level[max(last - _CLIFF_BINS // 2, top)]) / _SIZE),
-    )
+    tops = _LOWEST_CLIFF + np.flatnonzero(falls)
+    # A band ends at the last fall that has a shelf before it, which a resampler's narrow image has not.
+    shelves = level[np.maximum(tops - _CLIFF_BINS // 2, tops[0])]
+    shelf = shelves[shelves > _CLIFF * beyond[tops + _CLIFF_BINS]][-1]
+    return Cliff(float(level[tops[0]]), float(np.argmax(_CLIFF * beyond < shelf) / _SIZE))

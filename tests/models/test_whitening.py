@@ -4,7 +4,7 @@ from scipy import linalg, signal
 
 from declick.audio_format import AudioFormat
 from declick.models import rates
-from declick.models.floor import model_floor
+from declick.models.floor import find_cliff, model_floor
 from declick.models.vectors import singles
 from declick.models.whitening import ORDER, whiten
 
@@ -54,3 +54,13 @@ def test_single_precision_keeps_a_residual_that_lies_90_db_under_the_music():
     samples = (0.9 * np.sin(0.02 * np.arange(20_000)) + hiss)[None]
     single, double = (whiten(each, FORM.rate, 0.0).residual for each in (singles(samples), samples))
     assert np.std(single - double) < 0.02 * np.std(double)
+
+
+@pytest.mark.parametrize("seed", range(12))
+def test_no_faint_tone_above_a_band_puts_its_end_inside_it(seed):
+    rng = np.random.default_rng(seed)
+    edge, tone, height = rng.uniform(0.15, 0.25), rng.uniform(0.35, 0.44), 10 ** rng.uniform(-6, -4)
+    low_pass = signal.firwin(511, edge, window=("kaiser", 16), fs=1)
+    audio = np.convolve(rng.normal(0, 0.1, 30_000), low_pass, "valid")
+    audio += height * np.sin(2 * np.pi * tone * np.arange(len(audio))) + rng.normal(0, 1e-7, len(audio))
+    assert edge < find_cliff(audio[None]).foot
