@@ -183,7 +183,7 @@ def fit(taught: list[Lesson], steps: int, seed: int) -> Fitted:
         chosen = [(taught[index], _some_groups(taught[index], rng)) for index in picked]
         guesses = [(lesson.music, where := task.samples(), lesson.music[where]) for lesson, task in chosen]
         _practise(learner, chosen, 0)
-        # Taught the later steps of a list too, the network comes to trust made-up shapes over the audio.
+        # Taught a list's later steps too, the network would trust made-up shapes over the audio.
         _practise(learner, [each for each in chosen if not each[0].listed], 1)
         for music, where, guess in guesses:
             music[where] = guess
