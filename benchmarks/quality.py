@@ -18,7 +18,6 @@ from collections.abc import Callable, Iterable
 from concurrent.futures import ThreadPoolExecutor
 from dataclasses import replace
 from functools import cache, partial
-from itertools import pairwise
 from pathlib import Path
 
 import numpy as np
@@ -26,12 +25,12 @@ import soundfile as sf
 from scipy import signal
 
 from benchmarks import corpus, grooves
+from benchmarks.calibration import print_calibration, restored
 from benchmarks.corpus import SETS, Clip
 from benchmarks.score import mean_scores, score_audio
 from benchmarks.ticks import ticks_per_minute
 from declick.alarms import Alarms
 from declick.audio_format import AudioFormat
-from declick.engine.stream import restore_stream
 from declick.runtime.cores import usable_cores
 from declick.settings import Settings
 from declick.settings.presets import load_preset
@@ -49,15 +48,12 @@ STAGES = {
     "tails": {"mend.tails": False},
     "thump removal": {"thump.enabled": False},
 }
-CONFIDENCES = (0.5, 0.6, 0.7, 0.8, 0.85, 0.95, 0.99, 1.0)  # bounds of the bins
 
 Restorer = Callable[[Clip], np.ndarray]
 
 
 def declicked(settings: Settings, clip: Clip, spans: Alarms | None = None) -> np.ndarray:
-    return np.concatenate(
-        [piece.restored for piece in restore_stream([clip.damaged], clip.form, settings, spans=spans)]
-    )
+    return restored(clip, settings, spans)[0]
 
 
 def given_the_truth(clip: Clip) -> np.ndarray:
@@ -119,32 +115,6 @@ def print_grooves(title: str, restorers: dict[str, Restorer], audio: Path) -> No
                 )
             form = "{gain_db:.1f} ({worst_db:.1f}) / {pops_left:.0f} / {harmed:.2f}"
             cells.append((form if "gain_db" in mean else "{harmed:.2f}, {worst_db:.0f} dB").format(**mean))
-        print(f"| {name} | {' | '.join(cells)} |", flush=True)
-
-
-def _outcomes(clip: Clip) -> np.ndarray:
-    """Each row's confidence, and whether its repair lowered the error's slope, at the top sensitivity."""
-    pieces = list(restore_stream([clip.damaged], clip.form, Settings(sensitivity=10.0)))
-    output, rows = (
-        np.concatenate([piece.restored for piece in pieces]),
-        Alarms.join(piece.alarms for piece in pieces),
-    )
-    before, after = (np.diff(audio - clip.truth, axis=0, prepend=0) ** 2 for audio in (clip.damaged, output))
-    gained, rows = before - after, rows.repaired
-    helped = [gained[row.start : row.stop + 1, row.channel].sum() > 0 for row in rows]
-    return np.column_stack([rows.confidence, helped])
-
-
-def print_calibration(audio: Path) -> None:
-    bins = [f"{low} to {high}" for low, high in pairwise(CONFIDENCES)]
-    print(f"\n| confidence | {' | '.join(bins)} |\n{'|---' * len(CONFIDENCES)}|")
-    for name in ("worn", "light", "old", "spiky"):
-        with ThreadPoolExecutor(usable_cores()) as pool:
-            confidence, helped = np.concatenate(list(pool.map(_outcomes, grooves.clips(name, audio)))).T
-        rows, damage = (
-            np.histogram(confidence, CONFIDENCES, weights=weights)[0] for weights in (None, helped)
-        )
-        cells = (f"{good / count:.2f}" if count else "" for good, count in zip(damage, rows, strict=True))
         print(f"| {name} | {' | '.join(cells)} |", flush=True)
 
 

@@ -6,7 +6,7 @@ import numpy as np
 import pytest
 from scipy import ndimage, signal
 
-from benchmarks import grooves, spiky, synthetic
+from benchmarks import calibration, grooves, spiky, synthetic
 from benchmarks.grooves import FORM
 from benchmarks.score import level_db
 from declick.alarms import RINGS, Kind
@@ -75,16 +75,13 @@ def test_a_pop_in_both_channels_is_decided_once():
     assert np.array_equal(rows.action[twin >= 0], rows.action[twin[twin >= 0]])
 
 
-def test_rows_are_damage_about_as_often_as_their_confidence_says():
-    said, found = [], []
-    for kind in ("piano", "band", "voice"):
-        clip, restored, rows = restored_disc(kind, "crackle", -30)
-        before, after = (
-            np.diff(audio - clip.truth, axis=0, prepend=0) ** 2 for audio in (clip.damaged, restored)
-        )
-        said += rows.repaired.confidence.tolist()
-        found += [(before - after)[row.start : row.stop + 1, row.channel].sum() > 0 for row in rows.repaired]
-    assert np.mean(found) == pytest.approx(np.mean(said), abs=0.07)
+def test_rows_are_damage_about_as_often_as_their_confidence_says_and_the_unsure_no_less_often():
+    discs = [restored_disc(kind, "crackle", -30) for kind in ("piano", "band", "voice")]
+    said = np.concatenate([rows.repaired.confidence for _, _, rows in discs])
+    found = np.concatenate([calibration.are_damage(clip, out, rows.repaired) for clip, out, rows in discs])
+    assert found.mean() == pytest.approx(said.mean(), abs=0.07)
+    for bound in (0.8, 0.95):
+        assert said[said < bound].mean() - 0.05 < found[said < bound].mean() < found[said > bound].mean()
 
 
 @pytest.mark.parametrize("groove", ["crackle", "dust"])
