@@ -286,3 +286,9 @@ class Alarms:
 
     def __repr__(self) -> str:
         return f"<Alarms: {len(self)} rows>"
+
+
+def runs_of(mask: Bools, **columns: ArrayLike) -> Alarms:
+    """A row for each run of true values, by channel and start. `mask` is frames, or channels by frames."""
+    channel, edges = np.nonzero(np.diff(np.atleast_2d(mask), prepend=False, append=False))
+    return Alarms.of(channel[::2], edges[::2], edges[1::2]).replace(**columns)

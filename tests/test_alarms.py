@@ -1,7 +1,7 @@
 import numpy as np
 import pytest
 
-from declick.alarms import Alarms, Stage
+from declick.alarms import Alarms, Stage, runs_of
 
 
 def random_rows(rng, count):
@@ -19,8 +19,7 @@ def painted(rows):
 @pytest.mark.parametrize("seed", range(10))
 def test_merged_rows_are_the_runs_of_the_covered_samples(seed):
     rows = random_rows(np.random.default_rng(seed), 3 * seed)
-    channel, edges = np.nonzero(np.diff(painted(rows), prepend=False, append=False))
-    assert rows.merged() == Alarms.of(channel[::2], edges[::2], edges[1::2])
+    assert rows.merged() == runs_of(painted(rows))
     assert np.array_equal(rows.mask(2, 200), painted(rows))
 
 

@@ -9,7 +9,7 @@ from dataclasses import dataclass
 import numpy as np
 from numpy.random import Generator
 
-from declick.alarms import Alarms
+from declick.alarms import Alarms, runs_of
 from declick.engine import stages
 from declick.engine.chunk import Chunk
 from declick.judge.events import gather
@@ -25,7 +25,7 @@ from declick.repair.solve import normal_equations, parts_of
 from declick.runtime.compiled import kernel
 from declick.settings import Settings
 from training.chance import pick
-from training.damage import disc
+from training.damage import Disc, disc
 from training.judge import damage_of
 from training.learning import Learner
 from training.music import Music
@@ -61,10 +61,9 @@ def _probable(chunk: Chunk, settings: Settings) -> Verdicts:
     return Verdicts(rows[rows.confidence > 0.5], music, Alarms())
 
 
-def _marked(damage: np.ndarray, visible: Alarms, rng: Generator) -> Alarms:
+def _marked(made: Disc, rng: Generator) -> Alarms:
     """The spans of someone's list: all that is damaged, or only what shows, exactly or with a margin."""
-    channel, edges = np.nonzero(np.diff(damage != 0, axis=1, prepend=False, append=False))
-    spans = visible if rng.random() < 0.5 else Alarms.of(channel[::2], edges[::2], edges[1::2])
+    spans = made.find_rows() if rng.random() < 0.5 else runs_of(made.clicks != 0)
     before, after = rng.integers(0, pick(rng, (1, 1, 8)), (2, len(spans)))
     return Alarms.of(spans.channel, spans.start - before, spans.stop + after).merged(2)
 
@@ -80,7 +79,7 @@ def lessons(music: Music, excerpt: int, rng: Generator) -> list[Lesson]:
     original, damage, clicks = chunk.audio, damage_of(made, chunk), _probable(chunk, settings)
     spans = widened(clicks.rows)
     if listed and np.mean(damage != 0) < 0.2:  # or else the list is a log
-        spans = _marked(damage, chunk.from_recording(made.find_rows()), rng)
+        spans = chunk.from_recording(_marked(made, rng))
     spans = spans.clipped(chunk.first, chunk.last)
     if len(spans) < 3 or (spans.stop - spans.start).max() > 2 * _LONGEST:
         return []

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from declick.alarms import Action, Alarms, Kind, Stage
+from declick.alarms import Action, Alarms, Kind, Stage, runs_of
 from declick.audio_format import AudioFormat
 from declick.runtime.arrays import Floats, Floats1
 from declick.runtime.compiled import kernel
@@ -23,10 +23,7 @@ def find_clipping(audio: Floats, form: AudioFormat) -> Alarms:
         flat = _flat_values(samples, slack)
         for sign in (1, -1):
             if level := _level(sign * samples, np.sort(sign * flat[sign * flat > 0]), slack):
-                edges = np.flatnonzero(
-                    np.diff(np.abs(sign * samples - level) <= slack, prepend=False, append=False)
-                )
-                tables.append(Alarms.of(channel, edges[::2], edges[1::2]))
+                tables.append(runs_of(np.abs(sign * samples - level) <= slack, channel=channel))
     return Alarms.join(tables).replace(kind=Kind.CLIPPED, stage=Stage.INPUT_CHECK, action=Action.NOTED)
 
 

@@ -11,7 +11,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from declick.alarms import Alarms, Kind, Stage
+from declick.alarms import Alarms, Kind, Stage, runs_of
 from declick.audio_format import AudioFormat
 from declick.models.hampel import HampelFilter
 from declick.models.vectors import add_scaled, copy, dot, loudest, robust_power
@@ -49,9 +49,8 @@ def find_spikes(audio: Floats, form: AudioFormat, settings: Settings) -> Alarms:
     tables = []
     for channel, samples in enumerate(audio):
         heights = _heights(np.clip(np.nan_to_num(samples), -_LOUDEST, _LOUDEST), form, settings)
-        start, stop = np.flatnonzero(np.diff(heights > 0, prepend=False, append=False)).reshape(-1, 2).T
-        strength = np.maximum.reduceat(heights, start)
-        tables.append(Alarms.of(channel, start, stop, strength=strength, kind=Kind.SPIKE, stage=Stage.HAMPEL))
+        rows = runs_of(heights > 0, channel=channel, kind=Kind.SPIKE, stage=Stage.HAMPEL)
+        tables.append(rows.replace(strength=np.maximum.reduceat(heights, rows.start)))
     return Alarms.join(tables)
 
 

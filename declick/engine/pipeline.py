@@ -7,7 +7,7 @@ Whatever a stage computes, only the samples of repaired rows are taken from it.
 
 import numpy as np
 
-from declick.alarms import RINGS, Action, Alarms, Kind, Stage
+from declick.alarms import RINGS, Action, Alarms, Kind, Stage, runs_of
 from declick.audio_format import AudioFormat
 from declick.detect.clipping import find_clipping
 from declick.detect.dropouts import find_dropouts
@@ -81,8 +81,7 @@ def _without_invalid(audio: Floats, form: AudioFormat, settings: Settings) -> Re
     """The audio with its NaN and infinite samples filled, and their rows."""
     if not form.floating or (valid := np.abs(audio) <= _LARGEST_SAMPLE).all():
         return audio, Alarms()
-    channel, edges = np.nonzero(np.diff(~valid, axis=1, prepend=False, append=False))
-    rows = Alarms.of(channel[::2], edges[::2], edges[1::2], kind=Kind.INVALID, stage=Stage.INPUT_CHECK)
+    rows = runs_of(~valid, kind=Kind.INVALID, stage=Stage.INPUT_CHECK)
     return repair_rows(np.where(valid, audio, 0.0), rows, form, settings), rows
 
 

@@ -65,9 +65,10 @@ class Guards(NamedTuple):
 
 def fitted_odds(table: Singles, around: Neighbours | None) -> Odds:
     """For the events of a passage. Without those `around` them, each is weighed alone."""
-    odds = mean_odds(_members(), table, around or Neighbours.none(len(table)))
-    guards = Guards(*fitted("decision", NAMES).weights["guards"])
-    return odds._replace(worth=guards.worth(odds, table)) if around else odds
+    if around is None:
+        return mean_odds(_members(), table, Neighbours.none(len(table)))
+    odds, guards = mean_odds(_members(), table, around), Guards(*fitted("decision", NAMES).weights["guards"])
+    return odds._replace(worth=guards.worth(odds, table))
 
 
 def mean_odds(members: list[Fitted], table: Singles, around: Neighbours) -> Odds:

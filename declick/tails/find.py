@@ -4,7 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from declick.alarms import Alarms, Kind, Pattern, Stage
+from declick.alarms import Alarms, Kind, Pattern, Stage, runs_of
 from declick.runtime.arrays import Floats, Ints
 from declick.tails.chain import Chain, best_chain
 from declick.tails.knocks import LEAD, Sightings, window_size, windows
@@ -137,11 +137,8 @@ def _drawn(clicks: _Clicks, seen: Sightings, chain: Chain) -> _Drawn:
 def _by_size(clicks: Alarms, removed: Floats, rate: float) -> Alarms:
     """One row for each click, whatever its channels, the largest first."""
     # A dull pop's estimate fades out past its row.
-    edges, clicks = (
-        np.flatnonzero(np.diff(removed.any(axis=0), prepend=False, append=False)),
-        clicks.replace(channel=0),
-    )
-    reached = Alarms.of(0, edges[::2], edges[1::2], stage=max(Stage), confidence=0)
+    reached = runs_of(np.asarray(removed.any(axis=0)), stage=max(Stage), confidence=0)
+    clicks = clicks.replace(channel=0)
     heads = Alarms.join([clicks, reached[reached.overlapping(clicks) >= 0]]).merged(round(_GAP_S * rate))
     lengths, power = heads.stop - heads.start, np.sum(removed[:, heads.samples()[1]] ** 2, axis=0)
     heads = heads.replace(energy=np.add.reduceat(power, np.cumsum(lengths) - lengths) / rate)
