@@ -14,7 +14,6 @@ from declick.runtime.arrays import Floats, Ints, Singles
 from declick.thumps import echoes
 
 _PER_DOUBLING = 1.5  # log odds by which twice the sensitivity lowers the threshold
-_TRACE = 1e-3  # of an event's energy: an unsure span with less does not share its verdict
 _AT_LIMIT = 0.97  # of the longest span
 _ECHOES = [NAMES.index(f"ring.{name}") for name in echoes.NAMES]
 _MOST_REMEMBERED = 60  # events; each step of a stream weighs them all again
@@ -65,8 +64,7 @@ def decide(hearing: Hearing, audio: Floats, events: Events | None, memory: Memor
     action = np.where(
         passed[events.event], np.where(cut_off, Action.TOO_LONG, Action.REPAIRED), Action.DOUBTFUL
     )
-    stray = (events.rows.confidence < 0.5) & (events.rows.energy < _TRACE * events.spans.energy[events.event])
-    rows = rows.replace(action=action)[(passed[events.event] | (rows.confidence > 0.5)) & ~stray]
+    rows = rows.replace(action=action)[passed[events.event] | (rows.confidence > 0.5)]
     bursts = events.bursts.replace(confidence=chance(odds.thump))
     return Verdicts(
         Alarms.join([rows]),
