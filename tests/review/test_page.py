@@ -175,6 +175,18 @@ def test_the_keys_work_after_any_control_and_j_goes_on_from_a_row_that_left_the_
         page.goto("about:blank")
 
 
+def test_keys_typed_ahead_of_a_slow_server_act_on_the_row_that_j_goes_to(side, page):
+    page.add_init_script("""
+        const { fetch } = window;
+        window.fetch = (...all) => new Promise((go) => setTimeout(go, 200)).then(() => fetch(...all));
+    """)
+    with reviewing(side()) as (address, _):
+        page.goto(address), says(page, "Ready")
+        go_to(page, "0:11.5"), press(page, "j", "x")
+        expect(page.locator("#rows tr", has_text="rejected").locator("th")).to_have_text("0:12.000")
+        page.goto("about:blank")
+
+
 def test_shift_rejects_in_every_channel_and_a_file_that_appeared_can_be_replaced(side, page):
     page.set_viewport_size({"width": 1280, "height": 700})
     with reviewing(side()) as (address, _):

@@ -38,23 +38,28 @@ class Table {
   }
 
   // `where` may give the place of the `first` row, a row's `number`, or a `frame`.
+  // The result is true if a later load has overtaken this one.
   async load(where) {
     const turn = ++this.#turn;
     const page = await ask("rows", { ...this.query, first: this.page.first, count: ROWS_SHOWN, ...where });
-    if (!page || turn !== this.#turn) return;
+    if (!page) return;
+    if (turn !== this.#turn) return true;
     this.page = page;
     this.show();
   }
 
   async follow(frame) {
-    if (this.order.sort === "time" && !this.order.descending) await this.load({ frame });
+    if (this.order.sort === "time" && !this.order.descending) return this.load({ frame });
   }
 
   // To the row after the current one, or before it. If none is current, to the next from the cursor.
   async step(way) {
     const isCurrent = ({ number }) => number === this.state.current?.number;
-    if (this.state.current && !this.page.rows.some(isCurrent)) await this.load({ number: this.state.current.number });
-    if (!this.page.rows.some(isCurrent)) await this.follow(this.state.cursor);
+    if (this.state.current && !this.page.rows.some(isCurrent)) {
+      const { number } = this.state.current;
+      while (await this.load({ number }));
+    }
+    if (!this.page.rows.some(isCurrent)) while (await this.follow(this.state.cursor));
     const { rows, first, total } = this.page;
     const at = rows.findIndex(isCurrent);
     const behind = this.order.sort === "time" ? rows.filter(({ start }) => start < this.state.cursor).length : 0;
@@ -62,7 +67,7 @@ class Table {
     const gap = this.#seen && isCurrent(this.#seen) ? this.#seen.place : first + behind;
     const place = at < 0 ? gap + Math.min(way, 0) : first + at + way;
     if (place < 0 || place >= total) return;
-    if (!rows[place - first]) await this.load({ first: way > 0 ? place : place - ROWS_SHOWN + 1 });
+    if (!rows[place - first]) while (await this.load({ first: way > 0 ? place : place - ROWS_SHOWN + 1 }));
     const row = this.page.rows[place - this.page.first];
     if (row) this.pick(row);
   }

@@ -9,6 +9,7 @@ const [lanes, sound] = [new Lanes(), new Sound()];
 const table = new Table(state, { pick, mark });
 let density = [];
 let edits = Promise.resolve();
+let rowKeys = Promise.resolve();
 let replacing = false;
 let animation;
 
@@ -316,6 +317,9 @@ function move(way, selecting) {
   if (frame < state.start || frame > state.stop) centre(frame, frames);
 }
 
+// A step may have to fetch its row. A key typed meanwhile is meant for that row, not for the one before.
+const inTurn = (work) => (event) => (rowKeys = rowKeys.then(() => work(event)).catch(reportError));
+
 const keys = {
   " ": commands.play,
   1: () => setVersion("original"),
@@ -332,11 +336,11 @@ const keys = {
   0: commands.whole,
   arrowleft: ({ shiftKey }) => move(-1, shiftKey),
   arrowright: ({ shiftKey }) => move(1, shiftKey),
-  j: () => table.step(1),
-  k: () => table.step(-1),
-  x: ({ shiftKey }) => markCurrent(false, shiftKey),
-  a: ({ shiftKey }) => markCurrent(true, shiftKey),
-  h: hear,
+  j: inTurn(() => table.step(1)),
+  k: inTurn(() => table.step(-1)),
+  x: inTurn(({ shiftKey }) => markCurrent(false, shiftKey)),
+  a: inTurn(({ shiftKey }) => markCurrent(true, shiftKey)),
+  h: inTurn(hear),
   r: repair,
   z: ({ shiftKey }) => (shiftKey ? commands.redo() : commands.undo()),
   y: commands.redo,
