@@ -13,8 +13,8 @@ from scipy import stats
 
 from benchmarks import grooves
 from benchmarks.corpus import Clip
+from benchmarks.whole import restore_whole
 from declick.alarms import Alarms
-from declick.engine.stream import restore_stream
 from declick.runtime.cores import usable_cores
 from declick.settings import Settings
 
@@ -25,9 +25,8 @@ _SHAMS = 150  # of a clip
 
 def restored(clip: Clip, settings: Settings, spans: Alarms | None = None) -> tuple[np.ndarray, Alarms]:
     """The output, and the repaired rows."""
-    pieces = list(restore_stream([clip.damaged], clip.form, settings, spans=spans))
-    rows = Alarms.join(piece.alarms for piece in pieces).repaired
-    return np.concatenate([piece.restored for piece in pieces]), rows
+    output, rows = restore_whole(clip.damaged, clip.form, settings, spans)
+    return output, rows.repaired
 
 
 def are_damage(clip: Clip, output: np.ndarray, rows: Alarms) -> np.ndarray:

@@ -11,8 +11,8 @@ from collections.abc import Callable, Sequence
 import numpy as np
 
 from benchmarks import corpus, score
+from benchmarks.whole import restore_whole
 from declick.audio_format import AudioFormat
-from declick.engine.stream import restore_stream
 from declick.models.hampel import HampelFilter
 from declick.runtime.arrays import Bools, Floats
 from declick.settings.presets import load_preset
@@ -38,9 +38,8 @@ def with_errors(music: Floats, bit: int | None, count: int, seed: int) -> tuple[
 
 
 def by_preset(audio: Floats, form: AudioFormat) -> tuple[Floats, Bools]:
-    pieces = list(restore_stream([audio], form, load_preset("digital")))
-    alarmed = np.any([piece.alarms.mask(form.channels, len(audio)) for piece in pieces], axis=0)
-    return np.concatenate([piece.restored for piece in pieces]), alarmed.T
+    restored, rows = restore_whole(audio, form, load_preset("digital"))
+    return restored, rows.mask(form.channels, len(audio)).T
 
 
 def on_waveform(audio: Floats, form: AudioFormat) -> tuple[Floats, Bools]:

@@ -25,10 +25,11 @@ import soundfile as sf
 from scipy import signal
 
 from benchmarks import corpus, grooves
-from benchmarks.calibration import print_calibration, restored
+from benchmarks.calibration import print_calibration
 from benchmarks.corpus import SETS, Clip
 from benchmarks.score import mean_scores, score_audio
 from benchmarks.ticks import ticks_per_minute
+from benchmarks.whole import restore_whole
 from declick.alarms import Alarms
 from declick.audio_format import AudioFormat
 from declick.runtime.cores import usable_cores
@@ -53,7 +54,7 @@ Restorer = Callable[[Clip], np.ndarray]
 
 
 def declicked(settings: Settings, clip: Clip, spans: Alarms | None = None) -> np.ndarray:
-    return restored(clip, settings, spans)[0]
+    return restore_whole(clip.damaged, clip.form, settings, spans)[0]
 
 
 def given_the_truth(clip: Clip) -> np.ndarray:

@@ -13,9 +13,9 @@ import numpy as np
 
 from benchmarks import debian
 from benchmarks.score import level_db
+from benchmarks.whole import restore_whole
 from declick.alarms import Alarms
 from declick.audio_format import AudioFormat
-from declick.engine.stream import restore_stream
 from declick.runtime.cores import usable_cores
 from declick.settings import Settings
 from declick.settings.presets import load_preset
@@ -47,12 +47,7 @@ def tracks() -> list[tuple[Path, float]]:
 def restored(path: Path, start: float, settings: Settings) -> tuple[np.ndarray, np.ndarray, Alarms]:
     music = debian.decoded(path, start, SECONDS).astype(np.float64)
     music = FORM.quantise(music / max(np.abs(music).max() / 0.9, 1))
-    pieces = list(restore_stream([music], FORM, settings))
-    return (
-        music,
-        np.concatenate([piece.restored for piece in pieces]),
-        Alarms.join(piece.alarms for piece in pieces),
-    )
+    return music, *restore_whole(music, FORM, settings)
 
 
 def main() -> None:
