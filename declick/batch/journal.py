@@ -8,18 +8,17 @@ import hashlib
 import json
 import logging
 from collections.abc import Iterator
-from contextlib import contextmanager, suppress
+from contextlib import ExitStack, contextmanager, suppress
 from dataclasses import asdict, dataclass, field
 from io import FileIO
 from pathlib import Path
 from typing import Any
 
-import filelock
-
 from declick.analysis.summary import Summary
 from declick.batch.recipe import FIRST_PRESETS, Presets, Recipe
 from declick.errors import DeclickError
 from declick.files.atomic import write_errors
+from declick.files.locks import locked
 
 VERSION = 2  # its records have more fields than those of version 1, which are read as they are
 LOCK_NAME = "lock"
@@ -116,27 +115,14 @@ class Journal:
 @contextmanager
 def open_journal(path: Path) -> Iterator[Journal]:
     """The journal at `path`, for this run alone: another run into the same folder waits its turn."""
-    with write_errors(str(path.parent.parent)):
-        path.parent.mkdir(parents=True, exist_ok=True)
-        file = FileIO(path, "a")
-    with file, _turn(path.parent):
+    folder, log = path.parent.parent, logging.getLogger("declick")
+    with ExitStack() as stack:
+        with write_errors(str(folder)):
+            path.parent.mkdir(parents=True, exist_ok=True)
+            file = stack.enter_context(FileIO(path, "a"))
+            turn = locked(path.with_name(LOCK_NAME), lambda: log.info("%s: waiting for another run", folder))
+            stack.enter_context(turn)
         yield Journal(file, path)
-
-
-@contextmanager
-def _turn(state: Path) -> Iterator[None]:
-    """The system's lock, which ends with its process however that ends."""
-    lock = filelock.FileLock(state / LOCK_NAME)
-    with suppress(NotImplementedError, OSError):  # some file systems have no locks
-        try:
-            lock.acquire(blocking=False)
-        except filelock.Timeout:
-            logging.getLogger("declick").info("%s: waiting for another run", state.parent)
-            lock.acquire()
-    try:
-        yield
-    finally:
-        lock.release()
 
 
 def sha256(path: Path) -> str:

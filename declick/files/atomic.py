@@ -16,6 +16,7 @@ from pathlib import Path
 from typing import BinaryIO
 
 from declick.errors import DeclickError
+from declick.files.locks import try_lock
 
 _PARTIAL = ".declick-{}.part"
 # Windows takes the first kind of name for a device, whatever its extension, and a colon for a hidden stream.
@@ -128,12 +129,5 @@ def _clear(partial: Path) -> bool:
 
 
 def _lock(descriptor: int) -> bool:
-    """Take the file's lock. False only if somebody else holds it: some file systems have no locks."""
-    if sys.platform != "win32":  # where an open file cannot be deleted anyway
-        import fcntl
-
-        try:
-            fcntl.flock(descriptor, fcntl.LOCK_EX | fcntl.LOCK_NB)
-        except OSError as error:
-            return not isinstance(error, BlockingIOError)
-    return True
+    """False if a live run holds the file. Windows needs no lock, as it deletes no file that is open."""
+    return sys.platform == "win32" or try_lock(descriptor)

@@ -3,12 +3,11 @@
 import threading
 from collections import OrderedDict
 from collections.abc import Callable, Iterator
-from contextlib import ExitStack, contextmanager, suppress
+from contextlib import ExitStack, contextmanager
 from dataclasses import dataclass
 from pathlib import Path
 from tempfile import TemporaryDirectory
 
-import filelock
 import numpy as np
 
 from declick.alarms import LONGEST_SPAN_MS, Action, Alarms, Kind, Stage
@@ -21,6 +20,7 @@ from declick.files.atomic import write_errors
 from declick.files.audio import AudioReader, create_audio, open_audio
 from declick.files.destinations import check_absent, check_distinct, default_final, default_log
 from declick.files.identity import output_stamp
+from declick.files.locks import locked
 from declick.files.logs import read_log
 from declick.files.lossy import LossyReader
 from declick.piece import Piece
@@ -206,7 +206,7 @@ class Side:
 @contextmanager
 def open_side(files: Files, settings: Settings, jobs: int) -> Iterator[Side]:
     with ExitStack() as stack:
-        with write_errors(str(files.edits)), suppress(NotImplementedError):  # some drives have no locks
+        with write_errors(str(files.edits)):
             stack.enter_context(_locked(files))
         original, seekable = stack.enter_context(open_audio(files.original)), files.original
         if isinstance(original, LossyReader):
@@ -223,16 +223,13 @@ def open_side(files: Files, settings: Settings, jobs: int) -> Iterator[Side]:
 
 @contextmanager
 def _locked(files: Files) -> Iterator[None]:
-    lock = filelock.FileLock(path := files.edits.with_name(f".{files.edits.stem}.lock"))
-    try:
-        lock.acquire(blocking=False)
-    except filelock.Timeout:
-        raise DeclickError(f"{files.restored}: is being reviewed already; use that page, or end it") from None
-    try:
+    def refuse() -> None:
+        raise DeclickError(f"{files.restored}: is being reviewed already; use that page, or end it")
+
+    path = files.edits.with_name(f".{files.edits.stem}.lock")
+    with ExitStack() as afterwards, locked(path, refuse):
+        afterwards.callback(path.unlink, missing_ok=True)
         yield
-    finally:
-        lock.release()
-        path.unlink(missing_ok=True)
 
 
 def _read(reader: AudioReader, start: int, stop: int) -> Singles:
