@@ -10,12 +10,13 @@ import numpy as np
 import pytest
 import soundfile
 from click.testing import CliRunner
-from playwright.sync_api import sync_playwright
+from playwright.sync_api import expect, sync_playwright
 
 from benchmarks.screenshot import OFFLINE_FLAGS
 from declick.cli.group import declick as group
 
 ROOT = Path(__file__).resolve().parents[1]
+PATIENCE_MS = 200_000  # ends a test that hangs; the first repair may have to compile
 
 
 @pytest.fixture
@@ -63,9 +64,18 @@ def tool():
 
 
 @pytest.fixture(scope="module")
-def browser(tool):
+def new_page(tool):
+    """`new_page(**options)` opens one in Chromium, which waits for as long as a busy machine needs."""
+    expect.set_options(timeout=PATIENCE_MS)
     with sync_playwright() as playwright:
-        yield playwright.chromium.launch(executable_path=tool("chromium"), args=OFFLINE_FLAGS)
+        browser = playwright.chromium.launch(executable_path=tool("chromium"), args=OFFLINE_FLAGS)
+
+        def open_page(**options):
+            page = browser.new_page(**options)
+            page.set_default_timeout(PATIENCE_MS)
+            return page
+
+        yield open_page
 
 
 @pytest.fixture(scope="session")

@@ -24,9 +24,9 @@ KEEP_WHAT_IS_PLAYED = """
 
 
 @pytest.fixture
-def page(browser):
+def page(new_page):
     """A page that must end with no error, no dialog, and no request but for the pages themselves."""
-    page = browser.new_page(offline=True)
+    page = new_page(offline=True)
     trouble, requests = [], []
     page.on("console", lambda message: trouble.append(message.text))
     page.on("pageerror", trouble.append)

@@ -1,5 +1,6 @@
 """The review in real Chromium, served by the real command."""
 
+import base64
 import csv
 import re
 from pathlib import Path
@@ -10,34 +11,23 @@ import soundfile
 from playwright.sync_api import expect
 
 from benchmarks.screenshot import reviewing
+from tests.conftest import PATIENCE_MS
 
 RATE = 44_100
-PATIENT = {"timeout": 200_000}  # the first repair may have to compile
-KEEP_WHAT_IS_PLAYED = """
-    window.played = [];
-    window.gains = [];
-    const { start, connect } = AudioBufferSourceNode.prototype;
-    AudioBufferSourceNode.prototype.start = function (time) {
-        played.push({ time, seconds: this.buffer.duration, samples: [...this.buffer.getChannelData(0)] });
-        start.call(this, time);
-    };
-    AudioBufferSourceNode.prototype.connect = function (gain) {
-        if (gains.length < 2) gains.push(gain);
-        connect.call(this, gain);
-    };
-"""
+FADE = 200  # frames
+SPEAKERS = Path(__file__).with_name("speakers.js")
 
 
 @pytest.fixture
-def page(browser):
+def page(new_page):
     """A page that must end with no error and no dialog, having asked only the review for anything."""
-    page = browser.new_page(viewport={"width": 1330, "height": 900})
+    page = new_page(viewport={"width": 1330, "height": 900})
     trouble, requests = [], []
     page.on("console", lambda message: message.type == "error" and trouble.append(message.text))
     page.on("pageerror", trouble.append)
     page.on("dialog", trouble.append)
     page.on("request", lambda request: requests.append(request.url))
-    page.add_init_script(KEEP_WHAT_IS_PLAYED)
+    page.add_init_script(path=SPEAKERS)
     yield page
     page.close()
     assert not trouble
@@ -45,7 +35,7 @@ def page(browser):
 
 
 def says(page, text):
-    expect(page.get_by_role("status")).to_contain_text(text, **PATIENT)
+    expect(page.get_by_role("status")).to_contain_text(text)
 
 
 def press(page, *keys):
@@ -60,11 +50,19 @@ def go_to(page, time):
 
 
 def once(page, expression):
-    for _ in range(600):
+    for _ in range(PATIENCE_MS // 50):
         if value := page.evaluate(expression):
             return value
         page.wait_for_timeout(50)
     pytest.fail(f"{expression} never came true")
+
+
+def heard(page, seconds):
+    """Frames by the two speakers, once so many seconds have been handed to them. A page can be heard once."""
+    once(page, f"window.speakers?.seconds >= {seconds}")
+    return (
+        np.frombuffer(base64.b64decode(page.evaluate(f"speakers.render({seconds})")), "<f4").reshape(2, -1).T
+    )
 
 
 def drag_at_the_middle(page, pixels):
@@ -79,19 +77,18 @@ def test_one_repair_rejected_and_one_added_are_all_that_changes(side, page):
     with reviewing("side.flac") as (address, _):
         page.goto(address), says(page, "Ready")
         go_to(page, "0:11.5"), press(page, "Space")
-        played = once(page, "played.length >= 4 && played.slice(0, 4)")
-        for part, audio in zip(played, (given, first), strict=False):
-            assert np.array_equal(part["samples"][200:], audio[round(11.5 * RATE) :, 0][200:RATE])
-        press(page, "3")
-        once(page, "gains[0].gain.value > 0.99 && gains[1].gain.value < -0.99")
-        press(page, "2", "Space", "j")
+        assert np.abs(heard(page, 2) - first[round(11.5 * RATE) :][: 2 * RATE])[FADE:].max() < 1e-4
+        page.reload(), says(page, "Ready")
+        go_to(page, "0:11.5"), press(page, "3", "Space")
+        assert np.abs(heard(page, 2) - (given - first)[round(11.5 * RATE) :][: 2 * RATE]).max() < 1e-4
+        page.reload(), says(page, "Ready")
+        go_to(page, "0:11.5"), press(page, "j")
         expect(page.locator("[aria-current=true] th")).to_have_text("0:12.000")
         press(page, "x"), says(page, "Rejected")
 
         go_to(page, "31"), drag_at_the_middle(page, 25)
-        page.evaluate("played = []"), press(page, "r"), says(page, "Repaired")
-        heard = once(page, "played.length >= 2 && played.slice(0, 2)")
-        assert max(heard[0]["samples"]) > 0.4 > 0.12 > max(heard[1]["samples"])
+        press(page, "r"), says(page, "Repaired")
+        assert 0.09 < heard(page, 1.3).max() < 0.12
         page.reload(), says(page, "Ready")
         press(page, "s"), says(page, "Saved side.final.flac")
         page.goto("about:blank")
@@ -103,6 +100,20 @@ def test_one_repair_rejected_and_one_added_are_all_that_changes(side, page):
     rows = list(csv.DictReader(Path("side.final.alarms.csv").read_text().splitlines()))
     assert [row["start"] for row in rows if row["action"] == "rejected"] == [str(12 * RATE)]
     assert Path("side.flac").read_bytes() == original
+
+
+def test_a_short_loop_has_no_gap_though_the_server_answers_only_once(side, page):
+    with reviewing(side()) as (address, _):
+        start, stop = 3 * RATE + 1000, 3 * RATE + 14_000
+        page.goto(f"{address}#{start}-{stop}"), says(page, "Ready")
+        page.route("**/sound?*", lambda route: None)
+        page.route("**/sound?*", lambda route: route.continue_(), times=1)
+        press(page, "l")
+        turns = heard(page, 2)[: 6 * (stop - start)].reshape(6, -1, 2)
+        assert np.abs(turns - soundfile.read("side.flac")[0][start:stop])[:, FADE:-FADE].max() < 1e-4
+        page.evaluate("speakers.now = speakers.began + 2")
+        expect(page.locator("#position")).to_have_text("0:03.254")
+        page.goto("about:blank")
 
 
 def test_filters_bulk_edits_undo_and_a_rerun_outlast_a_crash_and_names_stay_text(side, page):
@@ -127,16 +138,7 @@ def test_filters_bulk_edits_undo_and_a_rerun_outlast_a_crash_and_names_stay_text
 
         go_to(page, "31"), drag_at_the_middle(page, 300)
         press(page, "r"), says(page, "At most 200 ms")
-        press(page, "l")
-        parts = once(page, "played.length >= 6 && played.map(({ time, seconds }) => [time, seconds])")[::2]
-        assert np.diff([time for time, _ in parts]).min() == pytest.approx(
-            min(length for _, length in parts), abs=1e-6
-        )
-        (
-            press(page, "l"),
-            page.get_by_role("button", name="Re-run selection").click(),
-            says(page, "Re-run at 2"),
-        )
+        page.get_by_role("button", name="Re-run selection").click(), says(page, "Re-run at 2")
         count = changed.inner_text()
         assert int(count) > 6
         page.goto("about:blank"), server.kill()

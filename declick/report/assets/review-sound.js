@@ -2,7 +2,8 @@
 
 const GAINS = { original: [1, 0], restored: [0, 1], removed: [1, -1] };
 const PART_SECONDS = 1;
-const AHEAD_SECONDS = 1.5;
+const AHEAD_SECONDS = 8; // the server may have to compute a whole chunk before it answers
+const HELD_SECONDS = 5; // the most that the server sends at once
 const LEAD_SECONDS = 0.04;
 const EDGE_SECONDS = 0.004; // of a fade, or a start and a loop's joint would click
 
@@ -24,34 +25,20 @@ class Sound {
 
   // The frame that is being heard.
   get frame() {
+    const { from, stop, loop, parts } = this.#run;
     const now = this.#context.currentTime;
-    const part = this.#run.parts.findLast(({ time }) => time <= now);
-    return part ? Math.min(part.start + Math.round((now - part.time) * data.rate), part.stop) : this.#run.from;
+    const part = parts.findLast(({ time }) => time <= now);
+    const frame = part ? Math.min(part.start + Math.round((now - part.time) * data.rate), part.stop) : from;
+    return loop === undefined ? frame : loop + ((frame - loop) % (stop - loop));
   }
 
   // From the frame `from` to `stop`, and then again and again from `loop`, if that is given.
-  async play(from, stop, loop) {
+  play(from, stop, loop) {
     this.stop();
     this.#connect();
-    const run = (this.#run = { from, stop, loop, parts: [] });
-    const context = this.#context;
-    const pause = () => new Promise((resolve) => setTimeout(resolve, 50));
-    let [start, time, joint] = [from, -1, true];
-    while (this.#run === run && start !== undefined) {
-      const end = Math.min(start + PART_SECONDS * data.rate, stop);
-      const bytes = start < end && (await ask("sound", { start, stop: end }));
-      if (this.#run !== run || !bytes) break;
-      // On a whole frame, so that the parts meet exactly.
-      if (time < context.currentTime) time = Math.ceil((context.currentTime + LEAD_SECONDS) * data.rate) / data.rate;
-      const sources = this.#sources(new Float32Array(bytes), joint && start > 0, end === stop && stop < data.frames);
-      for (const source of sources) source.start(time);
-      run.parts = [...run.parts.slice(-16), { start, stop: end, time, sources }];
-      time += (end - start) / data.rate;
-      [start, joint] = end < stop ? [end, false] : [loop, true];
-      while (this.#run === run && time - context.currentTime > AHEAD_SECONDS) await pause();
-    }
-    while (this.#run === run && time > context.currentTime) await pause();
-    if (this.#run === run) this.stop();
+    this.#run = { from, stop, loop, parts: [] };
+    if (loop !== undefined && stop - loop <= HELD_SECONDS * data.rate) this.#repeat(this.#run);
+    else this.#stream(this.#run);
   }
 
   // After an edit, what was fetched ahead is out of date.
@@ -63,6 +50,44 @@ class Sound {
     for (const part of this.#run?.parts ?? []) part.sources.forEach((source) => source.stop());
     this.#run = undefined;
     this.onstop();
+  }
+
+  // The browser's audio thread turns a short loop, so neither a slow server nor a busy page can delay a turn.
+  async #repeat(run) {
+    const { from, stop, loop } = run;
+    const bytes = await ask("sound", { start: loop, stop });
+    if (this.#run !== run) return;
+    if (!bytes) return this.stop();
+    const sources = this.#sources(new Float32Array(bytes), true, true);
+    const time = this.#soon;
+    for (const source of sources) Object.assign(source, { loop: true }).start(time, (from - loop) / data.rate);
+    run.parts = [{ start: from, stop: Infinity, time, sources }];
+  }
+
+  async #stream(run) {
+    const { from, stop, loop } = run;
+    const context = this.#context;
+    const pause = () => new Promise((resolve) => setTimeout(resolve, 50));
+    let [start, time, joint] = [from, -1, true];
+    while (this.#run === run && start !== undefined) {
+      const end = Math.min(start + PART_SECONDS * data.rate, stop);
+      const bytes = start < end && (await ask("sound", { start, stop: end }));
+      if (this.#run !== run || !bytes) break;
+      const sources = this.#sources(new Float32Array(bytes), joint && start > 0, end === stop && stop < data.frames);
+      if (time < context.currentTime) time = this.#soon;
+      for (const source of sources) source.start(time);
+      run.parts = [...run.parts.slice((-2 * AHEAD_SECONDS) / PART_SECONDS), { start, stop: end, time, sources }];
+      time += (end - start) / data.rate;
+      [start, joint] = end < stop ? [end, false] : [loop, true];
+      while (this.#run === run && time - context.currentTime > AHEAD_SECONDS) await pause();
+    }
+    while (this.#run === run && time > context.currentTime) await pause();
+    if (this.#run === run) this.stop();
+  }
+
+  // On a whole frame, so that the parts meet exactly.
+  get #soon() {
+    return Math.ceil((this.#context.currentTime + LEAD_SECONDS) * data.rate) / data.rate;
   }
 
   #connect() {
