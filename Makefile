@@ -6,8 +6,9 @@ BIN := .venv/bin
 BENCHMARK = OPENBLAS_NUM_THREADS=1 $(BIN)/python -m benchmarks
 TRAINING = OPENBLAS_NUM_THREADS=1 $(BIN)/python -m training
 ON_AUDIO = $(if $(AUDIO),--audio "$(AUDIO)")
+LOWEST := build/lowest
 
-.PHONY: demo test docs quality speed scale variants reproductions weights clean
+.PHONY: demo test lowest docs quality speed scale variants reproductions weights clean
 
 demo: .venv/installed
 	mkdir -p build
@@ -18,6 +19,17 @@ test: .venv/installed-dev
 	$(BIN)/ruff format --check .
 	$(BIN)/mypy
 	OPENBLAS_NUM_THREADS=1 $(BIN)/pytest --numprocesses auto --maxprocesses 4 --dist worksteal
+
+# Every lower bound of pyproject.toml, in an environment of its own. The tests are those of the extras.
+lowest: export NUMBA_CACHE_DIR = $(CURDIR)/$(LOWEST)
+lowest:
+	$(PYTHON) -m venv --clear $(LOWEST)
+	sed -n 's/.*"\([a-z][^" ]*\)>=\([0-9.]*\)".*/\1==\2/p' pyproject.toml > $(LOWEST)/bounds.txt
+	$(LOWEST)/bin/pip install --quiet --requirement $(LOWEST)/bounds.txt playwright pytest
+	$(LOWEST)/bin/pip install --quiet --no-build-isolation --no-deps .
+	$(LOWEST)/bin/pip check
+	$(LOWEST)/bin/declick sample_audio/guitar-vinyl.flac -o $(LOWEST)/restored.flac
+	$(LOWEST)/bin/pytest --quiet tests/cli/test_spectrum.py tests/batch/test_cluster.py tests/review/test_server.py
 
 docs: .venv/installed
 	$(BIN)/python docs/developing/settings_page.py
