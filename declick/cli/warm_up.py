@@ -25,7 +25,7 @@ def command(*, jobs: int, quiet: bool) -> None:
     from declick.batch.warmup import exercises
     from declick.cli.compiling import compile_kernels
     from declick.cli.progress import progress_bar
-    from declick.runtime.cache import cache_folder
+    from declick.runtime.cache import all_saved, cache_folder
 
     if not (folder := cache_folder()):
         raise DeclickError("no folder can hold the compiled code; set NUMBA_CACHE_DIR to a writable one")
@@ -35,5 +35,7 @@ def command(*, jobs: int, quiet: bool) -> None:
         for exercise in remaining:
             exercise()
             bar.advance(1)
+    if not all_saved():
+        raise DeclickError(f"{folder}: does not hold all the compiled code")
     if not quiet:
         console.say(f"{folder}: holds all the compiled code")

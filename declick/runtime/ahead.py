@@ -11,7 +11,7 @@ from typing import Annotated, Any, get_args, get_origin, get_type_hints
 import numba
 from numba import types
 
-from declick.runtime.cache import holds
+from declick.runtime.cache import all_saved, holds
 from declick.runtime.compiled import KERNELS, Kernel
 from declick.runtime.processes import CONTEXT, become_worker, interrupts_held
 
@@ -28,7 +28,8 @@ def uncompiled() -> list[Kernel]:
 def compile_ahead(kernels: list[Kernel], cores: int, advance: Callable[[float], object]) -> None:
     """Put `kernels` into the cache. `advance` is told each share of the work that is done.
 
-    A kernel that fails here is compiled at its first use, which reports the cause.
+    A kernel that fails here is compiled at its first use, which reports the cause. So are all that
+    remain once the cache turns out to have no room.
     """
     whole = sum(map(_size, kernels))
     pool = ProcessPoolExecutor(min(cores, len(kernels), _MOST_PROCESSES), CONTEXT, become_worker)
@@ -39,8 +40,11 @@ def compile_ahead(kernels: list[Kernel], cores: int, advance: Callable[[float], 
                 for each in kernels
             }
         while shares:
-            advance(sum(map(shares.pop, wait(shares, _TICK_S, FIRST_COMPLETED).done)))
-    pool.shutdown()
+            done = wait(shares, _TICK_S, FIRST_COMPLETED).done
+            advance(sum(map(shares.pop, done)))
+            if not all(each.exception() or each.result() for each in done):
+                break
+    pool.shutdown(cancel_futures=True)
 
 
 def signature_of(kernel: Kernel) -> tuple[Any, ...] | None:
@@ -67,7 +71,9 @@ def _size(kernel: Kernel) -> int:
     return len(str(signature_of(kernel)))
 
 
-def _compile(module: str, name: str) -> None:
+def _compile(module: str, name: str) -> bool:
+    """Whether the cache took it."""
     gc.disable()  # the compiler makes millions of objects, and this process ends soon
     kernel = getattr(importlib.import_module(module), name)
-    kernel.dispatcher.compile(signature_of(kernel))
+    kernel.compile(signature_of(kernel))
+    return all_saved()

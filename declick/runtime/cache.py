@@ -2,6 +2,7 @@
 
 import hashlib
 import inspect
+import logging
 import os
 import pickle
 import sys
@@ -13,50 +14,71 @@ from pathlib import Path
 from typing import Any
 
 import numba
-from numba.core import caching
-from numba.core.runtime import rtsys
 
-_ALWAYS = ("compiled.py", "lanes.py")  # every kernel depends on these
-_DAMAGED = (OSError, EOFError, pickle.UnpicklingError)  # such an entry is compiled anew
+from declick.runtime import shortcuts
+
+DAMAGED = (OSError, EOFError, pickle.UnpicklingError)  # what an entry raises that cannot be loaded
+_ALWAYS = ("compiled.py", "lanes.py", "shortcuts.py")  # every kernel depends on these
+_unsaved: list[str] = []
 
 
-def cache_of(function: Callable[..., Any]) -> caching.FunctionCache | None:
-    """None if no folder can hold it."""
+def cached_jit(function: Callable[..., Any], options: dict[str, Any]) -> Any:
+    """A dispatcher with a cache. None if no folder can hold one."""
     if not (folder := cache_folder()):
         return None
-    theirs, numba.config.CACHE_DIR = numba.config.CACHE_DIR, str(folder / _fingerprint(function.__module__))
+    own = folder.absolute() / _fingerprint(function.__module__)
+    theirs, numba.config.CACHE_DIR = getattr(numba.config, "CACHE_DIR", ""), str(own)
     try:
-        return _QuickCache(function)
+        with suppress(RuntimeError):  # numba finds no folder either
+            made = numba.njit(cache=True, **options)(function)
+            # Where it cannot make this folder it takes another, in which code would go stale.
+            if (taken := _folder_of(made)) and taken.is_relative_to(own):
+                return made
     finally:
         numba.config.CACHE_DIR = theirs
+    if not numba.config.DISABLE_JIT:
+        note_unsaved("no folder can be made there")
+    return None
 
 
 def holds(dispatcher: Any) -> bool | None:
-    """Whether the cache has a kernel's code for this processor. None if there is no cache."""
-    if not isinstance(kept := getattr(dispatcher, "_cache", None), _QuickCache):
+    """Whether the cache has a kernel's code for this processor. None if there is none, or no telling."""
+    try:
+        return shortcuts.is_cached(dispatcher)
+    except DAMAGED:
+        return False
+    except Exception:
         return None
-    with suppress(*_DAMAGED):
-        return any(
-            key[1] == dispatcher.targetctx.codegen().magic_tuple() for key in kept._cache_file._load_index()
+
+
+def discard(dispatcher: Any) -> None:
+    """Delete the index of a kernel's entries. After a failed save it may name the code of an older one."""
+    if folder := _folder_of(dispatcher):
+        with suppress(OSError):
+            for index in folder.glob(f"*.{dispatcher.py_func.__name__}-*.nbi"):
+                index.unlink()
+
+
+def note_unsaved(cause: str) -> None:
+    """Warns once in a process."""
+    if not _unsaved:
+        _unsaved.append(cause)
+        logging.getLogger("declick").warning(
+            "%s: compiled code cannot be kept: %s; every run compiles until there is room, or "
+            "NUMBA_CACHE_DIR names another folder",
+            cache_folder(),
+            cause,
         )
-    return False
 
 
-class _QuickCache(caching.FunctionCache):  # type: ignore[misc]
-    """Loads machine code with only numba's runtime set up.
+def all_saved() -> bool:
+    """Whether all that this process has compiled is in the cache, if there is one."""
+    return not _unsaved
 
-    numba would first import everything that its compiler can call, scipy included: half of a short run.
-    """
 
-    def load_overload(self, signature: Any, context: Any) -> Any:
-        if not hasattr(self, "_load_overload"):
-            return super().load_overload(signature, context)
-        rtsys.initialize(context)
-        try:
-            return self._load_overload(signature, context)
-        except _DAMAGED:
-            self.flush()
-            return None
+def _folder_of(dispatcher: Any) -> Path | None:
+    path = getattr(getattr(dispatcher, "stats", None), "cache_path", None)
+    return Path(path) if path else None
 
 
 @cache
