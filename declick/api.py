@@ -53,7 +53,7 @@ def restore(
 
     Raises `SettingsError` for a wrong setting, and `DeclickError` for audio that cannot be restored.
     """
-    chosen, threads = _settings(preset, settings), _threads(jobs)
+    chosen, threads = load_preset(preset).updated(settings or {}), _threads(jobs)
     if not isinstance(audio, str | os.PathLike):
         return _restore_array(np.asarray(audio), rate, chosen, threads)
     with open_audio(Path(audio)) as reader:
@@ -86,20 +86,19 @@ def restore_file(
     existing output is replaced only with `force`, and the source never. The rest is as for `restore`.
     """
     output = default_target(Path(source)) if target is None else Path(target)
+    preset_settings = load_preset(preset)
     work = job.Job(
         source=Path(source),
         target=output,
-        settings=_settings(preset, settings),
+        settings=preset_settings.updated(settings or {}),
+        preset=os.fspath(preset),
+        preset_settings=preset_settings,
         log=default_log(output) if log is True else Path(log) if log else None,
         removed=None if removed is None else Path(removed),
         checksums=True,
     )
-    check_outputs(reversed(work.outputs), [work.source, preset_path(preset)], force=force)
+    check_outputs(reversed(work.outputs), [work.source, preset_path(preset)], force=force, switch="force=True")
     return job.restore_file(work, jobs=_threads(jobs))
-
-
-def _settings(preset: PathLike, changes: Mapping[str, object] | None) -> Settings:
-    return load_preset(preset).updated(changes or {})
 
 
 def _threads(jobs: int | None) -> int:

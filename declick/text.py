@@ -4,7 +4,7 @@ import codecs
 import re
 import shlex
 import sys
-from collections.abc import Iterable
+from collections.abc import Iterable, Mapping
 from pathlib import Path
 
 from declick.errors import DeclickError
@@ -96,6 +96,13 @@ def seconds_of(text: str) -> float:
     if any(part >= 60 for part in parts[1:]):
         raise ValueError(f"{text!r} is not a time; minutes and seconds after a colon are below 60")
     return sum(part * 60.0**place for place, part in enumerate(reversed(parts)))
+
+
+def assignments(values: Mapping[str, object]) -> list[str]:
+    """Settings as --set takes them."""
+    return [
+        f"{key}={str(value).lower() if isinstance(value, bool) else value}" for key, value in values.items()
+    ]
 
 
 def percent(share: float) -> str:

@@ -37,11 +37,6 @@ class Condition:
     summary: Summary
     passages: tuple[Passage, ...]
 
-    @property
-    def rank(self) -> tuple[float, float, int]:
-        """Sorts the worst recording first."""
-        return -self.summary.clicks_per_minute, -self.summary.share, -self.summary.too_long
-
 
 class Survey:
     """Counts the clicks of consecutive pieces, in all and in slots of time."""

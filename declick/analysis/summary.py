@@ -1,18 +1,22 @@
 """The figures of one restored recording."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 
 import numpy as np
 
 from declick.alarms import Action, Alarms, Kind
 from declick.piece import Piece
 
+# Each reason why a recording wants a human, with the second at which to listen if that is known.
+Attention = dict[str, float | None]
+
 
 @dataclass(kw_only=True)
 class Summary:
     """`clicks` counts the repairs but for tails and peaks, and `too_long` the damage left for its length.
 
-    `clipped` counts the clipped peaks, and `declipped` those of them that were rebuilt.
+    `clipped` counts the clipped peaks, and `declipped` those of them that were rebuilt. `doubtful` counts
+    the rows of that action.
 
     The checksums are of the files' bytes, and are empty unless something asked for them.
     """
@@ -27,6 +31,9 @@ class Summary:
     output_sha256: str = ""
     clipped: int = 0
     declipped: int = 0
+    doubtful: int = 0
+    removed_sha256: str = ""
+    attention: Attention = field(default_factory=dict)
 
     @property
     def seconds(self) -> float:
@@ -42,6 +49,11 @@ class Summary:
         return self.changed_samples / (self.frames * self.channels) if self.frames else 0.0
 
 
+def worst_first(summary: Summary) -> tuple[bool, float, float, int]:
+    """A key to sort by: the recordings that want a human, and then those that had the most clicks."""
+    return not summary.attention, -summary.clicks_per_minute, -summary.share, -summary.too_long
+
+
 def clicks_of(alarms: Alarms) -> Alarms:
     """The repairs that count as clicks. A tail belongs to a click that is counted already."""
     return alarms[(alarms.action == Action.REPAIRED) & ~np.isin(alarms.kind, (Kind.TAIL, Kind.CLIPPED))]
@@ -55,4 +67,5 @@ def tally(summary: Summary, piece: Piece) -> None:
     summary.clipped += len(peaks)
     summary.declipped += len(peaks.repaired)
     summary.too_long += int(np.count_nonzero(piece.alarms.action == Action.TOO_LONG))
+    summary.doubtful += int(np.count_nonzero(piece.alarms.action == Action.DOUBTFUL))
     summary.changed_samples += int(np.count_nonzero(piece.original != piece.restored))

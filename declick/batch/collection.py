@@ -117,7 +117,7 @@ class Collection:
                 program_version=__version__,
                 outputs={role: output_stamp(path) for role, path in staged.items()},
                 summary=summary,
-                preset=task.preset,
+                preset=task.job.preset,
                 warnings=[*warnings, *stale],
             )
         )
@@ -187,7 +187,7 @@ class Collection:
                 self._journal.add(record)
 
     def _change(self, record: Finished, task: Task) -> str | None:
-        if keys := changed_keys(record.recipe, recipe_of(task.job), task.preset, self._journal.releases):
+        if keys := changed_keys(record.recipe, recipe_of(task.job), task.job.preset, self._journal.releases):
             return f"the settings have changed ({', '.join(keys)})"
         touched = self._source_stamps[record.name] != record.source_stamp
         if touched and sha256(_source(task)) != record.summary.input_sha256:

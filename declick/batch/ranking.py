@@ -6,14 +6,16 @@ import json
 from collections.abc import Mapping
 from typing import Any
 
+from declick.analysis.attention import in_words
 from declick.analysis.condition import Condition
+from declick.analysis.summary import worst_first
 from declick.text import clock, percent, printable, spreadsheet_text
 
 FIGURES = ("seconds", "clicks", "clicks_per_minute", "share_damaged", "too_long")
 
 
 def as_table(conditions: Mapping[str, Condition]) -> str:
-    """The name comes last, so that neither a long one nor wide letters disturb the columns."""
+    """The name and its reasons come last, so that neither length nor wide letters disturb the columns."""
     if not conditions:
         return ""
     rows = [("clicks/min", "repaired", "too long", "clipped", "length", "worst passages", "file")]
@@ -25,7 +27,7 @@ def as_table(conditions: Mapping[str, Condition]) -> str:
             str(condition.summary.clipped),
             clock(condition.summary.seconds),
             _passages(condition) or "none",
-            printable(name),
+            printable(name) + (f"  ! {_reasons(condition)}" if condition.summary.attention else ""),
         )
         for name, condition in _worst_first(conditions)
     ]
@@ -39,7 +41,7 @@ def as_table(conditions: Mapping[str, Condition]) -> str:
 def as_csv(conditions: Mapping[str, Condition]) -> str:
     text = io.StringIO()
     table = csv.writer(text, lineterminator="\n")
-    table.writerow(("file", *FIGURES, "worst_passages", "clipped_peaks"))
+    table.writerow(("file", *FIGURES, "worst_passages", "clipped_peaks", "doubtful", "attention"))
     for name, condition in _worst_first(conditions):
         table.writerow(
             (
@@ -47,6 +49,8 @@ def as_csv(conditions: Mapping[str, Condition]) -> str:
                 *_figures(condition).values(),
                 _passages(condition),
                 condition.summary.clipped,
+                condition.summary.doubtful,
+                _reasons(condition),
             )
         )
     return text.getvalue()
@@ -60,6 +64,10 @@ def as_json(conditions: Mapping[str, Condition]) -> str:
         | {
             "worst_passages": [passage._asdict() for passage in condition.passages],
             "clipped_peaks": condition.summary.clipped,
+            "doubtful": condition.summary.doubtful,
+            "attention": [
+                {"reason": reason, "time": time} for reason, time in condition.summary.attention.items()
+            ],
         }
         for name, condition in _worst_first(conditions)
     ]
@@ -67,7 +75,7 @@ def as_json(conditions: Mapping[str, Condition]) -> str:
 
 
 def _worst_first(conditions: Mapping[str, Condition]) -> list[tuple[str, Condition]]:
-    return sorted(conditions.items(), key=lambda item: (item[1].rank, item[0]))
+    return sorted(conditions.items(), key=lambda item: (worst_first(item[1].summary), item[0]))
 
 
 def _figures(condition: Condition) -> dict[str, Any]:
@@ -80,6 +88,10 @@ def _figures(condition: Condition) -> dict[str, Any]:
         summary.too_long,
     )
     return dict(zip(FIGURES, values, strict=True))
+
+
+def _reasons(condition: Condition) -> str:
+    return " | ".join(in_words(condition.summary.attention))
 
 
 def _passages(condition: Condition) -> str:

@@ -7,6 +7,7 @@ from functools import partial
 from itertools import count
 from pathlib import Path
 
+from declick.analysis.attention import Triage
 from declick.analysis.condition import Condition, Survey
 from declick.audio_format import AudioFormat
 from declick.batch.task import Progress
@@ -38,13 +39,16 @@ def scan_files(
         progress.show("stdin" if isinstance(source, Stdio) else source.name, next(numbers), len(sources))
         try:
             with open_audio(source, raw=raw) as reader:
-                survey = Survey(reader.format)
+                survey, triage = Survey(reader.format), Triage(reader.format)
                 per_frame = weight / reader.frames if weight and reader.frames else 1 / reader.format.rate
                 for piece in restored_pieces(reader, settings, jobs=threads):
                     survey.add(piece)
+                    triage.add(piece)
                     with turn:
                         progress.advance(len(piece.original) * per_frame)
-                return reader.name, survey.condition()
+                condition = survey.condition()
+                condition.summary.attention = triage.attention(cut_short=reader.is_cut_short)
+                return reader.name, condition
         except DeclickError as error:
             return str(source), error
 

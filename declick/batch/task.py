@@ -38,15 +38,11 @@ class Progress(Protocol):
 
 @dataclass(frozen=True)
 class Task:
-    """`size` is the input's length in bytes, by which work is shared out and progress is measured.
-
-    `preset` is the name or the file that the settings started from.
-    """
+    """`size` is the input's length in bytes, by which work is shared out and progress is measured."""
 
     job: Job
     report: Path | None = None
     size: int = 0
-    preset: str = ""
     command: tuple[str, ...] = ()  # that the report suggests
 
     def reporting(self, page: Path | None) -> "Task":

@@ -3,6 +3,7 @@
 import functools
 import logging
 from collections.abc import Callable, Mapping
+from dataclasses import replace
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
@@ -19,6 +20,7 @@ from declick.text import seconds_of
 
 if TYPE_CHECKING:
     from declick.audio_format import AudioFormat
+    from declick.engine.job import Job
 
 Command = Callable[..., Any]
 
@@ -27,6 +29,7 @@ PATH = click.Path(path_type=Path, readable=False)
 PATH_OR_DASH = click.Path(allow_dash=True, readable=False)  # stays text: as a Path, ./- would be -
 
 _CHANGES = "declick.changes"
+_PRESET = "declick.preset"
 
 
 class Time(click.ParamType):  # type: ignore[type-arg]  # generic only in newer versions of click
@@ -84,8 +87,9 @@ def settings(command: Command) -> Command:
             values[key.strip()] = value.strip()
         if sensitivity is not None:
             values["sensitivity"] = sensitivity
-        click.get_current_context().meta[_CHANGES] = values
-        return command(settings=load_preset(preset).updated(values), **others)
+        loaded = load_preset(preset)
+        click.get_current_context().meta.update({_CHANGES: values, _PRESET: loaded})
+        return command(settings=loaded.updated(values), **others)
 
     return with_settings
 
@@ -102,13 +106,15 @@ def settings_from(logged: Mapping[str, Any], chosen: Settings, log: Path) -> Set
     return theirs.updated(context.meta[_CHANGES])
 
 
-def preset_name() -> str:
-    return str(click.get_current_context().params["preset"])
+def with_preset(job: "Job") -> "Job":
+    """`job`, knowing which preset its settings started from."""
+    context = click.get_current_context()
+    return replace(job, preset=context.params["preset"], preset_settings=context.meta[_PRESET])
 
 
 def preset_file() -> Path:
     """The file behind --preset. It is an input too, and no output may replace it."""
-    return preset_path(preset_name())
+    return preset_path(click.get_current_context().params["preset"])
 
 
 def raw(command: Command) -> Command:

@@ -118,7 +118,7 @@ def command(
     plan = make_plan(
         [Path(text) for text in inputs],
         Path(output) if output else None,
-        Task(job(source=Path(), target=Path()), preset=options.preset_name()),
+        Task(options.with_preset(job(source=Path(), target=Path()))),
         Extras(
             log_suffix=suffix,
             index=report,

@@ -37,7 +37,7 @@ def run(
 ) -> None:
     """Check the outputs against the job's source and `also_read`, do the job, and say how it went."""
     check_report(report)
-    task = Task(job).reporting(report)
+    task = Task(options.with_preset(job)).reporting(report)
     replaced = isinstance(job.target, Path) and job.target.is_file()
     check_outputs(reversed(task.outputs), [job.source, options.preset_file(), *also_read], force=force)
     if isinstance(job.source, Stdio) or job.source.exists():

@@ -4,13 +4,14 @@ import logging
 import math
 from collections.abc import Callable, Iterable, Iterator
 from contextlib import AbstractContextManager, ExitStack, nullcontext
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from itertools import takewhile
 from pathlib import Path
 
 import numpy as np
 
 from declick.alarms import Alarms
+from declick.analysis.attention import Triage
 from declick.analysis.summary import Summary, tally
 from declick.audio_format import AudioFormat
 from declick.engine import stream
@@ -23,7 +24,7 @@ from declick.files.removed import check_removed_path, writing_removed
 from declick.piece import Piece
 from declick.runtime.arrays import Floats
 from declick.settings import Settings
-from declick.text import clock
+from declick.text import assignments, clock
 from declick.version import __version__
 
 LIVE_BLOCK_MS = 5  # what the reader may hold back, out of the 50 ms by which live output may lag
@@ -52,7 +53,8 @@ class Job:
     """What to restore, how, and where to. `start` and `duration` are in seconds.
 
     `spans`, given the recording's format and length, says what to repair; nothing is detected then.
-    With `floats`, the output has them whatever the input has.
+    With `floats`, the output has them whatever the input has. `preset` is the name or the file that the
+    settings started from, and `preset_settings` what that holds.
     """
 
     source: Path | Stdio
@@ -67,6 +69,8 @@ class Job:
     earlier: Earlier | None = None
     checksums: bool = False
     floats: bool = False
+    preset: str = "default"
+    preset_settings: Settings = field(default_factory=Settings)
 
     def __post_init__(self) -> None:
         if self.removed:
@@ -75,6 +79,12 @@ class Job:
     @property
     def outputs(self) -> list[Path | Stdio]:
         return [output for output in (self.log, self.removed, self.target) if output is not None]
+
+    @property
+    def changes(self) -> list[str]:
+        """The settings that differ from the preset's."""
+        preset = self.preset_settings.as_dict()
+        return assignments({key: now for key, now in self.settings.as_dict().items() if now != preset[key]})
 
     @property
     def is_whole(self) -> bool:
@@ -156,7 +166,7 @@ def restore_file(job: Job, *, jobs: int = 1, watchers: Iterable[Watcher] = ()) -
         open_log(job.log, reader.format) if job.log else nullcontext() as log,
     ):
         form = reader.format.as_floats() if job.floats else reader.format
-        summary = Summary(rate=form.rate, channels=form.channels)
+        summary, triage = Summary(rate=form.rate, channels=form.channels), Triage(form)
         start, stop = job.passage(reader)
         frames = None if stop is None or reader.frames is None else stop - start
         if start and frames is not None and frames <= 0:
@@ -168,7 +178,7 @@ def restore_file(job: Job, *, jobs: int = 1, watchers: Iterable[Watcher] = ()) -
                     job.target,
                     form,
                     like=reader,
-                    history=f"declick {__version__}",
+                    history="; ".join([f"declick {__version__}", f"preset {Path(job.preset).name}", *job.changes]),
                     frames=frames,
                     passage_start=None if job.is_whole else start,
                     raw=job.writes_raw,
@@ -176,18 +186,21 @@ def restore_file(job: Job, *, jobs: int = 1, watchers: Iterable[Watcher] = ()) -
             )
             shown = [stack.enter_context(watcher(reader)) for watcher in watchers]
             if job.removed:
-                write_removed = stack.enter_context(writing_removed(job.removed, form, frames))
-                shown.append(lambda piece: write_removed(piece.original, piece.restored))
+                removed = stack.enter_context(writing_removed(job.removed, form, frames))
+                shown.append(lambda piece: removed.write(piece.original, piece.restored))
             for piece in _pieces(job, reader, jobs):
                 writer.write(piece.restored)
                 tally(summary, piece)
+                triage.add(piece)
                 if log:
                     log.write(piece.alarms)
                 for show in shown:
                     show(piece)
 
+        summary.attention = triage.attention(cut_short=reader.is_cut_short)
         if job.checksums or (log and log.needs_provenance):
             summary.input_sha256, summary.output_sha256 = reader.sha256(), writer.sha256()
+            summary.removed_sha256 = removed.sha256() if job.removed else ""
         if log:
             log.provenance = Provenance(
                 settings=job.settings,
@@ -195,6 +208,8 @@ def restore_file(job: Job, *, jobs: int = 1, watchers: Iterable[Watcher] = ()) -
                 input_sha256=summary.input_sha256,
                 output_name=job.target.name if isinstance(job.target, Path) else "stdout",
                 output_sha256=summary.output_sha256,
+                removed_name=job.removed.name if job.removed else "",
+                removed_sha256=summary.removed_sha256,
             )
     return summary
 

@@ -72,18 +72,20 @@ def default_removed(target: Path) -> Path:
     return target.parent / f"{target.stem}{REMOVED_MARK}.wav"
 
 
-def check_outputs(outputs: Iterable[Path | Stdio], inputs: Iterable[Path | Stdio], *, force: bool) -> None:
-    """Refuse outputs that collide with anything, or that exist unless `force`."""
+def check_outputs(
+    outputs: Iterable[Path | Stdio], inputs: Iterable[Path | Stdio], *, force: bool, switch: str = "--force"
+) -> None:
+    """Refuse outputs that collide with anything, or that exist unless `force`, which the user calls `switch`."""
     outputs = list(outputs)
     check_distinct([(output, "") for output in outputs], inputs)
     if not force:
-        check_absent(outputs)
+        check_absent(outputs, switch)
 
 
-def check_absent(outputs: Iterable[Path | Stdio]) -> None:
+def check_absent(outputs: Iterable[Path | Stdio], switch: str = "--force") -> None:
     for output in outputs:
         if isinstance(output, Path) and os.path.lexists(output) and not is_device(output):
-            raise DeclickError(f"{output}: exists already; --force replaces it")
+            raise DeclickError(f"{output}: exists already; {switch} replaces it")
 
 
 def check_distinct(outputs: Iterable[tuple[Path | Stdio, str]], inputs: Iterable[Path | Stdio]) -> None:

@@ -82,11 +82,11 @@ class LossyReader(AudioReader):
         if clipped:
             self._source.warn(f"{clipped:,} samples decode to more than full scale, and are cut off there")
         if self.frames and self.frames - position > (self.format.rate if self._is_guessed else _MISCOUNT):
-            self._source.warn(
+            self._source.warn_of_lost_audio(
                 f"the file is truncated or its length is false: {position} of {self.frames} frames"
             )
         elif self._breaks_off:
-            self._source.warn(
+            self._source.warn_of_lost_audio(
                 f"the file is truncated or damaged: its stream breaks off; {position} frames are read"
             )
         self.frames = position

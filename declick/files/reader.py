@@ -36,6 +36,11 @@ class AudioReader(ABC):
         """Title, artist and the like, for display."""
         return {name.lower(): value for name, value in read_tags(self.metadata).joined().items()}
 
+    @property
+    def is_cut_short(self) -> bool:
+        """Whether some of the audio is missing, which is certain only once it has been read."""
+        return self._source.is_cut_short
+
     @abstractmethod
     def blocks(self, start: int = 0, size: int | None = None) -> Iterator[Floats]:
         """The audio from frame `start` on, frames by channels. A pipe can be read only once.

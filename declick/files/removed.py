@@ -15,7 +15,7 @@ import tempfile
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from contextlib import contextmanager
 from pathlib import Path
-from typing import IO
+from typing import IO, NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
@@ -46,11 +46,16 @@ def check_removed_path(path: Path) -> None:
         )
 
 
+class RemovedWriter(NamedTuple):
+    """`write` takes each block before and after. `sha256` is the file's checksum, once it is closed."""
+
+    write: Callable[[Floats, Floats], None]
+    sha256: Callable[[], str]
+
+
 @contextmanager
-def writing_removed(
-    path: Path, form: AudioFormat, frames: int | None
-) -> Iterator[Callable[[Floats, Floats], None]]:
-    """Yields what to call with each block of a recording in the format `form`, before and after."""
+def writing_removed(path: Path, form: AudioFormat, frames: int | None) -> Iterator[RemovedWriter]:
+    """For a recording in the format `form`."""
     wide = AudioFormat(form.rate, form.channels, 64 if form.floating or form.bits > SINGLE_BITS else 32, True)
     digest, written = hashlib.sha256(), 0
 
@@ -69,7 +74,7 @@ def writing_removed(
 
     with create_audio(path, wide, frames=frames) as writer, tempfile.TemporaryFile(dir=path.parent) as chunk:
         chunk.seek(_HEAD.size)
-        yield write
+        yield RemovedWriter(write, writer.sha256)
         chunk.seek(0)
         chunk.write(_HEAD.pack(VERSION, digest.digest()))
         chunk.seek(0)

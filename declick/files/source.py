@@ -26,6 +26,7 @@ class Source:
     def __init__(self, file: io.BufferedIOBase, name: str) -> None:
         self.name = name
         self.is_pipe = not _can_seek(file)
+        self.is_cut_short = False
         self._file = file
         self._origin = 0 if self.is_pipe else file.tell()
         self.size = None if self.is_pipe else file.seek(0, os.SEEK_END) - self._origin
@@ -95,6 +96,10 @@ class Source:
 
     def warn(self, message: str) -> None:
         logging.getLogger("declick").warning("%s: %s", self.name, message)
+
+    def warn_of_lost_audio(self, message: str) -> None:
+        self.is_cut_short = True
+        self.warn(message)
 
     def _wait_for(self, position: int) -> None:
         while self.size is None and self._delivered < position:

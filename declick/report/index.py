@@ -9,7 +9,7 @@ from typing import NamedTuple
 from urllib.parse import quote
 
 from declick.analysis.condition import Condition, Passage
-from declick.analysis.summary import Summary
+from declick.analysis.summary import Summary, worst_first
 from declick.report import charts
 from declick.report.markup import Html, asset, figures, fill, joined, write_document
 from declick.text import clock, percent
@@ -37,7 +37,7 @@ def write_index(
     notes = dict.fromkeys(read.keys() - entries.keys(), "It has no report.") | dict(failures)
     rows = [
         _row(name, _link(path, pages[name]), entry)
-        for name, entry in sorted(entries.items(), key=lambda item: item[1].condition.rank)
+        for name, entry in sorted(entries.items(), key=lambda item: worst_first(item[1].condition.summary))
     ]
     rows += [
         fill(

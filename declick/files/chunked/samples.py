@@ -102,12 +102,12 @@ class SampleReader(AudioReader):
         frames, rest = divmod(end - self._start, self.layout.frame_size)
         has_pad = self._trailer is not None and (end - self._start) % 2 == 0 and end > self._sure
         if self.frames is not None:
-            self._source.warn(
+            self._source.warn_of_lost_audio(
                 f"the file is truncated: it holds {frames} of the {self.frames} frames that its header "
                 "promises, and is read as far as it goes"
             )
         elif rest > has_pad:
-            self._source.warn("the audio is truncated within its last frame, which is left out")
+            self._source.warn_of_lost_audio("the audio is truncated within its last frame, which is left out")
         elif has_pad and end == size and self.layout.frame_size == 1 and self.layout.unsigned:
             # Of 8-bit mono, a last zero is a pad byte far more often than a sample at full scale.
             end -= self._source.read(end - 1, 1) == b"\0"

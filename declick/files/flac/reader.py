@@ -103,5 +103,5 @@ class FlacReader(AudioReader):
             cause = "its audio does not match its MD5 signature" if stated in (None, frames) else count
             raise self._source.error(f"the FLAC file is corrupt: {cause}")
         if stated not in (None, frames):
-            self._source.warn(f"the file is truncated or its length is false: {count}")
+            self._source.warn_of_lost_audio(f"the file is truncated or its length is false: {count}")
         self.frames = frames

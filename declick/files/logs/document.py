@@ -42,12 +42,13 @@ class Origin(NamedTuple):
     settings: dict[str, Any]
     input_sha256: str = ""
     output_sha256: str = ""
+    removed_sha256: str = ""
 
 
 def json_origin(text: str) -> Origin:
     document = _parsed(text)
     parts = (
-        document.get(key) if isinstance(document, dict) else None for key in ("settings", "input", "output")
+        document.get(key) if isinstance(document, dict) else None for key in ("settings", "input", "output", "removed")
     )
     settings, *files = (part if isinstance(part, dict) else {} for part in parts)
     checksums = (str(file.get("sha256") or "").lower() for file in files)

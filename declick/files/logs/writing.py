@@ -37,6 +37,8 @@ class Provenance:
     input_sha256: str
     output_name: str
     output_sha256: str
+    removed_name: str = ""
+    removed_sha256: str = ""
 
 
 class LogWriter(ABC):
@@ -108,12 +110,13 @@ class _JsonLog(LogWriter):
         run = self.provenance
         if run is None:
             raise RuntimeError("a JSON log was closed without its provenance")
-        tail = {
-            "input": {"name": printable(run.input_name), "sha256": run.input_sha256},
-            "output": {"name": printable(run.output_name), "sha256": run.output_sha256},
-            "settings": run.settings.as_dict(),
+        files = {
+            "input": (run.input_name, run.input_sha256),
+            "output": (run.output_name, run.output_sha256),
+            "removed": (run.removed_name, run.removed_sha256),
         }
-        return "\n  ],\n" + _members(tail) + "\n}\n"
+        tail = {key: {"name": printable(name), "sha256": digest} for key, (name, digest) in files.items() if name}
+        return "\n  ],\n" + _members(tail | {"settings": run.settings.as_dict()}) + "\n}\n"
 
 
 _WRITERS: dict[str, type[LogWriter]] = {".csv": CsvLog, ".json": _JsonLog, ".txt": _LabelLog}
