@@ -89,7 +89,7 @@ def test_restore_file_writes_what_the_command_writes_and_guards_the_same_files(d
     assert summary.output_sha256 == hashlib.sha256(Path("b.flac").read_bytes()).hexdigest()
     assert summary.seconds == 0.3
     assert summary.clicks_per_minute == pytest.approx(200 * summary.clicks) and summary.clicks >= 3
-    with pytest.raises(DeclickError, match="exists"):
+    with pytest.raises(DeclickError, match="exists already; force=True replaces it"):
         restore_file("a.flac")
     with pytest.raises(DeclickError, match="never replaced"):
         restore_file("a.flac", "a.flac", force=True, log=False)

@@ -12,7 +12,8 @@ from declick.piece import Piece
 from declick.runtime.arrays import Bools, Floats
 from declick.text import clock
 
-LOUD_STRENGTH = 40.0  # from which damage that is left counts as loud
+# From this strength on, damage that is left is loud. The doubtful rows of clean drums reach 100.
+LOUD_STRENGTH = 150.0
 WINDOW_MS = 500  # over which a level is measured
 SILENT_DB = -65  # from full scale; the noise of a groove is louder
 DEAD_DB = -30  # from the loudest channel; more of that one leaks through a cartridge

@@ -3,12 +3,14 @@
 import codecs
 import csv
 from collections.abc import Mapping
+from contextlib import suppress
 from pathlib import Path
 from typing import NamedTuple
 
-from declick.batch.journal import Finished, Unrestored
+from declick.analysis.attention import in_words
+from declick.batch.records import Finished, Unrestored
 from declick.files.atomic import write_atomically
-from declick.text import spreadsheet_text
+from declick.text import read_text, spreadsheet_text
 
 NAME = "declick-manifest.csv"
 VERSION = 1  # new columns go at the end, and leave it as it is
@@ -28,14 +30,34 @@ COLUMNS = (
     "manifest_version",
     "preset",
     "warnings",
+    "attention",
+    "doubtful",
+    "clipped_peaks",
+    "changes",
+    "own_settings",
+    "made",
+    "final",
 )
 
 
 class State(NamedTuple):
-    """What the output that stands was made from, and what the latest run did instead of making it."""
+    """What the output that stands was made from, and what the latest run did instead of making it.
+
+    `final` is the name of the version that a review made of it.
+    """
 
     finished: Finished | None
     latest: Unrestored | None
+    final: str = ""
+
+    @property
+    def status(self) -> str:
+        return self.latest.status if self.latest else "restored"
+
+    @property
+    def warnings(self) -> list[str]:
+        records = self.finished, self.latest
+        return list(dict.fromkeys(line for record in records if record for line in record.warnings))
 
 
 def write_manifest(path: Path, states: Mapping[str, State]) -> None:
@@ -49,15 +71,19 @@ def write_manifest(path: Path, states: Mapping[str, State]) -> None:
         table.writerows(rows)
 
 
+def read_checksums(path: Path) -> dict[str, str]:
+    """The `output_sha256` cells by the `file` cells. Empty if a spreadsheet has changed the layout."""
+    with suppress(csv.Error, KeyError):
+        return {row["file"]: row["output_sha256"] for row in csv.DictReader(read_text(path).split("\n"))}
+    return {}
+
+
 def _row(name: str, state: State) -> dict[str, str | float]:
-    finished, latest = state
+    finished, latest, final = state
     row = _figures(finished) if finished else {}
-    row["file"] = name
+    row |= {"file": name, "status": state.status, "warnings": " | ".join(state.warnings), "final": final}
     if latest:
-        row |= {"input": latest.source, "status": latest.status, "error": latest.error}
-    row["warnings"] = " | ".join(
-        dict.fromkeys(line for record in state if record for line in record.warnings)
-    )
+        row |= {"input": latest.source, "error": latest.error}
     cells = {
         column: spreadsheet_text(cell) if isinstance(cell, str) else cell for column, cell in row.items()
     }
@@ -67,7 +93,6 @@ def _row(name: str, state: State) -> dict[str, str | float]:
 def _figures(record: Finished) -> dict[str, str | float]:
     summary = record.summary
     return {
-        "status": "restored",
         "input": record.source,
         "preset": record.preset,
         "duration_seconds": round(summary.seconds, 3),
@@ -78,4 +103,10 @@ def _figures(record: Finished) -> dict[str, str | float]:
         "input_sha256": summary.input_sha256,
         "output_sha256": summary.output_sha256,
         "program_version": record.program_version,
+        "attention": " | ".join(in_words(summary.attention)),
+        "doubtful": "" if "doubtful" in record.uncounted else summary.doubtful,
+        "clipped_peaks": "" if "clipped" in record.uncounted else summary.clipped,
+        "changes": " ".join(record.changes),
+        "own_settings": "yes" if record.own else "",
+        "made": record.made,
     }

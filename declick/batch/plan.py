@@ -2,13 +2,18 @@
 
 import os
 import re
-from collections.abc import Iterable
+import unicodedata
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
+from fnmatch import fnmatchcase
 from pathlib import Path
 
 from declick.batch import manifest
+from declick.batch.recipe import following
+from declick.batch.records import PAGE, REMOVED, Finished, belongs
 from declick.batch.task import Task
 from declick.batch.walk import Entry, Found, find_audio, size_of
+from declick.engine.job import Job
 from declick.errors import DeclickError, UsageError
 from declick.files.destinations import (
     check_distinct,
@@ -25,82 +30,132 @@ _CHECKSUM_NAME = re.compile(r"(?i)(^|[._ -])((md5|sha\d+)(sums?)?|checksums?|sfv
 
 
 @dataclass(frozen=True, kw_only=True)
-class Extras:
-    """What is written besides the audio. `index` is the report's front page.
+class Request:
+    """Mirror `inputs` into `folder`, or with none restore each beside itself, with jobs like `model`.
 
-    What was removed goes `beside` each output, or into a tree of its own below the folder `removed`.
+    `only` has the patterns that choose among them. `index` is the report's front page. What was removed goes
+    `beside` each output, or into a tree of its own below the folder `removed`.
     """
 
+    inputs: list[Path]
+    folder: Path | None
+    model: Job
+    only: Sequence[str]
     log_suffix: str | None
+    log_is_named: bool
     index: Path | None
     removed: Path | None
     beside: bool
     copies: bool
+    also_read: Sequence[Path]
+
+    @property
+    def trees(self) -> list[Path]:
+        return [tree for tree in (self.folder, self.removed) if tree]
+
+    def wants(self, role: str) -> bool:
+        """Whether a file that lacks this output is unfinished. Else it is only renewed with the audio."""
+        return {REMOVED: self.beside or bool(self.removed), PAGE: bool(self.index)}.get(role, True)
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, kw_only=True)
 class Plan:
-    """Tasks by name: the output's path below `folder`, or with no folder the input's path.
+    """Tasks by name: the output's path below the folder, or with no folder the input's path.
 
-    Of `found.others`, only those to copy are left.
+    `names` includes those of the inputs that were not chosen, and `kept` has those of the tasks that keep
+    settings of their own. Of `found.others`, only those to copy are left.
     """
 
+    request: Request
     tasks: dict[str, Task]
-    folder: Path | None
+    names: set[str]
+    kept: set[str]
     index: Path | None
     found: Found
 
 
-def make_plan(
-    inputs: list[Path], folder: Path | None, model: Task, extras: Extras, also_read: Iterable[Path] = ()
-) -> Plan:
-    """Mirror `inputs` into `folder`, or with none restore each beside itself, with tasks like `model`."""
-    trees = [tree for tree in (folder, extras.removed) if tree]
-    for option, tree in (("-o", folder), ("--removed", extras.removed)):
+def find_inputs(request: Request) -> Found:
+    for option, tree in (("-o", request.folder), ("--removed", request.removed)):
         if tree and not tree.is_dir() and (os.path.lexists(tree) or names_container(tree)):
             raise UsageError(
                 f"{tree}: with a folder or several inputs, {option} names a folder and not a file"
             )
-    found = find_audio(inputs, outside=trees)
+    found = find_audio(request.inputs, outside=request.trees)
     if not found.files and not found.skipped:
-        raise DeclickError(
-            found.unread[0].reason if found.unread else f"{', '.join(map(str, inputs))}: holds no audio files"
-        )
-    named = [_named_task(entry, folder, model, extras) for entry in found.files]
+        named = ", ".join(map(str, request.inputs))
+        raise DeclickError(found.unread[0].reason if found.unread else f"{named}: holds no audio files")
+    return found
+
+
+def make_plan(request: Request, found: Found, records: Mapping[str, Finished], index: Path | None) -> Plan:
+    """`records` say how each input was restored before. `index` is the report's, whether asked for or not."""
+    folder, chosen = request.folder, _chosen(request.only, found.files)
+    named, tasks, kept = [], {}, set()
+    for entry in found.files:
+        record = records.get(entry.below.as_posix())
+        own = record if record and record.own and entry not in chosen else None
+        model = following(request.model, own.recipe, own.preset) if own else request.model
+        name, task = _named_task(entry, request, model, record, index)
+        named.append((name, task))
+        if entry in chosen or not request.only:
+            tasks[name] = task
+            kept |= {name} if own else set()
     outputs = [(output, str(task.job.source)) for _, task in named for output in reversed(task.outputs)]
-    outputs += [
-        (path, "the run's own record") for path in (extras.index, folder and folder / manifest.NAME) if path
-    ]
-    others, found.others = found.others, []
-    if folder and extras.copies:
+    outputs += [(path, "the run's own record") for path in (index, folder and folder / manifest.NAME) if path]
+    others, found = found.others, replace(found, skipped=list(found.skipped), others=[])
+    if folder and request.copies and not request.only:
         _choose_copies(others, folder, {folded(str(path)) for path, _ in outputs}, found)
         outputs += [(folder / entry.below, str(entry.path)) for entry in found.others]
-    check_distinct(outputs, [*(entry.path for entry in found.files + found.others), *also_read])
-    for tree in trees:
-        _check_outside(
-            inputs, tree, [name for name, _ in named] + [str(entry.below) for entry in found.others]
-        )
-    return Plan(dict(named), folder, extras.index, found)
+    check_distinct(outputs, [*(entry.path for entry in found.files + found.others), *request.also_read])
+    names = dict(named).keys()
+    for tree in request.trees:
+        _check_outside(request.inputs, tree, [*names, *(str(entry.below) for entry in found.others)])
+    return Plan(request=request, tasks=tasks, names=set(names), kept=kept, index=index, found=found)
 
 
-def _named_task(entry: Entry, folder: Path | None, model: Task, extras: Extras) -> tuple[str, Task]:
-    source, raw = entry.path, model.job.raw is not None
-    below = (
-        entry.below.parent / output_name(source, raw=raw, floats=model.job.floats) if folder else entry.below
-    )
-    target = folder / below if folder else default_target(source, raw=raw, floats=model.job.floats)
-    log = default_log(target, extras.log_suffix) if extras.log_suffix else None
-    removed = (
-        default_removed(target)
-        if extras.beside
-        else extras.removed and default_removed(extras.removed / below)
-    )
-    page = extras.index.with_suffix(".pages") / f"{below}.html" if extras.index else None
-    job = replace(
-        model.job, source=source, target=target, log=log, removed=removed, checksums=folder is not None
-    )
-    task = replace(model, job=job, size=size_of(source)).reporting(page)
-    return below.as_posix() if folder else str(source), task
+def page_of(index: Path, name: str) -> Path:
+    return index.with_suffix(".pages") / f"{name}.html"
+
+
+def _chosen(patterns: Sequence[str], files: list[Entry]) -> set[Entry]:
+    """A pattern may match a file or a folder above it. A name with brackets in it stands for itself."""
+
+    def plain(path: str | Path) -> str:
+        return unicodedata.normalize("NFC", Path(path).as_posix())
+
+    paths = {entry: [*map(plain, (entry.below, *entry.below.parents))] for entry in files} if patterns else {}
+    chosen = set()
+    for pattern in map(plain, patterns):
+        for matches in (str.__eq__, fnmatchcase):
+            hits = {entry for entry in files if any(matches(path, pattern) for path in paths[entry])}
+            if hits:
+                break
+        else:
+            example = f", such as {files[0].below.as_posix()}" if files else ""
+            raise UsageError(f"--only {pattern}: matches no recording; give paths within the inputs{example}")
+        chosen |= hits
+    return chosen
+
+
+def _named_task(
+    entry: Entry, request: Request, model: Job, record: Finished | None, index: Path | None
+) -> tuple[str, Task]:
+    """A file that was restored before gets the outputs that it had, unless others are named."""
+    folder, source, raw = request.folder, entry.path, model.raw is not None
+    below = entry.below.parent / output_name(source, raw=raw, floats=model.floats) if folder else entry.below
+    target = folder / below if folder else default_target(source, raw=raw, floats=model.floats)
+    suffix, paged = request.log_suffix, request.wants(PAGE)
+    removed = request.removed and default_removed(request.removed / below)
+    removed = default_removed(target) if request.beside else removed
+    if record and folder:
+        suffix = f".{record.log_kind}" if record.log_kind and not request.log_is_named else suffix
+        paged = paged or PAGE in record.outputs
+        had = record.path(REMOVED, folder)
+        removed = removed or (had if had and belongs(had, folder, record.home) else None)
+    log = default_log(target, suffix) if suffix else None
+    job = replace(model, source=source, target=target, log=log, removed=removed, checksums=folder is not None)
+    page = page_of(index, str(below)) if index and paged else None
+    return below.as_posix() if folder else str(source), Task(job, size=size_of(source)).reporting(page)
 
 
 def _choose_copies(others: list[Entry], folder: Path, taken: set[str], found: Found) -> None:

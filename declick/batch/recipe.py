@@ -6,14 +6,16 @@ collection must still find it finished then, so a setting may differ if it only 
 
 import json
 from collections.abc import Iterable
-from dataclasses import asdict
+from dataclasses import asdict, replace
 from functools import cache
 from pathlib import Path
 from typing import Any
 
+from declick.audio_format import AudioFormat
 from declick.engine.job import Job
 from declick.settings import Settings
 from declick.settings.presets import load_preset, shipped_presets
+from declick.text import assignments
 
 # Whatever decides the samples, but for the settings that have their value of the first release's default.
 Recipe = dict[str, Any]
@@ -30,6 +32,33 @@ def recipe_of(job: Job) -> Recipe:
     flags = {"--start": job.start, "--duration": job.duration, "--raw": job.raw and asdict(job.raw)}
     flags["--float"] = job.floats
     return _recipe(job.settings) | {flag: value for flag, value in flags.items() if value}
+
+
+def following(job: Job, recipe: Recipe, preset: str) -> Job:
+    """`job` as `recipe` has it, which started from `preset`. Settings that came later have their defaults."""
+    known = Settings().as_dict()
+    settings = Settings().updated({key: value for key, value in (_BASELINE | recipe).items() if key in known})
+    preset = preset if preset in current_presets() else "default"  # a file may be gone, or hold other values
+    job = replace(job, settings=settings, preset=preset, preset_settings=load_preset(preset))
+    return replace(job, floats="--float" in recipe, **reading_of(recipe))
+
+
+def reading_of(recipe: Recipe) -> dict[str, Any]:
+    """Which part of the input was read, and as what, under the names that a `Job` has for these."""
+    raw = AudioFormat(**recipe["--raw"]) if "--raw" in recipe else None
+    return {"start": recipe.get("--start", 0.0), "duration": recipe.get("--duration"), "raw": raw}
+
+
+def changes_of(job: Job) -> list[str]:
+    """How it differs from its preset."""
+    return job.changes + _flags(recipe_of(job))
+
+
+def differences(recipe: Recipe, preset: Recipe) -> list[str]:
+    """As `changes_of`, where only the recipes are left."""
+    values, base = _BASELINE | recipe, _BASELINE | preset
+    changed = {key: value for key, value in values.items() if value != base.get(key) and key[0] != "-"}
+    return assignments(changed) + _flags(recipe)
 
 
 @cache
@@ -56,6 +85,14 @@ def changed_keys(recorded: Recipe, wanted: Recipe, preset: str, releases: Iterab
     names = ({preset} if preset in today else {"default", Path(preset).stem}) & today.keys()
     changes = (unexplained(old[name], today[name]) for old in releases for name in names & old.keys())
     return min(changes, key=len, default=differing)
+
+
+def _flags(recipe: Recipe) -> list[str]:
+    return [
+        f"{key}={value}" if isinstance(value, float) else key
+        for key, value in recipe.items()
+        if key[0] == "-"
+    ]
 
 
 def _recipe(settings: Settings) -> Recipe:

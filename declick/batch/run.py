@@ -1,4 +1,4 @@
-"""Carries out a plan. A file that fails is reported and the rest go on."""
+"""Carries out a request. A file that fails is reported and the rest go on."""
 
 import logging
 from collections.abc import Callable, Sequence
@@ -8,11 +8,15 @@ from pathlib import Path
 from typing import cast
 
 from declick.analysis.summary import Summary
+from declick.batch import overview
 from declick.batch.collection import ChangedError, Collection, open_collection
-from declick.batch.plan import Plan
+from declick.batch.journal import Journal, journal_path, open_journal
+from declick.batch.plan import Plan, Request, find_inputs, make_plan
+from declick.batch.records import input_name_of
 from declick.batch.task import Executor, Outcome, Progress, Task
 from declick.errors import DeclickError
-from declick.files.destinations import check_absent, stale_logs
+from declick.files.destinations import check_absent, stale_beside
+from declick.text import shell_command
 
 # Given the bytes of work in all.
 NewProgress = Callable[[float], AbstractContextManager[Progress]]
@@ -22,10 +26,10 @@ _log = logging.getLogger("declick")
 
 @dataclass
 class Totals:
-    restored: list[Summary] = field(default_factory=list)
+    restored: dict[str, Summary] = field(default_factory=dict)
     finished_before: int = 0
     copied: int = 0
-    not_copied: int = 0
+    skipped: int = 0
     with_warnings: int = 0
     failures: dict[str, str] = field(default_factory=dict)
 
@@ -46,36 +50,72 @@ class _Beside:
     def in_final_names(self, name: str, outcome: Outcome) -> Outcome:
         return outcome
 
-    def publish(self, name: str, summary: Summary, warnings: Sequence[str]) -> None:
+    def publish(self, name: str, summary: Summary, warnings: Sequence[str]) -> list[str]:
         job = self._tasks[name].job
-        for line in stale_logs(cast(Path, job.target), [job.log]) if self._force else []:
-            _log.warning("%s", line)
+        return stale_beside(cast(Path, job.target), [job.log, job.removed]) if self._force else []
 
     def fail(self, name: str, status: str, error: str, warnings: Sequence[str] = ()) -> None:
         pass
 
 
-def run_plan(plan: Plan, execute: Executor, progress: NewProgress, *, force: bool) -> Totals:
-    if plan.folder is None:
+def run_request(request: Request, execute: Executor, progress: NewProgress, *, force: bool) -> Totals:
+    found = find_inputs(request)
+    # Planned first without the journal, so that a request is refused before anything is written.
+    plan = make_plan(request, found, {}, request.index)
+    if (folder := request.folder) is None:
         check_absent([plan.index] if plan.index and not force else [])
-        return _run(plan, _Beside(plan.tasks, force=force), execute, progress)
-    with open_collection(plan.folder, plan.tasks, force=force) as collection:
+        totals = _run(plan, _Beside(plan.tasks, force=force), execute, progress)
         if plan.index:
-            collection.admit_index(plan.index)
-        collection.account_for(plan.found)
-        totals = _run(plan, collection, execute, progress)
-        for entry in plan.found.others:
-            try:
-                collection.copy(entry, plan.folder)
-                totals.copied += 1
-            except DeclickError as error:
-                _log.error("%s", error)
-                totals.not_copied += 1
+            overview.write_run_index(plan.index, plan.tasks, totals.restored, totals.failures)
         return totals
+    with open_journal(journal_path(folder)) as journal:
+        index = overview.admit_index(folder, journal, request.index, force=force)
+        plan = make_plan(request, found, journal.by_input, index)
+        _say_what_stands(plan, journal)
+        with (
+            overview.kept_current(folder, journal, plan),
+            open_collection(folder, plan, journal, force=force) as collection,
+        ):
+            collection.account_for(plan.found)
+            totals = _run(plan, collection, execute, progress)
+            for entry in plan.found.others:
+                try:
+                    collection.copy(entry)
+                    totals.copied += 1
+                except DeclickError as error:
+                    _log.error("%s", error)
+                    totals.failures[entry.below.as_posix()] = str(error)
+            return totals
+
+
+def _say_what_stands(plan: Plan, journal: Journal) -> None:
+    if count := len(plan.kept):
+        keep = (
+            "1 file keeps settings of its own"
+            if count == 1
+            else f"{count:,} files keep settings of their own"
+        )
+        _log.info("%s; --only changes them", keep)
+    sources = {name: cast(Path, task.job.source) for name, task in plan.tasks.items()}
+    new = [source for name, source in sources.items() if input_name_of(name, source) not in journal.by_input]
+    warn_of_held_inputs(journal, new)
+
+
+def warn_of_held_inputs(journal: Journal, sources: Sequence[Path]) -> None:
+    """`sources` are about to be restored into the collection, past the records that it may have of them."""
+    held = {record.source: record for record in journal.finished.values()}
+    for source in sources:
+        if record := held.get(str(source.absolute())):
+            _log.warning(
+                "%s: is in the collection already, as %s; to redo that, run the collection's command with %s",
+                source,
+                record.name,
+                shell_command(["--only", record.input_name, "--force"]),
+            )
 
 
 def _run(plan: Plan, outputs: Collection | _Beside, execute: Executor, progress: NewProgress) -> Totals:
-    totals = Totals()
+    totals = Totals(skipped=len(plan.found.skipped))
 
     def fail(name: str, error: DeclickError | str, warnings: Sequence[str] = ()) -> None:
         totals.failures[name] = str(error)
@@ -89,14 +129,16 @@ def _run(plan: Plan, outputs: Collection | _Beside, execute: Executor, progress:
         try:
             if isinstance(result, str):
                 raise DeclickError(result)
-            outputs.publish(name, result, warnings)
-            totals.restored.append(result)
-            totals.with_warnings += bool(warnings)
+            for line in (stale := outputs.publish(name, result, warnings)):
+                _log.warning("%s", line)
+            totals.restored[name] = result
+            totals.with_warnings += bool(warnings or stale)
         except DeclickError as error:
             fail(name, error, warnings)
 
     for folder in plan.found.unread:
         _log.error("%s", folder.reason)
+        totals.failures[f"{folder.path}/"] = folder.reason
     names = []
     for name in plan.tasks:
         try:
@@ -112,16 +154,4 @@ def _run(plan: Plan, outputs: Collection | _Beside, execute: Executor, progress:
         with progress(sum(task.size for task in tasks)) as bar, closing(execute(tasks, bar)) as outcomes:
             for number, outcome in outcomes:
                 take(names[number], outcome)
-
-    if plan.index:
-        from declick.report import write_index
-
-        pages = {
-            name: task.report
-            for name, task in plan.tasks.items()
-            if task.report and name not in totals.failures
-        }
-        write_index(
-            plan.index, plan.folder.resolve().name if plan.folder else plan.index.stem, pages, totals.failures
-        )
     return totals

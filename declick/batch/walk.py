@@ -10,7 +10,7 @@ from typing import NamedTuple
 from declick.files.atomic import is_device, is_partial
 from declick.files.audio import Stdio
 from declick.files.content import Content, content_of
-from declick.files.destinations import OUTPUT_MARK, REMOVED_MARK, names_container
+from declick.files.destinations import FINAL_MARK, LOG_MARK, OUTPUT_MARK, REMOVED_MARK, names_container
 from declick.files.identity import identity
 
 STATE_FOLDER = ".declick"  # holds a collection's journal, and so marks a folder of outputs
@@ -99,20 +99,30 @@ def _walk(folder: Entry, barred: frozenset[Hashable], found: Found) -> None:
             _walk(entry, barred, found)
 
 
+def _is_output(stem: str, stems: set[str]) -> bool:
+    """Users call their own files `final` too, so that counts only beside its log or its first version."""
+    if stem.endswith(REMOVED_MARK):
+        stem = stem.removesuffix(REMOVED_MARK)
+        return stem in stems or stem.endswith(OUTPUT_MARK)
+    if stem.endswith(FINAL_MARK):
+        return stem + LOG_MARK in stems or stem.removesuffix(FINAL_MARK) + OUTPUT_MARK in stems
+    return stem.endswith(OUTPUT_MARK)
+
+
 def _sort_file(entry: Entry, stems: set[str], found: Found) -> None:
     """`stems` are those of all the names in its folder."""
 
     def skip(reason: str) -> None:
         found.skipped.append(entry._replace(reason=reason))
 
-    path, stem = entry.path, entry.path.stem.removesuffix(REMOVED_MARK)
+    path = entry.path
     if is_device(path):
         if names_container(path):
             skip("a pipe, or a name that the system takes for a device")
     elif (content := content_of(path)) is Content.COMPRESSED:
         skip("compressed audio; name it as an input to restore it, or to be told how to convert it")
     elif content is Content.LOSSLESS:
-        if stem.endswith(OUTPUT_MARK) or (stem != path.stem and stem in stems):
+        if _is_output(path.stem, stems):
             skip("an earlier output of declick")
         else:
             found.files.append(entry)

@@ -3,6 +3,7 @@
 import difflib
 import os
 import time
+from contextlib import suppress
 from functools import partial
 from pathlib import Path
 from typing import TYPE_CHECKING
@@ -11,12 +12,12 @@ import click
 
 from declick.cli import console, options
 from declick.cli.group import COMMANDS
-from declick.errors import UsageError
+from declick.errors import DeclickError, UsageError
 from declick.settings import Settings
 
 if TYPE_CHECKING:
     from declick.audio_format import AudioFormat
-    from declick.batch.plan import Plan
+    from declick.batch.plan import Request
 
 EXAMPLES = """\b
 Examples:
@@ -28,6 +29,8 @@ Examples:
       keeps what it takes to check each repair, and to undo it
   declick transfers -o restored
       mirrors a whole collection; run it again to resume
+  declick transfers -o restored --only 'box-1/*' --preset gentle --force
+      redoes some of it, with settings that later runs keep
   ffmpeg -i side-a.m4a -vn -f flac - | declick - -o side-a.flac
       works in a pipe
 """
@@ -50,6 +53,12 @@ Examples:
 )
 @click.option("--duration", type=options.Time(), help="The length of that passage.")
 @options.side_outputs
+@click.option(
+    "--only",
+    multiple=True,
+    metavar="PATTERN",
+    help="Take just these paths of a collection, which then keep their settings. Repeatable.",
+)
 @click.option("--copy-others", is_flag=True, help="Carry cue sheets, cover art and notes into a collection.")
 @options.floats
 @options.raw
@@ -68,6 +77,7 @@ def command(
     no_log: bool,
     removed: Path | None,
     report: Path | None,
+    only: tuple[str, ...],
     copy_others: bool,
     floats: bool,
     raw: "AudioFormat | None",
@@ -82,8 +92,8 @@ def command(
     """
     if duration == 0:
         raise click.BadParameter("it must be more than 0", param_hint="--duration")
-    if "" in (*inputs, output):  # an unset shell variable must not stand for the working directory
-        raise click.UsageError("an INPUT or OUT is empty")
+    if "" in (*inputs, output, *only):  # an unset shell variable must not stand for the working directory
+        raise click.UsageError("an INPUT, OUT or PATTERN is empty")
     _catch_misspelt_command(inputs[0])
 
     from declick.cli import paths, single
@@ -91,16 +101,17 @@ def command(
 
     job = partial(Job, settings=settings, raw=raw, floats=floats, start=start, duration=duration)
     folders = [text for text in inputs if text != "-" and os.path.isdir(text)]  # noqa: PTH112 (never raises)
-    if len(inputs) == 1 and not (folders or scheduler or copy_others):
+    if len(inputs) == 1 and not (folders or scheduler or copy_others or only):
         source = paths.source_of(inputs[0])
         target = paths.target_of(output, source, raw=raw is not None, floats=floats)
         log = paths.log_of(log, target, no_log=no_log)
         one = job(source=source, target=target, log=log, removed=paths.removed_of(removed, target))
+        if isinstance(source, Path) and isinstance(target, Path):
+            _warn_of_a_collection(source, target)
         single.run(one, report=report, jobs=jobs, force=force, quiet=quiet)
         return
 
-    from declick.batch.plan import Extras, make_plan
-    from declick.batch.task import Task
+    from declick.batch.plan import Request
 
     suffix = paths.log_suffix(log, no_log=no_log)
     paths.check_report(report)
@@ -108,6 +119,7 @@ def command(
         ("-" in (*inputs, output), "a pipe carries one recording, and cannot be part of a collection"),
         (folders and not output, f"{inputs[0]}: a folder is mirrored into another; add -o OUT"),
         (scheduler and not output, "--scheduler needs a folder for the outputs; add -o OUT"),
+        (only and not output, "--only chooses among the files of a collection; add -o OUT"),
         (folders and raw, "--raw would misread a folder's other files; name the raw ones"),
         (copy_others and not folders, "--copy-others takes the files of a folder; name one as INPUT"),
         (log and not suffix, "--log PATH names one file; for a collection say --log csv, json or txt"),
@@ -115,20 +127,31 @@ def command(
         if wrong:
             raise UsageError(reason)
     beside = removed == paths.BESIDE
-    plan = make_plan(
-        [Path(text) for text in inputs],
-        Path(output) if output else None,
-        Task(options.with_preset(job(source=Path(), target=Path()))),
-        Extras(
-            log_suffix=suffix,
-            index=report,
-            removed=None if beside else removed,
-            beside=beside,
-            copies=copy_others,
-        ),
-        [options.preset_file()],
+    request = Request(
+        inputs=[Path(text) for text in inputs],
+        folder=Path(output) if output else None,
+        model=options.with_preset(job(source=Path(), target=Path())),
+        only=only,
+        log_suffix=suffix,
+        log_is_named=bool(log or no_log),
+        index=report,
+        removed=None if beside else removed,
+        beside=beside,
+        copies=copy_others,
+        also_read=[options.preset_file()],
     )
-    _run_batch(plan, settings, jobs=jobs, scheduler=scheduler, force=force, quiet=quiet)
+    _run_batch(request, jobs=jobs, scheduler=scheduler, force=force, quiet=quiet)
+
+
+def _warn_of_a_collection(source: Path, target: Path) -> None:
+    """Its manifest would not know of this output."""
+    from declick.batch.journal import collection_around
+
+    with suppress(DeclickError):  # a journal that cannot be read is no concern of one file's
+        if around := collection_around(target):
+            from declick.batch.run import warn_of_held_inputs
+
+            warn_of_held_inputs(around[1], [source])
 
 
 def _catch_misspelt_command(word: str) -> None:
@@ -140,11 +163,9 @@ def _catch_misspelt_command(word: str) -> None:
         raise UsageError(f"{word}: no such file or command; did you mean `declick {meant[0]}`?")
 
 
-def _run_batch(
-    plan: "Plan", settings: Settings, *, jobs: int, scheduler: str | None, force: bool, quiet: bool
-) -> None:
+def _run_batch(request: "Request", *, jobs: int, scheduler: str | None, force: bool, quiet: bool) -> None:
     from declick.batch.pool import run_locally
-    from declick.batch.run import run_plan
+    from declick.batch.run import run_request
     from declick.batch.task import Executor
     from declick.cli.compiling import compile_kernels
     from declick.cli.progress import progress_bar
@@ -158,20 +179,20 @@ def _run_batch(
     else:
         compile_kernels(jobs=jobs, quiet=quiet)
     began = time.perf_counter()
-    totals = run_plan(plan, execute, partial(progress_bar, quiet=quiet, ticking=False), force=force)
-    restored, failed = len(totals.restored), len(totals.failures) + len(plan.found.unread) + totals.not_copied
+    totals = run_request(request, execute, partial(progress_bar, quiet=quiet, ticking=False), force=force)
+    restored, failed = list(totals.restored.values()), len(totals.failures)
     if not quiet:
         counts = {
             "already finished": totals.finished_before,
             "copied": totals.copied,
-            "skipped": len(plan.found.skipped),
+            "skipped": totals.skipped,
             "failed": failed,
             "with warnings": totals.with_warnings,
+            "in need of attention": sum(bool(summary.attention) for summary in restored),
         }
-        line = f"{restored:,} file{'' if restored == 1 else 's'} restored"
+        line = f"{len(restored):,} file{'' if len(restored) == 1 else 's'} restored"
         line += "".join(f", {count:,} {words}" for words, count in counts.items() if count)
-        console.say(
-            f"{line}: {figures(totals.restored, time.perf_counter() - began, settings)}" if restored else line
-        )
+        elapsed = time.perf_counter() - began
+        console.say(f"{line}: {figures(restored, elapsed, request.model.settings)}" if restored else line)
     if failed:
         click.get_current_context().exit(console.FAILED)

@@ -16,10 +16,7 @@ from declick.cli.paths import check_report
 from declick.cli.progress import progress_bar
 from declick.engine.job import Job, Watcher
 from declick.files.audio import AudioReader, Stdio
-from declick.files.destinations import (
-    check_outputs,
-    stale_logs,
-)
+from declick.files.destinations import check_outputs, stale_beside
 from declick.piece import Piece
 from declick.settings import Settings
 from declick.text import percent
@@ -44,7 +41,7 @@ def run(
         compile_kernels(jobs=jobs, quiet=quiet)
     began = time.perf_counter()
     summary = perform(task, jobs=jobs, watchers=[*watchers, *([] if quiet else [partial(_bar, job)])])
-    for line in stale_logs(cast(Path, job.target), [job.log, *also_read]) if replaced else []:
+    for line in stale_beside(cast(Path, job.target), [job.log, job.removed, *also_read]) if replaced else []:
         logging.getLogger("declick").warning("%s", line)
     if not quiet:
         name = "stdout" if isinstance(job.target, Stdio) else job.target

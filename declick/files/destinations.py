@@ -18,6 +18,7 @@ OUTPUT_MARK = ".declicked"
 LOG_MARK = ".alarms"
 LOG_KINDS = ("csv", "json", "txt")
 REMOVED_MARK = ".removed"
+FINAL_MARK = ".final"
 
 
 def names_container(path: Path) -> bool:
@@ -55,17 +56,21 @@ def logs_beside(target: Path) -> list[Path]:
     return sorted(filter(os.path.isfile, logs), key=lambda log: -log.stat().st_mtime_ns)
 
 
-def stale_logs(target: Path, current: Iterable[Path | None]) -> list[str]:
-    """A warning for each log beside a replaced `target` that is none of the `current` ones."""
-    known = {identity(path) for path in current if path}
-    stale = (log for log in logs_beside(target) if identity(log) not in known)
-    return [f"{log}: is stale: it describes the {target.name} that was replaced" for log in stale]
+def stale_beside(target: Path, current: Iterable[Path | None]) -> list[str]:
+    """A warning for each log, removed file or final of a replaced `target`, but for the `current` ones."""
+    known = {identity(path) for path in current if path} | {None}
+    beside = (*logs_beside(target), default_removed(target), default_final(target))
+    return [
+        f"{path}: is stale: it belongs to the {target.name} that was replaced"
+        for path in beside
+        if identity(path) not in known
+    ]
 
 
 def default_final(restored: Path) -> Path:
     """Where a corrected version of `restored` goes."""
     stem = restored.stem.removesuffix(OUTPUT_MARK)
-    return restored.with_name(f"{stem}.final{restored.suffix}")
+    return restored.with_name(f"{stem}{FINAL_MARK}{restored.suffix}")
 
 
 def default_removed(target: Path) -> Path:
@@ -75,7 +80,7 @@ def default_removed(target: Path) -> Path:
 def check_outputs(
     outputs: Iterable[Path | Stdio], inputs: Iterable[Path | Stdio], *, force: bool, switch: str = "--force"
 ) -> None:
-    """Refuse outputs that collide with anything, or that exist unless `force`, which the user calls `switch`."""
+    """Refuse outputs that collide with anything, or that exist unless `force`, known to users as `switch`."""
     outputs = list(outputs)
     check_distinct([(output, "") for output in outputs], inputs)
     if not force:

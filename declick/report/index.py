@@ -1,14 +1,15 @@
-"""The index of a folder's reports, worst recording first."""
+"""The index of a folder's reports, with the recordings that want a human first."""
 
 import json
 import os
 import re
-from collections.abc import Mapping
+from collections.abc import Sequence
 from pathlib import Path
 from typing import NamedTuple
 from urllib.parse import quote
 
-from declick.analysis.condition import Condition, Passage
+from declick.analysis.attention import in_words
+from declick.analysis.condition import Passage
 from declick.analysis.summary import Summary, worst_first
 from declick.report import charts
 from declick.report.markup import Html, asset, figures, fill, joined, write_document
@@ -18,55 +19,100 @@ HEAD_BYTES = 8192
 _CONDITION = re.compile(rb'<script type="application/json" id="condition">(.*?)</script>')
 
 
-class _Entry(NamedTuple):
-    condition: Condition
-    rates: list[float]
-    length: float
+class Listing(NamedTuple):
+    """One file. `problems` are its error and its warnings, and `remarks` whatever else is worth knowing."""
+
+    name: str
+    status: str
+    summary: Summary | None = None
+    page: Path | None = None
+    problems: Sequence[str] = ()
+    remarks: Sequence[str] = ()
 
 
-def write_index(
-    path: Path, title: str, pages: Mapping[str, Path], failures: Mapping[str, str] | None = None
-) -> None:
-    """Link the `pages` of recordings, by name, and list the `failures` with their causes.
-
-    The figures are read from the pages, so a resumed batch lists the files that it skipped too.
-    """
-    failures = failures or {}
-    read = {name: _read_entry(page) for name, page in sorted(pages.items()) if name not in failures}
-    entries = {name: entry for name, entry in read.items() if entry}
-    notes = dict.fromkeys(read.keys() - entries.keys(), "It has no report.") | dict(failures)
-    rows = [
-        _row(name, _link(path, pages[name]), entry)
-        for name, entry in sorted(entries.items(), key=lambda item: worst_first(item[1].condition.summary))
-    ]
-    rows += [
-        fill(
-            '<tr><th scope="row">$name</th><td colspan="5" class="note">$note</td></tr>', name=name, note=note
-        )
-        for name, note in sorted(notes.items())
-    ]
-    summaries = [entry.condition.summary for entry in entries.values()]
-    totals = [
-        ("Recordings", f"{len(rows):,}"),
-        ("Clicks", f"{sum(summary.clicks for summary in summaries):,}"),
-        ("Length", clock(sum(summary.seconds for summary in summaries))),
-        ("Failed", f"{len(failures):,}"),
-    ]
-    body = fill(asset("index.html"), title=title, figures=figures(totals), rows=joined(rows))
+def write_index(path: Path, title: str, listings: Sequence[Listing]) -> None:
+    ordered = sorted(listings, key=_place)
+    summaries = [listing.summary for listing in listings if listing.summary]
+    totals = {
+        "Restored": len(summaries),
+        "Need attention": sum(bool(summary.attention) for summary in summaries),
+        "Failed": sum(listing.status == "failed" for listing in listings),
+        "Clicks": sum(summary.clicks for summary in summaries),
+    }
+    length = ("Length", clock(sum(summary.seconds for summary in summaries)))
+    body = fill(
+        asset("index.html"),
+        title=title,
+        figures=figures([*((caption, f"{count:,}") for caption, count in totals.items()), length]),
+        rows=joined(_row(path, place, listing) for place, listing in enumerate(ordered)),
+        script=asset("index.js"),
+    )
     write_document(path, title=title, body=body)
 
 
-def _read_entry(page: Path) -> _Entry | None:
+def is_index(path: Path) -> bool:
+    """Whether some release wrote it as one. A recording's page has its condition where an index has none."""
+    return _head(path) == b"null"
+
+
+def _place(listing: Listing) -> tuple[object, ...]:
+    if listing.summary:
+        return 0, worst_first(listing.summary), listing.name
+    return 1, listing.status != "failed", listing.name
+
+
+def _head(page: Path) -> bytes:
     try:
         with page.open("rb") as file:
             found = _CONDITION.search(file.read(HEAD_BYTES))
-        if not found:
+    except OSError:
+        return b""
+    return found[1] if found else b""
+
+
+def _row(index: Path, place: int, listing: Listing) -> Html:
+    summary = listing.summary
+    notes = {
+        "reason": in_words(summary.attention) if summary else [],
+        "note": listing.problems,
+        "quiet": listing.remarks,
+    }
+    cells: dict[str, object] = dict.fromkeys(("rate", "share", "length", "worst", "density"), "")
+    keys = {"rate_key": -1.0, "share_key": -1.0, "length_key": -1.0, "worst_key": -1.0}
+    cells["name"] = listing.name
+    if summary:
+        cells["rate"], keys["rate_key"] = f"{summary.clicks_per_minute:,.0f}", summary.clicks_per_minute
+        cells["share"], keys["share_key"] = percent(summary.share), summary.share
+        cells["length"], keys["length_key"] = clock(summary.seconds), summary.seconds
+    if summary and listing.page and (shown := _read_page(listing.page, summary)):
+        passages, cells["density"] = shown
+        cells["name"] = fill('<a href="$link">$name</a>', link=_link(index, listing.page), name=listing.name)
+        if passages:
+            cells["worst"], keys["worst_key"] = passages[0].label, passages[0].clicks
+    return fill(
+        asset("index-row.html"),
+        place=place,
+        status=listing.status,
+        notes=joined(
+            fill('<p class="$style">$line</p>', style=style, line=line)
+            for style, lines in notes.items()
+            for line in lines
+        ),
+        **cells,
+        **keys,
+    )
+
+
+def _read_page(page: Path, summary: Summary) -> tuple[list[Passage], Html] | None:
+    """Its worst passages and its clicks along the side. None unless it is there, and is of this result."""
+    try:
+        values = json.loads(_head(page))
+        if any(values["summary"][key] != getattr(summary, key) for key in ("frames", "changed_samples")):
             return None
-        values = json.loads(found[1])
-        passages = tuple(Passage(*passage) for passage in values["passages"])
-        condition = Condition(Summary(**values["summary"]), passages)
-        return _Entry(condition, [float(rate) for rate in values["rates"]], float(values["length"]))
-    except (OSError, ValueError, KeyError, TypeError):
+        rates = [float(rate) for rate in values["rates"]]
+        bars = charts.bars(rates, float(values["length"]), max(rates, default=0))
+        return [Passage(*passage) for passage in values["passages"]], bars
+    except (ValueError, KeyError, TypeError):
         return None
 
 
@@ -74,17 +120,3 @@ def _link(index: Path, page: Path) -> str:
     """Relative, so that the index and its pages can be moved together."""
     relative = Path(os.path.relpath(page.resolve(), index.parent.resolve()))
     return quote(os.fsencode(relative.as_posix()))
-
-
-def _row(name: str, link: str, entry: _Entry) -> Html:
-    condition = entry.condition
-    return fill(
-        asset("index-row.html"),
-        name=name,
-        link=link,
-        rate=f"{condition.summary.clicks_per_minute:,.0f}",
-        share=percent(condition.summary.share),
-        length=clock(condition.summary.seconds),
-        worst=condition.passages[0].label if condition.passages else "",
-        density=charts.bars(entry.rates, entry.length, max(entry.rates, default=0)),
-    )

@@ -1,5 +1,6 @@
 import csv
 import os
+import re
 import select
 import time
 from contextlib import contextmanager
@@ -7,27 +8,29 @@ from pathlib import Path
 
 import pytest
 
+DATE = re.compile(rb'(?<=")\d{4}-\d\d-\d\dT[\d:]{8}Z(?=")')  # as the manifest has it
+
 
 @pytest.fixture
 def manifest():
-    """The rows of a folder's manifest, by file."""
+    """The rows of a folder's manifest, by file. When each was `made` is left out, unless it is asked for."""
 
-    def read(folder="out"):
+    def read(folder="out", *, made=False):
         with Path(folder, "declick-manifest.csv").open(encoding="utf-8-sig", newline="") as file:
-            return {row["file"]: row for row in csv.DictReader(file)}
+            return {row["file"]: row if made else row | {"made": None} for row in csv.DictReader(file)}
 
     return read
 
 
 @pytest.fixture
 def contents():
-    """The bytes of every file below a folder, hidden ones too, but for the journal and its lock."""
+    """The bytes of every file below a folder, hidden ones too, but for the journal and the dates."""
 
     def read(folder="out"):
         files = [
             path for path in Path(folder).rglob("*") if path.is_file() and path.parent.name != ".declick"
         ]
-        return {str(path.relative_to(folder)): path.read_bytes() for path in files}
+        return {str(path.relative_to(folder)): DATE.sub(b"", path.read_bytes()) for path in files}
 
     return read
 

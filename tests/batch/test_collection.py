@@ -10,7 +10,7 @@ from pathlib import Path
 import pytest
 import soundfile
 
-from declick.batch import collection
+from declick.batch import staging
 from declick.batch.journal import Journal, open_journal
 
 
@@ -127,7 +127,7 @@ def test_a_kill_between_any_two_steps_of_publishing_is_resumed(
 
     with monkeypatch.context() as patch:
         patch.setattr(Journal, "add", snapshot_after(Journal.add))
-        patch.setattr(collection, "_move", snapshot_after(collection._move))
+        patch.setattr(staging, "move", snapshot_after(staging.move))
         declick(*words, "--jobs", 1)
     shutil.rmtree("out"), Path("killed").rename("out")
     with Path("out/.declick/journal.jsonl").open("a") as journal:
@@ -179,7 +179,7 @@ def test_a_version_1_journal_still_resumes_and_a_later_one_is_refused(declick, m
     journal = Path(shutil.copy(Path(__file__).with_name("journal-v1.jsonl"), "out/.declick/journal.jsonl"))
     assert "1 already finished" in declick("in", "-o", "out", "--sensitivity", 2).stderr
     assert manifest()["a.wav"]["clicks_per_minute"] == "30.0"
-    journal.write_text('{"version": 3}')
+    journal.write_text('{"version": 99}')
     assert "later declick" in declick("in", "-o", "out", status=1).stderr
 
 

@@ -118,11 +118,13 @@ def test_a_broadcast_wave_gains_a_history_line_and_loses_its_peaks(declick, tool
     fields = ["originator=Archive", "time_reference=12345", "coding_history=A=ANALOGUE,M=mono", "title=A"]
     tags = [word for field in fields for word in ("-metadata", field)]
     ffmpeg("-i", "tidy.wav", "-write_bext", "1", "-write_peak", "on", *tags, "a.wav")
-    declick("a.wav", "-o", "b.wav")
+    Path("mine.toml").write_text("sensitivity = 2")
+    declick("a.wav", "-o", "b.wav", "--preset", Path("mine.toml").resolve(), "--set", "thump.enabled=off")
     old, new = probe(tool, "a.wav")[1], probe(tool, "b.wav")[1]
     first, added = new.pop("coding_history").splitlines()
     assert first == old.pop("coding_history")
     assert added.startswith("A=PCM,F=44100,W=16,M=stereo,T=declick")
+    assert added.endswith("; preset mine.toml; thump.enabled=false")
     assert new == old
     before, after = ([name for name, _ in chunks_of(Path(path).read_bytes())] for path in ("a.wav", "b.wav"))
     assert before == [*after, b"levl"]

@@ -71,3 +71,12 @@ def test_stdin_scans_as_the_file_does(declick, shelf):
 def test_a_folder_without_audio_and_two_layouts_are_errors(declick):
     assert "no audio" in declick("scan", ".", status=1).stderr
     assert "contradict" in declick("scan", ".", "--json", "--csv", status=2).stderr
+
+
+def test_what_needs_attention_comes_first_with_its_reason_and_time(declick, shelf):
+    whole = Path("shelf/a clean.wav").read_bytes()
+    Path("shelf/cut.wav").write_bytes(whole[: len(whole) // 2])
+    assert declick("scan", "shelf").stdout.splitlines()[1].endswith("cut.wav  ! cut short at 0:00")
+    first, *others = json.loads(declick("scan", "shelf", "--json").stdout)
+    assert first["attention"] == [{"reason": "cut short", "time": 0.5}]
+    assert [each["attention"] for each in others] == [[]] * 3

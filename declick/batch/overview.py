@@ -1,0 +1,109 @@
+"""What describes a whole collection, whichever runs made it: the manifest, and the report's index."""
+
+import os
+from collections.abc import Iterator, Mapping
+from contextlib import contextmanager, suppress
+from pathlib import Path
+from typing import TYPE_CHECKING
+
+from declick.analysis.summary import Summary
+from declick.batch import manifest
+from declick.batch.journal import Journal
+from declick.batch.manifest import State
+from declick.batch.plan import Plan, page_of
+from declick.batch.records import PAGE, belongs, path_from
+from declick.batch.task import Task
+from declick.errors import DeclickError
+from declick.files.destinations import check_absent, default_final
+
+if TYPE_CHECKING:
+    from declick.report import Listing
+
+
+def admit_index(folder: Path, journal: Journal, named: Path | None, *, force: bool) -> Path | None:
+    """The index to write: the one `named`, or else the one that the collection has.
+
+    Either may have been moved, so an index is the collection's if it has the name of one that this wrote.
+    """
+    if not (named or journal.indexes):
+        return None
+    from declick.report import is_index
+
+    if named:
+        is_ours = named.name in (Path(path).name for path in journal.indexes) and is_index(named)
+        check_absent([] if force or is_ours else [named])
+        return named
+    had = ((folder / path, home) for path, home in reversed(journal.indexes.items()))
+    return next((index for index, home in had if belongs(index, folder, home) and is_index(index)), None)
+
+
+@contextmanager
+def kept_current(folder: Path, journal: Journal, plan: Plan) -> Iterator[None]:
+    """Writes both, however the block ends."""
+    if plan.index:
+        journal.add_index(path_from(folder, plan.index), str(folder.resolve()))
+    try:
+        yield
+    except BaseException:
+        with suppress(DeclickError):
+            _write(folder, journal, plan)
+        raise
+    _write(folder, journal, plan)
+
+
+def write_run_index(
+    index: Path, tasks: Mapping[str, Task], restored: Mapping[str, Summary], failures: Mapping[str, str]
+) -> None:
+    """Of files that were restored beside their inputs, where no record outlasts the run."""
+    from declick.report import Listing, write_index
+
+    listings = [Listing(name, "restored", summary, tasks[name].report) for name, summary in restored.items()]
+    listings += [Listing(name, "failed", problems=[error]) for name, error in failures.items()]
+    write_index(index, index.stem, listings)
+
+
+def final_of(folder: Path, journal: Journal, name: str) -> str:
+    """The name of the version that a review made of `name`, if there is one."""
+    final = default_final(Path(name)).as_posix()
+    return final if final not in journal.finished and os.path.lexists(folder / final) else ""
+
+
+def _write(folder: Path, journal: Journal, plan: Plan) -> None:
+    states = _states(folder, journal, plan)
+    manifest.write_manifest(folder / manifest.NAME, states)
+    if plan.index:
+        from declick.report import write_index
+
+        listings = [_listing(name, state, plan.index) for name, state in states.items()]
+        write_index(plan.index, folder.resolve().name, listings)
+
+
+def _states(folder: Path, journal: Journal, plan: Plan) -> dict[str, State]:
+    """Of this run's files, and of those of earlier runs that are still there."""
+    finished = {name: each for name, each in journal.finished.items() if os.path.lexists(folder / name)}
+    latest = {
+        name: record
+        for name, record in journal.unrestored.items()
+        if name in plan.names
+        or os.path.lexists(folder / name if record.status == "copied" else record.source)
+    }
+    finals = {name: final_of(folder, journal, name) for name in finished}
+    return {
+        name: State(finished.get(name), latest.get(name), finals.get(name, "")) for name in finished | latest
+    }
+
+
+def _listing(name: str, state: State, index: Path) -> "Listing":
+    from declick.report import Listing
+
+    finished, latest, final = state
+    problems = state.warnings
+    remarks: list[str] = []
+    if latest and latest.error:
+        (remarks if latest.status == "skipped" else problems).insert(0, latest.error)
+    if finished and finished.own:
+        remarks.append(" ".join(["own settings:", finished.preset or "default", *finished.changes]))
+    if final:
+        remarks.append(f"reviewed as {final}")
+    page = page_of(index, name) if finished and PAGE in finished.outputs else None
+    return Listing(name, state.status, finished.summary if finished else None, page, problems, remarks)
