@@ -97,7 +97,9 @@ def restore_file(
         removed=None if removed is None else Path(removed),
         checksums=True,
     )
-    check_outputs(reversed(work.outputs), [work.source, preset_path(preset)], force=force, switch="force=True")
+    check_outputs(
+        reversed(work.outputs), [work.source, preset_path(preset)], force=force, switch="force=True"
+    )
     return job.restore_file(work, jobs=_threads(jobs))
 
 

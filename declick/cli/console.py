@@ -25,6 +25,13 @@ def say(line: str) -> None:
         print(printable(line), file=sys.stderr, flush=True)
 
 
+def result(line: str) -> None:
+    """To stdout, which may be the terminal that the bar is drawn on."""
+    from tqdm import tqdm
+
+    tqdm.write(printable(line), file=sys.stdout)
+
+
 def complain(error: BaseException | str) -> None:
     say(f"declick: error: {error if isinstance(error, str) else describe(error)}")
 

@@ -20,6 +20,7 @@ COMMANDS = (
     "review",
     "apply",
     "revert",
+    "verify",
     "segments",
     "spectrum",
     "presets",
@@ -98,6 +99,7 @@ def declick() -> None:
       declick side-a.flac --preset shellac  starts from the settings for 78s
       declick review side-a.flac            lets you hear and correct any moment
       declick transfers -o restored         mirrors a collection; rerun to resume
+      declick verify restored               checks every byte of that collection
       declick scan transfers                lists the files, worst first
       ffmpeg -i side-a.m4a -vn -f flac - | declick - -o side-a.flac
     """

@@ -178,7 +178,9 @@ def restore_file(job: Job, *, jobs: int = 1, watchers: Iterable[Watcher] = ()) -
                     job.target,
                     form,
                     like=reader,
-                    history="; ".join([f"declick {__version__}", f"preset {Path(job.preset).name}", *job.changes]),
+                    history="; ".join(
+                        [f"declick {__version__}", f"preset {Path(job.preset).name}", *job.changes]
+                    ),
                     frames=frames,
                     passage_start=None if job.is_whole else start,
                     raw=job.writes_raw,

@@ -87,40 +87,49 @@ def revert_file(
     """Write the original samples: everywhere, or only `between` the pairs of times, which are in seconds."""
     with open_audio(restored) as kept, open_audio(removed) as taken:
         form = kept.format
-        _check_pair(kept, taken)
+        check_pair(kept, taken)
         passages = [(round(start * form.rate), round(stop * form.rate)) for start, stop in between]
         for start, _ in passages:
             if taken.frames is not None and start >= taken.frames:
                 end = clock(taken.frames / form.rate, 1)
                 raise DeclickError(f"{kept.name}: {clock(start / form.rate, 1)} is after its end at {end}")
-        chunk = taken.chunk(OWN_ID)
-        expected = _read_head(chunk, taken.name)
-        if expected is None and form.floating:
-            _log.warning(
-                "%s: has lost declick's own chunk, so the last bits of a few samples may differ", removed
-            )
-        inexact, digest, first = _Inexact(chunk if expected else None), hashlib.sha256(), 0
-        history = f"declick {__version__} revert"
+        first, history = 0, f"declick {__version__} revert"
         with create_audio(target, form, like=kept, history=history, frames=taken.frames) as writer:
-            for block, difference in in_step(
-                kept.blocks(), taken.blocks(), _strangers(kept, taken, "their lengths differ")
-            ):
-                digest.update(_canonical(block))
-                original = _sum(block, difference)
-                inexact.mend(original, first * form.channels)
+            for block, original in given_back(kept, taken, partly=bool(passages)):
                 if passages:
                     original = np.where(_inside(passages, first, len(block))[:, None], original, block)
                 if not form.floating and not np.array_equal(original, form.quantise(original)):
                     raise _strangers(kept, taken, f"their sum is not {form.bits}-bit audio")
                 writer.write(original)
                 first += len(block)
-            if expected not in (None, digest.digest()):
-                error = _strangers(
-                    kept, taken, "the restored samples are not those that were written with it"
-                )
-                if not passages:
-                    raise error
-                _log.warning("%s; the passages are right only if nothing has changed inside them", error)
+
+
+def given_back(
+    kept: AudioReader, taken: AudioReader, *, partly: bool = False
+) -> Iterator[tuple[Floats, Floats]]:
+    """Each block of the restored audio, and of the original.
+
+    Whether the two files belong together shows at the end. If they are only `partly` used, that is a warning.
+    """
+    chunk = taken.chunk(OWN_ID)
+    expected = _read_head(chunk, taken.name)
+    if expected is None and kept.format.floating:
+        _log.warning(
+            "%s: has lost declick's own chunk, so the last bits of a few samples may differ", taken.name
+        )
+    inexact, digest, samples = _Inexact(chunk if expected else None), hashlib.sha256(), 0
+    unequal = _strangers(kept, taken, "their lengths differ")
+    for block, difference in in_step(kept.blocks(), taken.blocks(), unequal):
+        digest.update(_canonical(block))
+        original = _sum(block, difference)
+        inexact.mend(original, samples)
+        samples += block.size
+        yield block, original
+    if expected not in (None, digest.digest()):
+        error = _strangers(kept, taken, "the restored samples are not those that were written with it")
+        if not partly:
+            raise error
+        _log.warning("%s; the passages are right only if nothing has changed inside them", error)
 
 
 class _Inexact:
@@ -166,7 +175,7 @@ def _read_head(chunk: IO[bytes] | None, name: str) -> bytes | None:
     return bytes(digest)
 
 
-def _check_pair(kept: AudioReader, taken: AudioReader) -> None:
+def check_pair(kept: AudioReader, taken: AudioReader) -> None:
     if not taken.format.floating or kept.chunk(OWN_ID):
         raise DeclickError(
             f"{taken.name}: is not a file from --removed; name the restored file first, then that"

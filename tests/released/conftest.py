@@ -1,4 +1,7 @@
-"""The first release, commit f8cf9b4, wrote all of data/ but its two synthetic inputs. Never edit it."""
+"""Releases wrote all of data/ but its two synthetic inputs. Never edit it.
+
+What is named second-* is by commit abc69f0, and the rest by f8cf9b4. Their folder is spelt /archive.
+"""
 
 import shutil
 from pathlib import Path

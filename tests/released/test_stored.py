@@ -1,4 +1,4 @@
-"""What users stored with the first release still opens, whole."""
+"""What users stored with any release still opens, whole."""
 
 import csv
 import json
@@ -11,13 +11,20 @@ from numpy.testing import assert_array_equal
 
 from declick.batch import recipe
 from declick.settings import Settings
-from declick.settings.presets import load_preset
+from declick.settings.presets import load_preset, shipped_presets
 
 PRESETS = ["default", "digital", "fast", "gentle", "live", "paper-sar", "paper-var", "shellac", "vinyl"]
 COLLECTIONS = {
     "default": [],
     "gentle": ["--preset", "gentle"],
     "printed": ["--preset", "presets/default.toml", "--set", "detector.model=sar", "--sensitivity", "2"],
+    "second-gentle": [
+        *("--preset", "gentle", "--log", "json", "--removed", "wav"),
+        *("--report", "collections/second-gentle/index.html"),
+    ],
+    "second-shellac": ["--preset", "shellac", "--sensitivity", "2", "--log", "txt"],
+    "second-rescue": ["--preset", "rescue", "--declip", "--float", "--start", "0.04"],
+    "second-vinyl": ["--preset", "vinyl"],
 }
 
 
@@ -58,22 +65,71 @@ def test_a_printed_preset_keeps_every_value_and_its_name_still_works(declick, na
 
 def resume(declick, name):
     folder = Path("collections", name)
-    audio, (before,) = (folder / "side.flac").read_bytes(), table(folder / "declick-manifest.csv")
+    (before,) = table(folder / "declick-manifest.csv")
+    audio = (folder / before["file"]).read_bytes()
     assert "1 already finished" in declick("in", "-o", folder, *COLLECTIONS[name]).stderr
-    assert (folder / "side.flac").read_bytes() == audio
+    assert (folder / before["file"]).read_bytes() == audio
     (after,) = table(folder / "declick-manifest.csv")
     kept = before.keys() - {"input", "manifest_version"}
     assert {column: after[column] for column in kept} == {column: before[column] for column in kept}
+    return after
 
 
 @pytest.mark.parametrize("name", COLLECTIONS)
 def test_a_finished_collection_is_still_finished(declick, name):
     resume(declick, name)
+    assert declick("verify", Path("collections", name)).stdout == ""
+
+
+@pytest.mark.parametrize(
+    ("name", "changes"),
+    [
+        ("default", ""),
+        ("printed", "sensitivity=2.0 detector.model=sar"),
+        ("second-shellac", "sensitivity=2.0"),
+        ("second-rescue", "mend.clipping=true --start=0.04 --float"),
+    ],
+)
+def test_its_manifest_gains_what_can_be_known_and_no_made_up_count(declick, later_release, name, changes):
+    later_release()
+    row = resume(declick, name)
+    assert (row["changes"], row["doubtful"], row["made"][:2]) == (changes, "", "20")
+
+
+@pytest.mark.parametrize("name", COLLECTIONS)
+def test_a_stored_collection_is_verified_as_it_stands(declick, name):
+    folder = Path("collections", name)
+    assert declick("verify", folder, status=1).stdout == "/archive/in/side.flac: offline: it is not there\n"
+    declick("verify", folder, "--originals", "in")
+    (log,) = folder.glob("*.alarms.*")
+    log.write_text(log.read_text().replace("repaired", "rejected", 1))
+    assert declick("verify", folder, "--originals", "in", status=1).stdout.startswith(f"{log}: edited")
+
+
+@pytest.mark.parametrize("log", ["log.csv", "log.json", "log.txt"])
+def test_a_stored_result_is_verified(declick, log):
+    words = ("verify", "in/side.flac", "restored.flac", "--log", log, "--removed")
+    declick(*words, "removed.wav")
+    assert "irreversible" in declick(*words, "floats-removed.wav", status=1).stdout
+
+
+def test_a_stored_collection_is_corrected_with_the_outputs_that_it_had(declick):
+    folder = Path("collections/second-gentle")
+    resume(declick, folder.name)
+    declick("in", "-o", folder, "--only", "side.flac", "--duration", 0.1, "--force")
+    assert sf.info(folder / "side.removed.wav").duration == 0.1
+    assert "own settings" in (folder / "index.html").read_text()
+    declick("verify", folder)
 
 
 @pytest.fixture
 def later_release(monkeypatch):
-    """Once called, there is a new setting, `detector.model` has another default, and `gentle` has changed."""
+    """Once called, there is a new setting, `detector.model` has another default, and every preset changed."""
+
+    def as_changed(path):
+        text = path.read_text("utf-8")
+        is_changed = path in shipped_presets().values() and path.stem != "default"
+        return "sensitivity = 0.125\n[spikes]\nlongest = 2" if is_changed else text
 
     def install():
         as_dict, init = Settings.as_dict, Settings.__init__
@@ -84,10 +140,7 @@ def later_release(monkeypatch):
         detector = Settings().updated({"detector.model": "var"}).detector
         monkeypatch.setattr(Settings, "__init__", with_other_default)
         monkeypatch.setattr(Settings, "as_dict", lambda self: as_dict(self) | {"hum.enabled": True})
-        monkeypatch.setattr(
-            "declick.settings.presets.read_text",
-            lambda path: path.read_text("utf-8").replace("\nsensitivity = 0.", "\nsensitivity = 0.1"),
-        )
+        monkeypatch.setattr("declick.settings.presets.read_text", as_changed)
         recipe.current_presets.cache_clear()
         assert load_preset("gentle").sensitivity < 0.2
 
@@ -116,7 +169,7 @@ def test_a_change_of_the_users_own_is_still_noticed(declick, later_release, chan
 
 
 def test_what_a_release_changed_in_one_preset_is_no_excuse_under_another(declick, later_release):
-    declick("in", "-o", "out", "--sensitivity", "0.4")
+    declick("in", "-o", "out", "--sensitivity", load_preset("gentle").sensitivity)
     later_release()
     like_gentle = ["--sensitivity", load_preset("gentle").sensitivity]
     assert "changed (sensitivity)" in declick("in", "-o", "out", *like_gentle, status=1).stderr

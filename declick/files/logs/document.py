@@ -43,16 +43,19 @@ class Origin(NamedTuple):
     input_sha256: str = ""
     output_sha256: str = ""
     removed_sha256: str = ""
+    removed_name: str = ""
 
 
 def json_origin(text: str) -> Origin:
     document = _parsed(text)
     parts = (
-        document.get(key) if isinstance(document, dict) else None for key in ("settings", "input", "output", "removed")
+        document.get(key) if isinstance(document, dict) else None
+        for key in ("settings", "input", "output", "removed")
     )
     settings, *files = (part if isinstance(part, dict) else {} for part in parts)
     checksums = (str(file.get("sha256") or "").lower() for file in files)
-    return Origin({key.replace("-", "_"): value for key, value in settings.items()}, *checksums)
+    settings = {key.replace("-", "_"): value for key, value in settings.items()}
+    return Origin(settings, *checksums)._replace(removed_name=str(files[-1].get("name") or ""))
 
 
 def _parsed(text: str) -> Any:

@@ -18,10 +18,13 @@ _LAST_FRAME = 2**53  # for audio of unknown length
 _log = logging.getLogger("declick")
 
 
-def read_log(path: Path, form: AudioFormat, frames: int | None, *, warn: bool = True) -> Alarms:
+def read_log(
+    path: Path, form: AudioFormat, frames: int | None, *, warn: bool = True, to_repair: bool = True
+) -> Alarms:
     """The rows of a log for audio of this format and length, in order of start.
 
-    The format is told by the content, since a spreadsheet may save a table as .txt.
+    The format is told by the content, since a spreadsheet may save a table as .txt. Only rows
+    `to_repair` have a limit to their length.
     """
     text = read_text(path)
     if "\0" in text:
@@ -32,7 +35,7 @@ def read_log(path: Path, form: AudioFormat, frames: int | None, *, warn: bool = 
     strange: list[str] = []
     try:
         rows = [each for row in _rows(text, form, frames, strange) for each in _checked(row, form, frames)]
-        _check_lengths(rows, form)
+        _check_lengths(rows if to_repair else [], form)
     except LineError as error:
         raise DeclickError(f"{path}: {error}") from None
     if warn and strange:

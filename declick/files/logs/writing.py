@@ -115,7 +115,9 @@ class _JsonLog(LogWriter):
             "output": (run.output_name, run.output_sha256),
             "removed": (run.removed_name, run.removed_sha256),
         }
-        tail = {key: {"name": printable(name), "sha256": digest} for key, (name, digest) in files.items() if name}
+        tail = {
+            key: {"name": printable(name), "sha256": digest} for key, (name, digest) in files.items() if name
+        }
         return "\n  ],\n" + _members(tail | {"settings": run.settings.as_dict()}) + "\n}\n"
 
 

@@ -1,0 +1,111 @@
+"""`declick verify`."""
+
+import json
+import logging
+from collections import Counter
+from dataclasses import replace
+from itertools import chain
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
+
+import click
+
+from declick.cli import console, options
+from declick.errors import UsageError
+
+if TYPE_CHECKING:
+    from declick.audio_format import AudioFormat
+    from declick.batch.audit import Fault, Restoration
+
+EXAMPLES = """\b
+Examples:
+  declick verify restored
+      audits a collection
+  declick verify side-a.flac side-a.declicked.flac
+      audits one result, with the log and the removed file that lie beside it
+"""
+
+
+@click.command("verify", short_help="Check a collection or a result, changing nothing.", epilog=EXAMPLES)
+@click.argument("first", type=options.PATH, metavar="COLLECTION|INPUT")
+@click.argument("restored", type=options.PATH, required=False)
+@click.option("--json", "as_json", is_flag=True, help="Print the faults as JSON.")
+@click.option(
+    "--originals", type=options.PATH, metavar="FOLDER", help="Where a collection's originals are now."
+)
+@click.option(
+    "--removed", type=options.PATH, metavar="PATH", help="The removed file, or a collection's folder of them."
+)
+@click.option("--log", type=options.PATH, metavar="LOG", help="The log, unless it lies beside RESTORED.")
+@click.option("--start", type=options.Time(), help="RESTORED is only the passage from here.")
+@click.option("--duration", type=options.Time(), help="The length of that passage.")
+@options.raw
+@options.jobs
+@options.quiet
+def command(
+    *,
+    first: Path,
+    restored: Path | None,
+    as_json: bool,
+    originals: Path | None,
+    removed: Path | None,
+    log: Path | None,
+    start: float | None,
+    duration: float | None,
+    raw: "AudioFormat | None",
+    jobs: int,
+    quiet: bool,
+) -> None:
+    """Read every byte of a COLLECTION, or of INPUT and RESTORED, and print a line for each fault.
+
+    It checks that no file is missing or has another checksum, that every sample outside the log's repairs
+    is the original's, and that a removed file gives the original back. Any fault makes the exit status 1.
+    """
+    reading: dict[str, Any] = {"start": start, "duration": duration, "raw": raw}
+    given = {name: value for name, value in reading.items() if value}
+    for wrong, reason in (
+        (restored and (first.is_dir() or restored.is_dir()), "name one collection, or two files"),
+        (not restored and first.is_file(), f"{first}: name the original, and then the restored file"),
+        (restored and originals, "--originals is for a collection"),
+        (not restored and (log or given), "--log, --start, --duration and --raw are for one file"),
+    ):
+        if wrong:
+            raise UsageError(reason)
+
+    from declick.batch import verify
+    from declick.batch.walk import size_of
+    from declick.cli.edited_log import check_order
+    from declick.cli.progress import progress_bar
+
+    found: list[Fault] = []
+    if restored:
+        check_order(first, restored)
+        restorations = [replace(verify.of_file(first, restored, log=log, removed=removed), **given)]
+    else:
+        restorations, found = verify.of_collection(first, originals=originals, removed=removed)
+    logging.getLogger("declick").setLevel(logging.ERROR)  # the restoration has warned of untidy originals
+    faults: dict[Fault, None] = {}
+    with progress_bar(sum(size_of(files.restored.path) for files in restorations), quiet=quiet) as bar:
+        for fault in chain(found, verify.audit_all(restorations, jobs=jobs, progress=bar)):
+            if fault not in faults and not as_json:  # a result and its final share their original
+                console.result(f"{fault.path}: {fault.trouble}: {fault.detail}")
+            faults[fault] = None
+    if as_json:
+        records = [
+            {"file": str(path), "fault": trouble, "detail": detail} for path, trouble, detail in faults
+        ]
+        click.echo(json.dumps(records, indent=2))
+    if not quiet:
+        console.say(_summary(restorations, list(faults)))
+    if faults:
+        click.get_current_context().exit(console.FAILED)
+
+
+def _summary(restorations: "list[Restoration]", faults: "list[Fault]") -> str:
+    counts = Counter(fault.trouble for fault in faults)
+    line = f"{len(restorations):,} file{'' if len(restorations) == 1 else 's'} checked"
+    if unlogged := sum(files.log is None for files in restorations):
+        line += f", {unlogged:,} without a log to hold the samples against"
+    return f"{line}: " + (
+        ", ".join(f"{count:,} {trouble}" for trouble, count in counts.items()) or "no fault"
+    )
