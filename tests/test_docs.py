@@ -19,6 +19,7 @@ import soundfile
 from declick.alarms import Action, Kind, Stage
 from declick.audio_format import AudioFormat
 from declick.batch import manifest
+from declick.batch.audit import Trouble
 from declick.cli.group import COMMANDS
 from declick.cli.group import declick as group
 from declick.files.logs import read_log
@@ -98,7 +99,11 @@ def lay_out_the_files(commands, record, tool):
     record("transfers/box-1/side-a.flac")
     shutil.copytree(ROOT / "sample_audio", "sample_audio")
     audio = soundfile.read(record("side-a.flac", 0.5, rate=44100))[0]
-    if "1:20" in commands:  # mostly silence, to be quick
+    if "master.wav" in commands:
+        with soundfile.SoundFile("master.wav", "w", 48000, 2, "PCM_24") as master:
+            master.title, master.artist = "Für Elise", "Nobody"
+            master.write(np.vstack([np.zeros((81 * 48000, 2)), audio]))
+    elif "1:20" in commands:  # mostly silence, to be quick
         soundfile.write("side-a.flac", np.vstack([np.zeros((80 * 44100, 2)), audio]), 44100)
     if "side-b.m4a" in commands:
         subprocess.run(
@@ -116,6 +121,15 @@ def test_the_commands_and_examples_run(page, follow, record, tool):
             exec(body, names)
         for line in body.splitlines() if kind == "sh" else []:
             follow(line)
+    if "access.flac" in PAGES[page]:
+        check_the_access_copy()
+
+
+def check_the_access_copy():
+    with soundfile.SoundFile("access.flac") as copy:
+        assert (copy.samplerate, copy.channels, copy.subtype) == (44100, 1, "PCM_16")
+        assert (copy.title, copy.artist) == ("Für Elise", "Nobody")
+        assert set(copy.read(44100, "int16")) == {-1, 0, 1}  # the master's silence, dithered
 
 
 def test_the_example_logs_all_say_the_same(tmp_path):
@@ -151,6 +165,7 @@ def test_the_reference_has_every_command_option_word_and_column():
     assert {flag for each in options for flag in each.opts} - set(re.findall(r"-[\w-]+", commands)) == set()
     for page, words in {
         "glossary": [code.label for code in (*Kind, *Action, *Stage)],
+        "commands": Trouble,
         "formats": manifest.COLUMNS,
     }.items():
         assert [word for word in words if f"`{word}`" not in PAGES[f"docs/reference/{page}.md"]] == []
