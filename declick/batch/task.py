@@ -51,7 +51,7 @@ class Task:
             return self
         from declick.report.command import apply_command
 
-        return replace(self, report=page, command=apply_command(self.job, page))
+        return replace(self, report=page, command=apply_command(self.job))
 
     @property
     def outputs(self) -> list[Path | Stdio]:

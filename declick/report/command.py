@@ -1,7 +1,8 @@
 """The `declick apply` command that finishes the job with a report's edited log."""
 
 import os
-from pathlib import Path
+from collections.abc import Sequence
+from pathlib import Path, PurePath
 
 from declick.engine.job import Job
 from declick.files.atomic import is_device
@@ -14,25 +15,28 @@ LOG_WORD = 3  # the log's place among the words
 _NO_END = 10**8  # seconds
 
 
-def apply_command(job: Job, page: Path) -> tuple[str, ...]:
-    """Its paths lead from the folder of `page`. It keeps every repair that the log does not change."""
+def apply_command(job: Job) -> tuple[str, ...]:
+    """It keeps every repair that the log does not change.
 
-    def from_page(path: Path) -> str:
+    Its paths lead from the recording that `where_to_run` names, since a page is moved and mailed on its own.
+    """
+    source, target = (
+        path if isinstance(path, Path) and not is_device(path) else None for path in (job.source, job.target)
+    )
+    kept = target if job.is_whole else None
+    folder = (kept or source or Path()).parent
+    source = source or folder / "INPUT.wav"
+
+    def from_folder(path: Path) -> str:
         try:
-            return as_argument(os.path.relpath(path.parent.resolve() / path.name, page.parent.resolve()))
+            return as_argument(os.path.relpath(path.parent.resolve() / path.name, folder.resolve()))
         except ValueError:  # on another drive
             return str(path.absolute())
 
-    source = (
-        job.source
-        if isinstance(job.source, Path) and not is_device(job.source)
-        else page.with_name("INPUT.wav")
-    )
-    target = job.target if isinstance(job.target, Path) and not is_device(job.target) else None
     words = [
         "declick",
         "apply",
-        from_page(source),
+        from_folder(source),
         as_argument(printable(f"{source.stem}.edited.alarms.csv")),
     ]
     changes = changed_settings(job.settings)
@@ -41,7 +45,7 @@ def apply_command(job: Job, page: Path) -> tuple[str, ...]:
         words += ["--passage", *(f"{time:.6f}".rstrip("0").rstrip(".") for time in (job.start, end))]
     else:
         changes = {key: value for key, value in changes.items() if key.startswith("repair.")}
-        words += ["--keep", from_page(target)] if target else []
+        words += ["--keep", from_folder(kept)] if kept else []
     if job.raw:
         name = next(name for name, form in RAW_FORMATS.items() if form == (job.raw.bits, job.raw.floating))
         words += [f"--raw={name}", f"--rate={job.raw.rate}", f"--channels={job.raw.channels}"]
@@ -51,8 +55,15 @@ def apply_command(job: Job, page: Path) -> tuple[str, ...]:
         *["--float"] * job.floats,
         *(f"--set={key}={value}" for key, value in changes.items()),
         "-o",
-        from_page(final),
+        from_folder(final),
     )
+
+
+def where_to_run(command: Sequence[str]) -> str:
+    """The recording in whose folder `command` works, in words."""
+    if "--keep" in command:
+        return f"the restored {PurePath(command[command.index('--keep') + 1]).name}"
+    return "the original"
 
 
 def changed_settings(settings: Settings) -> dict[str, str]:

@@ -7,11 +7,12 @@ from dataclasses import asdict, dataclass
 from pathlib import Path, PurePath
 from typing import Any
 
+from declick.alarms import Stage
 from declick.analysis.condition import Condition, Survey
 from declick.analysis.summary import Summary
 from declick.audio_format import AudioFormat
 from declick.report import charts
-from declick.report.command import LOG_WORD, changed_settings, setting_text
+from declick.report.command import LOG_WORD, changed_settings, setting_text, where_to_run
 from declick.report.excerpts import Excerpt, Shortlists
 from declick.report.markup import Html, asset, figures, fill, joined, script_data, write_document
 from declick.report.spectrogram import Spectrogram
@@ -55,6 +56,7 @@ def write_page(path: Path, findings: Findings) -> None:
         settings=_settings(findings.settings),
         tags=tag_list(findings.tags),
         command=shell_command(findings.command),
+        where=where_to_run(findings.command),
         data=script_data(
             {
                 "rate": form.rate,
@@ -131,6 +133,8 @@ def _card(excerpt: Excerpt, form: AudioFormat) -> Html:
     where = channel_name(excerpt.channel, form)
     if others:
         where += f" (also {', '.join(channel_name(channel, form) for channel in others)})"
+    # A label or a row of the user's has only a log's default for a confidence.
+    is_listed = all(alarm.stage == Stage.USER.label and alarm.confidence == 1 for alarm in excerpt.alarms)
     return fill(
         asset("card.html"),
         sound=excerpt.start,
@@ -140,8 +144,10 @@ def _card(excerpt: Excerpt, form: AudioFormat) -> Html:
         where=where,
         wave=charts.waveform(excerpt, form),
         length=f"{1000 * (excerpt.stop - excerpt.start) / form.rate:,.2f} ms",
-        peak=f"{20 * math.log10(excerpt.peak):.0f} dBFS".replace("-", "−") if excerpt.peak else "no change",
-        confidence=f"confidence {math.floor(100 * excerpt.confidence)} %",
+        peak=f"{round(20 * math.log10(excerpt.peak))} dBFS".replace("-", "−")
+        if excerpt.peak
+        else "no change",
+        confidence="as listed" if is_listed else f"confidence {math.floor(100 * excerpt.confidence)} %",
     )
 
 

@@ -93,13 +93,13 @@ def test_the_result_of_another_recording_is_refused(declick, record):
         )
 
 
-def test_a_collections_page_suggests_a_command_that_works_from_its_folder(declick, record, monkeypatch):
+def test_a_collections_page_suggests_a_command_that_works_beside_the_result(declick, record, monkeypatch):
     record("in/box/a b.wav")
     declick("in", "-o", "out", "--report", "pages/all.html")
     first = samples("out/box/a b.wav")
-    monkeypatch.chdir("pages/all.pages/box")
-    words = suggested("a b.wav.html")
-    shutil.copy("../../../out/box/a b.alarms.csv", words[2])
+    words = suggested("pages/all.pages/box/a b.wav.html")
+    monkeypatch.chdir("out/box")
+    shutil.copy("a b.alarms.csv", words[2])
     declick(*words)
     assert "--keep" in words and np.array_equal(samples(words[-1]), first)
 

@@ -9,8 +9,11 @@ import pytest
 import soundfile
 from playwright.sync_api import expect
 
+from tests.report.paper import fits_a4
+
 RATE = 44_100
 NAME = "<img src=x onerror=alert(1)> $side & 'é' #1%.flac"
+BROKEN = f"{'broken_' * 12}.wav"
 TAG = "</script><script>alert(2)</script>"
 STARTS = 2000 + 3000 * np.arange(40)  # the last is the loudest
 KEEP_WHAT_IS_PLAYED = """
@@ -84,6 +87,30 @@ def test_repairs_unticked_by_keyboard_and_mouse_are_left_out_by_apply(declick, p
     assert np.flatnonzero(changed[:, 1]).tolist() == np.delete(STARTS, [2, -1]).tolist()
 
 
+def test_the_command_works_where_the_page_says_after_the_page_has_moved(declick, page, monkeypatch):
+    Path("in").mkdir(), record("in/a.flac", STARTS[:2])
+    declick("in/a.flac", "-o", "out/b.flac", "--report", "report.html")
+    Path("mail/box").mkdir(parents=True)
+    open_report(page, Path("report.html").rename("mail/box/report.html").resolve().as_uri())
+    with page.expect_download() as saved:
+        page.keyboard.press("s")
+    expect(page.locator("#next")).to_contain_text("into the folder of the restored b.flac")
+    monkeypatch.chdir("out")
+    saved.value.save_as(Path(saved.value.suggested_filename).resolve())
+    declick(*shlex.split(page.locator("#next code").inner_text())[1:])
+    assert np.array_equal(soundfile.read("b.final.flac")[0], soundfile.read("b.flac")[0])
+
+
+def test_a_card_has_no_negative_zero_and_no_confidence_that_nobody_gave(declick, page):
+    soundfile.write("a.wav", 0.98 * (np.arange(8000) == 4000), 8000)
+    Path("labels.txt").write_text("0.5\t0.5\tclick\n")
+    declick("apply", "a.wav", "labels.txt", "--report", "report.html")
+    open_report(page, Path("report.html").resolve().as_uri())
+    card = page.locator(".card").first.inner_text()
+    assert "0 dBFS" in card and "−0" not in card
+    assert "%" not in card + page.locator("#rows").inner_text()
+
+
 def test_the_buttons_play_the_original_the_restored_and_the_removed_sound(page, report):
     page.add_init_script(KEEP_WHAT_IS_PLAYED)
     open_report(page, report)
@@ -131,11 +158,14 @@ def test_any_row_can_be_reached_and_its_boxes_agree(page, report):
 def test_a_folders_index_is_worst_first_and_survives_a_resumed_run(declick, page):
     Path("shelf/box").mkdir(parents=True)
     record("shelf/a.flac", STARTS[:3])
-    Path("shelf/broken.wav").write_text("not audio")
+    Path(f"shelf/{BROKEN}").write_text("not audio")
     declick("shelf", "-o", "out", "--report", "index.html", status=1)
     record(f"shelf/box/{NAME}", STARTS)
     declick("shelf", "-o", "out", "--report", "index.html", status=1)
     page.goto(Path("index.html").resolve().as_uri())
-    assert page.locator("tbody th").all_inner_texts() == [f"box/{NAME}", "a.flac", "broken.wav"]
+    assert page.locator("tbody th").all_inner_texts() == [f"box/{NAME}", "a.flac", BROKEN]
+    page.set_viewport_size({"width": 360, "height": 700})
+    assert page.evaluate("document.documentElement.scrollWidth") == 360
+    assert fits_a4(page)
     page.get_by_role("link").first.click()
     expect(page.locator("h1")).to_have_text(NAME)

@@ -2,6 +2,7 @@
 
 const byId = (id) => document.getElementById(id);
 const data = JSON.parse(byId("data").textContent);
+const UNKNOWN = "–";
 
 function fromBase64(text) {
   const characters = atob(text);
@@ -27,16 +28,17 @@ function secondsOf(text) {
   return text.replace(",", ".").split(":").reduce((total, part) => 60 * total + Number(part), 0);
 }
 
-// The cells of a row of the log, after its time.
+// The cells of a row of the log, after its time. A label or a row of the user's has only a log's defaults for figures.
 function cellsOf(row) {
   const text = (content) => element("td", {}, content);
   const figure = (content) => element("td", { className: "number" }, content);
+  const isGiven = row.stage === "user";
   return [
     text(data.channelNames[row.channel]),
     text(row.kind),
     figure(`${((1000 * (row.stop - row.start)) / data.rate).toFixed(2)} ms`),
-    figure(Number(row.strength).toFixed(1)),
-    figure(`${Math.floor(100 * row.confidence)} %`),
+    figure(isGiven && Number(row.strength) === 0 ? UNKNOWN : Number(row.strength).toFixed(1)),
+    figure(isGiven && Number(row.confidence) === 1 ? UNKNOWN : `${Math.floor(100 * row.confidence)} %`),
     text(row.stage),
     text(row.action),
   ];
