@@ -57,11 +57,11 @@ def steps(page: Page, seconds: float) -> Iterator[str]:
         page.keyboard.press("Space"), page.keyboard.press("j")
     yield "zoom to the next row"
     page.keyboard.press("x")
-    expect(status).to_have_text("Rejected", timeout=PATIENCE_MS)
+    expect(status).to_contain_text("Rejected", timeout=PATIENCE_MS)
     yield "reject it"
     for key in (*["ArrowRight"] * 20, *["Shift+ArrowRight"] * 4, "r"):
         page.keyboard.press(key)
-    expect(status).to_have_text("Repaired", timeout=PATIENCE_MS)
+    expect(status).to_contain_text("Repaired", timeout=PATIENCE_MS)
     yield "add the first repair, which loads the kernels"
     with page.expect_response(re.compile("sort=strength")):
         page.get_by_role("button", name="Strength").click()

@@ -80,10 +80,13 @@ def command(
     from declick.engine.job import Job
     from declick.files.destinations import default_final
     from declick.files.logs import read_origin
+    from declick.review.files import check_not_reviewed
 
     source, origin = paths.source_of(recording), read_origin(edited)
     output = str(default_final(keep)) if keep and output is None else output
     target = paths.target_of(output, source, raw=raw is not None, floats=floats)
+    if isinstance(target, Path) and not force:
+        check_not_reviewed(target)
     new_log = paths.log_of(log, target, no_log=no_log)
     if not log and new_log and os.path.realpath(new_log) == os.path.realpath(edited):
         new_log = None  # the output's log was edited in place, and describes it already

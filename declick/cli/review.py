@@ -54,8 +54,10 @@ def command(
     from declick.files.audio import open_audio
     from declick.files.destinations import OUTPUT_MARK, default_log, default_target, logs_beside
     from declick.files.logs import read_log, read_origin
+    from declick.review.files import Files
+    from declick.review.final import Final
     from declick.review.server import serving
-    from declick.review.side import Files, open_side
+    from declick.review.side import open_side
 
     if os.path.lexists(recording) and not recording.is_file():
         raise UsageError(f"{recording}: review takes one file, and not a folder or a pipe")
@@ -63,7 +65,8 @@ def command(
         raise UsageError(
             f"{recording}: is a result; name the original, or to restore it again, name RESTORED too"
         )
-    restored = restored or default_target(recording)
+    targets = [default_target(recording, floats=floats) for floats in (False, True)]
+    restored = restored or next(filter(os.path.exists, targets), targets[0])
     edited_log.check_order(recording, restored)
     log = log or next(iter(logs_beside(restored)), default_log(restored))
     if listed := log.exists():
@@ -83,10 +86,14 @@ def command(
 
     with (
         open_side(Files(recording, restored, log), settings, jobs) as side,
-        serving(side, port) as (address, server),
+        serving(side, final := Final(side), port) as (address, server),
     ):
         click.echo(address)
         console.say("declick: the page is open at that address until Ctrl-C")
         if not no_browser:  # a browser in the terminal would keep the server from starting
             threading.Thread(target=webbrowser.open, args=[address], daemon=True).start()
         server.serve_forever()
+        if side.edits.done and final.standing != "current":
+            console.say(
+                f"{side.files.outputs[0]}: lacks the edits, which are kept; review again to save them"
+            )

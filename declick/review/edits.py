@@ -2,7 +2,6 @@
 
 import hashlib
 import json
-import logging
 import os
 from contextlib import suppress
 from pathlib import Path
@@ -10,14 +9,12 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from declick.alarms import Action, Alarms, Kind
-from declick.engine.keep import with_tails_following
+from declick.alarms import Alarms
 from declick.errors import DeclickError
 from declick.files.atomic import write_errors
 from declick.runtime.arrays import Ints
 
 VERSION = 1
-NONE = np.zeros(0, np.int64)
 _COLUMNS = ("channel", "start", "stop", "pattern", "stage", "kind", "action", "strength", "confidence")
 
 
@@ -30,53 +27,78 @@ class _Step(NamedTuple):
     added: Alarms
 
 
+class Saved(NamedTuple):
+    """The last save: the stamps of its files by name, and the checksum of the rows that it was made of."""
+
+    stamps: dict[str, list[int]]
+    checksum: str
+
+
+def checksum(rows: Alarms) -> str:
+    return hashlib.sha256(
+        np.array([rows.channel, rows.start, rows.stop, rows.action], "<i8").tobytes()
+    ).hexdigest()
+
+
+def actions_of(rows: Alarms, count: int) -> Ints:
+    """The actions of `count` rows, with -1 for those that are not among `rows` yet."""
+    return np.append(rows.action, np.full(count - len(rows), -1))
+
+
 class Edits:
-    """`path` holds a line of JSON for each change, undo and redo, after one that names the `logged` rows."""
+    """`path` holds a line of JSON for each change, undo, redo and save.
+
+    Its first line names the `logged` rows. If it named others, the file is now at `set_aside`.
+    """
 
     def __init__(self, logged: Alarms, path: Path) -> None:
         self.logged = self.rows = logged
         self.done: list[_Step] = []
         self.undone: list[_Step] = []
-        self.saved: dict[str, Any] = {}  # what `note_saved` was last told
+        self.saved = Saved({}, "")
+        self.set_aside: Path | None = None
+        self._overwritten: list[tuple[Ints, Ints]] = []  # numbers and actions, by each change, undo and redo
         self._path = path
-        digest = hashlib.sha256(
-            np.array([logged.channel, logged.start, logged.stop, logged.action], "<i8").tobytes()
-        )
-        self._head = {"version": VERSION, "log": digest.hexdigest()}
+        self._head = {"version": VERSION, "log": checksum(logged)}
         if path.exists():
             self._replay()
 
-    def change(self, *, accepted: Ints = NONE, rejected: Ints = NONE, added: Alarms | None = None) -> None:
-        """One step. A tail follows its click."""
-        rows, actions, added = self.rows, self.rows.action, added or Alarms()
-        heads = rows[accepted].of_kind(Kind.CLICK)
-        actions[(rows.kind == Kind.TAIL) & (rows.replace(stop=rows.start + 1).overlapping(heads) >= 0)] = (
-            Action.REPAIRED
-        )
-        actions[accepted] = Action.REPAIRED
-        actions[rejected] = Action.REJECTED
-        actions = with_tails_following(rows.replace(action=actions)).action
-        numbers = np.flatnonzero(actions != rows.action)
+    def change(self, rows: Alarms) -> None:
+        """One step, to `rows`: the present ones with other actions, and then any new ones."""
+        numbers = np.flatnonzero(rows.action[: len(self.rows)] != self.rows.action)
+        added = rows[len(self.rows) :]
         if len(numbers) or len(added):
             columns = {name: getattr(added, name).tolist() for name in _COLUMNS}
-            self._enter({"rows": numbers.tolist(), "actions": actions[numbers].tolist(), "added": columns})
+            self._enter(
+                {"rows": numbers.tolist(), "actions": rows.action[numbers].tolist(), "added": columns}
+            )
 
     def undo(self) -> None:
-        if self.done:
-            self._enter({"undo": True})
+        self._enter({"undo": True})
 
     def redo(self) -> None:
-        if self.undone:
-            self._enter({"redo": True})
+        self._enter({"redo": True})
 
-    def note_saved(self, stamps: dict[str, Any]) -> None:
-        self._enter({"saved": stamps})
+    def note(self, saved: Saved) -> None:
+        self._enter({"saved": saved.stamps, "checksum": saved.checksum})
 
     @property
     def changed(self) -> Alarms:
         """The rows that differ from the log."""
         rows = self.rows
-        return rows[rows.action != np.append(self.logged.action, np.full(len(rows) - len(self.logged), -1))]
+        return rows[rows.action != actions_of(self.logged, len(rows))]
+
+    @property
+    def revision(self) -> int:
+        return len(self._overwritten)
+
+    def actions_at(self, revision: int) -> Ints:
+        """What each row's action was then, or when it was added."""
+        actions = self.rows.action
+        for numbers, earlier in reversed(self._overwritten[revision:]):
+            present = numbers < len(actions)
+            actions[numbers[present]] = earlier[present]
+        return actions
 
     def _enter(self, entry: dict[str, Any]) -> None:
         with write_errors(str(self._path)), self._path.open("a", encoding="ascii") as file:
@@ -88,21 +110,22 @@ class Edits:
 
     def _take(self, entry: dict[str, Any]) -> None:
         if "saved" in entry:
-            self.saved = entry["saved"]
+            # A line without a checksum is from a release that allowed no edit during a save.
+            self.saved = Saved(entry["saved"], entry.get("checksum") or checksum(self.rows))
         elif "undo" in entry:
             self.undone.append(step := self.done.pop())
             self.rows = self._with(step.numbers, step.before)[: len(self.rows) - len(step.added)]
+            self._overwritten.append((step.numbers, step.after))
         else:
             if "redo" in entry:
                 step = self.undone.pop()
             else:
                 numbers, after = (np.array(entry[key], np.int64) for key in ("rows", "actions"))
-                step, self.undone = (
-                    _Step(numbers, self.rows.action[numbers], after, Alarms.of(**entry["added"])),
-                    [],
-                )
+                step = _Step(numbers, self.rows.action[numbers], after, Alarms.of(**entry["added"]))
+                self.undone = []
             self.rows = Alarms.chain([self._with(step.numbers, step.after), step.added])
             self.done.append(step)
+            self._overwritten.append((step.numbers, step.before))
 
     def _with(self, numbers: Ints, actions: Ints) -> Alarms:
         column = self.rows.action
@@ -118,11 +141,8 @@ class Edits:
             if head.get("version", VERSION) != VERSION:
                 raise DeclickError(f"{self._path}: was written by a later declick; review with that one")
             if head != self._head:
-                aside = self._path.with_suffix(f".{hashlib.sha256(b''.join(lines)).hexdigest()[:8]}.old")
-                self._path.replace(aside)
-                logging.getLogger("declick").warning(
-                    "%s: these edits were made to another log, and are set aside", aside
-                )
+                digest = hashlib.sha256(b"".join(lines)).hexdigest()
+                self.set_aside = self._path.replace(self._path.with_suffix(f".{digest[:8]}.old"))
                 return
         for line in lines:
             with suppress(ValueError, LookupError, TypeError):

@@ -1,5 +1,6 @@
 """Sorts and filters the rows for the page's table."""
 
+from bisect import bisect_left, bisect_right
 from collections.abc import Mapping
 from typing import Any
 
@@ -9,10 +10,54 @@ from declick.alarms import Alarms
 from declick.files.logs.rows import ACTIONS, KINDS
 from declick.runtime.arrays import Floats, Ints
 
+# What a row is sorted by: the chosen column, and then its start, channel and number. Unlike an index into the
+# list, it stays put whatever an edit adds or takes away, even if that is the row itself.
+Place = tuple[float, ...]
+
+
+class Listing:
+    """The rows that pass the query's `min_…`, `max_…`, `kind` and `action`, in the order of its `sort`.
+
+    A sort by action goes by `sorted_actions`, those of when it was asked for, or every edit would move a row.
+    """
+
+    def __init__(self, rows: Alarms, rate: int, query: Mapping[str, str], sorted_actions: Ints) -> None:
+        figures = _figures(rows, rate) | {"time": rows.start, "action": sorted_actions}
+        self._sign = -1 if query.get("descending") else 1
+        column = self._sign * figures[query.get("sort") or "time"]
+        self._places = np.array([column, rows.start, rows.channel, np.arange(len(rows))], np.float64)
+        numbers = matching(rows, rate, query)
+        self.numbers: Ints = numbers[np.lexsort(self._places[::-1, numbers])]
+
+    def place_of(self, number: int) -> Place:
+        return tuple(self._places[:, number].tolist())
+
+    def place_at(self, frame: int) -> Place:
+        """In a list by time, just before the rows that start there."""
+        return (self._sign * frame,)
+
+    def beside(self, place: Place) -> tuple[int, int]:
+        """The indices of the last row before `place`, and of the first after it."""
+        return (
+            bisect_left(self.numbers, place, key=self.place_of) - 1,
+            bisect_right(self.numbers, place, key=self.place_of),
+        )
+
 
 def matching(rows: Alarms, rate: int, query: Mapping[str, str]) -> Ints:
-    """The numbers of the rows that pass the query's `min_…`, `max_…`, `kind` and `action`, in its order."""
-    figures: dict[str, Floats | Ints] = {
+    """The numbers of the rows that pass the query's filters."""
+    figures, passes = _figures(rows, rate), np.ones(len(rows), np.bool_)
+    for name, values in figures.items():
+        low, high = query.get(f"min_{name}") or -np.inf, query.get(f"max_{name}") or np.inf
+        passes &= (values >= float(low)) & (values <= float(high))
+    for name, codes in (("kind", KINDS), ("action", ACTIONS)):
+        if query.get(name):
+            passes &= figures[name] == codes[query[name]]
+    return np.flatnonzero(passes)
+
+
+def _figures(rows: Alarms, rate: int) -> dict[str, Floats | Ints]:
+    return {
         "time": rows.start / rate,
         "length": (rows.stop - rows.start) * 1000 / rate,
         "strength": rows.strength,
@@ -20,16 +65,6 @@ def matching(rows: Alarms, rate: int, query: Mapping[str, str]) -> Ints:
         "kind": rows.kind,
         "action": rows.action,
     }
-    passes = np.ones(len(rows), np.bool_)
-    for name, values in figures.items():
-        low, high = query.get(f"min_{name}") or -np.inf, query.get(f"max_{name}") or np.inf
-        passes &= (values >= float(low)) & (values <= float(high))
-    for name, codes in (("kind", KINDS), ("action", ACTIONS)):
-        if query.get(name):
-            passes &= figures[name] == codes[query[name]]
-    numbers = np.flatnonzero(passes)
-    key = figures[query.get("sort") or "time"][numbers] * (-1 if query.get("descending") else 1)
-    return numbers[np.lexsort((rows.channel[numbers], rows.start[numbers], key))]
 
 
 def in_every_channel(rows: Alarms, numbers: Ints) -> Ints:

@@ -4,9 +4,9 @@ import base64
 import logging
 import secrets
 import socket
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from contextlib import closing, contextmanager
-from typing import Any
+from typing import Any, TypeVar
 
 import numpy as np
 
@@ -16,10 +16,11 @@ from declick.errors import DeclickError, UsageError
 from declick.report.markup import asset, document, fill, joined, script_data
 from declick.report.page import channel_name, description, tag_list
 from declick.report.spectrogram import COLOURS
-from declick.review import listing, pictures
+from declick.review import corrections, listing, pictures
+from declick.review.final import Final
 from declick.review.pictures import Pictures
 from declick.review.side import Side
-from declick.text import clock
+from declick.text import clock, printable
 
 try:
     from flask import Flask, Response, abort, request
@@ -34,6 +35,8 @@ _SCRIPTS = (
     "review-sound.js",
     "review-lanes.js",
     "review-table.js",
+    "review-view.js",
+    "review-edits.js",
     "review.js",
 )
 _HEADERS = {
@@ -45,10 +48,11 @@ _HEADERS = {
 }
 _MOST_COLUMNS, _MOST_MARKS, _MOST_ROWS, _LONGEST_SOUND_S = 2400, 600, 200, 5
 Json = dict[str, Any]
+Value = TypeVar("Value")
 
 
 @contextmanager
-def serving(side: Side, port: int) -> Iterator[tuple[str, BaseWSGIServer]]:
+def serving(side: Side, final: Final, port: int) -> Iterator[tuple[str, BaseWSGIServer]]:
     """The page's address, and a server that is listening. Port 0 takes any that is free."""
     logging.getLogger("werkzeug").setLevel(logging.ERROR)
     try:
@@ -58,8 +62,10 @@ def serving(side: Side, port: int) -> Iterator[tuple[str, BaseWSGIServer]]:
     token, port = secrets.token_urlsafe(24), listener.getsockname()[1]
     with listener, closing(Pictures(side)) as drawn:
         app = _guarded(token, port)
+        _add_page(app, f"/{token}", side, final)
         _add_views(app, f"/{token}", side, drawn)
-        _add_edits(app, f"/{token}", side)
+        _add_table(app, f"/{token}", side)
+        _add_edits(app, f"/{token}", side, final)
         with make_server(LOOPBACK, port, app, threaded=True, fd=listener.fileno()) as server:
             yield f"http://{LOOPBACK}:{port}/{token}/", server
 
@@ -82,8 +88,8 @@ def _guarded(token: str, port: int) -> Flask:
         return response
 
     # A refusal is an answer for the page to show, and no failure of the request.
-    app.register_error_handler(DeclickError, lambda error: {"error": str(error)})
-    for fault in (ValueError, LookupError, TypeError, OverflowError):
+    app.register_error_handler(DeclickError, lambda error: {"error": printable(str(error))})
+    for fault in (ValueError, LookupError, TypeError, OverflowError, RecursionError):
         app.register_error_handler(fault, lambda error: ({"error": "The request makes no sense."}, 400))
     return app
 
@@ -104,7 +110,7 @@ def _density(side: Side, start: int, stop: int) -> list[int]:
     return list(np.histogram(clicks_of(side.edits.rows).start, _columns() // 3, (start, stop))[0].tolist())
 
 
-def _state(side: Side) -> Json:
+def _state(side: Side, final: Final) -> Json:
     edits = side.edits
     counts = np.bincount(edits.rows.action, minlength=len(Action)).tolist()
     counts[Action.REPAIRED] = len(clicks_of(edits.rows))
@@ -113,18 +119,21 @@ def _state(side: Side) -> Json:
         "changed": len(edits.changed),
         "canUndo": bool(edits.done),
         "canRedo": bool(edits.undone),
-        "saving": side.saving,
-        "inTheWay": [path.name for path in side.in_the_way()],
+        "repairing": side.progress,
+        "saving": final.progress,
+        "final": final.standing,
+        "inTheWay": [printable(path.name) for path in final.in_the_way],
+        "notices": list(map(printable, side.notices)),
     }
 
 
 def _page(side: Side) -> str:
-    form, final = side.form, side.files.outputs[0]
+    form = side.form
     body = fill(
         asset("review.html"),
         name=side.files.original.name,
         description=f"{description(form, 0, 0)} · {clock(side.frames / form.rate)}",
-        final=final.name,
+        final=side.files.outputs[0].name,
         sensitivity=min(2 * side.settings.sensitivity, 10),
         kinds=joined(fill("<option>$name</option>", name=kind.label) for kind in Kind),
         actions=joined(fill("<option>$name</option>", name=action.label) for action in Action),
@@ -139,22 +148,29 @@ def _page(side: Side) -> str:
                 "bands": pictures.BANDS,
                 "shades": [pictures.FLOOR_DB, pictures.STEPS_PER_DB],
                 "colours": COLOURS,
-                "final": final.name,
             }
         ),
     )
     return document(title=side.files.original.name, body=body, style=asset("review.css"))
 
 
-def _add_views(app: Flask, root: str, side: Side, drawn: Pictures) -> None:
+def _add_page(app: Flask, root: str, side: Side, final: Final) -> None:
     app.add_url_rule(f"{root}/", "page", lambda: _page(side))
-    app.add_url_rule(f"{root}/state", "state", lambda: _state(side))
-    app.add_url_rule(f"{root}/density", "density", lambda: {"density": _density(side, 0, side.frames)})
+    app.add_url_rule(f"{root}/state", "state", lambda: _state(side, final))
     app.add_url_rule(
         f"{root}/review.js",
         "script",
         lambda: Response(joined(map(asset, _SCRIPTS)), mimetype="text/javascript"),
     )
+
+    @app.before_request
+    def refuse_changed_files() -> None:
+        if request.endpoint not in ("page", "script"):  # which are needed to show the refusal
+            side.check_files()
+
+
+def _add_views(app: Flask, root: str, side: Side, drawn: Pictures) -> None:
+    app.add_url_rule(f"{root}/density", "density", lambda: {"density": _density(side, 0, side.frames)})
 
     @app.get(f"{root}/view")
     def view() -> Json:
@@ -177,45 +193,90 @@ def _add_views(app: Flask, root: str, side: Side, drawn: Pictures) -> None:
         audio = side.audio(*_stretch(side, _LONGEST_SOUND_S * side.form.rate))
         return Response(audio.astype("<f4").tobytes(), mimetype="application/octet-stream")
 
+
+def _add_table(app: Flask, root: str, side: Side) -> None:
     @app.get(f"{root}/rows")
     def table() -> Json:
-        """A page of rows from the place `first` on, or around the row `number`, or from a `frame` on."""
-        rows, query = side.edits.rows, request.args
-        numbers, count = listing.matching(rows, side.form.rate, query), min(int(query["count"]), _MOST_ROWS)
-        first = int(query.get("first", 0))
-        if "frame" in query:
-            first = int(np.count_nonzero(rows.start[numbers] < int(query["frame"])))
-        for place in np.flatnonzero(numbers == int(query.get("number", -1))).tolist():
-            first = first if first <= place < first + count else place - count // 2
-        first = max(min(first, len(numbers) - count), 0)
+        """`count` rows from the index `first` on, moved to show a `place`, a `frame` or the row `number`.
+
+        A `step` of 1 or -1 goes on from there. The row that it comes to takes over from the `current` one.
+        """
+        query, edits = request.args, side.edits
+        rows, revision = edits.rows, int(query.get("revision") or edits.revision)
+        listed = listing.Listing(rows, side.form.rate, query, edits.actions_at(revision))
+        total, count = len(listed.numbers), min(int(query["count"]), _MOST_ROWS)
+        first, step = int(query.get("first", 0)), int(query.get("step", 0))
+        current = int(query.get("number") or query.get("current") or -1)
+        if count < 1:
+            raise ValueError
+        place = _place(listed)
+        before, after = listed.beside(place) if place else (first - 1, first)
+        index = {-1: before, 0: before + 1, 1: after}[step]
+        if stepped := bool(step) and 0 <= index < total:
+            current = int(listed.numbers[index])
+            place = listed.place_of(current)
+        first = first if first <= index < first + count else index - count // 2
+        first = max(min(first, total - count), 0)
         return {
-            "total": len(numbers),
+            "revision": revision,
+            "total": total,
             "first": first,
-            "rows": listing.described(rows, numbers[first : first + count]),
+            "rows": listing.described(rows, listed.numbers[first : first + count]),
+            "place": ",".join(map(str, place)),
+            "stepped": stepped,
+            "current": listing.described(rows, np.array([current]))[0] if 0 <= current < len(rows) else None,
         }
 
 
-def _add_edits(app: Flask, root: str, side: Side) -> None:
-    @app.post(f"{root}/<any(mark, add, rerun, undo, redo, save):verb>")
-    def edit(verb: str) -> Json:
-        given = request.get_json()
-        if verb == "mark":
-            rows = side.edits.rows
-            numbers = (
-                listing.matching(rows, side.form.rate, given["query"])
-                if "query" in given
-                else np.arange(len(rows))[given["numbers"]]
-            )
-            if given.get("everyChannel"):
-                numbers = listing.in_every_channel(rows, numbers)
-            side.set_repaired(numbers, repaired=bool(given["repaired"]))
-        elif verb == "add":
-            side.add(list(map(int, given["channels"])), int(given["start"]), int(given["stop"]))
-        elif verb == "rerun":
-            side.rerun(int(given["start"]), int(given["stop"]), given["sensitivity"])
-        elif verb == "save":
-            side.save(force=bool(given.get("force")))
+def _place(listed: listing.Listing) -> listing.Place:
+    """Empty if the request names none."""
+    if "number" in request.args:
+        return listed.place_of(int(request.args["number"]))
+    if "frame" in request.args:
+        return listed.place_at(int(request.args["frame"]))
+    return tuple(float(part) for part in request.args.get("place", "").split(",") if part)
+
+
+def _add_edits(app: Flask, root: str, side: Side, final: Final) -> None:
+    def mark(given: Json) -> str:
+        rows = side.edits.rows
+        if "query" in given:
+            numbers = listing.matching(rows, side.form.rate, _typed(given["query"], dict))
         else:
-            with side.editing() as edits:
-                (edits.undo if verb == "undo" else edits.redo)()
-        return _state(side)
+            numbers = np.array(_indices(given["numbers"], len(rows)), np.int64)
+        if _typed(given.get("everyChannel", False), bool):
+            numbers = listing.in_every_channel(rows, numbers)
+        return (corrections.accept if _typed(given["repaired"], bool) else corrections.reject)(side, numbers)
+
+    def span(given: Json) -> tuple[int, int]:
+        return _typed(given["start"], int), _typed(given["stop"], int)
+
+    verbs: dict[str, Callable[[Json], str]] = {
+        "mark": mark,
+        "add": lambda given: corrections.add(
+            side, _indices(given["channels"], side.form.channels), *span(given)
+        ),
+        "rerun": lambda given: corrections.rerun(side, *span(given), float(given["sensitivity"])),
+        "undo": lambda given: corrections.undo(side),
+        "redo": lambda given: corrections.redo(side),
+        "save": lambda given: final.save(force=_typed(given.get("force", False), bool)),
+    }
+
+    @app.post(f"{root}/<any({', '.join(verbs)}):verb>")
+    def edit(verb: str) -> Json:
+        return {"said": printable(verbs[verb](_typed(request.get_json(), dict)))}
+
+
+def _typed(value: object, kind: type[Value]) -> Value:
+    """Nothing is converted: to numpy a null is every row, and to Python "false" is true."""
+    if type(value) is not kind:
+        raise TypeError
+    return value
+
+
+def _indices(value: object, count: int) -> list[int]:
+    """Each once, from a list of whole numbers below `count`."""
+    indices = {_typed(each, int) for each in _typed(value, list)}
+    if not all(0 <= index < count for index in indices):
+        raise ValueError
+    return sorted(indices)

@@ -1,8 +1,15 @@
+from concurrent.futures import ThreadPoolExecutor
+from contextlib import contextmanager
 from pathlib import Path
+from queue import Queue
 
 import numpy as np
 import pytest
 import soundfile
+
+from declick.cli.group import declick as group
+from declick.review import server
+from tests.review.driving import SPEAKERS
 
 RATE = 44_100
 
@@ -28,3 +35,68 @@ def side(declick, declick_argv):
         return Path(name)
 
     return write
+
+
+@pytest.fixture
+def short_side(declick):
+    """Writes 4 s at 8 kHz with a loud click in each of `rows`, and the result that has them as its log."""
+
+    def write(rows, name="side.wav", channels=2):
+        audio = 0.1 * np.sin(np.arange(32_000) / 4)[:, None]
+        audio = audio + np.random.default_rng(0).normal(0, 0.001, (len(audio), channels))
+        for channel, start, *_ in rows:
+            audio[start, channel] += 0.7
+        soundfile.write(name, audio, 8000)
+        lines = ["channel,start,stop,action,strength,kind", *(",".join(map(str, row)) for row in rows)]
+        Path("spans.csv").write_text("\n".join(lines))
+        declick("apply", name, "spans.csv")
+        return Path(name)
+
+    return write
+
+
+@pytest.fixture
+def review(declick, monkeypatch):
+    """`with review("side.flac") as address` runs the command on a thread, which spares a process's start."""
+    opened, serving = Queue(), server.serving
+
+    @contextmanager
+    def telling(*arguments):
+        with serving(*arguments) as served:
+            opened.put(served)
+            yield served
+
+    @contextmanager
+    def run(*words):
+        with ThreadPoolExecutor(1) as thread:
+            command = thread.submit(
+                group, ["review", *map(str, words), "--no-browser"], standalone_mode=False
+            )
+            command.add_done_callback(opened.put)
+            served = opened.get()
+            assert served is not command, command.exception()
+            address, listener = served
+            try:
+                yield address
+            finally:
+                listener.shutdown()
+        assert not opened.get().exception()
+
+    monkeypatch.setattr(server, "serving", telling)
+    return run
+
+
+@pytest.fixture
+def page(new_page):
+    """A page in Chromium that must end with no error and no dialog, having asked only the review."""
+    page = new_page(viewport={"width": 1330, "height": 900})
+    trouble, requests = [], []
+    page.on("console", lambda message: message.type == "error" and trouble.append(message.text))
+    page.on("pageerror", trouble.append)
+    page.on("dialog", trouble.append)
+    page.on("request", lambda request: requests.append(request.url))
+    page.add_init_script(path=SPEAKERS)
+    yield page
+    page.close()
+    assert not [each for each in trouble if "net::ERR_" not in str(each)]  # a page outlives its server
+    assert all(url.startswith(("data:", "http://127.0.0.1:")) for url in requests)

@@ -1,7 +1,5 @@
-"""The review in real Chromium, served by the real command."""
+"""Correcting and saving in a real browser."""
 
-import base64
-import csv
 import re
 from pathlib import Path
 
@@ -11,121 +9,69 @@ import soundfile
 from playwright.sync_api import expect
 
 from benchmarks.screenshot import reviewing
-from tests.conftest import PATIENCE_MS
+from tests.report.paper import fits_a4
+from tests.review import firefox
+from tests.review.driving import (
+    FADE,
+    SPEAKERS,
+    drag_at_the_middle,
+    go_to,
+    heard,
+    log_rows,
+    press,
+    says,
+    settle,
+    shows,
+    visit,
+)
 
 RATE = 44_100
-FADE = 200  # frames
-SPEAKERS = Path(__file__).with_name("speakers.js")
+ROWS = [(0, 8000 * n, 8000 * n + 1) for n in range(1, 4)]
 
 
-@pytest.fixture
-def page(new_page):
-    """A page that must end with no error and no dialog, having asked only the review for anything."""
-    page = new_page(viewport={"width": 1330, "height": 900})
-    trouble, requests = [], []
-    page.on("console", lambda message: message.type == "error" and trouble.append(message.text))
-    page.on("pageerror", trouble.append)
-    page.on("dialog", trouble.append)
-    page.on("request", lambda request: requests.append(request.url))
-    page.add_init_script(path=SPEAKERS)
-    yield page
-    page.close()
-    assert not trouble
-    assert all(url.startswith(("data:", "http://127.0.0.1:")) for url in requests)
+@pytest.fixture(params=["chromium", "firefox"])
+def any_page(request, tool, tmp_path_factory):
+    if request.param == "chromium":
+        yield request.getfixturevalue("page")
+    else:
+        with firefox.open_page(
+            tool("firefox"), tmp_path_factory.mktemp("firefox"), SPEAKERS.read_text()
+        ) as page:
+            yield page
 
 
-def says(page, text):
-    expect(page.get_by_role("status")).to_contain_text(text)
-
-
-def press(page, *keys):
-    for key in keys:
-        page.keyboard.press(key)
-
-
-def go_to(page, time):
-    press(page, "g")
-    page.keyboard.type(time)
-    press(page, "Enter")
-
-
-def once(page, expression):
-    for _ in range(PATIENCE_MS // 50):
-        if value := page.evaluate(expression):
-            return value
-        page.wait_for_timeout(50)
-    pytest.fail(f"{expression} never came true")
-
-
-def heard(page, seconds):
-    """Frames by the two speakers, once so many seconds have been handed to them. A page can be heard once."""
-    once(page, f"window.speakers?.seconds >= {seconds}")
-    return (
-        np.frombuffer(base64.b64decode(page.evaluate(f"speakers.render({seconds})")), "<f4").reshape(2, -1).T
-    )
-
-
-def drag_at_the_middle(page, pixels):
-    box = page.locator("#lanes").bounding_box()
-    x, y = box["x"] + box["width"] / 2 - 7, box["y"] + 80
-    page.mouse.move(x - pixels, y), page.mouse.down(), page.mouse.move(x + pixels, y), page.mouse.up()
-
-
-def test_one_repair_rejected_and_one_added_are_all_that_changes(side, page):
-    original = side().read_bytes()
+def test_one_repair_rejected_and_one_added_are_all_that_changes(side, review, any_page):
+    page, original = any_page, side().read_bytes()
     given, first = (soundfile.read(name)[0] for name in ("side.flac", "side.declicked.flac"))
-    with reviewing("side.flac") as (address, _):
-        page.goto(address), says(page, "Ready")
+    with review("side.flac") as address:
+        visit(page, address)
         go_to(page, "0:11.5"), press(page, "Space")
         assert np.abs(heard(page, 2) - first[round(11.5 * RATE) :][: 2 * RATE])[FADE:].max() < 1e-4
-        page.reload(), says(page, "Ready")
-        go_to(page, "0:11.5"), press(page, "3", "Space")
-        assert np.abs(heard(page, 2) - (given - first)[round(11.5 * RATE) :][: 2 * RATE]).max() < 1e-4
-        page.reload(), says(page, "Ready")
-        go_to(page, "0:11.5"), press(page, "j")
-        expect(page.locator("[aria-current=true] th")).to_have_text("0:12.000")
-        press(page, "x"), says(page, "Rejected")
+        press(page, "Space", "j", "x"), says(page, "Rejected")
+        shows(page, "[aria-current=true]", "0:12.000")
 
-        go_to(page, "31"), drag_at_the_middle(page, 25)
+        visit(page, address)
+        go_to(page, "31"), press(page, *"+++++"), drag_at_the_middle(page, 25)
         press(page, "r"), says(page, "Repaired")
         assert 0.09 < heard(page, 1.3).max() < 0.12
-        page.reload(), says(page, "Ready")
         press(page, "s"), says(page, "Saved side.final.flac")
-        page.goto("about:blank")
 
     final = soundfile.read("side.final.flac")[0]
     seconds = np.flatnonzero((final != first).any(axis=1)) / RATE
     assert set(seconds.round(2)) == {12, 31}
     assert final[12 * RATE, 0] == given[12 * RATE, 0] and abs(final[31 * RATE, 0]) < 0.01
-    rows = list(csv.DictReader(Path("side.final.alarms.csv").read_text().splitlines()))
+    rows = log_rows("side.final.alarms.csv")
     assert [row["start"] for row in rows if row["action"] == "rejected"] == [str(12 * RATE)]
     assert Path("side.flac").read_bytes() == original
 
 
-def test_a_short_loop_has_no_gap_though_the_server_answers_only_once(side, page):
-    with reviewing(side()) as (address, _):
-        start, stop = 3 * RATE + 1000, 3 * RATE + 14_000
-        page.goto(f"{address}#{start}-{stop}"), says(page, "Ready")
-        page.route("**/sound?*", lambda route: None)
-        page.route("**/sound?*", lambda route: route.continue_(), times=1)
-        press(page, "l")
-        turns = heard(page, 2)[: 6 * (stop - start)].reshape(6, -1, 2)
-        assert np.abs(turns - soundfile.read("side.flac")[0][start:stop])[:, FADE:-FADE].max() < 1e-4
-        page.evaluate("speakers.now = speakers.began + 2")
-        expect(page.locator("#position")).to_have_text("0:03.254")
-        page.goto("about:blank")
-
-
-def test_filters_bulk_edits_undo_and_a_rerun_outlast_a_crash_and_names_stay_text(side, page):
+def test_filters_bulk_edits_undo_and_a_rerun_outlast_a_crash_and_names_stay_text(side, review, page):
     name, title = "<img src=x onerror=alert(1)> $a & 'é' #1%.flac", "</script><script>alert(2)</script>"
-    changed = page.locator("#figures dd").last
+    changed = page.locator(".figures dd").last
     with reviewing(side(name, title)) as (address, server):
-        page.goto(address), says(page, "Ready")
+        visit(page, address)
         assert page.locator("h1").inner_text() == name and title in page.locator(".tags").inner_text()
-        (
-            page.get_by_role("button", name="Confidence").click(),
-            page.get_by_role("button", name="Confidence").click(),
-        )
+        page.get_by_role("button", name="Confidence").dblclick()
         expect(page.locator("#rows th").first).to_have_text("0:44.000")
         page.get_by_label("Greatest confidence").fill("11")
         page.get_by_role("button", name="Reject all 5").click()
@@ -134,74 +80,83 @@ def test_filters_bulk_edits_undo_and_a_rerun_outlast_a_crash_and_names_stay_text
         press(page, "y"), expect(changed).to_have_text("5")
         page.get_by_label("Greatest confidence").fill("")
         page.get_by_label("Action", exact=True).select_option("doubtful")
-        page.get_by_role("button", name="Accept all 1").click(), says(page, "Accepted")
+        page.get_by_role("button", name="Accept all 1").click(), expect(changed).to_have_text("6")
 
         go_to(page, "31"), drag_at_the_middle(page, 300)
         press(page, "r"), says(page, "At most 200 ms")
         page.get_by_role("button", name="Re-run selection").click(), says(page, "Re-run at 2")
         count = changed.inner_text()
         assert int(count) > 6
-        page.goto("about:blank"), server.kill()
-    with reviewing(name) as (address, _):
-        page.emulate_media(color_scheme="dark"), page.goto(address), says(page, "Ready")
+
+        server.kill()
+        shows(page, "nav", "declick does not answer. Your edits are kept.")
+        press(page, "z", "z"), settle(page)
+        shows(page, "nav", "Your last 2 edits are probably lost")
+    with review(name) as address:
+        page.emulate_media(color_scheme="dark"), visit(page, address)
         expect(changed).to_have_text(count)
-        assert (
-            int(re.search(r"\d+", page.evaluate("getComputedStyle(document.body).backgroundColor"))[0]) < 128
-        )
+        background = page.evaluate("getComputedStyle(document.body).backgroundColor")
+        assert int(re.search(r"\d+", background)[0]) < 128
         press(page, "z"), expect(changed).to_have_text("6")
         with page.expect_response(re.compile(r"view.start=0&stop=24&")):
             press(page, *["+"] * 14)
-        page.goto("about:blank")
 
 
-def test_the_keys_work_after_any_control_and_j_goes_on_from_a_row_that_left_the_list(side, page):
-    current, playing = page.locator("[aria-current=true] th"), page.locator("#play[aria-pressed=true]")
-    with reviewing(side()) as (address, _):
-        page.goto(address), says(page, "Ready")
-        page.locator("#within").click(), page.locator("#within").click()
-        for control in (None, "#brightness", "#channel", "#sensitivity"):
-            if control:
-                page.locator(control).focus()
-            press(page, "Space"), expect(playing).to_have_count(1)
-            press(page, "Space"), expect(playing).to_have_count(0)
-        go_to(page, "12:31"), says(page, "ends at 0:45.000")
+def test_no_double_click_replaces_a_final_and_the_page_shows_whether_it_lags(short_side, review, page):
+    with review(short_side(ROWS)) as address:
+        visit(page, address)
+        Path("side.final.wav").write_text("mine")
+        page.locator("#save").dblclick(delay=150), press(page, "s", "s"), settle(page)
+        assert Path("side.final.wav").read_text() == "mine"
+        expect(page.get_by_role("dialog")).to_contain_text("side.final.wav")
+        page.get_by_role("button", name="Keep it").click()
+        assert Path("side.final.wav").read_text() == "mine"
 
-        page.get_by_label("Action", exact=True).select_option("repaired")
-        page.get_by_role("button", name="Confidence").click()
-        expect(page.locator("#rows th").first).to_have_text("0:01.000")
-        page.locator("#rows th").nth(4).click(position={"x": 60, "y": 10})
-        expect(page.locator("#selected")).to_have_text("left click, 0.02 ms, 10 %, repaired")
-        press(page, "x"), says(page, "Rejected")
-        expect(page.locator("#selected")).to_contain_text("rejected")
-        press(page, "j"), expect(current).to_have_text("0:06.000")
-        page.goto("about:blank")
+        press(page, "s"), page.get_by_role("button", name="Replace").click()
+        shows(page, "header", "The saved file has every edit")
+        assert Path("side.final.wav").read_bytes() == Path("side.declicked.wav").read_bytes()
+        press(page, "j", "x"), shows(page, "header", "lacks the latest edits")
+        press(page, "z"), shows(page, "header", "has every edit")
 
 
-def test_keys_typed_ahead_of_a_slow_server_act_on_the_row_that_j_goes_to(side, page):
-    page.add_init_script("""
-        const { fetch } = window;
-        window.fetch = (...all) => new Promise((go) => setTimeout(go, 200)).then(() => fetch(...all));
-    """)
-    with reviewing(side()) as (address, _):
-        page.goto(address), says(page, "Ready")
-        go_to(page, "0:11.5"), press(page, "j", "x")
-        expect(page.locator("#rows tr", has_text="rejected").locator("th")).to_have_text("0:12.000")
-        page.goto("about:blank")
+def test_a_file_restored_again_is_not_saved_and_its_edits_are_shown_to_be_set_aside(
+    declick, short_side, review, page
+):
+    with review(short_side(ROWS)) as address:
+        visit(page, address), press(page, "j", "x"), says(page, "Rejected")
+        Path("spans.csv").write_text("channel,start,stop\n0,16000,16001")
+        declick("apply", "side.wav", "spans.csv", "--force")
+        page.reload(), says(page, "side.declicked.wav: has changed since this review began")
+        press(page, "s"), says(page, "has changed")
+        assert not Path("side.final.wav").exists()
+    with review("side.wav") as address:
+        visit(page, address)
+        shows(page, "body", f"{next(Path().glob('*.old'))}: holds earlier edits")
 
 
-def test_shift_rejects_in_every_channel_and_a_file_that_appeared_can_be_replaced(side, page):
+def test_the_page_says_only_what_happened(declick, short_side, review, page):
+    declick("apply", short_side(ROWS), "spans.csv", "--force", "--log", "txt")
+    with review("side.wav") as address:
+        visit(page, address)
+        assert "%" not in page.locator("#rows").inner_text()  # labels have no confidence
+        press(page, "z"), says(page, "nothing to undo")
+        go_to(page, "12:31"), says(page, "ends at 0:04.000")
+        go_to(page, "1.5"), settle(page)
+        assert page.get_by_role("status").inner_text() == ""
+
+        drag_at_the_middle(page, 5), page.locator("#repair").dblclick(), settle(page)
+        expect(page.locator("#rows tr")).to_have_count(len(ROWS) + 2)
+        press(page, "j", "Shift+X"), says(page, "Rejected 2 rows")
+        press(page, "z", "z", "x"), says(page, "Pick a row first")  # the current one is gone
+
+
+def test_the_page_fits_a_phone_and_a_sheet_of_a4(short_side, review, page):
     page.set_viewport_size({"width": 1280, "height": 700})
-    with reviewing(side()) as (address, _):
-        page.goto(address), says(page, "Ready")
-        assert (
-            page.locator("nav").bounding_box()["height"] < 2 * page.locator("#play").bounding_box()["height"]
-        )
-        go_to(page, "31"), drag_at_the_middle(page, 25), press(page, "r"), says(page, "Repaired")
-        press(page, "j"), expect(page.locator("[aria-current=true]")).to_contain_text("0:30.9")
-        press(page, "Shift+X"), says(page, "Rejected")
-        expect(page.locator("#rows tr", has_text="rejected")).to_have_count(2)
-
-        Path("side.final.flac").write_text("mine")
-        press(page, "s"), says(page, "Save again to replace")
-        press(page, "s"), says(page, "Saved side.final.flac")
-        page.goto("about:blank")
+    with review(short_side(ROWS, f"{'long_name_' * 9}.wav")) as address:
+        visit(page, address)
+        nav, play = (page.locator(each).bounding_box() for each in ("nav", "#play"))
+        assert nav["height"] < 2 * play["height"]
+        press(page, "s"), says(page, "Saved")
+        page.set_viewport_size({"width": 360, "height": 700})
+        assert page.evaluate("document.documentElement.scrollWidth") == 360
+        assert fits_a4(page)

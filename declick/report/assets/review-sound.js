@@ -7,6 +7,14 @@ const HELD_SECONDS = 5; // the most that the server sends at once
 const LEAD_SECONDS = 0.04;
 const EDGE_SECONDS = 0.004; // of a fade, or a start and a loop's joint would click
 
+// Each channel's share in the left and the right speaker. The browser's own mix leaves channels out. Here the first
+// two keep their sides and any others stand in the middle, at a level that cannot clip.
+const MIX = [0, 1].map((speaker) => {
+  const count = data.channelNames.length;
+  const weight = (channel) => (count === 1 || channel > 1 ? 1 : 2 * (channel === speaker));
+  return data.channelNames.map((_, channel) => weight(channel) / count);
+});
+
 class Sound {
   onstop = () => {};
   #context;
@@ -102,19 +110,23 @@ class Sound {
   }
 
   #sources(samples, fadeIn, fadeOut) {
-    const numberOfChannels = data.channelNames.length;
-    const length = samples.length / (2 * numberOfChannels);
+    const channels = data.channelNames.length;
+    const length = samples.length / (2 * channels);
     const edge = Math.min(Math.round(EDGE_SECONDS * data.rate), length >> 1);
     return this.#gains.map((gain, version) => {
-      const buffer = new AudioBuffer({ length, numberOfChannels, sampleRate: data.rate });
-      for (let channel = 0; channel < numberOfChannels; channel++) {
-        const own = samples.subarray((version * numberOfChannels + channel) * length).subarray(0, length);
+      const buffer = new AudioBuffer({ length, numberOfChannels: MIX.length, sampleRate: data.rate });
+      MIX.forEach((shares, speaker) => {
+        const mixed = new Float32Array(length);
+        shares.forEach((share, channel) => {
+          const own = samples.subarray((version * channels + channel) * length);
+          for (let at = 0; share && at < length; at++) mixed[at] += share * own[at];
+        });
         for (let at = 0; at < edge; at++) {
-          if (fadeIn) own[at] *= at / edge;
-          if (fadeOut) own[length - 1 - at] *= at / edge;
+          if (fadeIn) mixed[at] *= at / edge;
+          if (fadeOut) mixed[length - 1 - at] *= at / edge;
         }
-        buffer.copyToChannel(own, channel);
-      }
+        buffer.copyToChannel(mixed, speaker);
+      });
       const source = new AudioBufferSourceNode(this.#context, { buffer });
       source.connect(gain);
       return source;

@@ -1,81 +1,72 @@
-// The table of rows. The server sorts and filters them, and sends one page.
+// The table of rows. The server sorts and filters them, and sends one page. Call it only in turn.
 
 const ROWS_SHOWN = 12;
 
 class Table {
   page = { total: 0, first: 0, rows: [] };
   order = { sort: "time", descending: "" };
-  #turn = 0;
-  #seen; // the row that was last shown as the current one, and its place in the list
+  #query = {};
+  #from = {}; // where J and K go on from: a `place` in the order, a `frame`, or else the top of the page
 
   constructor(state, { pick, mark }) {
     Object.assign(this, { state, pick, mark });
-    const restart = () => {
-      this.#seen = undefined;
-      this.load({ first: 0 });
-    };
+    const on = (target, type, work) => target.addEventListener(type, () => inTurn(work));
     for (const button of document.querySelectorAll("[data-sort]")) {
-      button.addEventListener("click", () => {
+      on(button, "click", () => {
         const { sort } = button.dataset;
         const again = sort === this.order.sort;
         const descending = again ? !this.order.descending : sort === "length" || sort === "strength";
         this.order = { sort, descending: descending ? "1" : "" };
-        restart();
+        return this.relist();
       });
     }
-    byId("filters").addEventListener("input", restart);
+    on(byId("filters"), "input", () => this.relist());
     byId("filters").addEventListener("submit", (event) => event.preventDefault());
-    byId("earlier").addEventListener("click", () => this.load({ first: this.page.first - ROWS_SHOWN }));
-    byId("later").addEventListener("click", () => this.load({ first: this.page.first + ROWS_SHOWN }));
-    byId("reject-all").addEventListener("click", () => mark({ query: this.query }, false));
-    byId("accept-all").addEventListener("click", () => mark({ query: this.query }, true));
+    on(byId("earlier"), "click", () => this.load({ first: this.page.first - ROWS_SHOWN }));
+    on(byId("later"), "click", () => this.load({ first: this.page.first + ROWS_SHOWN }));
+    on(byId("reject-all"), "click", () => mark({ query: this.#query }, false));
+    on(byId("accept-all"), "click", () => mark({ query: this.#query }, true));
   }
 
-  get query() {
+  // A new list, to be walked from its top.
+  relist() {
     const [min_time, max_time] = (this.state.selection ?? [0, -1]).map((frame) => String(frame / data.rate));
     const within = byId("within").checked ? { min_time, max_time } : {};
-    return { ...Object.fromEntries(new FormData(byId("filters"))), ...this.order, ...within };
+    this.#query = { ...Object.fromEntries(new FormData(byId("filters"))), ...this.order, ...within };
+    this.#from = {};
+    this.state.current = undefined;
+    return this.load({ first: 0, revision: "" });
   }
 
-  // `where` may give the place of the `first` row, a row's `number`, or a `frame`.
-  // The result is true if a later load has overtaken this one.
+  // Fetches the page, and the current row as it is now. `where` is as the server's `table` takes it.
   async load(where) {
-    const turn = ++this.#turn;
-    const page = await ask("rows", { ...this.query, first: this.page.first, count: ROWS_SHOWN, ...where });
-    if (!page) return;
-    if (turn !== this.#turn) return true;
-    this.page = page;
-    this.show();
+    const { first, revision = "" } = this.page;
+    const current = this.state.current?.number ?? "";
+    const page = await ask("rows", { ...this.#query, first, count: ROWS_SHOWN, revision, current, ...where });
+    if (page) [this.page, this.state.current] = [page, page.current];
+    if (page?.place) this.#from = { place: page.place };
+    this.#show();
+    return page;
   }
 
-  async follow(frame) {
-    if (this.order.sort === "time" && !this.order.descending) return this.load({ frame });
+  // In a list by time, J and K go on from `frame`. In any other, a look around the recording keeps their place.
+  moveTo(frame) {
+    if (this.order.sort === "time") this.#from = { frame };
   }
 
-  // To the row after the current one, or before it. If none is current, to the next from the cursor.
+  follow(frame) {
+    this.moveTo(frame);
+    return this.load(this.#from);
+  }
+
   async step(way) {
-    const isCurrent = ({ number }) => number === this.state.current?.number;
-    if (this.state.current && !this.page.rows.some(isCurrent)) {
-      const { number } = this.state.current;
-      while (await this.load({ number }));
-    }
-    if (!this.page.rows.some(isCurrent)) while (await this.follow(this.state.cursor));
-    const { rows, first, total } = this.page;
-    const at = rows.findIndex(isCurrent);
-    const behind = this.order.sort === "time" ? rows.filter(({ start }) => start < this.state.cursor).length : 0;
-    // An edit can take the current row out of a filtered list. The next has then moved up to its place.
-    const gap = this.#seen && isCurrent(this.#seen) ? this.#seen.place : first + behind;
-    const place = at < 0 ? gap + Math.min(way, 0) : first + at + way;
-    if (place < 0 || place >= total) return;
-    if (!rows[place - first]) while (await this.load({ first: way > 0 ? place : place - ROWS_SHOWN + 1 }));
-    const row = this.page.rows[place - this.page.first];
-    if (row) this.pick(row);
+    const page = await this.load({ ...this.#from, step: way });
+    if (page?.stepped) this.pick(page.current);
+    else if (page) say(`The list has no ${way > 0 ? "later" : "earlier"} row.`);
   }
 
-  show() {
+  #show() {
     const { rows, first, total } = this.page;
-    const at = rows.findIndex(({ number }) => number === this.state.current?.number);
-    if (at >= 0) this.#seen = { number: rows[at].number, place: first + at };
     const focused = document.activeElement?.dataset.number;
     byId("rows").replaceChildren(...rows.map((row) => this.#line(row)));
     if (focused) byId("rows").querySelector(`[data-number="${focused}"]`)?.focus({ preventScroll: true });
@@ -95,11 +86,12 @@ class Table {
     const ariaLabel = `Repair the ${row.kind} at ${time}, ${data.channelNames[row.channel]}`;
     const box = element("input", { type: "checkbox", checked, ariaLabel });
     box.dataset.number = row.number;
-    box.addEventListener("change", () => this.mark({ numbers: [row.number] }, box.checked));
+    box.addEventListener("change", () => inTurn(this.mark.bind(null, { numbers: [row.number] }, box.checked)));
     const ariaCurrent = row.number === this.state.current?.number;
     const head = element("th", { scope: "row" }, box, time);
     const line = element("tr", { className: checked ? "" : "unticked", ariaCurrent }, head, ...cellsOf(row));
-    line.addEventListener("click", ({ target }) => target === box || this.pick(row));
+    const choose = async () => (await this.load({ number: row.number })) && this.pick(row);
+    line.addEventListener("click", ({ target }) => target === box || inTurn(choose));
     return line;
   }
 }

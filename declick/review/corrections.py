@@ -1,0 +1,149 @@
+"""What the user can do to the rows. Each is one step to undo, and returns what came of it, in words."""
+
+import numpy as np
+
+from declick.alarms import LONGEST_SPAN_MS, RINGS, Action, Alarms, Kind, Stage
+from declick.engine.keep import numbers_among, with_tails_following
+from declick.errors import DeclickError
+from declick.review.edits import actions_of
+from declick.review.side import Side
+from declick.runtime.arrays import Bools, Ints
+from declick.settings import Settings
+from declick.text import clock
+
+_LONGEST_RERUN_S = 120
+
+
+def reject(side: Side, numbers: Ints) -> str:
+    with side.editing() as edits:
+        return _change(side, _with_action(edits.rows, numbers, Action.REJECTED))
+
+
+def accept(side: Side, numbers: Ints) -> str:
+    """A click brings back the tail that begins in it."""
+    with side.editing() as edits:
+        rows = edits.rows
+        in_a_click = rows.replace(stop=rows.start + 1).overlapping(rows[numbers].of_kind(Kind.CLICK)) >= 0
+        tails = np.flatnonzero(in_a_click & (rows.kind == Kind.TAIL))
+        return _change(side, _with_action(rows, np.append(numbers, tails), Action.REPAIRED))
+
+
+def add(side: Side, channels: list[int], start: int, stop: int) -> str:
+    if not (0 <= start < stop <= side.frames and channels):
+        raise DeclickError("Select the click first, by dragging over it.")
+    if stop - start > side.form.frames(LONGEST_SPAN_MS):
+        raise DeclickError(
+            f"At most {LONGEST_SPAN_MS} ms can be repaired at once. Select less, or re-run the selection."
+        )
+    spans = Alarms.of(channels, [start] * len(channels), stop, stage=Stage.USER)
+    with side.editing() as edits:
+        return _change(side, _with_repairs(edits.rows, spans))
+
+
+def rerun(side: Side, start: int, stop: int, sensitivity: float) -> str:
+    """Take over what a run at `sensitivity` decides in a passage. Repairs on which both agree stay."""
+    if not (0 <= start < stop <= min(start + _LONGEST_RERUN_S * side.form.rate, side.frames)):
+        raise DeclickError(f"Select a passage of up to {_LONGEST_RERUN_S} seconds first.")
+    settings = side.settings.updated({"sensitivity": sensitivity})
+    found = side.found(settings, start, stop).repaired
+    with side.editing() as edits:
+        rows, repairs = edits.rows, edits.rows.repaired
+        # The run has no say on what it did not look for, which it may even have taken for clicks.
+        unsought = repairs[~np.isin(repairs.kind, _sought(settings))]
+
+        def one_sided(these: Alarms, those: Alarms) -> Bools:
+            alone = (these.start >= start) & (these.start < stop) & (these.overlapping(unsought) < 0)
+            for kind in Kind:
+                alone &= (these.kind != kind) | (these.overlapping(those.of_kind(kind)) < 0)
+            return alone
+
+        dropped = one_sided(rows, found) & (rows.action == Action.REPAIRED) & (rows.stage != Stage.USER)
+        new = with_tails_following(found[one_sided(found, repairs)]).repaired
+        wanted = _with_repairs(_with_action(rows, dropped, Action.REJECTED), new)
+        return f"Re-run at {sensitivity:g}. {_change(side, wanted)}"
+
+
+def undo(side: Side) -> str:
+    with side.editing() as edits:
+        if not edits.done:
+            return "There is nothing to undo."
+        edits.undo()
+        return "Undone."
+
+
+def redo(side: Side) -> str:
+    with side.editing() as edits:
+        if not edits.undone:
+            return "There is nothing to redo."
+        edits.redo()
+        return "Redone."
+
+
+def _sought(settings: Settings) -> list[Kind]:
+    """The kinds that a run repairs. One that is not named here is never dropped."""
+    judged = settings.mode == "record" and settings.judge.enabled
+    repairs = {
+        Kind.CLICK: settings.mode != "digital",
+        Kind.SPIKE: settings.mode == "digital",
+        Kind.TAIL: judged and settings.mend.tails,
+        Kind.THUMP: judged and settings.thump.enabled,
+        Kind.CRACK: judged and settings.thump.enabled and settings.mend.cracks,
+        Kind.DROPOUT: settings.mode != "live" and settings.mend.dropouts,
+        Kind.GOUGE: settings.mode != "live" and settings.mend.gouges,
+        Kind.CLIPPED: settings.mode != "live" and settings.mend.clipping,
+    }
+    return [kind for kind, is_repaired in repairs.items() if is_repaired]
+
+
+def _with_action(rows: Alarms, which: Ints | Bools, action: Action) -> Alarms:
+    actions = rows.action
+    actions[which] = action
+    return rows.replace(action=actions)
+
+
+def _with_repairs(rows: Alarms, spans: Alarms) -> Alarms:
+    """A span that has a row already gets no second one, and so has its first samples back."""
+    known = numbers_among(spans, rows)
+    return Alarms.chain([_with_action(rows, known[known >= 0], Action.REPAIRED), spans[known < 0]])
+
+
+def _change(side: Side, wanted: Alarms) -> str:
+    """Go as far towards the `wanted` rows as can be repaired. A repair that changes nothing is only noted."""
+    before = actions_of(side.edits.rows, len(wanted))
+    too_long = _too_long(wanted, before != Action.REPAIRED, side.form.frames(LONGEST_SPAN_MS))
+    rows = wanted.replace(action=np.where(too_long, before, wanted.action))
+    rows = with_tails_following(rows[rows.action >= 0])
+
+    before, logged = (actions_of(earlier, len(rows)) for earlier in (side.edits.rows, side.edits.logged))
+    computed = (rows.action == Action.REPAIRED) & (before != Action.REPAIRED) & (logged != Action.REPAIRED)
+    idle = computed & (numbers_among(rows, side.unchanged(rows[computed], rows)) >= 0)
+    rows = with_tails_following(_with_action(rows, idle, Action.NOTED))
+    side.edits.change(rows)
+
+    changed = rows.action[rows.action != before]
+    counts = {
+        "Repaired {}.": np.count_nonzero(changed == Action.REPAIRED),
+        "Rejected {}.": np.count_nonzero(changed == Action.REJECTED),
+        "Found nothing to repair in {}.": np.count_nonzero(idle),
+    }
+    said = [words.format(counted(int(count))) for words, count in counts.items() if count]
+    if len(left := wanted[too_long]):
+        said.append(
+            f"Left {counted(len(left))} of over {LONGEST_SPAN_MS} ms with the repairs that touch, from "
+            f"{clock(left.start.min() / side.form.rate, 3)} on: select the worst part, and press R."
+        )
+    return " ".join(said) or "Nothing changed."
+
+
+def _too_long(rows: Alarms, is_new: Bools, longest: int) -> Bools:
+    """The new repairs that `apply` would refuse. Gaps that touch are filled as one."""
+    repaired = (rows.action == Action.REPAIRED) & (rows.kind != Kind.INVALID)
+    alone = repaired & (rows.stop - rows.start > longest)
+    is_gap = repaired & ~alone & ~np.isin(rows.kind, (*RINGS, Kind.TAIL))
+    gaps = rows[is_gap].merged()
+    together = is_gap & (rows.overlapping(gaps[gaps.stop - gaps.start > longest]) >= 0)
+    return np.asarray(is_new & (alone | together))
+
+
+def counted(rows: int) -> str:
+    return f"{rows:,} row{'' if rows == 1 else 's'}"
