@@ -34,12 +34,16 @@ def recipe_of(job: Job) -> Recipe:
     return _recipe(job.settings) | {flag: value for flag, value in flags.items() if value}
 
 
-def following(job: Job, recipe: Recipe, preset: str) -> Job:
-    """`job` as `recipe` has it, which started from `preset`. Settings that came later have their defaults."""
+def settings_of(recipe: Recipe) -> Settings:
+    """Those that came later have their defaults."""
     known = Settings().as_dict()
-    settings = Settings().updated({key: value for key, value in (_BASELINE | recipe).items() if key in known})
+    return Settings().updated({key: value for key, value in (_BASELINE | recipe).items() if key in known})
+
+
+def following(job: Job, recipe: Recipe, preset: str) -> Job:
+    """`job` as `recipe` has it, which started from `preset`."""
     preset = preset if preset in current_presets() else "default"  # a file may be gone, or hold other values
-    job = replace(job, settings=settings, preset=preset, preset_settings=load_preset(preset))
+    job = replace(job, settings=settings_of(recipe), preset=preset, preset_settings=load_preset(preset))
     return replace(job, floats="--float" in recipe, **reading_of(recipe))
 
 

@@ -2,8 +2,10 @@
 
 import os
 import threading
+from contextlib import suppress
 from functools import partial
 from pathlib import Path
+from typing import Any
 
 import click
 
@@ -71,7 +73,7 @@ def command(
     log = log or next(iter(logs_beside(restored)), default_log(restored))
     if listed := log.exists():
         origin = read_origin(log)
-        settings = options.settings_from(origin.settings, settings, log)
+        settings = options.settings_from(origin.settings or _collected_settings(restored), settings, log)
         with open_audio(recording) as reader:
             edited_log.check_input(log, origin, reader)
     elif restored.exists():
@@ -97,3 +99,20 @@ def command(
             console.say(
                 f"{side.files.outputs[0]}: lacks the edits, which are kept; review again to save them"
             )
+
+
+def _collected_settings(restored: Path) -> dict[str, Any]:
+    """What a collection made this very file with. Empty if none did, or if it was replaced since."""
+    from declick.batch.journal import collection_around, sha256
+    from declick.batch.recipe import settings_of
+    from declick.batch.records import AUDIO, path_from
+    from declick.files.identity import output_stamp
+
+    with suppress(DeclickError):  # a journal that cannot be read must not keep a file from being reviewed
+        folder, journal = collection_around(restored) or (Path(), None)
+        record = journal and journal.finished.get(path_from(folder.resolve(), restored.resolve()))
+        if record and (
+            record.outputs[AUDIO] == output_stamp(restored) or record.checksums[AUDIO] == sha256(restored)
+        ):
+            return settings_of(record.recipe).as_dict()
+    return {}

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 from pathlib import Path
 
 from declick.errors import DeclickError
-from declick.files.destinations import OUTPUT_MARK, default_final, default_log
+from declick.files.destinations import FINAL_MARK, OUTPUT_MARK, default_final, default_log
 
 _EDITS_SUFFIX = ".review.jsonl"
 
@@ -34,7 +34,7 @@ class Files:
 def check_not_reviewed(target: Path) -> None:
     """Refuse a review's final as an output, in words that do not advise replacing it."""
     for mark in (OUTPUT_MARK, ""):
-        restored = target.parent / f"{Path(target.stem).stem}{mark}{target.suffix}"
+        restored = target.parent / f"{target.stem.removesuffix(FINAL_MARK)}{mark}{target.suffix}"
         edits = restored.with_name(restored.stem + _EDITS_SUFFIX)
         if default_final(restored) == target and os.path.lexists(target) and edits.exists():
             raise DeclickError(

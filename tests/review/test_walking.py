@@ -11,7 +11,8 @@ from tests.review.driving import go_to, press, settle, visit
 UNEVEN_SERVER = """
     const { fetch } = window;
     let count = 0;
-    window.fetch = (...all) => new Promise((go) => setTimeout(go, (count++ * 17) % 40)).then(() => fetch(...all));
+    const pause = () => new Promise((go) => setTimeout(go, (count++ * 17) % 40));
+    window.fetch = (...all) => pause().then(() => fetch(...all));
 """
 SHOWN = """[
     document.querySelector("[aria-current=true] input")?.dataset.number ?? null,
