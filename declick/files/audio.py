@@ -65,7 +65,7 @@ def open_audio(source: Path | Stdio, *, raw: AudioFormat | None = None) -> Itera
     with ExitStack() as stack:
         with read_errors(name):
             data = Source(_stdin() if source is STDIO else stack.enter_context(source.open("rb")), name)
-        reader = _raw_reader(data, raw) if raw else _reader(data, source)
+        reader = _raw_reader(data, raw) if raw else _reader(data)
         yield reader
         reader.finish()
 
@@ -155,7 +155,7 @@ def _raw_reader(source: Source, form: AudioFormat) -> AudioReader:
     return SampleReader(source, layout, Metadata(_RAW), WAV.suffixes[0])
 
 
-def _reader(source: Source, path: Path | Stdio) -> AudioReader:
+def _reader(source: Source) -> AudioReader:
     attached, origin = leading_tags(source)
     signature = source.read(origin, SIGNATURE_BYTES)
     if signature.startswith(flac.SIGNATURE):
@@ -164,9 +164,9 @@ def _reader(source: Source, path: Path | Stdio) -> AudioReader:
         if container.signature.match(signature):
             return ChunkedReader(source, container, origin, attached)
     if lossy.is_lossy(source, origin):
-        if source.is_pipe or path is STDIO:
+        if source.is_pipe:
             raise source.error("MP3, Ogg and Opus cannot be read from a pipe; name the file")
-        return lossy.LossyReader(source, path, origin, attached)
+        return lossy.LossyReader(source, origin, attached)
     raise unreadable(source, signature)
 
 

@@ -33,7 +33,7 @@ _OTHER_SIGNATURE = re.compile(
 )
 _WAVPACK_FLAGS, _WAVPACK_FLOATS = slice(24, 28), 0x80
 _AU_CODING, _AU_CODECS = 15, {5: "pcm_s32le", 6: "pcm_f32le", 7: "pcm_f64le"}
-_MOST_FILLING = 4096  # zeros that a tagger may leave between an ID3 tag and the file proper
+_FILLING, _FILLING_STEP = re.compile(rb"\0+"), 4096  # what a tagger may leave after an ID3 tag
 
 
 class Content(Enum):
@@ -89,6 +89,8 @@ def leading_tags(source: Source) -> tuple[list[Chunk], int]:
     while size := id3.v2_size(source.read(at, id3.HEADER_SIZE)):
         budget.spend(id3.V2, size)
         tags.append(Chunk(id3.V2, source.read(at, size)))
-        ahead = source.read(at + size, _MOST_FILLING)
-        at += size + len(ahead) - len(ahead.lstrip(b"\0"))
+        at += size
+        while budget.bytes > 0 and (zeros := _FILLING.match(source.read(at, _FILLING_STEP))):
+            budget.bytes -= zeros.end()
+            at += zeros.end()
     return tags, at

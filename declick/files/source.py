@@ -57,6 +57,13 @@ class Source:
         """Whether there are at least `position` bytes."""
         return bool(self.read(position - 1, 1))
 
+    def pieces(self, start: int, stop: int) -> Iterator[bytes]:
+        return (self.read(at, min(PIECE, stop - at)) for at in range(start, stop, PIECE))
+
+    def is_zero(self, start: int, stop: int) -> bool:
+        """Whether there is nothing but filling from `start` to `stop`."""
+        return not any(piece.strip(b"\0") for piece in self.pieces(start, stop))
+
     def forget(self, before: int) -> None:
         """Promise that the bytes before this position are not needed again."""
         del self._held[: max(0, before - (self._delivered - len(self._held)))]
@@ -74,8 +81,8 @@ class Source:
 
     def sha256(self) -> str:
         size = self.read_to_end()
-        for at in range(self._delivered, size, PIECE):
-            self._digest.update(self.read(at, PIECE))
+        for piece in self.pieces(self._delivered, size):
+            self._digest.update(piece)
         self._delivered = size
         return self._digest.hexdigest()
 

@@ -97,6 +97,15 @@ def id3v1(title):
     return b"TAG" + title.ljust(124, b"\0") + b"\xff"
 
 
+def crc(data, polynomial, bits):
+    check = 0
+    for byte in data:
+        check ^= byte << bits - 8
+        for _ in range(8):
+            check = check << 1 ^ (polynomial if check >> bits - 1 else 0)
+    return check.to_bytes(bits // 8)
+
+
 def flac(audio, bits=16):
     file = io.BytesIO()
     soundfile.write(file, (audio * 2**31).astype(np.int32), RATE, f"PCM_{bits}", format="FLAC")

@@ -14,7 +14,7 @@ from declick.errors import DeclickError
 from declick.files.audio import open_audio
 from declick.files.metadata.genres import genre_names
 from tests.files import handmade as made
-from tests.files.handmade import chunk, chunks_of, copy, noise, read, run
+from tests.files.handmade import chunk, chunks_of, copy, crc, noise, read, run
 
 AUDIO = made.clicked()
 
@@ -68,15 +68,6 @@ def test_big_endian_wav_becomes_plain_wav_with_its_tags(tmp_path, subtype):
     with soundfile.SoundFile(tmp_path / "y.wav") as file:
         assert (file.title, file.subtype) == ("Side A", subtype)
         assert np.array_equal(file.read(), soundfile.read(tmp_path / "x.wav")[0])
-
-
-def crc(data, polynomial, bits):
-    check = 0
-    for byte in data:
-        check ^= byte << bits - 8
-        for _ in range(8):
-            check = check << 1 ^ (polynomial if check >> bits - 1 else 0)
-    return check.to_bytes(bits // 8)
 
 
 def test_flac_frames_numbered_by_sample_without_the_flag_are_read(arrive):
@@ -251,11 +242,10 @@ def encoded(tool, name, *options):
     return Path(name).read_bytes()
 
 
-@pytest.mark.parametrize(("name", "rate"), [("a.mp3", "44100"), ("a.mp3", "22050"), ("a.ogg", "44100")])
-def test_files_joined_byte_for_byte_are_not_cut_short_in_silence(declick, tool, name, rate):
-    one = encoded(tool, name, "-ar", rate)
-    frames = len(read(Path(name)))
-    assert len(read(advised(declick, written(name, one + one)))) > 1.9 * frames
+@pytest.mark.parametrize(("suffix", "channels"), [("mp3", 1), ("ogg", 2)])
+def test_joined_files_that_cannot_be_one_are_not_cut_short_in_silence(declick, tool, suffix, channels):
+    joined = encoded(tool, f"a.{suffix}") + encoded(tool, f"b.{suffix}", "-ac", channels)
+    assert len(read(advised(declick, written(f"c.{suffix}", joined)))) > 1.9 * 8 * len(AUDIO)
 
 
 def test_a_picture_after_an_mp3_is_not_taken_for_more_audio(declick, tool):

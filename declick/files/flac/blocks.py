@@ -86,6 +86,14 @@ def pack_blocks(blocks: list[Chunk]) -> bytes:
     return b"".join(parts)
 
 
+def image_of(picture: bytes) -> bytes:
+    """The image file in a picture block: after its type, two counted texts, and five numbers."""
+    at = 4
+    for _ in range(2):
+        at += 4 + int.from_bytes(picture[at : at + 4])
+    return picture[at + 20 :]
+
+
 @dataclass
 class Comments:
     """The encoder's name and the `NAME=value` fields, as far as they are whole."""

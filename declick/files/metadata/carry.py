@@ -6,7 +6,7 @@ from dataclasses import dataclass
 from declick.files.flac import blocks
 from declick.files.metadata.model import Chunk, Metadata, legible
 from declick.files.metadata.stale import Treatment
-from declick.files.metadata.tags import STRUCTURAL, Text, read_tags, write_tags
+from declick.files.metadata.tags import LOST_PICTURE, STRUCTURAL, Text, is_copy, read_tags, write_tags
 from declick.files.pcm import Layout, usual_channel_mask
 
 _SPEAKER_IDS = (b"chan", b"CHAN")
@@ -53,13 +53,14 @@ def carry(old: Metadata, old_layout: Layout, container: str, layout: Layout, tre
         text = read_tags(fresh)
         chunks, lost = write_tags(text.tags, container)
         metadata, lost = Metadata(container, chunks), text.others + lost
+        lost += [LOST_PICTURE] if text.pictures else []
     if layout.channel_mask:  # which says all that the input's chunk said
         lost = [name for name in lost if name.encode() not in _SPEAKER_IDS]
     return Carried(metadata, lost, treatment)
 
 
 def _into_flac(old: Metadata, layout: Layout) -> tuple[Metadata, list[str]]:
-    """FLAC's own blocks stay. Tags from anywhere else join the comments, unless those have the name."""
+    """FLAC's own blocks stay. Other pictures join them, and other tags the comments that lack their names."""
     own = old.chunks if old.container == blocks.NAME else []
     place = next((number for number, block in enumerate(own) if block.id == blocks.COMMENTS), None)
     comments = blocks.Comments() if place is None else blocks.Comments.parse(own.pop(place).body)
@@ -70,6 +71,10 @@ def _into_flac(old: Metadata, layout: Layout) -> tuple[Metadata, list[str]]:
     if named and blocks.MASK_COMMENT not in stated:
         text.tags.append((blocks.MASK_COMMENT, f"0x{mask:04X}"))
     lost = comments.extend([(name, value) for name, value in text.tags if name not in stated])
-    lost += [f"ID3 {name}" for name, value in text.tags if name in stated and value not in stated[name]]
+    lost += [
+        f"ID3 {name}" for name, value in text.tags if name in stated and not is_copy(value, stated[name])
+    ]
     own.insert(place or 0, comments.block())
+    shown = {blocks.image_of(block.body) for block in own if block.id == blocks.PICTURE}
+    own += [picture for picture in text.pictures if blocks.image_of(picture.body) not in shown]
     return Metadata(blocks.NAME, own), text.others + lost

@@ -1,5 +1,7 @@
-"""ID3 tags of versions 1 and 2.2 to 2.4: enough to read their text and to take frames out."""
+"""ID3 tags of versions 1 and 2.2 to 2.4: enough to read their text and pictures, and to take frames out."""
 
+import re
+import struct
 from collections.abc import Callable
 from typing import NamedTuple
 
@@ -40,6 +42,14 @@ _FRAME_IDS = {
     "ENCODER": "TSSE TSS",
 }
 _NAMES = {frame_id: name for name, ids in _FRAME_IDS.items() for frame_id in ids.split()}
+# Before version 2.4 a date stands in three frames: the year, DDMM and HHMM.
+_YEAR_IDS, _DAY_IDS, _TIME_IDS = ("TYER", "TYE"), ("TDAT", "TDA"), ("TIME", "TIM")
+_DAY, _TIME = re.compile(r"(0[1-9]|[12]\d|3[01])(0[1-9]|1[0-2])"), re.compile(r"([01]\d|2[0-3])([0-5]\d)")
+PICTURE_IDS = ("APIC", "PIC")
+# After the encoding: the MIME type, or in version 2.2 three letters; what it shows; and a description.
+_PICTURE_HEADS = {"APIC": rb"([ -~]*)\0(.)", "PIC": rb"([ -~]{3})(.)"}
+_DESCRIPTIONS = (rb"(.*?)\0", rb"((?:..)*?)\0\0", rb"((?:..)*?)\0\0", rb"(.*?)\0")  # by encoding
+_MIME_TYPES = {b"jpg": b"image/jpeg", b"image/jpg": b"image/jpeg", b"-->": b"-->"}  # the last is a link
 _V1_FIELDS = {"TITLE": (3, 33), "ARTIST": (33, 63), "ALBUM": (63, 93), "DATE": (93, 97), "COMMENT": (97, 127)}
 _V1_TRACK = 126  # if the byte before it is zero
 _V1_GENRE, _NO_GENRE = 127, 255
@@ -54,11 +64,10 @@ class Frame(NamedTuple):
 
     def tags(self) -> Tags:
         """The frame as text, if it is text with a known meaning."""
-        if not self.content or self.content[0] >= len(_ENCODINGS):
-            return []
         is_comment = self.id in ("COMM", "COM")
-        text = self.content[4 if is_comment else 1 :].decode(_ENCODINGS[self.content[0]], errors="replace")
-        first, *others = text.replace("\ufeff", "").split("\0")
+        if not (is_comment or self.id.startswith("T")):
+            return []
+        first, *others = self.text(4 if is_comment else 1).split("\0")
         if is_comment:
             name, values = first.upper() or "COMMENT", others
         elif self.id in ("TXXX", "TXX"):
@@ -68,6 +77,42 @@ class Frame(NamedTuple):
         if name == "GENRE":
             values = [genre for value in values for genre in genre_names(value)]
         return [(name, value) for value in values if name and value]
+
+    def text(self, start: int = 1, stop: int | None = None) -> str:
+        """Some of the content, in the encoding that its first byte names. Empty if that is unknown."""
+        if not self.content or self.content[0] >= len(_ENCODINGS):
+            return ""
+        return self.content[start:stop].decode(_ENCODINGS[self.content[0]], "replace").replace("\ufeff", "")
+
+    def picture(self) -> bytes | None:
+        """The frame as the body of FLAC's picture block, if it is a picture."""
+        if self.id not in PICTURE_IDS or not self.content or self.content[0] >= len(_ENCODINGS):
+            return None
+        pattern = b"." + _PICTURE_HEADS[self.id] + _DESCRIPTIONS[self.content[0]]
+        if not (head := re.match(pattern, self.content, re.DOTALL)):
+            return None
+        kind = head[1].lower()
+        mime = _MIME_TYPES.get(kind, kind if b"/" in kind else b"image/" + kind)
+        fields = (mime, self.text(*head.span(3)).encode(), self.content[head.end() :])
+        mime, description, image = (struct.pack(">I", len(field)) + field for field in fields)
+        unstated = bytes(16)  # width, height, depth and colours
+        return head[2].rjust(4, b"\0") + mime + description + unstated + image
+
+
+def with_whole_date(frames: list[Frame]) -> list[Frame]:
+    """The frames, with those of the day and the time joined to the year's, as version 2.4 has them."""
+    year, day, time = (
+        next((frame for frame in frames if frame.id in ids), Frame("", b"", b""))
+        for ids in (_YEAR_IDS, _DAY_IDS, _TIME_IDS)
+    )
+    date = year.text().strip("\0")
+    if not re.fullmatch(r"\d{4}", date) or not (parts := _DAY.fullmatch(day.text().strip("\0"))):
+        return frames
+    date, joined = f"{date}-{parts[2]}-{parts[1]}", [day]
+    if parts := _TIME.fullmatch(time.text().strip("\0")):
+        date, joined = f"{date}T{parts[1]}:{parts[2]}", [day, time]
+    whole = Frame("TDRC", b"\3" + date.encode(), b"")
+    return [whole if frame is year else frame for frame in frames if frame not in joined]
 
 
 def is_v1(data: bytes) -> bool:

@@ -12,7 +12,9 @@ from declick.files.metadata.model import LIST_IDS, OWN_ID, Chunk, Metadata
 # Peaks, waveform overviews and indexes, which are rebuilt unasked.
 _CACHES = (b"PEAK", b"levl", b"peak", b"ovvw", b"DGDA", b"minf", b"ovwf", blocks.SEEKTABLE, blocks.PADDING)
 _CHECKSUMS = (b"MD5 ", b"md5 ", b"hash", OWN_ID)
-_MEASURED_TAG = re.compile(r"REPLAYGAIN_|R128_|MP3GAIN_|ITUNNORM|ACCURATERIP(CRC|RESULT)|(AUDIO_?)?MD5$")
+_MEASURED_TAG = re.compile(
+    r"REPLAYGAIN_|R128_|MP3GAIN_|ITUN(NORM|SMPB)|ACCURATERIP(CRC|RESULT)|(AUDIO_?)?MD5$"
+)
 _MEASURED_FRAMES = ("RVA2", "RVAD", "RVA", "RGAD")
 _MEASURED_XML = re.compile(
     rb"<(LOUDNESS|BWF_LOUDNESS_\w+|BWF_MAX_\w+|(?:\w{1,20}:)?loudnessMetadata)(?:\s[^<>]{0,500}(?<!/))?>"
@@ -28,9 +30,7 @@ _POSITION_CHUNKS = (
     bytes.fromhex("5662f7ab2d39d21186c700c04f8edb8a"),  # Wave64's markers
 )
 _POSITION_KINDS = {**dict.fromkeys(LIST_IDS, (b"adtl",)), blocks.APPLICATION: tuple(foreign.FORMS)}
-_POSITION_TAG = re.compile(
-    r"CUESHEET$|CHAPTER\d|CUE_TRACK|TIME_REFERENCE$|LOOP_?(START|END|LENGTH)$|ITUNSMPB"
-)
+_POSITION_TAG = re.compile(r"CUESHEET$|CHAPTER\d|CUE_TRACK|TIME_REFERENCE$|LOOP_?(START|END|LENGTH)$")
 _POSITION_FRAMES = ("CHAP", "CTOC", "ETCO", "SYLT", "TLEN", "TLE")
 _POSITION_XML = re.compile(rb"TIME_?REFERENCE|TIMESTAMP|SYNC_POINT|startTime|duration", re.IGNORECASE)
 

@@ -1,5 +1,6 @@
 """Titles, artists and the like, translated between the containers' ways of storing them."""
 
+import re
 import struct
 from collections.abc import Iterator
 from dataclasses import dataclass, field
@@ -44,6 +45,8 @@ _CAF = {
 _CODE_PAGES = {0: "utf-8", 10000: "mac-roman", 20866: "koi8-r"} | {
     28590 + n: f"iso8859-{n}" for n in range(1, 17)
 }
+LOST_PICTURE = "ID3 picture"
+_LONGEST_COPY = 1000  # letters; a search for more could take long
 _SYNONYMS = {"DESCRIPTION": "COMMENT", "YEAR": "DATE", "TRACK": "TRACKNUMBER"}
 
 # These describe the file and not the recording, so another container has no need of them.
@@ -55,10 +58,11 @@ STRUCTURAL = (
 
 @dataclass
 class Text:
-    """The tags that were understood, and the names of all else."""
+    """The tags that were understood, and the names of all else. `pictures` are FLAC's blocks."""
 
     tags: Tags = field(default_factory=list)
     others: list[str] = field(default_factory=list)
+    pictures: list[Chunk] = field(default_factory=list)
 
     def joined(self) -> dict[str, str]:
         """One value for each name."""
@@ -69,16 +73,30 @@ class Text:
 
 
 def read_tags(metadata: Metadata) -> Text:
-    """A file may say the same in several places. It counts once, and so does a copy that was cut short."""
+    """A file may say the same in several places. It counts once, and so does a poorer copy."""
     text = Text()
     chunks = [chunk for chunk in metadata.chunks + metadata.attached if chunk.id not in STRUCTURAL]
     # INFO and ID3v1 are the poorer copies, and come last.
     for chunk in sorted(chunks, key=lambda chunk: (chunk.id == id3.V1, chunk.id in LIST_IDS)):
         found = _read_chunk(chunk, metadata)
         earlier = text.joined() if found.tags else {}
-        text.tags += [(name, value) for name, value in found.tags if value not in earlier.get(name, "")]
+        for name, value in found.tags:
+            if is_copy(value, earlier.get(name, "")):
+                continue
+            if chunk.id == id3.V1 and name in earlier:  # its code page is unknown, and its genres are few
+                text.others.append(f"ID3v1 {name}")
+            else:
+                text.tags.append((name, value))
         text.others += found.others
+        text.pictures += [picture for picture in found.pictures if picture not in text.pictures]
     return text
+
+
+def is_copy(value: str, original: str) -> bool:
+    """Whether `value` says no more: it may be cut short, and have ? for letters that its code page lacks."""
+    if "?" not in value or len(value) > _LONGEST_COPY:
+        return value in original
+    return re.search(re.escape(value).replace(r"\?", r"[?\x80-\U0010ffff]"), original) is not None
 
 
 def write_tags(tags: Tags, container: str) -> tuple[list[Chunk], list[str]]:
@@ -106,9 +124,7 @@ def _read_chunk(chunk: Chunk, metadata: Metadata) -> Text:
     if chunk.id == id3.V1:
         return Text(id3.v1_tags(chunk.body))
     if chunk.id in id3.CHUNK_IDS and (frames := id3.read_frames(chunk.body)) is not None:
-        pictures = {"APIC": "picture", "PIC": "picture"}
-        others = [f"ID3 {pictures.get(frame.id, frame.id)}" for frame in frames if not frame.tags()]
-        return Text([tag for frame in frames for tag in frame.tags()], others)
+        return _read_frames(frames)
     if chunk.id in LIST_IDS and chunk.body.startswith(b"INFO"):
         order = ">" if container == "RIFX" else "<"
         (page,) = struct.unpack(f"{order}H", (find(metadata.chunks, b"CSET") or b"")[:2].ljust(2, b"\0"))
@@ -122,6 +138,18 @@ def _read_chunk(chunk: Chunk, metadata: Metadata) -> Text:
         names = [_CAF.get(key) or text_of(key).upper() for key in strings[::2]]
         return Text(list(zip(names, map(text_of, strings[1::2]), strict=False)))
     return Text(others=[chunk.name])
+
+
+def _read_frames(frames: list[id3.Frame]) -> Text:
+    text = Text()
+    for frame in id3.with_whole_date(frames):
+        if tags := frame.tags():
+            text.tags += tags
+        elif (picture := frame.picture()) and len(picture) <= blocks.MOST_BLOCK_BYTES:
+            text.pictures.append(Chunk(blocks.PICTURE, picture))
+        else:
+            text.others.append(LOST_PICTURE if frame.id in id3.PICTURE_IDS else f"ID3 {frame.id}")
+    return text
 
 
 def _info_entries(body: bytes, order: str) -> Iterator[Chunk]:
