@@ -38,7 +38,8 @@ def become_worker() -> None:
             signal.signal(number, signal.SIG_DFL)
     threading.Thread(target=_die_with_parent, daemon=True).start()
     log = logging.getLogger("declick")
-    log.handlers, log.propagate = [], False  # the parent shows the warnings, under the files' final names
+    # The parent shows the warnings, under the files' final names. With no handler, logging would print them.
+    log.handlers, log.propagate = [logging.NullHandler()], False
 
 
 def _die_with_parent() -> None:

@@ -98,12 +98,18 @@ def id3v1(title):
 
 
 def crc(data, polynomial, bits):
+    """Long division, one bit at a time."""
     check = 0
     for byte in data:
         check ^= byte << bits - 8
         for _ in range(8):
             check = check << 1 ^ (polynomial if check >> bits - 1 else 0)
     return check.to_bytes(bits // 8)
+
+
+def ogg_page(page):
+    """With its checksum put right."""
+    return page[:22] + crc(page[:22] + bytes(4) + page[26:], 0x104C11DB7, 32)[::-1] + page[26:]
 
 
 def flac(audio, bits=16):

@@ -11,7 +11,7 @@ from declick.errors import DeclickError
 from declick.files.audio import STDIO, open_audio
 from declick.files.flac.frames import is_whole, parse_header
 from tests.files import handmade as made
-from tests.files.handmade import copy, noise, read
+from tests.files.handmade import copy, crc, noise, read
 
 AUDIO = noise(20_000)
 TIDY = made.flac(AUDIO)
@@ -19,28 +19,18 @@ UNKNOWN = made.with_length(TIDY, 0, md5=False)
 APE = b"APETAGEX" + bytes(24) + b"Title\0A" + b"APETAGEX" + bytes(24)
 
 
-def crc(data, polynomial, bits):
-    """Long division, one bit at a time."""
-    rest = 0
-    for byte in data:
-        rest ^= byte << bits - 8
-        for _ in range(8):
-            rest = rest << 1 ^ (polynomial if rest >> bits - 1 else 0)
-    return rest
-
-
 def frame_header(number, length, *, by_sample=False):
     """For 16-bit mono."""
     header = (
         bytes([0xFF, 0xF8 + by_sample, 0x79, 0x08]) + chr(number).encode() + struct.pack(">H", length - 1)
     )
-    return header + bytes([crc(header, 0x107, 8)])
+    return header + crc(header, 0x107, 8)
 
 
 def frame(number, samples, **options):
     """A frame that holds its big-endian samples verbatim."""
     body = frame_header(number, len(samples) // 2, **options) + b"\x02" + samples
-    return body + struct.pack(">H", crc(body, 0x18005, 16))
+    return body + crc(body, 0x18005, 16)
 
 
 def stream(*frames, least=256, most=256):
@@ -56,7 +46,7 @@ def test_the_folded_crc_agrees_with_long_division():
     rng = np.random.default_rng(0)
     for size in [*range(1, 40), 500, 3001]:
         message = rng.bytes(size)
-        check = crc(message, 0x18005, 16)
+        check = int.from_bytes(crc(message, 0x18005, 16))
         assert is_whole(message + check.to_bytes(2))
         for error in (1, 3, 0x8003, int(rng.integers(1, 2**16))):
             assert not is_whole(message + (check ^ error).to_bytes(2))

@@ -5,6 +5,7 @@ import numpy as np
 import pytest
 
 from benchmarks import synthetic
+from declick.runtime import cache
 
 FRESH_KERNELS = """
 from declick.runtime.arrays import Floats, Floats1
@@ -19,9 +20,14 @@ def outer(values: Floats1, times: int) -> float:
     return inner(values) * times
 """
 COMPILED_AHEAD = """
-import numpy as np, fresh
+import resource, numpy as np, fresh
 from declick.runtime.ahead import compile_ahead, uncompiled
 
+assert uncompiled() == [fresh.outer]
+room = resource.getrlimit(resource.RLIMIT_FSIZE)
+resource.setrlimit(resource.RLIMIT_FSIZE, (4000, room[1]))
+compile_ahead(uncompiled(), 2, float)
+resource.setrlimit(resource.RLIMIT_FSIZE, room)
 assert uncompiled() == [fresh.outer]
 shares = []
 compile_ahead(uncompiled(), 2, shares.append)
@@ -59,13 +65,22 @@ assert loaded() <= ready, [(k.__name__, s) for k, s in loaded() - ready]
 def run(script):
     done = subprocess.run([sys.executable, "-c", script], capture_output=True, text=True, timeout=280)
     assert done.returncode == 0, done.stderr
+    return done.stderr
 
 
 @pytest.mark.usefixtures("declick_argv")
 def test_a_kernel_compiled_by_a_worker_is_loaded_and_not_compiled_again(tmp_path, monkeypatch):
     monkeypatch.setenv("NUMBA_CACHE_DIR", str(tmp_path))
     (tmp_path / "fresh.py").write_text(FRESH_KERNELS)
-    run(COMPILED_AHEAD)
+    assert not run(COMPILED_AHEAD)  # a worker that finds no room leaves the warning to its parent
+
+
+def test_the_warm_up_fails_if_the_cache_did_not_take_everything(declick, monkeypatch):
+    monkeypatch.setattr(cache, "_unsaved", [])
+    monkeypatch.setattr("declick.cli.compiling.uncompiled", list)
+    monkeypatch.setattr("declick.batch.warmup.exercises", lambda: [lambda: cache.note_unsaved("Disk full")])
+    said = declick("warm-up", status=1).stderr
+    assert "cannot be kept: Disk full" in said and "does not hold all the compiled code" in said
 
 
 def test_after_the_warm_up_no_preset_or_damage_needs_another_kernel(declick_process):

@@ -97,8 +97,8 @@ class _Stream:
 
     @property
     def times_its_end(self) -> bool:
-        """False if the last pages, after a hole, cannot say what the hole took."""
-        return len(self._groups) == 1 or bool(_timed(self._groups[-1]))
+        """Whether the last pages say how much audio there is. An empty stream needs no more than one."""
+        return bool(_timed(self._groups[-1])) or self._groups[-1][:-1] == self._headers
 
     def lay_out(self, made: Plan) -> None:
         """Add a run for each group. One after a hole gets the place that its times say."""
@@ -195,7 +195,7 @@ def _add_comments(made: Plan, packet: bytes) -> None:
             made.blocks.append(Chunk(blocks.PICTURE, picture))
         else:
             lost.append(_PICTURE)
-    lost += ["damaged comments"] if stored.is_damaged else []
+    lost += ["a damaged comment"] if stored.is_damaged else []
     made.attached += [Chunk(name.encode(), b"") for name in lost]
 
 

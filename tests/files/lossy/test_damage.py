@@ -166,6 +166,14 @@ def test_an_ogg_stream_keeps_its_time_without_its_first_or_next_to_last_page(enc
         decode(flipped(data, pages[0] - 1, 0), suffix)
 
 
+def test_an_ogg_stream_that_states_no_times_is_not_taken_for_an_empty_one(encoded, starts, decode):
+    data = encoded(*KINDS["opus"][:2])
+    first, second = starts(data)[:2]
+    pages = [data[first:second], flipped(data[second : starts(data)[2]], 5, 2)]  # the second ends the stream
+    untimed = [made.ogg_page(overwritten(page, 6, bytes(8))) for page in pages]
+    assert "breaks off at 0:00.00" in decode(data[:first] + b"".join(untimed), "opus")[1]
+
+
 @pytest.mark.parametrize("kind", ["mp3, variable", "vorbis", "opus"])
 def test_any_damage_to_the_beginning_gives_audio_or_one_line(encoded, decode, kind):
     suffix, options, _ = KINDS[kind]

@@ -59,8 +59,7 @@ def test_joined_files_are_read_whole_unless_their_format_changes(encoded, decode
 
 def test_opus_of_an_unspecified_rate_is_decoded_at_48_khz(encoded, decode):
     whole, _ = decode(data := encoded("opus", "-ar 48000 -page_duration 100000"), "opus")
-    page = data[:22] + bytes(4) + data[26:40] + bytes(4) + data[44:47]
-    page = page[:22] + made.crc(page, 0x104C11DB7, 32)[::-1] + page[26:]
+    page = made.ogg_page(data[:40] + bytes(4) + data[44:47])
     assert_array_equal(decode(page + data[47:], "opus")[0], whole)
 
 
