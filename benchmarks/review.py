@@ -61,7 +61,7 @@ def steps(page: Page, seconds: float) -> Iterator[str]:
     yield "reject it"
     for key in (*["ArrowRight"] * 20, *["Shift+ArrowRight"] * 4, "r"):
         page.keyboard.press(key)
-    expect(status).to_contain_text("Repaired", timeout=PATIENCE_MS)
+    expect(status).to_contain_text(re.compile("Repaired|nothing to repair"), timeout=PATIENCE_MS)
     yield "add the first repair, which loads the kernels"
     with page.expect_response(re.compile("sort=strength")):
         page.get_by_role("button", name="Strength").click()

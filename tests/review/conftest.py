@@ -9,9 +9,7 @@ import soundfile
 
 from declick.cli.group import declick as group
 from declick.review import server
-from tests.review.driving import SPEAKERS
-
-RATE = 44_100
+from tests.review.driving import RATE, SPEAKERS
 
 
 @pytest.fixture
@@ -39,14 +37,14 @@ def side(declick, declick_argv):
 
 @pytest.fixture
 def short_side(declick):
-    """Writes 4 s at 8 kHz with a loud click in each of `rows`, and the result that has them as its log."""
+    """Writes 4 s with a loud click in each of `rows`, and the result that has them as its log."""
 
     def write(rows, name="side.wav", channels=2):
-        audio = 0.1 * np.sin(np.arange(32_000) / 4)[:, None]
+        audio = 0.1 * np.sin(np.arange(4 * RATE) / 4)[:, None]
         audio = audio + np.random.default_rng(0).normal(0, 0.001, (len(audio), channels))
         for channel, start, *_ in rows:
             audio[start, channel] += 0.7
-        soundfile.write(name, audio, 8000)
+        soundfile.write(name, audio, RATE)
         lines = ["channel,start,stop,action,strength,kind", *(",".join(map(str, row)) for row in rows)]
         Path("spans.csv").write_text("\n".join(lines))
         declick("apply", name, "spans.csv")

@@ -13,7 +13,8 @@ import numpy as np
 from tests.conftest import PATIENCE_MS
 
 SPEAKERS = Path(__file__).with_name("speakers.js")
-FADE = 200  # frames at either end of a sound
+RATE = 8000  # of the test recordings: the lowest, and so the quickest
+FADE = 40  # frames at either end of a sound
 
 
 def request(address, path, body=None, **headers):

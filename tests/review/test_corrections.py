@@ -7,9 +7,7 @@ import numpy as np
 import pytest
 import soundfile
 
-from tests.review.driving import ask, log_rows, tell
-
-RATE = 8000
+from tests.review.driving import RATE, ask, log_rows, tell
 
 
 def actions(address):

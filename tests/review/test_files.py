@@ -10,7 +10,7 @@ import numpy as np
 import soundfile
 
 from declick.review import final
-from tests.review.driving import ask, log_rows, tell
+from tests.review.driving import RATE, ask, log_rows, tell
 
 ROWS = [(0, 1000 * n, 1000 * n + 1) for n in range(1, 4)]
 RELEASED = Path(__file__).parents[1] / "released" / "data"
@@ -19,7 +19,7 @@ RELEASED = Path(__file__).parents[1] / "released" / "data"
 def test_the_result_of_another_recording_of_that_length_is_refused(declick, short_side, monkeypatch):
     monkeypatch.setattr("werkzeug.serving.BaseWSGIServer.serve_forever", lambda server: None)
     audio = soundfile.read(short_side(ROWS))[0]
-    soundfile.write("other.wav", audio[::-1], 8000)
+    soundfile.write("other.wav", audio[::-1], RATE)
     said = declick("review", "other.wav", "side.declicked.wav", "--no-browser", status=1).stderr
     assert "side.declicked.wav: is not a restoration of other.wav" in said
 

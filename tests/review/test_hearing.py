@@ -6,9 +6,8 @@ import numpy as np
 import pytest
 import soundfile
 
-from tests.review.driving import FADE, heard, once, press, settle, shows, visit
+from tests.review.driving import FADE, RATE, heard, once, press, settle, shows, visit
 
-RATE = 8000
 ROWS = [(0, RATE, RATE + 1), (1, 3 * RATE, 3 * RATE + 1)]
 
 

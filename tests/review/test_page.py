@@ -13,6 +13,7 @@ from tests.report.paper import fits_a4
 from tests.review import firefox
 from tests.review.driving import (
     FADE,
+    RATE,
     SPEAKERS,
     drag_at_the_middle,
     go_to,
@@ -25,8 +26,7 @@ from tests.review.driving import (
     visit,
 )
 
-RATE = 44_100
-ROWS = [(0, 8000 * n, 8000 * n + 1) for n in range(1, 4)]
+ROWS = [(0, RATE * n, RATE * n + 1) for n in range(1, 4)]
 
 
 @pytest.fixture(params=["chromium", "firefox"])

@@ -96,6 +96,7 @@ def test_seeded_keys_walk_as_over_a_plain_list(short_side, review, page, seed, s
         assert page.evaluate(SHOWN) == plain.shown, keys
 
     page.add_init_script(UNEVEN_SERVER)
+    page.set_viewport_size({"width": 400, "height": 300})  # less to draw at each key
     with review(short_side(rows)) as address:
         visit(page, address), type_ahead("j", "j", "j")
         page.get_by_label("Action", exact=True).select_option(wanted)
@@ -113,7 +114,7 @@ def test_seeded_keys_walk_as_over_a_plain_list(short_side, review, page, seed, s
 
 
 def test_the_keys_work_after_any_control_and_a_clicked_row_is_where_j_goes_on(side, review, new_page):
-    page = new_page(viewport={"width": 1330, "height": 900})  # with the browser's own sound
+    page = new_page(viewport={"width": 400, "height": 900})  # with the browser's own sound
     playing = page.locator("#play[aria-pressed=true]")
     with review(side()) as address:
         visit(page, address)
@@ -130,7 +131,7 @@ def test_the_keys_work_after_any_control_and_a_clicked_row_is_where_j_goes_on(si
         page.get_by_label("Action", exact=True).select_option("repaired"), settle(page)
         expect(page.locator("#rows th").first).to_have_text("0:01.000")
         page.locator("#rows th").nth(4).click(position={"x": 60, "y": 10})
-        expect(page.locator("#selected")).to_have_text("left click, 0.02 ms, 10 %, repaired")
+        expect(page.locator("#selected")).to_have_text("left click, 0.13 ms, 10 %, repaired")
         press(page, "x"), expect(page.locator("#selected")).to_contain_text("rejected")
         press(page, "j"), expect(page.locator("[aria-current=true] th")).to_have_text("0:06.000")
         page.close()
