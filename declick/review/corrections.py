@@ -116,21 +116,21 @@ def _change(side: Side, wanted: Alarms) -> str:
 
     before, logged = (actions_of(earlier, len(rows)) for earlier in (side.edits.rows, side.edits.logged))
     computed = (rows.action == Action.REPAIRED) & (before != Action.REPAIRED) & (logged != Action.REPAIRED)
-    idle = computed & (numbers_among(rows, side.unchanged(rows[computed], rows)) >= 0)
+    idle = np.flatnonzero(computed)[numbers_among(rows[computed], side.unchanged(rows[computed], rows)) >= 0]
     rows = with_tails_following(_with_action(rows, idle, Action.NOTED))
     side.edits.change(rows)
 
-    changed = rows.action[rows.action != before]
+    changed = rows.action[rows.action != before].tolist()
     counts = {
-        "Repaired {}.": np.count_nonzero(changed == Action.REPAIRED),
-        "Rejected {}.": np.count_nonzero(changed == Action.REJECTED),
-        "Found nothing to repair in {}.": np.count_nonzero(idle),
+        "Repaired {}.": changed.count(Action.REPAIRED),
+        "Rejected {}.": changed.count(Action.REJECTED),
+        "Found nothing to repair in {}.": len(idle),
     }
-    said = [words.format(counted(int(count))) for words, count in counts.items() if count]
+    said = [words.format(counted(count)) for words, count in counts.items() if count]
     if len(left := wanted[too_long]):
         said.append(
-            f"Left {counted(len(left))} of over {LONGEST_SPAN_MS} ms with the repairs that touch, from "
-            f"{clock(left.start.min() / side.form.rate, 3)} on: select the worst part, and press R."
+            f"Left {counted(len(left))}, from {clock(left.start.min() / side.form.rate, 3)} on: a repair and "
+            f"those it touches may last {LONGEST_SPAN_MS} ms. Select the worst part, and press R."
         )
     return " ".join(said) or "Nothing changed."
 

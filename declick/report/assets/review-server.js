@@ -42,9 +42,9 @@ function setText(id, text) {
 }
 
 // The user's commands run one after another, so each acts on what those before it left, however slow the server.
-// An error is shown until the user does something new, and not only until a key that was typed ahead has its turn.
+// A message is cleared when the user does something new, and not when a key that was typed ahead has its turn.
 function inTurn(work) {
-  if (byId("status").matches(".note")) say("");
+  if (!waiting || byId("status").matches(".note")) say("");
   const count = (more) => (byId("rows").ariaBusy = (waiting += more) > 0);
   count(1);
   turns = turns

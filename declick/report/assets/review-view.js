@@ -106,7 +106,7 @@ function listen(from, stop, { loop, roams } = {}) {
     if (roams && (sound.frame < first || sound.frame > last)) {
       show(sound.frame, Math.max(state.stop - state.start, NEAR_SECONDS * data.rate));
     }
-    draw();
+    if (sound.frame !== state.playhead) draw();
     animation = requestAnimationFrame(follow);
   };
   cancelAnimationFrame(animation);
