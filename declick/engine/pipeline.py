@@ -15,6 +15,7 @@ from declick.detect.gouges import find_gouges
 from declick.detect.spikes import find_spikes
 from declick.engine import stages
 from declick.engine.chunk import Chunk
+from declick.engine.levels import matching_gains
 from declick.engine.listed import repair_rows
 from declick.engine.pairs import Result, by_pairs
 from declick.engine.plain import restore_plainly
@@ -53,7 +54,8 @@ def repair_chunk(audio: Floats, spans: Alarms, form: AudioFormat, settings: Sett
 
 
 def _restore_pair(audio: Floats, form: AudioFormat, settings: Settings) -> Result:
-    chunk = Chunk.of(audio, form).continued()
+    gains = matching_gains(audio)
+    chunk = Chunk.of(audio * gains, form).continued()
     bursts = stages.bursts(chunk, settings)
     clicks = stages.find_clicks(chunk, bursts, settings)
     scratches, tails = stages.scratches(chunk, clicks, settings), Alarms()
@@ -65,7 +67,8 @@ def _restore_pair(audio: Floats, form: AudioFormat, settings: Settings) -> Resul
         chunk, clicks, tails = stages.without_tails(chunk, clicks)
     music, repairs = stages.repair(chunk, clicks, scratches, settings)
     rows = Alarms.join([repairs, scratches.of_kind(*RINGS), tails, stages.unrepaired(clicks.rows, repairs)])
-    return chunk.cropped(music, rows)
+    music, rows = chunk.cropped(music, rows)
+    return music / gains, rows
 
 
 def _without_gaps(audio: Floats, form: AudioFormat, settings: Settings) -> Result:
