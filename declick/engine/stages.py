@@ -108,7 +108,7 @@ def repair(chunk: Chunk, clicks: Verdicts, scratched: Alarms, settings: Settings
 
 def _without_splash(chunk: Chunk, music: Floats, repairs: Alarms) -> tuple[Floats, Alarms]:
     music = _only(chunk, music, repairs)
-    if found := find_splash(music, repairs):
+    if found := find_splash(chunk.audio, music, repairs, chunk.form):
         splash, around = found[0], found[1].clipped(chunk.first, chunk.last).merged()
         music[around.samples()] -= splash[around.samples()]
         repairs = Alarms.join([repairs, around]).merged()

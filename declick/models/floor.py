@@ -13,6 +13,7 @@ _CLIFF_BINS = 12
 _CLIFF = 10 ** (24 / 10)  # a fall this deep within _CLIFF_BINS, never to rise again, is a filter's
 _LOWEST_CLIFF = 12  # bin; below it, music itself falls that steeply
 _BELOW_EDGE = 10 ** (-15 / 10)
+_ROUNDING, _FAINT = 50, 1e-5  # of the rounding noise and of the music: the most that an empty band holds
 
 
 class Cliff(NamedTuple):
@@ -28,11 +29,11 @@ def model_floor(audio: Floats, form: AudioFormat) -> float:
     It is the rounding noise, unless the audio has an empty band. No repair within a span keeps such a band
     empty, so a model that believed in it would allow none. The floor then lies a little under its edge.
     """
-    cliff = find_cliff(audio)
+    cliff = find_cliff(audio, form)
     return max(form.noise_floor, cliff.power * _BELOW_EDGE if cliff else 0.0)
 
 
-def find_cliff(audio: Floats) -> Cliff | None:
+def find_cliff(audio: Floats, form: AudioFormat) -> Cliff | None:
     if audio.shape[1] < _SIZE:
         return None
     firsts = np.linspace(0, audio.shape[1] - _SIZE, _SPECTRA).astype(int)
@@ -42,6 +43,13 @@ def find_cliff(audio: Floats) -> Cliff | None:
     level = np.sort(spectra.mean(axis=0), axis=0)[_SPECTRA // 4] / np.sum(window**2)
     beyond = np.maximum.accumulate(level[::-1])[::-1]
     falls = level[_LOWEST_CLIFF:-_CLIFF_BINS] > _CLIFF * beyond[_LOWEST_CLIFF + _CLIFF_BINS :]
+    # Music may end as steeply. A band is empty only if no click and no loud note reaches it either.
+    blocks = audio[:, : audio.shape[1] // _SIZE * _SIZE].reshape(-1, _SIZE)
+    loudest = np.max(np.abs(np.fft.rfft(blocks * window)) ** 2, axis=0) / np.sum(window**2)
+    empty = np.maximum.accumulate(loudest[::-1])[::-1] < max(
+        _ROUNDING * form.noise_floor, _FAINT * audio.var()
+    )
+    falls &= empty[_LOWEST_CLIFF + _CLIFF_BINS :]
     if not falls.any():
         return None
     tops = _LOWEST_CLIFF + np.flatnonzero(falls)

@@ -3,27 +3,29 @@
 import numpy as np
 
 from declick.alarms import Alarms
+from declick.audio_format import AudioFormat
 from declick.models.floor import find_cliff
 from declick.models.vectors import correlate
 from declick.runtime.arrays import Floats
 
 _REACH = 48  # frames of the high-pass filter to each side
 _WINDOW = np.kaiser(2 * _REACH + 1, 7)
-_STANDS_OUT = 3.0  # times the band's usual RMS
-_RMS_PER_MEDIAN = 1.48
+_STANDS_OUT = 3.0  # times the rounding noise's RMS
 
 
-def find_splash(music: Floats, repairs: Alarms) -> tuple[Floats, Alarms] | None:
-    """What `music`, channels by frames, holds in its empty band, and where near `repairs` that is much."""
-    cliff = find_cliff(music) if len(repairs) else None
+def find_splash(
+    given: Floats, music: Floats, repairs: Alarms, form: AudioFormat
+) -> tuple[Floats, Alarms] | None:
+    """What `repairs` added to the empty band of `given`, channels by frames, and where that is much."""
+    cliff = find_cliff(given, form) if len(repairs) else None
     if cliff is None:
         return None
     lags = np.arange(-_REACH, _REACH + 1)
     low_pass = np.sinc(2 * cliff.foot * lags) * _WINDOW
     splash = np.zeros_like(music)
-    for samples, out in zip(music, splash, strict=True):
+    for samples, out in zip(music - given, splash, strict=True):
         correlate(samples, (lags == 0) - low_pass / low_pass.sum(), out[_REACH:-_REACH])
-    usual = _RMS_PER_MEDIAN * np.median(np.abs(splash[:, :: len(lags)]))
+    usual = np.sqrt(form.noise_floor)
     near = repairs.replace(start=repairs.start - _REACH, stop=repairs.stop + _REACH).clipped(
         0, music.shape[1]
     )

@@ -63,4 +63,4 @@ def test_no_faint_tone_above_a_band_puts_its_end_inside_it(seed):
     low_pass = signal.firwin(511, edge, window=("kaiser", 16), fs=1)
     audio = np.convolve(rng.normal(0, 0.1, 30_000), low_pass, "valid")
     audio += height * np.sin(2 * np.pi * tone * np.arange(len(audio))) + rng.normal(0, 1e-7, len(audio))
-    assert edge < find_cliff(audio[None]).foot
+    assert edge < find_cliff(audio[None], AudioFormat(44100, 1, 24)).foot
