@@ -64,10 +64,12 @@ class Kind(Code):
     DROPOUT = 6  # zeros or a held value
     GOUGE = 7  # noise that outlasts any click
     CLIPPED = 8  # a peak that was cut flat
+    STEP = 9  # a jump: where samples were lost, or one that creeps back to the centre
 
 
 LONGEST_SPAN_MS = 200  # that can be repaired
 RINGS = (Kind.THUMP, Kind.CRACK)
+LIMITED_ALONE = (*RINGS, Kind.TAIL, Kind.STEP, Kind.GOUGE)  # other rows that touch count as one span
 LOST = (Kind.SPIKE, Kind.INVALID, Kind.DROPOUT, Kind.GOUGE)  # such samples say nothing of the music
 
 
@@ -179,8 +181,8 @@ class Alarms:
         """
         if not len(self):
             return self
-        rows = self[np.argsort(self._on_one_axis()[0], kind="stable")]
-        start, stop = rows._on_one_axis()
+        rows = self[np.argsort(self.on_one_axis()[0], kind="stable")]
+        start, stop = rows.on_one_axis()
         reached = np.maximum.accumulate(stop)
         opens = np.append(True, start[1:] > reached[:-1] + gap)
         if longest is not None:
@@ -199,13 +201,13 @@ class Alarms:
         """For each row, the index of a row of `others` that shares a sample with it, or -1."""
         if not len(others):
             return np.full(len(self), -1)
-        (start, stop), (their_start, their_stop) = self._on_one_axis(), others._on_one_axis()
+        (start, stop), (their_start, their_stop) = self.on_one_axis(), others.on_one_axis()
         order = np.argsort(their_start, kind="stable")
         reached = np.maximum.accumulate(their_stop[order])
         first = order[np.minimum(np.searchsorted(reached, start, side="right"), len(order) - 1)]
         return np.where((their_start[first] < stop) & (their_stop[first] > start), first, -1)
 
-    def _on_one_axis(self) -> tuple[Ints, Ints]:
+    def on_one_axis(self) -> tuple[Ints, Ints]:
         """Starts and stops with the channels laid far apart, one after another."""
         return (self.channel << 48) + self.start, (self.channel << 48) + self.stop
 
@@ -266,7 +268,8 @@ class Alarms:
         return int(self._whole.shape[1])
 
     def __getitem__(self, which: Bools | Ints | slice) -> "Alarms":
-        rows = np.arange(len(self))[which]
+        rows = np.arange(len(self))[which] if isinstance(which, slice) else which
+        rows = np.flatnonzero(rows) if rows.dtype == np.bool_ else rows
         return Alarms(self._whole.take(rows, 1), self._real.take(rows, 1))
 
     def __iter__(self) -> Iterator[Alarm]:
@@ -290,5 +293,6 @@ class Alarms:
 
 def runs_of(mask: Bools, **columns: ArrayLike) -> Alarms:
     """A row for each run of true values, by channel and start. `mask` is frames, or channels by frames."""
-    channel, edges = np.nonzero(np.diff(np.atleast_2d(mask), prepend=False, append=False))
+    padded = np.pad(np.atleast_2d(mask), ((0, 0), (1, 1)))
+    channel, edges = np.divmod(np.flatnonzero(padded[:, 1:] != padded[:, :-1]), padded.shape[1] - 1)
     return Alarms.of(channel[::2], edges[::2], edges[1::2]).replace(**columns)

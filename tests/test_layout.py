@@ -4,13 +4,14 @@ from pathlib import Path
 PACKAGE = Path(__file__).resolve().parents[1] / "declick"
 # Each may import only those after it.
 ORDER = (
-    "__main__ __init__ api segments cli batch review report engine analysis detect judge tails thumps repair"
+    "__main__ __init__ api segments cli batch review report engine analysis decision features search detect"
 )
+STAGES = "tails thumps repair"
 SHARED = "models files settings piece alarms audio_format raw_formats text errors version runtime"
 
 
 def test_imports_run_one_way():
-    order = f"{ORDER} {SHARED}".split()
+    order = f"{ORDER} {STAGES} {SHARED}".split()
     for path in PACKAGE.rglob("*.py"):
         own = order.index(path.relative_to(PACKAGE).parts[0].removesuffix(".py"))
         for node in ast.walk(ast.parse(path.read_text(encoding="utf-8"))):

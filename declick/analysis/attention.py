@@ -6,7 +6,7 @@ from collections.abc import Callable, Iterable
 import numpy as np
 
 from declick.alarms import Action, Alarms, Kind
-from declick.analysis.summary import Attention, Summary
+from declick.analysis.summary import Attention, Summary, is_wear
 from declick.audio_format import AudioFormat
 from declick.piece import Piece
 from declick.runtime.arrays import Bools, Floats
@@ -33,6 +33,7 @@ ROW_REASONS: dict[str, Callable[[Alarms], Bools]] = {
     ),
     TOO_LONG: lambda rows: rows.action == Action.TOO_LONG,
     CLIPPING: lambda rows: (rows.kind == Kind.CLIPPED) & (rows.action != Action.REPAIRED),
+    "wear that --decrackle would help": is_wear,
 }
 # The reasons that the level shows, each a test of one window's power in every channel. They have to last.
 LEVEL_REASONS: dict[str, Callable[[Floats], bool]] = {
@@ -68,14 +69,16 @@ class Triage:
             if self._held == self._window:
                 self._close_window()
 
-    def attention(self, *, cut_short: bool) -> Attention:
+    def attention(self, lost_from: int | None) -> Attention:
         if self._held:
             self._close_window()
         frames = {reason: int(self._worst[reason][-1]) for reason in ROW_REASONS if reason in self._worst}
         for reason, found in self._stretches.items():
             if found.longest >= LASTING_SECONDS * self._rate or found.total > LASTING_SHARE * self._frames:
                 frames[reason] = found.longest_start
-        if cut_short or not self._frames:
+        if lost_from is not None and lost_from < self._end:
+            frames["a damaged file"] = lost_from
+        elif lost_from is not None or not self._frames:
             frames[CUT_SHORT] = self._end
         return {reason: round(frame / self._rate, 3) for reason, frame in frames.items()}
 

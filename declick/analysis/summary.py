@@ -4,8 +4,9 @@ from dataclasses import dataclass, field
 
 import numpy as np
 
-from declick.alarms import Action, Alarms, Kind
+from declick.alarms import Action, Alarms, Kind, Stage
 from declick.piece import Piece
+from declick.runtime.arrays import Bools
 
 # Each reason why a recording wants a human, with the second at which to listen if that is known.
 Attention = dict[str, float | None]
@@ -16,7 +17,7 @@ class Summary:
     """`clicks` counts the repairs but for tails and peaks, and `too_long` the damage left for its length.
 
     `clipped` counts the clipped peaks, and `declipped` those of them that were rebuilt. `doubtful` counts
-    the rows of that action.
+    the rows of that action, and `worn` those that `mend.decrackle` would repair.
 
     The checksums are of the files' bytes, and are empty unless something asked for them.
     """
@@ -34,6 +35,7 @@ class Summary:
     doubtful: int = 0
     removed_sha256: str = ""
     attention: Attention = field(default_factory=dict)
+    worn: int = 0
 
     @property
     def seconds(self) -> float:
@@ -59,6 +61,12 @@ def clicks_of(alarms: Alarms) -> Alarms:
     return alarms[(alarms.action == Action.REPAIRED) & ~np.isin(alarms.kind, (Kind.TAIL, Kind.CLIPPED))]
 
 
+def is_wear(alarms: Alarms) -> Bools:
+    return np.asarray(
+        (alarms.action == Action.NOTED) & (alarms.kind == Kind.CLICK) & (alarms.stage != Stage.USER)
+    )
+
+
 def tally(summary: Summary, piece: Piece) -> None:
     """Count `piece` into `summary`."""
     summary.frames += len(piece.original)
@@ -68,4 +76,5 @@ def tally(summary: Summary, piece: Piece) -> None:
     summary.declipped += len(peaks.repaired)
     summary.too_long += int(np.count_nonzero(piece.alarms.action == Action.TOO_LONG))
     summary.doubtful += int(np.count_nonzero(piece.alarms.action == Action.DOUBTFUL))
+    summary.worn += int(np.count_nonzero(is_wear(piece.alarms)))
     summary.changed_samples += int(np.count_nonzero(piece.original != piece.restored))

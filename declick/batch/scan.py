@@ -47,7 +47,7 @@ def scan_files(
                     with turn:
                         progress.advance(len(piece.original) * per_frame)
                 condition = survey.condition()
-                condition.summary.attention = triage.attention(cut_short=reader.is_cut_short)
+                condition.summary.attention = triage.attention(reader.lost_from)
                 return reader.name, condition
         except DeclickError as error:
             return str(source), error

@@ -54,7 +54,7 @@ def _complete_key(ctx: click.Context, param: click.Parameter, typed: str) -> lis
 
 
 def settings(command: Command) -> Command:
-    """--preset, --sensitivity, --set and --declip, handed on as `settings`."""
+    """--preset, --sensitivity, --set, --declip and --decrackle, handed on as `settings`."""
 
     @click.option(
         "--preset",
@@ -64,7 +64,9 @@ def settings(command: Command) -> Command:
         help="Settings to start from; `declick presets` lists them.",
     )
     @click.option(
-        "--sensitivity", metavar="X", help="Above 1 repairs fainter clicks, below 1 only surer ones."
+        "--sensitivity",
+        metavar="X",
+        help="From 0.1, for the loudest clicks only, through 1, to 10 for the faintest crackle.",
     )
     @click.option(
         "--set",
@@ -75,11 +77,22 @@ def settings(command: Command) -> Command:
         help="Change one setting; `declick presets default` explains them. Repeatable.",
     )
     @click.option("--declip", is_flag=True, help="Rebuild the peaks of a transfer that was recorded too hot.")
+    @click.option(
+        "--decrackle",
+        is_flag=True,
+        help="Also take groove wear, fizz and buzz: pulses that hide each other. Brass may lose some bite.",
+    )
     @functools.wraps(command)
     def with_settings(
-        preset: str, sensitivity: str | None, changes: tuple[str, ...], declip: bool, **others: Any
+        preset: str,
+        sensitivity: str | None,
+        changes: tuple[str, ...],
+        declip: bool,
+        decrackle: bool,
+        **others: Any,
     ) -> Any:
-        values = {"mend.clipping": "true"} if declip else {}
+        flags = {"mend.clipping": declip, "mend.decrackle": decrackle}
+        values = {key: "true" for key, given in flags.items() if given}
         for change in changes:
             key, equals, value = change.partition("=")
             if not equals:

@@ -58,6 +58,7 @@ def figures(summaries: list[Summary], elapsed: float, settings: Settings) -> str
     counts = {
         "clipped peaks rebuilt": rebuilt,
         "clipped peaks left (--declip rebuilds them)": clipped - rebuilt,
+        "ticks of groove wear left (try --decrackle)": sum(one.worn for one in summaries),
         "too long to repair" + ("" if settings.mend.gouges else " (try --preset rescue)"): too_long,
     }
     left = "".join(f", {count:,} {words}" for words, count in counts.items() if count)

@@ -2,17 +2,20 @@
 
 import numpy as np
 
-from declick.alarms import Action, Alarms, Stage
+from declick.alarms import Action, Alarms, Stage, runs_of
 from declick.audio_format import AudioFormat
+from declick.models.recurrence import recurrence, recurrence_room
 from declick.runtime.arrays import Floats, Floats1
 from declick.runtime.compiled import kernel
 
 CELL_MS = 1.0
 _JUMP = 10 ** (15 / 10)  # of the power at a burst's start; it lasts while half of that, in decibels, is left
 _CALM_CELLS = 12  # on each side
-_LEAST_CELLS, _MOST_CELLS = 3, 1000
+_LEAST_CELLS, _MOST_CELLS = 3, 5000
 _END_CELLS = 5
-_FADED = 0.1  # of its first power: a burst that ends lower has died away
+_FADED = 0.04  # of its first power: a burst that ends lower has died away
+_PITCH_FRAMES, _PITCHED = 512, 0.6  # that are compared, and their likeness a period later
+_PIP_FRAMES = (32, 2048)  # a shorter sound is a spike, and a longer one may have a click on it
 SILENT = 4  # times the rounding noise; a sound between digital silences is no burst
 
 
@@ -38,15 +41,24 @@ def find_bursts(audio: Floats, form: AudioFormat, longest_ms: float) -> Alarms:
             if last - first < _LEAST_CELLS:
                 continue
             gated = level > SILENT * form.noise_floor and _stops_at_once(power, first, last)
+            gated = gated and not _is_pitched(audio[channel, first * cell : last * cell])
             too_long = (last - first - 1) * CELL_MS > longest_ms
             if gated or not too_long:
                 strength = np.sqrt(power[first:last].mean() / level)
                 rows.append((channel, first * cell, last * cell, strength, gated, Action.TOO_LONG * too_long))
+            else:  # a note, on which a burst may yet fall
+                last = first + _CALM_CELLS
     channels, start, stop, strength, sure, action = np.array(rows).reshape(-1, 6).T
     bursts = Alarms.of(
         channels, start, stop, strength=strength, confidence=sure, action=action, stage=Stage.BURST
     )
     return _with_twins(bursts, powers, cell)
+
+
+def between_silences(audio: Floats) -> Alarms:
+    """Short sounds with digital silence around them, such as pips. A groove is never that silent."""
+    sounds = runs_of(np.asarray(audio.any(axis=0))).merged(_PIP_FRAMES[0])
+    return sounds[np.digitize(sounds.stop - sounds.start, _PIP_FRAMES) == 1]
 
 
 def _with_twins(bursts: Alarms, powers: list[Floats], cell: int) -> Alarms:
@@ -68,6 +80,13 @@ def _stops_at_once(power: Floats, first: int, last: int) -> bool:
         return False
     end, after = np.median(power[last - _END_CELLS : last]), np.median(power[last : last + _CALM_CELLS])
     return bool(end > _JUMP * after and end > _FADED * power[first : first + _END_CELLS].mean())
+
+
+def _is_pitched(burst: Floats) -> bool:
+    """A synthesiser's note may start and stop at once too."""
+    slopes = np.diff(burst).astype(np.float32)
+    size = min(len(slopes) // 4, _PITCH_FRAMES)
+    return recurrence(slopes, size // 2, size, size // 4, 2 * size, recurrence_room())[1] > _PITCHED
 
 
 @kernel

@@ -4,7 +4,7 @@ import numpy as np
 
 from declick.alarms import Action, Alarms, Kind, Stage, runs_of
 from declick.audio_format import AudioFormat
-from declick.runtime.arrays import Floats, Floats1
+from declick.runtime.arrays import Bools, Floats, Floats1
 from declick.runtime.compiled import kernel
 
 _SLACK_STEPS = 1.6  # of 16-bit audio to each side: a change of level after the clipping adds dither
@@ -13,6 +13,7 @@ _LEAST_FLAT = 3  # samples that stand still between two others at the level
 _PILED = 4.0  # times as many samples lie at the level as in a band below it that is `_BAND` times as wide
 _BAND = 4
 _MOST_BEYOND = 0.2  # as many as at the level: clicks that came later
+_EDGE_MS, _LEAP = 0.4, 0.3  # within half of that, a pulse's edge passes so much of its level
 _MOST_SHARE = 0.3  # of the samples, in one polarity; more is a square wave
 
 
@@ -23,8 +24,18 @@ def find_clipping(audio: Floats, form: AudioFormat) -> Alarms:
         flat = _flat_values(samples, slack)
         for sign in (1, -1):
             if level := _level(sign * samples, np.sort(sign * flat[sign * flat > 0]), slack):
-                tables.append(runs_of(np.abs(sign * samples - level) <= slack, channel=channel))
+                runs = runs_of(np.abs(sign * samples - level) <= slack, channel=channel)
+                tables.append(runs[~_are_pulses(samples, runs, form.frames(_EDGE_MS) + _LEAST_FLAT, slack)])
     return Alarms.join(tables).replace(kind=Kind.CLIPPED, stage=Stage.INPUT_CHECK, action=Action.NOTED)
+
+
+def _are_pulses(samples: Floats, runs: Alarms, reach: int, slack: float) -> Bools:
+    """A pulse wave leaps from one flat stretch to the next, where a peak that was cut off rises and falls."""
+    outside = np.stack([runs.start[:, None] - 1 - np.arange(reach), runs.stop[:, None] + np.arange(reach)])
+    beside = samples[outside.clip(0, len(samples) - 1)]
+    leapt = np.abs(beside[..., 2:] - samples[runs.start, None]) > _LEAP * np.abs(samples[runs.start, None])
+    still = np.abs(np.diff(beside)) <= 2 * slack
+    return np.asarray(np.any(np.mean(leapt & still[..., 1:], axis=2) > 0.5, axis=0))
 
 
 def _level(samples: Floats, flat: Floats, slack: float) -> float:

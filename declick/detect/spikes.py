@@ -13,6 +13,7 @@ import numpy as np
 
 from declick.alarms import Alarms, Kind, Stage, runs_of
 from declick.audio_format import AudioFormat
+from declick.models.floor import Floor
 from declick.models.hampel import HampelFilter
 from declick.models.vectors import add_scaled, copy, dot, loudest, robust_power
 from declick.models.whitening import ORDER, Whitened, whiten
@@ -32,6 +33,8 @@ _LEAST_LEAD = 3.0  # over the largest error that is left
 _LEAST_SHARE = 0.9  # of the largest error before
 _SMALLEST_STEPS = 4  # a change of fewer quantisation steps may be dither
 _SAMPLE_COST = 12.0  # variances that each further sample of a spike must explain
+_WIDEST_PAIR = 8  # frames between two spikes that are tried together
+_PAIR_COST = 2  # times that, for the second of a pair
 _DEPENDENT = 1e-12  # of a column's energy: what is left of it once its sample has been freed
 
 
@@ -56,8 +59,7 @@ def find_spikes(audio: Floats, form: AudioFormat, settings: Settings) -> Alarms:
 
 def outliers_of(music: Whitened, channel: int, threshold: float, floor: float) -> tuple[Ints, Floats]:
     """The frames whose interpolation error the cleaning filter rejects, and those errors' heights."""
-    gains = np.repeat(np.linalg.norm(music.filters[channel], axis=1), music.hop)
-    errors = music.matched[channel] / gains[: music.matched.shape[1]]
+    errors = music.matched[channel]
     cleaner = HampelFilter(_WIDTH, threshold=threshold, min_threshold=math.sqrt(floor), start="grow")
     frames = np.flatnonzero(cleaner.update(errors).outliers)
     return frames, np.abs(errors[frames]) / math.sqrt(max(robust_power(errors), floor))
@@ -70,7 +72,7 @@ def _heights(samples: Floats, form: AudioFormat, settings: Settings) -> Floats:
     )
     heights = np.zeros(len(samples))
     for _ in range(_ROUNDS):
-        music = whiten(samples[None], form.rate, form.noise_floor)
+        music = whiten(samples[None], form.rate, Floor.flat(form.noise_floor))
         outliers, sizes = outliers_of(music, 0, settings.spikes.threshold, form.noise_floor)
         # The errors are incomplete at both ends, so those are always examined.
         suspects = np.r_[outliers[np.argsort(-sizes)], 0, len(samples) - 1]
@@ -141,15 +143,15 @@ def _explain(system: Floats, rows: int, rules: _Rules, found: Floats) -> bool:
     rival = dot(errors, errors) - _LEAST_SHARE * errors[loudest(errors)] ** 2
     for caution in range(1, _MOST_SPIKES + 1) if rows == _ROWS else range(_END_CAUTION, _END_CAUTION + 1):
         before = dot(errors, errors)
-        start, stop = _best_span(system, rows, rules)
-        for i in range(start, stop):
-            _free(system, i, rows)
+        start, stop, stride = _best_span(system, rows, rules)
+        for i in range(start, stop, stride):
+            freedom -= _free(system, i, rows)
         after = dot(errors, errors)
-        gain, freedom = before - after, freedom - (stop - start)
+        gain = before - after
         variance = max(after / freedom, rules.floor)
         if gain < _SAMPLE_COST * variance:
             break
-        for i in range(start, stop):
+        for i in range(start, stop, stride):
             gains[i] = gain
         left = max(_LEAST_HEIGHT**2 * variance, _LEAST_LEAD**2 * errors[loudest(errors)] ** 2)
         tall = abs(changes[start + loudest(changes[start:stop])]) > rules.smallest
@@ -164,22 +166,26 @@ def _explain(system: Floats, rows: int, rules: _Rules, found: Floats) -> bool:
 
 
 @kernel
-def _best_span(system: Floats, rows: int, rules: _Rules) -> tuple[int, int]:
-    """The span whose samples, set free, lower the errors most for their number."""
+def _best_span(system: Floats, rows: int, rules: _Rules) -> tuple[int, int, int]:
+    """The start, stop and stride of the samples that, set free, lower the errors most for their number.
+
+    They are neighbours, or a pair: the model learns two loud spikes, so that to free only one gains nothing.
+    """
     size = len(system) - 1
-    trial = np.empty((rules.longest + 1, rows))
-    best, span = np.inf, (0, 0)
-    for start in range(size):
-        count = min(rules.longest, size - start)
-        for i in range(count + 1):
-            copy(trial[i], system[start + i if i < count else size])
-        for i in range(count):
-            if not _free(trial[i : count + 1], 0, rows):
-                break
-            left = max(dot(trial[count], trial[count]), rows * rules.floor)
-            cost = rows * np.log(left) + _SAMPLE_COST * i
-            if cost < best:
-                best, span = cost, (start, start + i + 1)
+    trial = np.empty((max(rules.longest, 2) + 1, rows))
+    best, span = np.inf, (0, 0, 1)
+    for stride in range(1, _WIDEST_PAIR + 1):
+        for start in range(size) if stride == 1 else range(size // 4, size - size // 4):
+            count = min(rules.longest, size - start) if stride == 1 else 2
+            for i in range(count + 1):
+                copy(trial[i], system[start + stride * i if i < count else size])
+            for i in range(count):
+                if not _free(trial[i : count + 1], 0, rows):
+                    break
+                left = max(dot(trial[count], trial[count]), rows * rules.floor)
+                cost = rows * np.log(left) + _SAMPLE_COST * i * min(stride, _PAIR_COST)
+                if cost < best:
+                    best, span = cost, (start, start + stride * i + 1, stride)
     return span
 
 

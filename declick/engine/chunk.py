@@ -1,17 +1,17 @@
 """One or two channels of audio, as the stages see them."""
 
 from dataclasses import dataclass, replace
-from functools import cached_property
 
 import numpy as np
+from numpy.typing import ArrayLike
 
 from declick.alarms import Alarms
 from declick.audio_format import AudioFormat
-from declick.judge.density import Extent
-from declick.models.floor import model_floor
+from declick.models.floor import Floor
 from declick.models.vectors import singles
 from declick.repair import ends
-from declick.runtime.arrays import Floats, Singles
+from declick.runtime.arrays import Floats
+from declick.search.passes import Level
 
 
 @dataclass(frozen=True)
@@ -19,30 +19,29 @@ class Chunk:
     """`audio` is channels by frames, and every table that the stages hand on counts its frames.
 
     The recording lies from `first` to `last`. Outside, `audio` gives the models the neighbours that they
-    expect. On a stream `first` may be negative: verdicts are remembered for longer than samples.
+    expect.
     """
 
     audio: Floats
     form: AudioFormat
     first: int
     last: int
-    floor: float  # the power of a white noise that the models assume
+    floor: Floor
+    since: int = 0  # the frame before which all is settled
 
     @classmethod
-    def of(cls, recorded: Floats, form: AudioFormat) -> "Chunk":
-        """`recorded` between margins, which are silent until it is `continued`."""
+    def of(cls, recorded: Floats, form: AudioFormat, gains: ArrayLike = 1.0) -> "Chunk":
+        """`recorded` between margins, which are silent until it is `continued`. It has had `gains`."""
         margin = ends.margin(form)
-        audio = np.pad(recorded, ((0, 0), (margin, margin)))
-        return cls(audio, form, margin, margin + recorded.shape[1], model_floor(recorded, form))
-
-    @cached_property
-    def singles(self) -> Singles:
-        """The audio as the detector and the judge hear it."""
-        return singles(self.audio)
+        floor = Floor.of(recorded, form.noise_floor * np.square(gains))._replace(first=margin)
+        return cls(
+            np.pad(recorded, ((0, 0), (margin, margin))), form, margin, margin + recorded.shape[1], floor
+        )
 
     @property
-    def extent(self) -> Extent:
-        return Extent(self.form.rate, len(self.audio), self.first, self.last)
+    def level(self) -> Level:
+        """The top of the pyramid."""
+        return Level(singles(self.audio), self.form.rate, self.first, self.last, self.floor, self.since)
 
     @property
     def recorded(self) -> Floats:
@@ -66,7 +65,3 @@ class Chunk:
 
     def to_recording(self, rows: Alarms) -> Alarms:
         return rows.shifted(-self.first)
-
-    def cropped(self, music: Floats, rows: Alarms) -> tuple[Floats, Alarms]:
-        """A result without the margins, counted from the recording's first frame."""
-        return self.inside(music), self.to_recording(rows.clipped(self.first, self.last))

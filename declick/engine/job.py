@@ -129,10 +129,13 @@ def restored_pieces(
         if stop is not None:
             pieces = takewhile(lambda piece: piece.start < stop, pieces)
         return stream.passage(pieces, start, stop) if start or stop is not None else pieces
-    blocks = reader.blocks(stream.first_frame_needed(form, start))
-    pieces = stream.restore_stream(
-        blocks, form, settings, jobs=jobs, spans=spans, start=start, stop=stop, promptly=reader.is_pipe
-    )
+    blocks = reader.blocks(stream.first_frame_needed(form, start, settings if spans is None else None))
+    if spans is None:
+        pieces = stream.restore_stream(
+            blocks, form, settings, jobs=jobs, start=start, stop=stop, promptly=reader.is_pipe
+        )
+    else:
+        pieces = stream.repair_stream(blocks, form, settings, spans, jobs=jobs, start=start, stop=stop)
     return _fitted(pieces, form.as_floats() if floats else form, reader.name)
 
 
@@ -199,7 +202,7 @@ def restore_file(job: Job, *, jobs: int = 1, watchers: Iterable[Watcher] = ()) -
                 for show in shown:
                     show(piece)
 
-        summary.attention = triage.attention(cut_short=reader.is_cut_short)
+        summary.attention = triage.attention(reader.lost_from)
         if job.checksums or (log and log.needs_provenance):
             summary.input_sha256, summary.output_sha256 = reader.sha256(), writer.sha256()
             summary.removed_sha256 = removed.sha256() if job.removed else ""

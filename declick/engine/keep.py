@@ -9,10 +9,10 @@ from declick.alarms import RINGS, Action, Alarms, Kind, Stage
 from declick.audio_format import AudioFormat
 from declick.engine.pairs import Result
 from declick.engine.pipeline import repair_chunk
+from declick.repair.creep import is_creeping
 from declick.runtime.arrays import Bools, Floats, Ints
 from declick.settings import Settings
 
-_SUBTRACTED = (*RINGS, Kind.TAIL)  # they are smooth, and other rows may lie within them
 _SLACK = 1, 16  # frames, and a part of its length, by which a repair may have stopped short of its row's end
 
 
@@ -31,9 +31,9 @@ def revise_chunk(
         [rows[rows.action == Action.REJECTED], Alarms() if earlier is None else earlier.repaired]
     )
     gone = gone.clipped(0, audio.shape[1])
-    gone = gone[~_among(gone, wanted) & ~np.isin(gone.kind, _SUBTRACTED)]
+    gone = gone[~_among(gone, wanted) & ~_is_subtracted(gone, form)]
     same = (
-        _fills(wanted, changed)
+        _fills(wanted, changed, _is_subtracted(wanted, form))
         if earlier is None
         else _among(wanted, earlier.repaired.clipped(0, audio.shape[1]))
     )
@@ -43,7 +43,7 @@ def revise_chunk(
 
     kept = wanted[same]
     base = np.where(kept.mask(*audio.shape), restored, audio)
-    for row in gone[gone.overlapping(kept.of_kind(*_SUBTRACTED)) >= 0]:
+    for row in gone[gone.overlapping(kept[_is_subtracted(kept, form)]) >= 0]:
         ends = np.array([max(row.start - 1, 0), min(row.stop, audio.shape[1] - 1)])
         under = np.interp(
             np.arange(row.start, row.stop), ends, audio[row.channel, ends] - base[row.channel, ends]
@@ -80,10 +80,15 @@ def _among(rows: Alarms, others: Alarms) -> Bools:
     return numbers_among(rows, others) >= 0
 
 
-def _fills(rows: Alarms, changed: Bools) -> Bools:
+def _is_subtracted(rows: Alarms, form: AudioFormat) -> Bools:
+    """Such rows are smooth, and others may lie within them."""
+    return np.isin(rows.kind, (*RINGS, Kind.TAIL)) | is_creeping(rows, form)
+
+
+def _fills(rows: Alarms, changed: Bools, smooth: Bools) -> Bools:
     """Whether the samples were changed from each row's start to its end."""
     before = np.pad(np.cumsum(changed, axis=1), ((0, 0), (1, 0)))
-    lengths, smooth = rows.stop - rows.start, np.isin(rows.kind, _SUBTRACTED)
+    lengths = rows.stop - rows.start
     reach = np.minimum(np.where(smooth, lengths // 2, _SLACK[0] + lengths // _SLACK[1]), lengths - 1) + 1
     at_start = before[rows.channel, rows.start + reach] > before[rows.channel, rows.start]
     at_end = before[rows.channel, rows.stop] > before[rows.channel, rows.stop - reach]

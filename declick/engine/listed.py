@@ -2,18 +2,27 @@
 
 import numpy as np
 
-from declick.alarms import LOST, RINGS, Alarms, Kind
+from declick.alarms import LOST, RINGS, Alarms, Kind, Stage
 from declick.audio_format import AudioFormat
 from declick.detect.dropouts import flat_runs
-from declick.engine import stages
 from declick.engine.chunk import Chunk
-from declick.engine.pairs import Result, by_pairs
-from declick.repair.fill import LONGEST_LISTED
+from declick.engine.pairs import Result, assembled, pairs_of
+from declick.engine.transfer import matching_gains, slope_levels
+from declick.repair.bridge import bridged
+from declick.repair.clicks import whole_band
+from declick.repair.creep import is_creeping, without_creep
+from declick.repair.fill import LONGEST_LISTED, Round, fill
 from declick.repair.peaks import rebuilt
 from declick.repair.salvage import salvaged
-from declick.runtime.arrays import Floats
+from declick.repair.wall import from_other_wall
+from declick.runtime.arrays import Bools, Floats
 from declick.settings import Settings
+from declick.tails.find import find_tails
+from declick.thumps.find import listed_rings, without_rings
 
+_ROUNDS = 3  # a list of spans comes with no estimate, so its models start poor
+# A gap's work is the cube of its length, and at least this. So much may lie within so many seconds.
+_LEAST_WORK, _MOST_WORK, _CROWD_S = 2e6, 3e9, 0.3
 _LEAST_FLAT, _FLAT_SHARE = 4, 0.25  # frames of one value, and their share of a span, that hold no music
 _DROWNED_MS, _DROWNED = 12, 4.0  # nor does a span this long with so many times the treble of its sides
 
@@ -22,39 +31,86 @@ def repair_rows(audio: Floats, rows: Alarms, form: AudioFormat, settings: Settin
     """`audio` with all `rows` repaired, each in the way that its kind asks."""
     if not len(rows):
         return audio
-    return by_pairs(audio, rows, lambda pair, own: _repair_pair(pair, own, form, settings))[0]
+    pairs = pairs_of(audio, share=False)
+    return assembled(
+        audio, ((pair, _repair_pair(pair.of(audio), pair.rows(rows), form, settings)) for pair in pairs)
+    )[0]
 
 
 def _repair_pair(audio: Floats, rows: Alarms, form: AudioFormat, settings: Settings) -> Result:
     if not len(rows):
         return audio, rows
-    chunk, rows = Chunk.of(audio, form), _recognised(audio, rows, form)
-    rows = chunk.from_recording(rows).replace(confidence=1.0)
+    listed, creeping = rows.mask(*audio.shape), is_creeping(rows, form)
+    calmed, jumps = without_creep(audio, rows[creeping], form)
+    rows = Alarms.chain([_recognised(calmed, rows[~creeping], form), jumps])
+    gouges = rows.of_kind(Kind.GOUGE).merged()
+    calmed, copied = from_other_wall(calmed, gouges, rows.of_kind(*LOST), form.rate)
+    gains = matching_gains(slope_levels(audio * ~listed.any(axis=0)))
+    chunk = Chunk.of(calmed * gains, form, gains)
+    rows = chunk.from_recording(Alarms.chain([rows[rows.kind != Kind.GOUGE], gouges[~copied]])).replace(
+        confidence=1.0
+    )
     if len(lost := rows.of_kind(*LOST)):
-        music = stages.repair_listed(chunk, lost.merged(), settings)
+        music = _filled(chunk, lost.merged(), settings)
         music = salvaged(chunk.audio, music, lost.of_kind(Kind.GOUGE).merged(), form.rate)
         chunk = chunk.holding(chunk.inside(music))
     if len(rows.of_kind(*RINGS)):
-        chunk = stages.without_thumps(chunk, rows.of_kind(Kind.CLICK, *RINGS))
-    if len(clicks := rows.of_kind(Kind.CLICK).merged()):
-        music = stages.repair_listed(chunk, clicks, settings)
-        if calmed := stages.without_listed_tails(chunk, music, clicks, rows.of_kind(Kind.TAIL)):
-            music = stages.repair_listed(calmed, clicks, settings)
+        scratches = chunk.to_recording(rows.of_kind(Kind.CLICK, *RINGS)).clipped(0, audio.shape[1])
+        rings = listed_rings(chunk.recorded, scratches, form)
+        chunk = chunk.holding(without_rings(chunk.recorded, scratches, rings, form))
+    if len(clicks := rows.of_kind(Kind.CLICK, Kind.STEP).merged()):
+        music = _filled(chunk, clicks, settings)
+        if tailless := _without_tails(chunk, music, clicks, rows.of_kind(Kind.TAIL)):
+            music = _filled(tailless, clicks, settings)
         unsolved = clicks[clicks.stop - clicks.start > LONGEST_LISTED]
-        music = salvaged((calmed or chunk).audio, music, unsolved, form.rate)
+        music = salvaged((tailless or chunk).audio, music, unsolved, form.rate)
         chunk = chunk.holding(chunk.inside(music))
     if len(peaks := rows.of_kind(Kind.CLIPPED).merged()):
-        music = rebuilt(chunk.continued().audio, peaks, chunk.floor)
+        music = rebuilt(chunk.continued().audio, peaks, form.rate, chunk.floor)
         chunk = chunk.holding(chunk.inside(music))
-    return chunk.recorded, Alarms()
+    return np.where(listed, chunk.recorded / gains, audio), Alarms()
+
+
+def _filled(chunk: Chunk, spans: Alarms, settings: Settings) -> Floats:
+    guess = chunk.holding(bridged(chunk.recorded, chunk.to_recording(spans))).continued()
+    original, music = guess.holding(chunk.recorded).audio, guess.audio
+    method, spans = (
+        whole_band(chunk.form.rate, settings.repair),
+        spans.replace(strength=0.0, stage=Stage.USER),
+    )
+    spans = spans[~np.isin(spans.kind, LOST) | _affordable(spans, chunk.form.rate)]
+    for number in range(_ROUNDS):
+        fill(
+            original, music, spans, method, chunk.floor, Round(first=number == 0, last=number == _ROUNDS - 1)
+        )
+    return music
+
+
+def _affordable(gaps: Alarms, rate: int) -> Bools:
+    """Where gaps crowd, solving for them would take far longer than all else, and gain little on a bridge."""
+    order = np.argsort(gaps.start)
+    starts, work = (
+        gaps.start[order],
+        np.append(0, np.cumsum((gaps.stop - gaps.start)[order] ** 3.0 + _LEAST_WORK)),
+    )
+    first, stop = (np.searchsorted(starts, gaps.start + way * _CROWD_S * rate) for way in (-1, 1))
+    return np.asarray(work[stop] - work[first] - (gaps.stop - gaps.start) ** 3.0 < _MOST_WORK)
+
+
+def _without_tails(chunk: Chunk, music: Floats, clicks: Alarms, tails: Alarms) -> Chunk | None:
+    """The chunk less the `tails` that begin in one of `clicks`, which are repaired in `music`."""
+    heads = clicks[clicks.overlapping(tails.replace(stop=tails.start + 1)) >= 0]
+    recorded = chunk.recorded, chunk.inside(music), chunk.to_recording(heads)
+    found = find_tails(*recorded, chunk.form.rate, chunk.floor, chunk.to_recording(tails))
+    if found is None:
+        return None
+    return chunk.holding(chunk.recorded - found.tails * chunk.to_recording(tails).mask(*found.tails.shape))
 
 
 def _recognised(audio: Floats, rows: Alarms, form: AudioFormat) -> Alarms:
     """`rows`, in which a supposed click that holds no music has become what it is."""
     tables, plain = [], np.ones(len(rows), np.bool_)
-    for number, row in enumerate(rows):
-        if row.kind != Kind.CLICK.label:
-            continue
+    for number, row in zip(np.flatnonzero(rows.kind == Kind.CLICK), rows.of_kind(Kind.CLICK), strict=True):
         samples, length = audio[row.channel], row.stop - row.start
         span = samples[row.start : row.stop]
         runs = flat_runs(span, max(_LEAST_FLAT, round(_FLAT_SHARE * length)), length) + row.start

@@ -10,20 +10,20 @@ from functools import cache
 
 import numpy as np
 
-from declick.alarms import Alarms
+from declick.alarms import Action, Alarms, Kind
 from declick.audio_format import AudioFormat
-from declick.engine import pipeline, stages
+from declick.decision.network import REACHES_S
+from declick.decision.verdicts import Passage, decide
+from declick.engine import pipeline
 from declick.engine.chunk import Chunk
-from declick.engine.pairs import is_true_stereo
-from declick.judge.density import PASSAGE_S
-from declick.judge.events import gather
-from declick.judge.layers import peel
-from declick.judge.passes import Hearing
-from declick.judge.verdicts import Memory, Verdicts, decide
-from declick.models.floor import model_floor
+from declick.engine.examine import examine
+from declick.engine.pairs import pairs_of
+from declick.engine.transfer import matching_gains, slope_levels
+from declick.models.floor import Floor
 from declick.piece import Piece
-from declick.repair import ends
-from declick.repair.fill import model_order, widened
+from declick.repair import clicks, ends
+from declick.repair.extent import changed_rows
+from declick.repair.fill import fill
 from declick.runtime.arrays import Floats
 from declick.settings import Settings
 
@@ -34,7 +34,9 @@ HISTORY_MS = 48
 _MOST_SAMPLES = 100_000  # a second, of all channels, for which one core manages the second pass
 _FLOOR_STEPS = 16  # between two measurements of the models' floor, which changes slowly
 _MOST_LOST = 256  # NaN samples in a window; more are only bridged, as solving for them would stall it
-_FILL_ROOM = 16  # frames that the repair needs beyond its model's reach
+_MOST_REMEMBERED = 60  # events; each step weighs them all again
+_LEVEL_MEMORY = 0.99  # from one step to the next
+_LOOK_BACK_MS = 3  # a click that began before the step may reach into it
 
 
 def restore_live(blocks: Iterable[Floats], form: AudioFormat, settings: Settings) -> Iterator[Piece]:
@@ -90,13 +92,12 @@ class _Window:
         self.form, self.settings = form, settings
         self.history, self.step = form.frames(HISTORY_MS), form.frames(STEP_MS)
         self.size = self.history + self.step + form.frames(AHEAD_MS)
-        self.passage = round(PASSAGE_S * form.rate)  # of verdicts, for the automatic threshold
         self.steps = 0
-        self.floor = form.noise_floor
+        self.floor = Floor.flat(form.noise_floor)
+        self.levels: Floats | float = 0.0  # of the channels
         self.kept = np.zeros(0)  # the previous window as repaired, less its first step
         self.unfinished = Alarms()  # the repairs that reach past the frames handed on
-        self.verdicts = Alarms()  # on the spans that have been handed on
-        self.memory = Memory()  # of their events
+        self.past = Passage.empty(self.history, self.history)  # the events that have been handed on
 
     def advance(self, given: Floats) -> tuple[Floats, Alarms]:
         """The restored step of `given`, a step and its look-ahead, and the alarms that begin in it."""
@@ -104,13 +105,16 @@ class _Window:
         due = min(history + self.step, end)
         audio, invalid = self._filled(given)
         if self.steps % _FLOOR_STEPS == 0:
-            self.floor = model_floor(audio, self.form)
+            self.floor = Floor.of(audio, self.form.noise_floor)
+        self.levels = _LEVEL_MEMORY * self.levels + slope_levels(audio)
         repairs = self._declick(audio, due, end)
 
         rows = Alarms.join([self.unfinished, repairs])
         self.unfinished = rows[rows.stop > due].shifted(-self.step)
-        self.verdicts = self.verdicts[self.verdicts.start > history - self.passage].shifted(-self.step)
-        self.memory = self.memory.shifted(-self.step)
+        oldest = self.past.spans.start[:-_MOST_REMEMBERED].max(
+            initial=due - round(REACHES_S[-1] * self.form.rate)
+        )
+        self.past = self.past._replace(last=due).between(oldest, due).shifted(-self.step)
         self.kept, self.steps = audio[:, self.step :], self.steps + 1
         return audio[:, history:due], Alarms.join([invalid.clipped(history, due), repairs]).shifted(-history)
 
@@ -132,46 +136,49 @@ class _Window:
 
     def _declick(self, audio: Floats, due: int, end: int) -> Alarms:
         """Repair, in place, the clicks that begin before frame `due`. The recording is known up to `end`."""
-        if is_true_stereo(audio):
-            return self._repair(audio, due, end)
-        heard = np.flatnonzero(audio.any(axis=1))
-        if not len(heard):
-            return Alarms()
-        single = audio[heard[:1]]
-        repairs = self._repair(single, due, end)
-        audio[heard] = single
-        return Alarms.join(repairs.replace(channel=channel) for channel in heard)
+        tables, gains = [], matching_gains(np.asarray(self.levels))
+        for pair in pairs_of(audio):
+            own, channels = pair.of(gains), slice(pair.first, pair.stop)
+            floor = self.floor.only(channels)
+            first, since = (
+                self.history - self.steps * self.step,
+                self.history - self.form.frames(_LOOK_BACK_MS),
+            )
+            chunk = Chunk(
+                pair.of(audio) * own, self.form, first, end, floor._replace(power=floor.power * own**2), since
+            )
+            music, spans = self._repaired(chunk, due)
+            for copy in range(pair.first, pair.first + pair.copies):
+                tables.append(spans.replace(channel=spans.channel + copy))
+                audio[tables[-1].samples()] = self.form.quantise((music / own)[spans.samples()])
+        return Alarms.join(tables)
 
-    def _judged(self, chunk: Chunk, due: int) -> Verdicts:
-        """On the window's events, unless no alarm is due."""
-        alarms, errors = stages.detect(chunk, self.settings)
-        alarms = alarms[alarms.stop > self.history]
-        if not (alarms.start < due + self.step // 2).any():
-            return Verdicts(Alarms(), chunk.audio, Alarms())
-        hearing = Hearing(chunk.singles, errors, chunk.extent, chunk.floor, self.settings, self.verdicts)
-        layers = peel(hearing, alarms)
-        events, spans = gather(hearing, layers, self.form, whole=False), layers[0].spans
-        verdicts = decide(hearing, chunk.audio, events, self.memory)
-        self.verdicts = Alarms.join([self.verdicts, spans[(spans.stop > self.history) & (spans.stop <= due)]])
-        if events:
-            self.memory = self.memory.adding(events, self.history, due)
-        return verdicts
-
-    def _repair(self, audio: Floats, due: int, end: int) -> Alarms:
-        """Repair the spans that are due, clear of the repairs already made."""
-        remembered = min(self.passage, self.steps * self.step)
-        chunk = Chunk(audio, self.form, self.history - remembered, end, self.floor)
-        verdicts = self._judged(chunk, due)
-        spans = verdicts.rows[verdicts.rows.stop > self.history].repaired
-        if not len(spans):
-            return spans
-        first = np.full(len(audio), self.history)
-        np.maximum.at(first, self.unfinished.channel % len(audio), self.unfinished.stop)
-        last = min(end, self.size - model_order(self.form, self.settings.repair) - _FILL_ROOM)
-        spans = widened(spans)
-        spans = spans.clipped(first[spans.channel], last)
-        music = stages.first_repair(chunk, verdicts, spans)
-        spans = stages.refine(chunk, music, spans[spans.start < due], self.settings)
-        spans = spans[spans.start < due]  # the repair may have moved a start into the next step
-        audio[spans.samples()] = self.form.quantise(music[spans.samples()])
-        return spans
+    def _repaired(self, chunk: Chunk, due: int) -> tuple[Floats, Alarms]:
+        """The spans that are due, clear of the repairs already made."""
+        found = examine(chunk, self.settings)
+        if not found.events or found.spans.start[0] >= due:
+            return chunk.audio, Alarms()
+        own = Passage(found.spans, found.table, found.spans.start[0], chunk.last)
+        passage = self.past.before(own, min(own.first, self.history))
+        rows = (
+            decide(passage, self.form.rate, self.settings).rows[-len(found.spans) :].replace(kind=Kind.CLICK)
+        )
+        self.past = self.past.before(own, self.history)
+        passed = (rows.action == Action.REPAIRED) & (rows.start < due)
+        if not passed.any():
+            return chunk.audio, Alarms()
+        method, rows = (
+            clicks.whole_band(self.form.rate, self.settings.repair),
+            found.events.by_channel(rows, passed),
+        )
+        first = np.full(len(chunk.audio), self.history)
+        np.maximum.at(first, self.unfinished.channel % len(first), self.unfinished.stop)
+        spans = Alarms.chain([clicks.treble_spans(rows), rows]).merged()
+        spans = spans.clipped(
+            first[spans.channel], min(chunk.last, self.size - method.order - clicks.FILL_ROOM)
+        )
+        inside = spans.mask(*chunk.audio.shape)
+        music = chunk.audio - found.events.estimates(passed) * inside
+        fill(chunk.audio, music, spans, method, chunk.floor)
+        spans = changed_rows(chunk.audio - music, spans, found.noise)
+        return music, spans[spans.start < due]  # the repair may have moved a start into the next step

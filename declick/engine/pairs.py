@@ -1,48 +1,51 @@
 """Splits audio into the stereo pairs and lone channels that are restored together."""
 
-from collections.abc import Callable, Iterator
+from collections.abc import Iterable
+from typing import NamedTuple
 
 import numpy as np
 
 from declick.alarms import Alarms
-from declick.models.vectors import dot
 from declick.runtime.arrays import Floats
-
-_UNSHARED = 1e-4  # of the slopes' power
 
 Result = tuple[Floats, Alarms]
 
 
-def by_pairs(audio: Floats, rows: Alarms, work: Callable[[Floats, Alarms], Result]) -> Result:
-    """Do `work` on each stereo pair and each lone channel, with its own `rows`."""
-    parts, tables = [], []
-    for channels, copies in _pairs(audio, share=not len(rows)):
-        own = rows[(rows.channel >= channels.start) & (rows.channel < channels.stop)]
-        music, alarms = work(audio[channels], own.replace(channel=own.channel - channels.start))
-        for copy in range(copies):
-            parts.append(music)
-            tables.append(alarms.replace(channel=alarms.channel + channels.start + copy))
-    return (parts[0] if len(parts) == 1 else np.concatenate(parts)), Alarms.join(tables)
+class Pair(NamedTuple):
+    """The channels from `first` to `stop`. A twin of one of them gets `copies` of its result."""
+
+    first: int
+    stop: int
+    copies: int = 1
+
+    def of(self, audio: Floats) -> Floats:
+        return audio[self.first : self.stop]
+
+    def rows(self, rows: Alarms) -> Alarms:
+        own = rows[(rows.channel >= self.first) & (rows.channel < self.stop)]
+        return own.replace(channel=own.channel - self.first)
 
 
-def is_true_stereo(pair: Floats) -> bool:
-    """A silent channel says nothing about its neighbour, and an identical one nothing new."""
-    return len(pair) == 2 and bool(pair.any(axis=1).all()) and not np.array_equal(*pair)
+def pairs_of(audio: Floats, *, share: bool = True) -> list[Pair]:
+    """A channel of digital silence is left out, and identical ones are done once if they may `share`.
 
-
-def _is_one_signal(pair: Floats) -> bool:
-    """Mono at two levels. Its clicks lie where the music does, and as a pair would pass for notes."""
-    left, right = np.diff(pair)
-    return dot(left, right) ** 2 > (1 - _UNSHARED) * dot(left, left) * dot(right, right)
-
-
-def _pairs(audio: Floats, *, share: bool) -> Iterator[tuple[slice, int]]:
-    """The channels to treat together, and how many copies of the result to make if twins may `share` one."""
+    That only saves work: a pair that is nearly like that is restored as any other.
+    """
+    pairs = []
     for left in range(0, len(audio), 2):
-        pair = audio[left : left + 2]
-        if is_true_stereo(pair) and not (share and _is_one_signal(pair)):
-            yield slice(left, left + 2), 1
-        elif share and len(pair) == 2 and np.array_equal(*pair):
-            yield slice(left, left + 1), 2
-        else:
-            yield from ((slice(side, side + 1), 1) for side in range(left, left + len(pair)))
+        heard = (left + np.flatnonzero(audio[left : left + 2].any(axis=1))).tolist()
+        if len(heard) == 2 and np.array_equal(audio[left], audio[left + 1]):
+            pairs += [Pair(left, left + 1, 2)] if share else [Pair(side, side + 1) for side in heard]
+        elif heard:
+            pairs.append(Pair(heard[0], heard[-1] + 1))
+    return pairs
+
+
+def assembled(audio: Floats, results: Iterable[tuple[Pair, Result]]) -> Result:
+    """`audio` with each pair's result in its place, and all their rows."""
+    music, tables = audio.copy(), []
+    for pair, (part, rows) in results:
+        for first in range(pair.first, pair.first + pair.copies):
+            music[first : first + len(part)] = part
+            tables.append(rows.replace(channel=rows.channel + first))
+    return music, Alarms.join(tables)

@@ -1,24 +1,36 @@
 """One chunk in, one chunk and its alarms out. Audio is channels by frames.
 
-    gaps -> detect forward and backward -> fuse -> judge -> decide -> thumps -> tails -> repair -> peaks
+    gaps -> level -> whiten -> detect both ways -> fuse -> edges -> judge    `examine_chunk`, each by itself
+    decide -> thumps -> tails -> repair -> peaks                             `finish_chunk`, among others
 
 Whatever a stage computes, only the samples of repaired rows are taken from it.
 """
 
+from collections.abc import Sequence
+from dataclasses import dataclass
+from functools import partial
+from typing import NamedTuple
+
 import numpy as np
 
-from declick.alarms import RINGS, Action, Alarms, Kind, Stage, runs_of
+from declick.alarms import Action, Alarms, Kind, Stage, runs_of
 from declick.audio_format import AudioFormat
+from declick.decision.network import REACHES_S
+from declick.decision.verdicts import Passage, decide
 from declick.detect.clipping import find_clipping
 from declick.detect.dropouts import find_dropouts
 from declick.detect.gouges import find_gouges
+from declick.detect.impulses import find_impulses
 from declick.detect.spikes import find_spikes
-from declick.engine import stages
+from declick.detect.steps import find_steps
+from declick.detect.tears import find_tears
 from declick.engine.chunk import Chunk
-from declick.engine.levels import matching_gains
+from declick.engine.examine import Findings, examine
 from declick.engine.listed import repair_rows
-from declick.engine.pairs import Result, by_pairs
+from declick.engine.mend import mend
+from declick.engine.pairs import Pair, Result, assembled, pairs_of
 from declick.engine.plain import restore_plainly
+from declick.engine.transfer import Transfer
 from declick.runtime.arrays import Floats
 from declick.settings import Settings
 
@@ -27,20 +39,75 @@ _CORNER = 2  # frames beside a clipped peak
 _OVERLOAD = 0.7  # a repair that takes a clipped sample below this share of itself has found a click there
 
 
+class _Part(NamedTuple):
+    pair: Pair
+    transfer: Transfer
+    chunk: Chunk
+    found: Findings
+
+    @property
+    def passage(self) -> Passage:
+        return Passage(self.found.spans, self.found.table, 0, self.chunk.audio.shape[1])
+
+
+class Heard(NamedTuple):
+    """What a chunk's neighbours need of it: its place in the recording, and each two channels' events."""
+
+    first: int
+    stop: int
+    passages: dict[int, Passage]
+
+
+@dataclass(frozen=True)
+class Examined:
+    first: int  # frame of the recording
+    audio: Floats
+    whole: Floats  # with its gaps filled
+    gaps: Alarms
+    parts: list[_Part]
+
+    @property
+    def heard(self) -> Heard:
+        passages = {part.pair.first // 2: part.passage for part in self.parts}
+        return Heard(self.first, self.first + self.audio.shape[1], passages)
+
+
+def context_s(settings: Settings) -> float:
+    """How far to each side the recording has a say in a repair."""
+    return REACHES_S[-1] if _is_judged(settings) and settings.judge.automatic else 0.0
+
+
 def restore_chunk(audio: Floats, form: AudioFormat, settings: Settings) -> Result:
-    """Find and repair the damage. A rebuilt peak may pass full scale."""
+    """Find and repair the damage in a whole, short recording. A rebuilt peak may pass full scale."""
+    return finish_chunk(examine_chunk(0, audio, form, settings), [], form, settings)
+
+
+def examine_chunk(first: int, audio: Floats, form: AudioFormat, settings: Settings) -> Examined:
     whole, gaps = _without_gaps(audio, form, settings)
+    parts = []
+    for pair in pairs_of(whole) if _is_judged(settings) else ():
+        transfer = Transfer.of(pair.of(whole), form)
+        chunk = transfer.chunk(pair.of(whole))
+        parts.append(_Part(pair, transfer, chunk, examine(chunk, settings)))
+    return Examined(first, audio, whole, gaps, parts)
+
+
+def finish_chunk(own: Examined, around: Sequence[Heard], form: AudioFormat, settings: Settings) -> Result:
+    """`around` are the chunks within `context_s`, in order."""
+    whole = own.whole
     if settings.mode == "digital":
         alarms = find_spikes(whole, form, settings)
         music = repair_rows(whole, alarms.repaired, form, settings)
     elif not settings.judge.enabled:
         music, alarms = restore_plainly(whole, form, settings)
     else:
-        music, alarms = by_pairs(whole, Alarms(), lambda pair, _: _restore_pair(pair, form, settings))
+        music, alarms = assembled(
+            whole, ((part.pair, _finished(part, own, around, settings)) for part in own.parts)
+        )
     peaks = find_clipping(whole, form)
     if len(peaks):
         music, alarms = _with_peaks(whole, music, alarms, peaks, form, settings)
-    return _only_repairs(audio, music, Alarms.join([gaps, alarms]), form)
+    return _only_repairs(own.audio, music, Alarms.join([own.gaps, alarms]), form)
 
 
 def repair_chunk(audio: Floats, spans: Alarms, form: AudioFormat, settings: Settings) -> Result:
@@ -53,31 +120,51 @@ def repair_chunk(audio: Floats, spans: Alarms, form: AudioFormat, settings: Sett
     )
 
 
-def _restore_pair(audio: Floats, form: AudioFormat, settings: Settings) -> Result:
-    gains = matching_gains(audio)
-    chunk = Chunk.of(audio * gains, form).continued()
-    bursts = stages.bursts(chunk, settings)
-    clicks = stages.find_clicks(chunk, bursts, settings)
-    scratches, tails = stages.scratches(chunk, clicks, settings), Alarms()
-    if len(scratches):
-        # A thump's onset passes for a dull pop, so the clicks are judged afresh without it.
-        chunk = stages.without_thumps(chunk, scratches.repaired)
-        clicks = stages.find_clicks(chunk, bursts, settings.updated({"thump.enabled": False}))
-    if settings.mend.tails:
-        chunk, clicks, tails = stages.without_tails(chunk, clicks)
-    music, repairs = stages.repair(chunk, clicks, scratches, settings)
-    rows = Alarms.join([repairs, scratches.of_kind(*RINGS), tails, stages.unrepaired(clicks.rows, repairs)])
-    music, rows = chunk.cropped(music, rows)
-    return music / gains, rows
+def _is_judged(settings: Settings) -> bool:
+    return settings.mode != "digital" and settings.judge.enabled
+
+
+def _finished(part: _Part, own: Examined, around: Sequence[Heard], settings: Settings) -> Result:
+    pair, transfer, chunk, found = part
+    passage = part.passage
+    for other in sorted(around, key=lambda other: abs(other.first - own.first)):
+        unheard = Passage.empty(0, (other.stop - other.first) // transfer.factor)
+        theirs = other.passages.get(pair.first // 2, unheard).shifted(
+            (other.first - own.first) // transfer.factor
+        )
+        passage = (
+            theirs.before(passage, passage.first)
+            if other.first < own.first
+            else passage.before(theirs, passage.last)
+        )
+    reach = round(context_s(settings) * chunk.form.rate)
+    passage = passage.between(-reach, chunk.audio.shape[1] + reach)
+    verdicts = decide(passage, chunk.form.rate, settings)
+    inside = (passage.spans.start >= 0) & (passage.spans.start < chunk.audio.shape[1])
+    removed, rows = mend(chunk, found, verdicts._replace(rows=verdicts.rows[inside]), settings)
+    judged = chunk.to_recording(verdicts.rows.replace(channel=0))
+    impulses = find_impulses(chunk.recorded - removed, chunk.form, judged)
+    rows = Alarms.join(
+        [rows, impulses[impulses.overlapping(rows.of_kind(Kind.CLICK, Kind.STEP, Kind.GOUGE)) < 0]]
+    )
+    return transfer.restored(pair.of(own.whole), removed, rows)
 
 
 def _without_gaps(audio: Floats, form: AudioFormat, settings: Settings) -> Result:
     """The audio with all filled in that holds no music, which would mislead every later stage."""
-    finite, invalid = _without_invalid(audio, form, settings)
-    tables = [find_dropouts(finite, form)] if settings.mend.dropouts else []
-    tables += [find_gouges(finite, form, settings.repair.longest_ms)] if settings.mend.gouges else []
-    gaps = Alarms.join(tables)
-    return repair_rows(finite, gaps, form, settings), Alarms.join([invalid, gaps])
+    whole, invalid = _without_invalid(audio, form, settings)
+    mend, tables = settings.mend, [invalid]
+    # A step may reach full scale and stay there, which is neither a dropout nor a clipped peak.
+    for wanted, find in (
+        (mend.steps and settings.judge.enabled, find_steps),
+        (mend.dropouts, find_dropouts),
+        (_is_judged(settings) and settings.repair.stereo, find_tears),
+        (mend.gouges, partial(find_gouges, longest_ms=settings.repair.longest_ms)),
+    ):
+        if wanted:
+            tables.append(find(whole, form))
+            whole = repair_rows(whole, tables[-1], form, settings)
+    return whole, Alarms.join(tables)
 
 
 def _without_invalid(audio: Floats, form: AudioFormat, settings: Settings) -> Result:

@@ -6,7 +6,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from declick.alarms import Alarms
-from declick.engine import pipeline, stream
+from declick.engine import stream
 from declick.engine.keep import revise_chunk
 from declick.errors import DeclickError
 from declick.files.audio import AudioReader
@@ -33,36 +33,41 @@ class Revision:
     passage: tuple[int, int] | None = None
 
     def pieces(self, *, jobs: int = 1, start: int = 0, stop: int | None = None) -> Iterator[Piece]:
-        form, first = self.original.format, stream.first_frame_needed(self.original.format, start)
+        form = self.original.format
         listed, earlier = stream.RowIndex(self.rows), stream.RowIndex(self.earlier or Alarms())
 
-        def revise(first: int, both: Floats) -> Piece:
-            audio, rows = np.ascontiguousarray(both[:, : form.channels].T), listed.within(first, len(both))
-            before: Alarms | None
-            if self.kept:
-                restored = self._checked(audio, both[:, form.channels :].T)
-                before = None if self.earlier is None else earlier.within(first, len(both))
-            else:
-                restored, before = pipeline.restore_chunk(audio, form, self.settings)
+        def revised(first: int, audio: Floats, restored: Floats, before: Alarms | None) -> Piece:
+            audio, rows = np.ascontiguousarray(audio), listed.within(first, audio.shape[1])
             if self.passage and before is not None:
                 low, high = (frame - first for frame in self.passage)
                 # A passage's log cuts the rows that cross its ends, so those stay as they were.
                 crossing = before[(before.start < low) | (before.stop > high)]
                 cut = ((rows.start == low) | (rows.stop == high)) & (rows.overlapping(crossing) >= 0)
                 rows = Alarms.join([crossing, rows[~cut & (rows.stop > low) & (rows.start < high)]])
-            revised, rows = revise_chunk(audio, restored, rows, before, form, self.settings)
-            return Piece(first, audio.T, revised.T, rows.shifted(first))
+            result, rows = revise_chunk(audio, restored, rows, before, form, self.settings)
+            return Piece(first, audio.T, result.T, rows.shifted(first))
 
-        blocks = self.original.blocks(first)
-        if self.kept:
-            check_belongs(self.kept, self.original)
-            blocks = map(
-                np.hstack,
-                in_step(
-                    blocks, self.kept.blocks(first), _stranger(self.kept, self.original, "its length differs")
-                ),
+        def of_fresh(chunk: Piece) -> Piece:
+            return revised(
+                chunk.start, chunk.original.T, chunk.restored.T, chunk.alarms.shifted(-chunk.start)
             )
-        return stream.by_chunks(revise, blocks, form, jobs=jobs, start=start, stop=stop)
+
+        def of_kept(first: int, both: Floats) -> Piece:
+            audio, restored = np.split(both.T, 2)
+            before = None if self.earlier is None else earlier.within(first, len(both))
+            return revised(first, audio, self._checked(audio, restored), before)
+
+        first = stream.first_frame_needed(form, start, None if self.kept else self.settings)
+        blocks = self.original.blocks(first)
+        if not self.kept:
+            return stream.restore_stream(
+                blocks, form, self.settings, jobs=jobs, start=start, stop=stop, revise=of_fresh
+            )
+        check_belongs(self.kept, self.original)
+        both = in_step(
+            blocks, self.kept.blocks(first), _stranger(self.kept, self.original, "its length differs")
+        )
+        return stream.by_chunks(of_kept, map(np.hstack, both), form, jobs=jobs, start=start, stop=stop)
 
     def _checked(self, audio: Floats, restored: Floats) -> Floats:
         if (

@@ -1,22 +1,26 @@
 """Restores audio of any length in constant memory: chunks, margins and threads.
 
 Chunks lie on a fixed grid of the recording, so the result depends neither on the number of threads nor
-on the sizes of the blocks in which the audio arrives.
+on the sizes of the blocks in which the audio arrives. A chunk is only a unit of work: its events are decided
+among those of its neighbours, for which it waits.
 """
 
+import math
 import sys
 from collections import deque
 from collections.abc import Callable, Iterable, Iterator
-from concurrent.futures import Future, ThreadPoolExecutor
 from dataclasses import dataclass, replace
+from itertools import islice
 
 import numpy as np
 
 from declick.alarms import Alarms
 from declick.audio_format import AudioFormat
 from declick.engine import pipeline
+from declick.engine.pipeline import Examined, Heard
 from declick.piece import Piece
 from declick.runtime.arrays import Floats, Ints
+from declick.runtime.threads import Threads
 from declick.settings import Settings
 
 CHUNK_MS = 10_000  # long enough that margins and Python take little of the time
@@ -45,10 +49,10 @@ class Grid:
         return max(0, chunk * self.size - self.margin)
 
 
-def first_frame_needed(form: AudioFormat, start: int) -> int:
-    """Where `restore_stream`'s blocks must begin when it is asked for the frames from `start` on."""
+def first_frame_needed(form: AudioFormat, start: int, settings: Settings | None = None) -> int:
+    """Where the blocks must begin for the frames from `start` on, if they are restored with `settings`."""
     grid = Grid.of(form)
-    return grid.first_frame(grid.chunk_of(start))
+    return grid.first_frame(grid.chunk_of(start) - (_neighbours(form, settings) if settings else 0))
 
 
 def restore_stream(
@@ -57,30 +61,56 @@ def restore_stream(
     settings: Settings,
     *,
     jobs: int = 1,
-    spans: Alarms | None = None,
     start: int = 0,
     stop: int | None = None,
     promptly: bool = False,
+    revise: Callable[[Piece], Piece] = lambda chunk: chunk,
 ) -> Iterator[Piece]:
     """Restore the frames from `start` to `stop`, exactly as a run on the whole recording would.
 
-    `blocks` are frames by channels, of any sizes, and begin at `first_frame_needed(form, start)`. With
-    `spans`, those are repaired and nothing is detected. `promptly` hands on the first chunk before
-    reading more, for blocks that may be slow to come.
+    `blocks` are frames by channels, of any sizes, and begin at `first_frame_needed(form, start, settings)`.
+    `promptly` hands on the first chunk as soon as it can, for blocks that may be slow to come.
     """
-    listed = RowIndex(spans or Alarms())
+    grid, reach = Grid.of(form), _neighbours(form, settings)
+    wanted, end = grid.chunk_of(start), sys.maxsize if stop is None else stop
 
-    def restore(first: int, original: Floats) -> Piece:
-        audio = np.ascontiguousarray(original.T)
-        if spans is None:
-            restored, alarms = pipeline.restore_chunk(audio, form, settings)
-        else:
-            restored, alarms = pipeline.repair_chunk(
-                audio, listed.within(first, len(original)), form, settings
-            )
+    def examine(first: int, original: Floats) -> Examined:
+        return pipeline.examine_chunk(first, np.ascontiguousarray(original.T), form, settings)
+
+    def finish(own: Examined, around: list[Heard]) -> Piece:
+        restored, alarms = pipeline.finish_chunk(own, around, form, settings)
+        return revise(Piece(own.first, own.audio.T, restored.T, alarms.shifted(own.first)))
+
+    with Threads(jobs) as threads:
+        chunks = _chunks(blocks, grid, max(wanted - reach, 0), end + reach * grid.size)
+        windows = _with_neighbours(threads.in_order(examine, chunks, promptly * (reach + 1)), reach)
+        windows = islice(
+            windows,
+            min(wanted, reach),
+            None if stop is None else min(wanted, reach) - (-stop // grid.size) - wanted,
+        )
+        yield from passage(_stitched(threads.in_order(finish, windows, promptly), grid, wanted), start, stop)
+
+
+def repair_stream(
+    blocks: Iterable[Floats],
+    form: AudioFormat,
+    settings: Settings,
+    spans: Alarms,
+    *,
+    jobs: int = 1,
+    start: int = 0,
+    stop: int | None = None,
+) -> Iterator[Piece]:
+    """Repair `spans`, and detect nothing. `blocks` begin at `first_frame_needed(form, start)`."""
+    listed = RowIndex(spans)
+
+    def repair(first: int, original: Floats) -> Piece:
+        rows = listed.within(first, len(original))
+        restored, alarms = pipeline.repair_chunk(np.ascontiguousarray(original.T), rows, form, settings)
         return Piece(first, original, restored.T, alarms.shifted(first))
 
-    return by_chunks(restore, blocks, form, jobs=jobs, start=start, stop=stop, promptly=promptly)
+    return by_chunks(repair, blocks, form, jobs=jobs, start=start, stop=stop)
 
 
 def by_chunks(
@@ -91,13 +121,31 @@ def by_chunks(
     jobs: int = 1,
     start: int = 0,
     stop: int | None = None,
-    promptly: bool = False,
 ) -> Iterator[Piece]:
     """`work` is given each chunk's first frame and its part of `blocks`, with margins."""
     grid = Grid.of(form)
-    first_chunk = grid.chunk_of(start)
-    chunks = _in_order(work, _chunks(blocks, grid, first_chunk, stop), jobs, promptly)
-    return passage(_stitched(chunks, grid, first_chunk), start, stop)
+    wanted = grid.chunk_of(start)
+    with Threads(jobs) as threads:
+        chunks = threads.in_order(work, _chunks(blocks, grid, wanted, sys.maxsize if stop is None else stop))
+        yield from passage(_stitched(chunks, grid, wanted), start, stop)
+
+
+def _neighbours(form: AudioFormat, settings: Settings) -> int:
+    """The chunks to each side that have a say in one."""
+    return math.ceil(pipeline.context_s(settings) * form.rate / Grid.of(form).size)
+
+
+def _with_neighbours(chunks: Iterable[Examined], reach: int) -> Iterator[tuple[Examined, list[Heard]]]:
+    """Each chunk, with what was heard in up to `reach` to each side."""
+    earlier: deque[Heard] = deque(maxlen=reach)
+    rest = iter(chunks)
+    waiting = deque(islice(rest, reach + 1))
+    while waiting:
+        own = waiting.popleft()
+        yield own, [*earlier, *(later.heard for later in waiting)]
+        earlier.append(own.heard)
+        del own
+        waiting.extend(islice(rest, 1))
 
 
 class RowIndex:
@@ -116,9 +164,7 @@ class RowIndex:
         return self._rows[low:high].shifted(-first)
 
 
-def _chunks(
-    blocks: Iterable[Floats], grid: Grid, chunk: int, stop: int | None
-) -> Iterator[tuple[int, Floats]]:
+def _chunks(blocks: Iterable[Floats], grid: Grid, chunk: int, stop: int) -> Iterator[tuple[int, Floats]]:
     """Each chunk with its margins, and its first frame."""
     first = end = grid.first_frame(chunk)
     held: list[Floats] = []
@@ -130,31 +176,11 @@ def _chunks(
             audio = held[0] if len(held) == 1 else np.concatenate(held)
             yield first, audio[: reach - first]
             chunk += 1
-            if stop is not None and chunk * grid.size >= stop:
+            if chunk * grid.size >= stop:
                 return
             held, first = [audio[grid.first_frame(chunk) - first :]], grid.first_frame(chunk)
     if end > first:
         yield first, np.concatenate(held)
-
-
-def _in_order(
-    restore: Callable[[int, Floats], Piece], chunks: Iterable[tuple[int, Floats]], jobs: int, promptly: bool
-) -> Iterator[Piece]:
-    """Restore on `jobs` threads, reading only as far ahead as keeps them busy."""
-    if jobs == 1:
-        yield from (restore(*chunk) for chunk in chunks)
-        return
-    pool = ThreadPoolExecutor(jobs)
-    running: deque[Future[Piece]] = deque()
-    try:
-        for number, chunk in enumerate(chunks):
-            running.append(pool.submit(restore, *chunk))
-            while running and (len(running) > jobs or running[0].done() or (promptly and number == 0)):
-                yield running.popleft().result()
-        while running:
-            yield running.popleft().result()
-    finally:
-        pool.shutdown(wait=False, cancel_futures=True)
 
 
 def _stitched(chunks: Iterable[Piece], grid: Grid, chunk_number: int) -> Iterator[Piece]:

@@ -37,9 +37,9 @@ class AudioReader(ABC):
         return {name.lower(): value for name, value in read_tags(self.metadata).joined().items()}
 
     @property
-    def is_cut_short(self) -> bool:
-        """Whether some of the audio is missing, which is certain only once it has been read."""
-        return self._source.is_cut_short
+    def lost_from(self) -> int | None:
+        """The first frame that is missing or garbled, which is certain only once all have been read."""
+        return self._source.lost_from
 
     @abstractmethod
     def blocks(self, start: int = 0, size: int | None = None) -> Iterator[Floats]:

@@ -5,6 +5,7 @@ import io
 import logging
 import os
 import stat
+import sys
 from collections.abc import Iterator
 from contextlib import contextmanager
 from pathlib import PurePath
@@ -26,7 +27,7 @@ class Source:
     def __init__(self, file: io.BufferedIOBase, name: str) -> None:
         self.name = name
         self.is_pipe = not _can_seek(file)
-        self.is_cut_short = False
+        self.lost_from: int | None = None
         self._file = file
         self._origin = 0 if self.is_pipe else file.tell()
         self.size = None if self.is_pipe else file.seek(0, os.SEEK_END) - self._origin
@@ -104,8 +105,9 @@ class Source:
     def warn(self, message: str) -> None:
         logging.getLogger("declick").warning("%s: %s", self.name, message)
 
-    def warn_of_lost_audio(self, message: str) -> None:
-        self.is_cut_short = True
+    def warn_of_lost_audio(self, message: str, frame: int = sys.maxsize) -> None:
+        """`frame` is the first that is lost, unless it is the end that is missing."""
+        self.lost_from = frame
         self.warn(message)
 
     def _wait_for(self, position: int) -> None:

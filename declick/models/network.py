@@ -1,7 +1,7 @@
 """The layers that the networks are built from, and their stored weights, which `make weights` makes.
 
-A network is a function of `Layers` and its inputs, with a row for each case. The fit calls the same
-function with layers that can learn.
+Each is a function of a `Network`, which holds the weights, and of its inputs, with a row for each case. The
+fit calls the same function with weights that can learn.
 """
 
 from collections.abc import Mapping
@@ -23,7 +23,7 @@ Values = Any  # numpy's arrays here, and tensors in the fit
 _ROWS = 6  # that share each load of the weights
 
 
-class Layers(Protocol):
+class Network(Protocol):
     def dense(self, name: str, values: Values, width: int, *, rectified: bool = False) -> Values:
         """A weighted sum and a bias, `width` times over."""
 
@@ -38,29 +38,20 @@ class Layers(Protocol):
 
 
 class Fitted:
-    """`Layers` with stored weights."""
+    """`Network` with stored weights."""
 
     def __init__(self, weights: Mapping[str, Singles]) -> None:
         self.weights = {name: np.ascontiguousarray(array, np.float32) for name, array in weights.items()}
         self._panels: dict[str, Singles] = {}
 
-    @classmethod
-    def of_members(cls, members: list["Fitted"]) -> "Fitted":
-        """Several fits of one network, to be stored together."""
-        return cls(
-            {f"{n}:{name}": array for n, each in enumerate(members) for name, array in each.weights.items()}
-        )
-
-    def member(self, number: int) -> "Fitted":
-        own = f"{number}:"
-        return Fitted(
-            {name.removeprefix(own): array for name, array in self.weights.items() if name.startswith(own)}
-        )
-
     def dense(self, name: str, values: Singles, width: int, *, rectified: bool = False) -> Singles:
         if name not in self._panels:
             self._panels[name] = _in_panels(self.weights[name], self.weights[f"{name}.bias"])
-        return _applied(self._panels[name], values, width, 0.0 if rectified else -np.inf)
+        # BLAS would wake threads that fight the chunks', and can change the rounding.
+        panels = self._panels[name]
+        out = np.empty((len(values), len(panels) * SINGLE_LANES), np.float32)
+        _multiply(np.ascontiguousarray(values, np.float32), panels, 0.0 if rectified else -np.inf, out)
+        return out[:, :width]
 
     def rectified(self, values: Singles) -> Singles:
         return np.maximum(values, np.float32(0))
@@ -75,23 +66,11 @@ class Fitted:
         return values.astype(np.float32)
 
 
-def product(values: Singles, weights: Singles) -> Singles:
-    """The matrix product. BLAS would wake threads that fight the chunks', and can change the rounding."""
-    width = weights.shape[1]
-    return _applied(_in_panels(weights, np.zeros(width, np.float32)), values, width, -np.inf)
-
-
 def _in_panels(weights: Singles, bias: Singles) -> Singles:
     """Panels by inputs by lanes, with the bias as a last input."""
     whole = np.zeros((len(weights) + 1, len(bias) + -len(bias) % SINGLE_LANES), np.float32)
     whole[:-1, : len(bias)], whole[-1, : len(bias)] = weights, bias
     return np.ascontiguousarray(whole.reshape(len(whole), -1, SINGLE_LANES).swapaxes(0, 1))
-
-
-def _applied(panels: Singles, values: Singles, width: int, least: float) -> Singles:
-    out = np.empty((len(values), len(panels) * SINGLE_LANES), np.float32)
-    _multiply(np.ascontiguousarray(values, np.float32), panels, least, out)
-    return out[:, :width]
 
 
 @lean_kernel
@@ -122,11 +101,11 @@ def chance(odds: Floats | Singles) -> Floats:
     return np.asarray((1 + np.tanh(np.asarray(odds, np.float64) / 2)) / 2)
 
 
-def perceptron(layers: Layers, values: Values, widths: tuple[int, ...]) -> Values:
+def perceptron(network: Network, values: Values, widths: tuple[int, ...]) -> Values:
     """Dense layers with rectified linear units between them."""
     names = ("in", *(f"hidden{number}" for number in range(1, len(widths) - 1)), "out")
     for name, width in zip(names, widths, strict=True):
-        values = layers.dense(name, values, width, rectified=name != "out")
+        values = network.dense(name, values, width, rectified=name != "out")
     return values
 
 
@@ -145,9 +124,10 @@ def read(path: Path, inputs: tuple[str, ...]) -> Fitted:
                     f"{path}: was fitted with {found!r} as input {column}, where the code gives {ours!r}; "
                     'install declick again, or run "make weights" if you changed the inputs'
                 )
-        return Fitted({name: stored[name] for name in stored if name != "inputs"})
+        return Fitted({name: stored[name] for name in stored if name not in ("inputs", "origin")})
 
 
-def save(network: Fitted, path: Path, inputs: tuple[str, ...]) -> None:
+def save(network: Fitted, path: Path, inputs: tuple[str, ...], origin: str) -> None:
+    """`origin` says how the weights were made."""
     arrays: dict[str, Any] = network.weights
-    np.savez(path, inputs=inputs, **arrays)
+    np.savez(path, inputs=inputs, origin=origin, **arrays)

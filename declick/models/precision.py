@@ -7,60 +7,65 @@ where the precision B = AᵀΣ⁻¹A is banded and Toeplitz. It treats past and 
 import numpy as np
 
 from declick.models.ar import hann, levinson
-from declick.runtime.arrays import Floats, Floats3, Floats4, Ints, Reals
-from declick.runtime.compiled import lean_kernel
+from declick.models.floor import Floor
+from declick.models.vectors import add_correlation, copy, correlate, dot, filter_channels
+from declick.runtime.arrays import Floats, Floats1, Floats2, Floats4, Ints, Ints1
+from declick.runtime.compiled import kernel, lean_kernel
 
-RIDGE = 1e-9  # of the power: keeps tones and nearly identical channels solvable
-_BATCH = 16  # windows transformed at once; more would leave the cache
+HOP_ORDERS = 8  # the frames that a model serves, in multiples of its order; its window is twice as long
+_RIDGE = 1e-9  # of the power: keeps tones and nearly identical channels solvable
 
 
-def precisions(audio: Reals, centres: Ints, window: int, order: int, floor: float) -> Floats:
-    """B around each of `centres`, for one or two channels by frames.
+def precisions(audio: Floats, blocks: Ints, order: int, floor: Floor) -> Floats:
+    """B for each of `blocks` of one or two channels by frames.
 
-    (Bx)[i, t] is the sum over j and k of `B[centre, i, j, order + k] * x[j, t + k]`. `floor` is the power
-    of a white noise that the models assume on top of the audio.
+    (Bx)[i, t] is the sum over j and k of `B[block, i, j, order + k] * x[j, t + k]`.
     """
-    channels, frames = audio.shape
-    taper, room = hann(min(window, frames)), np.empty((2, 2, 2, order + 1))
-    firsts = np.clip(centres - len(taper) // 2, 0, frames - len(taper))
-    views = np.lib.stride_tricks.sliding_window_view(audio, len(taper), axis=1).swapaxes(0, 1)
-    out = np.empty((len(centres), channels, channels, 2 * order + 1))
-    for at in range(0, len(centres), _BATCH):
-        lagged = _correlations(np.multiply(views[firsts[at : at + _BATCH]], taper), order)
-        for channel in range(channels):
-            lagged[:, channel, channel, 0] += RIDGE * lagged[:, channel, channel, 0] + floor
-        filters = np.empty_like(lagged)
-        for correlations, whitening in zip(lagged, filters, strict=True):
-            if channels == 2:
-                whittle(correlations, room, whitening)
-            else:
-                power = levinson(correlations[0, 0], whitening[0, 0])
-                whitening /= np.sqrt(power)
-        _gram(filters, out[at : at + _BATCH])
+    (channels, frames), hop = audio.shape, HOP_ORDERS * order
+    taper = hann(min(2 * hop, frames))
+    firsts = np.clip(blocks * hop - hop // 2, 0, frames - len(taper))
+    out = np.zeros((len(blocks), channels, channels, 2 * order + 1))
+    _fit(audio, firsts, taper, floor.at(blocks * hop), out)
     return out
-
-
-def _correlations(windows: Floats, order: int) -> Floats:
-    """`[w, i, j, k]` is the sum of `windows[w, i, t] * windows[w, j, t - k]`, for k up to `order`."""
-    count, channels, frames = windows.shape
-    size = fast_size(frames + order)
-    spectra = np.fft.rfft(windows, size)
-    out = np.empty((count, channels, channels, order + 1))
-    for i in range(channels):
-        for j in range(i + 1):
-            lags = np.fft.irfft(spectra[:, i] * spectra[:, j].conj(), size)
-            out[:, j, i, 0], out[:, j, i, 1:] = lags[:, 0], lags[:, : -order - 1 : -1]
-            out[:, i, j] = lags[:, : order + 1]
-    return out
-
-
-def fast_size(least: int) -> int:
-    """The next length that is quick to transform."""
-    return min(odd << (-(-least // odd) - 1).bit_length() for odd in (1, 3, 5, 9))
 
 
 @lean_kernel
-def whittle(correlations: Floats3, room: Floats4, filters: Floats3) -> None:
+def matched_over(music: Floats, precision: Floats, channel: int, start: int, out: Floats) -> None:
+    """(Bx)[channel] from `start` on: the matched filter's output."""
+    filter_channels(music, start - precision.shape[2] // 2, precision[channel], out)
+
+
+@kernel
+def _fit(audio: Floats2, firsts: Ints1, taper: Floats1, floors: Floats2, out: Floats4) -> None:
+    channels, order, size = len(audio), out.shape[3] // 2, len(taper)
+    tapered, padded = np.zeros((channels, size + order)), np.zeros(3 * order + 1)
+    room = np.empty((4, channels, channels, order + 1))
+    lagged, filters = room[2], room[3]
+    for block in range(len(firsts)):
+        for i in range(channels):
+            part, own = audio[i, firsts[block] :], tapered[i]
+            for t in range(size):
+                own[t] = taper[t] * part[t]
+        for i in range(channels):
+            for j in range(channels):  # the sum of x[i, t] * x[j, t - k]
+                lagged[i, j, 0] = dot(tapered[i], tapered[j])
+                correlate(tapered[i, 1:], tapered[j, :size], lagged[i, j, 1:])
+            lagged[i, i, 0] += _RIDGE * lagged[i, i, 0] + floors[i, block]
+        if channels == 2:
+            _whittle(lagged, room, filters)
+        else:
+            scale = 1 / np.sqrt(levinson(lagged[0, 0], filters[0, 0]))
+            for k in range(order + 1):
+                filters[0, 0, k] *= scale
+        for error in range(channels):
+            for i in range(channels):
+                copy(padded[order : 2 * order + 1], filters[error, i])
+                for j in range(channels):
+                    add_correlation(padded, filters[error, j], out[block, i, j])
+
+
+@lean_kernel
+def _whittle(correlations: Floats, room: Floats, filters: Floats) -> None:
     """Levinson's recursion for two channels. `filters` becomes Σ^(-1/2) A, which whitens both jointly.
 
     The backward predictor and the correlations are held reversed in `room`, so that every loop runs forward.
@@ -141,12 +146,3 @@ def _less(a: Square, b: Square, c: Square) -> Square:
 @lean_kernel
 def _is_definite(a: Square) -> bool:
     return a[0] > 0.0 and a[0] * a[3] > a[1] * a[2]
-
-
-def _gram(filters: Floats, out: Floats) -> None:
-    """B = FᵀF for each of `filters`."""
-    order = filters.shape[-1] - 1
-    size = fast_size(2 * order + 1)
-    spectra = np.fft.rfft(filters, size)
-    lags = np.fft.irfft((spectra[:, :, :, None] * spectra[:, :, None].conj()).sum(axis=1), size)
-    out[..., :order], out[..., order:] = lags[..., -order:], lags[..., : order + 1]

@@ -1,74 +1,77 @@
-"""Down to a fraction of the sample rate, and back."""
+"""Down to a fraction of the sample rate, and back. Audio is channels by frames, in single precision."""
 
 from functools import cache
 
 import numpy as np
 
-from declick.models.vectors import add_correlation, add_scaled
-from declick.runtime.arrays import Floats, Floats1, Ints, Ints1, Singles, Singles1, Singles2
+from declick.models.vectors import add_correlation, correlate
+from declick.runtime.arrays import Floats, Reals, Singles, Singles1, Singles2
 from declick.runtime.compiled import lean_kernel
 
+STEP = 3  # from one rate of the pyramid to the next
 REACH = 4  # frames at the lower rate, to each side
-_BATCH = 1024  # frames of the result that are made at once
+_BASS_RATE = 4900
+_KAISER = 5.0
+_BATCH = 1024  # frames at the lower rate that are handled at once
+
+
+def bass_depth(rate: float) -> int:
+    """The steps down to the rate at which the bass is modelled."""
+    return max(round(np.log(rate / _BASS_RATE) / np.log(STEP)), 1)
+
+
+def low_pass(times: Floats, reach: int = REACH) -> Floats:
+    """The filter, at `times` in frames of the lower rate.
+
+    A short one keeps a click short. The little aliasing that it lets through is only more noise.
+    """
+    window = np.i0(_KAISER * np.sqrt(np.maximum(1 - (times / reach) ** 2, 0))) / np.i0(_KAISER)
+    return np.asarray(np.sinc(times) * window * (np.abs(times) < reach))
 
 
 @cache
-def _low_pass(factor: int) -> Floats:
-    """A short filter keeps a click short. The little aliasing that it lets through is only more noise."""
-    lags = np.arange(-factor * REACH, factor * REACH + 1)
-    taps = np.sinc(lags / factor) * np.kaiser(len(lags), 5)
-    return np.asarray(taps / taps.sum())
+def _phases(factor: int, reach: int) -> Singles:
+    """The taps, in a row for each phase, which sums to 1."""
+    taps = low_pass(np.arange(factor)[:, None] / factor + np.arange(-reach, reach), reach)
+    return np.asarray(taps / taps.sum(axis=1, keepdims=True), np.float32)
 
 
-def decimate(audio: Singles, factor: int) -> Singles:
-    """Channels by frames. Frame t of the result lies at frame `factor * t` of `audio`."""
-    if factor == 1:
-        return audio
-    phases = (
-        np.append(_low_pass(factor), np.zeros(factor - 1)).reshape(-1, factor).T.astype(np.float32, order="C")
-    )
-    out = np.zeros((len(audio), audio.shape[1] // factor), np.float32)
-    _decimate(audio, phases, np.empty(_BATCH + 2 * REACH, np.float32), out)
+def decimate(audio: Reals, factor: int, reach: int = REACH) -> Singles:
+    """Frame t of the result lies at frame `factor * t` of `audio`, whose ends are held."""
+    out = np.zeros((len(audio), -(-audio.shape[1] // factor)), np.float32)
+    room = np.empty(_BATCH + 2 * reach, np.float32)
+    _decimate(np.ascontiguousarray(audio, np.float32), _phases(factor, reach) / np.float32(factor), room, out)
     return out
+
+
+def interpolate(audio: Reals, factor: int, frames: int, reach: int = REACH) -> Singles:
+    """`decimate` undone, for so many `frames`."""
+    padded = np.pad(audio.astype(np.float32), ((0, 0), (reach - 1, reach)), "edge")
+    out = np.empty((len(audio), factor * audio.shape[1]), np.float32)
+    _interpolate(padded, _phases(factor, reach)[:, ::-1].copy(), np.empty(_BATCH, np.float32), out)
+    return out[:, :frames]
 
 
 @lean_kernel
 def _decimate(audio: Singles2, phases: Singles2, room: Singles1, out: Singles2) -> None:
-    """The first and the last sample are held beyond the ends."""
-    factor, last = len(phases), audio.shape[1] - 1
+    factor, reach, last = len(phases), phases.shape[1] // 2, audio.shape[1] - 1
     for channel in range(len(audio)):
         for first in range(0, out.shape[1], _BATCH):
             part = out[channel, first : first + _BATCH]
             for phase in range(factor):
-                for t in range(len(part) + 2 * REACH):
-                    room[t] = audio[
-                        channel, np.uint64(min(max((first + t - REACH) * factor + phase, 0), last))
-                    ]
+                for t in range(len(part) + 2 * reach):
+                    frame = min(max((first + t - reach) * factor + phase, 0), last)
+                    room[t] = audio[channel, np.uint64(frame)]
                 add_correlation(room, phases[phase], part)
 
 
-def interpolated(sparse: Singles, factor: int, start: Ints, stop: Ints) -> Floats:
-    """`decimate` undone from each `start` to its `stop`, for audio that is zero nearly everywhere.
-
-    The result is channels by these ranges, one after another.
-    """
-    out = np.zeros((len(sparse), np.sum(stop - start)))
-    taps = factor * _low_pass(factor) if factor > 1 else np.ones(1)
-    for samples, total in zip(sparse, out, strict=True):
-        _spread(samples, taps, factor, start, stop, total)
-    return out
-
-
 @lean_kernel
-def _spread(samples: Singles1, taps: Floats1, factor: int, start: Ints1, stop: Ints1, out: Floats1) -> None:
-    reach, at = len(taps) // 2, 0
-    for row in range(len(start)):
-        own = out[at : at + stop[row] - start[row]]
-        for t in range(
-            max(-((reach - start[row]) // factor), 0),
-            min((stop[row] + reach - 1) // factor + 1, len(samples)),
-        ):
-            first = factor * t - reach - start[row]
-            if samples[t] != 0.0:
-                add_scaled(own[max(first, 0) : first + len(taps)], samples[t], taps[max(-first, 0) :])
-        at += len(own)
+def _interpolate(padded: Singles2, phases: Singles2, room: Singles1, out: Singles2) -> None:
+    factor, frames = len(phases), out.shape[1] // len(phases)
+    for channel in range(len(out)):
+        for first in range(0, frames, _BATCH):
+            part = room[: frames - first]
+            for phase in range(factor):
+                correlate(padded[channel, first:], phases[phase], part)
+                for t in range(len(part)):
+                    out[channel, np.uint64((first + t) * factor + phase)] = part[t]

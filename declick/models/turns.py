@@ -6,7 +6,6 @@ from declick.runtime.arrays import Bools, Floats
 
 TURNS_S = (1.8, 4 / 3, 60 / 78)
 BEAT_S = (0.04, 0.72)  # later than any pitch, and sooner than any turn
-IN_STEP_S = 0.006  # by which one turn may differ from the next
 _OFF_SPEED = 0.05  # as a share of a turn
 
 

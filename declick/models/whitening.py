@@ -1,8 +1,9 @@
-"""The music taken out of a channel, by AR models fitted block by block from both sides.
+"""The music taken out of each channel, by AR models that are fitted block by block.
 
-With a the prediction-error filter, the `residual` is e = a * x, and the `matched` filter's output g is e
-filtered by a reversed. g[t] is proportional to the error of interpolating sample t from all its neighbours,
-and everything that the samples say about added damage is in g.
+With a the prediction-error filter, the `forward` error is a * x, and the `backward` one predicts each sample
+from those after it. The `matched` filter's output is the forward error filtered by a reversed, over a's norm.
+It is proportional to the error of interpolating a sample from all its neighbours, and everything that the
+samples say about added damage is in it.
 """
 
 from typing import NamedTuple
@@ -10,8 +11,9 @@ from typing import NamedTuple
 import numpy as np
 
 from declick.models.ar import hann, levinson
-from declick.models.vectors import correlate, dot
-from declick.runtime.arrays import Floats1, Reals, Singles1, Singles2, Singles3
+from declick.models.floor import Floor
+from declick.models.vectors import copy, correlate, dot
+from declick.runtime.arrays import Floats, Floats1, Floats2, Ints, Ints1, Reals, Singles2, Singles3
 from declick.runtime.compiled import lean_kernel
 
 ORDER = 32
@@ -21,63 +23,70 @@ RIDGE = 1e-10  # of the power: keeps a pure tone's equations solvable
 
 
 class Whitened(NamedTuple):
-    """Channels by frames. Block b's model, `filters[channel, b]`, serves frames `b * hop` on."""
+    """Channels by frames, or by blocks. Block b's model serves the frames from `b * hop` on."""
 
     samples: Singles2
-    residual: Singles2
+    forward: Singles2
+    backward: Singles2
     matched: Singles2
     filters: Singles3
+    powers: Floats2  # of the prediction error
+    floors: Floats2
     hop: int
 
-
-def whiten(audio: Reals, rate: float, floor: float, *, with_matched: bool = True) -> Whitened:
-    """`floor` is the power of a white noise that the models assume on top of the audio.
-
-    The results have the audio's precision. The models are fitted in double, which their range needs.
-    """
-    (channels, frames), kind = audio.shape, audio.dtype
-    window = hann(min(round(rate * min(max(WINDOW_FRAMES / rate, WINDOW_S[0]), WINDOW_S[1])), frames))
-    hop = len(window) // 2
-    filters, room = (
-        np.empty((channels, -(-frames // hop), ORDER + 1), kind),
-        np.zeros(len(window) + 3 * ORDER + 2),
-    )
-    residual, matched = np.empty_like(audio), np.empty((channels, frames if with_matched else 0), kind)
-    residual[:, :ORDER] = matched[:, -ORDER:] = 0.0
-    for channel, samples in enumerate(audio):
-        _fit_blocks(samples, window, hop, float(floor), room, filters[channel])
-        _filter_blocks(samples, filters[channel, :, ::-1].copy(), hop, ORDER, residual[channel])
-        if with_matched:
-            _filter_blocks(residual[channel], filters[channel], hop, 0, matched[channel])
-    return Whitened(audio, residual, matched, filters, hop)  # type: ignore[arg-type]
+    def interpolation_noise(self) -> Floats:
+        """Each block's standard deviation of a sample, given all the others."""
+        return np.asarray(np.sqrt(self.powers / np.sum(self.filters**2, axis=2)))
 
 
-@lean_kernel
-def _fit_blocks(
-    samples: Singles1, window: Floats1, hop: int, floor: float, room: Floats1, filters: Singles2
-) -> None:
-    """`room` begins with the tapered samples and `ORDER` zeros."""
-    tapered, autocorrelation, model = (
-        room[: len(window)],
-        room[-2 * ORDER - 2 : -ORDER - 1],
-        room[-ORDER - 1 :],
-    )
-    for block in range(len(filters)):
-        first = min(max(block * hop - hop // 2, 0), len(samples) - len(window))
-        part = samples[first:]
-        for t in range(len(window)):
-            tapered[t] = window[t] * part[t]
-        correlate(room[1:], tapered, autocorrelation[1:])
-        autocorrelation[0] = (1 + RIDGE) * dot(tapered, tapered) + floor
-        levinson(autocorrelation, model)
-        for k in range(ORDER + 1):
-            filters[block, k] = model[k]
+def whiten(audio: Reals, rate: float, floor: Floor) -> Whitened:
+    """The errors have the audio's precision. The models are fitted in double, which their range needs."""
+    channels, frames = audio.shape
+    hop = min(round(rate * np.clip(WINDOW_FRAMES / rate, *WINDOW_S)), frames) // 2
+    blocks = np.arange(-(-frames // hop))
+    errors = np.zeros((3, channels, frames), audio.dtype)
+    filters = np.empty((channels, len(blocks), ORDER + 1), audio.dtype)
+    floors = floor.at(blocks * hop)
+    return refitted(Whitened(audio, *errors, filters, floors.copy(), floors, hop), audio, blocks)  # type: ignore[call-arg, arg-type]
+
+
+def refitted(music: Whitened, audio: Reals, blocks: Ints) -> Whitened:
+    """`music` for other samples, in its own arrays. Only the models and errors of `blocks` are made anew."""
+    music = music._replace(samples=audio)  # type: ignore[arg-type]
+    size = 2 * music.hop + ORDER + 1
+    _whiten(music, blocks, hann(2 * music.hop), np.zeros((3, size)), np.empty((2, size), audio.dtype))
+    return music
 
 
 @lean_kernel
-def _filter_blocks(samples: Singles1, taps: Singles2, hop: int, delay: int, out: Singles1) -> None:
-    """`out[t]` becomes the sum of its block's `taps[k] * samples[t - delay + k]`, where that exists."""
-    for block in range(len(taps)):
-        first, last = max(block * hop, delay), min((block + 1) * hop, len(samples) - ORDER + delay)
-        if first < last:
-            correlate(samples[first - delay :], taps[block], out[first:last])
+def _whiten(music: Whitened, blocks: Ints1, window: Floats1, room: Floats2, filtering: Singles2) -> None:
+    tapered, autocorrelation, model = room[0, : len(window)], room[1, : ORDER + 1], room[2, : ORDER + 1]
+    for channel in range(len(music.samples)):
+        for block in blocks:
+            first = min(max(block * music.hop - music.hop // 2, 0), music.samples.shape[1] - len(window))
+            part = music.samples[channel, first:]
+            for t in range(len(window)):
+                tapered[t] = window[t] * part[t]
+            correlate(room[0, 1:], tapered, autocorrelation[1:])
+            autocorrelation[0] = (1 + RIDGE) * dot(tapered, tapered) + music.floors[channel, block]
+            music.powers[channel, block] = levinson(autocorrelation, model)
+            copy(music.filters[channel, block], model)
+            _filter_block(music, channel, block, filtering)
+
+
+@lean_kernel
+def _filter_block(music: Whitened, channel: int, block: int, room: Singles2) -> None:
+    """The errors stay 0 within `ORDER` frames of the audio's ends."""
+    samples, model, taps = music.samples[channel], music.filters[channel, block], room[0, : ORDER + 1]
+    first, stop = max(block * music.hop, ORDER), min((block + 1) * music.hop, len(samples) - ORDER)
+    if first >= stop:
+        return
+    for k in range(ORDER + 1):
+        taps[k] = model[ORDER - k]
+    forward, scale = room[1, : stop - first + ORDER], 1 / np.sqrt(dot(model, model))
+    correlate(samples[first - ORDER :], taps, forward)
+    copy(music.forward[channel, first:stop], forward)
+    correlate(samples[first:], model, music.backward[channel, first:stop])
+    for k in range(ORDER + 1):
+        taps[k] = scale * model[k]
+    correlate(forward, taps, music.matched[channel, first:stop])

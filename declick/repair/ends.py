@@ -7,7 +7,7 @@ from declick.repair.bridge import continuation, unexpected_end
 from declick.runtime.arrays import Floats
 
 _MARGIN_MS = 34  # a pitch period, and the reach of the longest model
-_LEAST_MARGIN = 640
+_LEAST_MARGIN = 1320  # frames: the reach of the bass's model
 
 
 def margin(form: AudioFormat) -> int:

@@ -12,8 +12,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from declick.models.network import Layers, Values, perceptron
-from declick.models.vectors import copy, dot, filter_channels, loudest, mean_square
+from declick.models.network import Network, Values, perceptron
+from declick.models.precision import matched_over
+from declick.models.vectors import copy, dot, loudest, mean_square
 from declick.repair.inputs import AT, BOXES, LOGARITHMIC, NAMES, OF_SAMPLE, REACHES, TAPS, WIDTHS
 from declick.runtime.arrays import Floats, Floats1, Floats2, Floats4, Ints1, Singles, Singles2
 from declick.runtime.compiled import kernel, lean_kernel
@@ -54,7 +55,7 @@ class Damage(NamedTuple):
     stop: Ints1
     model: Ints1  # which precision holds there
     partner: Ints1  # a span of the other channel that overlaps it, or -1
-    odds: Floats1  # the judge's log odds
+    verdict: Floats2  # the inputs of that name
     offset: Ints1
 
 
@@ -72,9 +73,9 @@ class Described(NamedTuple):
     across: Floats2  # the unit vector across the click's direction, its own channel first
 
 
-def outputs(layers: Layers, inputs: Values) -> Values:
+def outputs(network: Network, inputs: Values) -> Values:
     """For each sample, a log weight for each filter and for what lies across, and a likely value."""
-    return perceptron(layers, inputs, _WIDTHS)
+    return perceptron(network, inputs, _WIDTHS)
 
 
 def prior_from(outputs: Singles, estimate: Floats, seen: Described) -> Prior:
@@ -83,12 +84,6 @@ def prior_from(outputs: Singles, estimate: Floats, seen: Described) -> Prior:
     inverse = 1 / seen.scale[:, None]
     across = np.sqrt(weights[:, -1:]) * inverse * seen.across
     return Prior(weights[:, :-1] * inverse**2, estimate + outputs[:, -1] * seen.scale, across)
-
-
-@lean_kernel
-def matched_over(music: Floats, precision: Floats, channel: int, start: int, out: Floats) -> None:
-    """(Bx)[channel] from `start` on: the matched filter's output."""
-    filter_channels(music, start - precision.shape[2] // 2, precision[channel], out)
 
 
 @kernel
@@ -147,12 +142,13 @@ def _describe_span(precision: Floats, spans: Damage, row: int, peak: float, out:
             own += (width - abs(lag)) * precision[channel, channel, order + lag]
             theirs += (width - abs(lag)) * precision[other, other, order + lag]
             shared += (width - abs(lag)) * precision[channel, other, order + lag]
-        # A damaged partner is no witness: what both channels share can hide in either.
+        # A damaged partner tells nothing: what both channels share can hide in either.
         alone = own - shared**2 / theirs if spans.partner[row] >= 0 else own
         out[AT.exposure[i]] = np.log(abs(alone) * peak**2 + 1e-3) / 4
         out[AT.partner_loss[i]] = np.log(abs(own / alone) + 1) / 2
     out[AT.length] = np.log(spans.stop[row] - spans.start[row]) - 3
-    out[AT.odds], out[AT.order] = min(spans.odds[row], 8.0) / 4, np.log(order / 256)
+    out[AT.order] = np.log(order / 256)
+    copy(out[AT.verdict[0] : AT.verdict[-1] + 1], spans.verdict[row])
     out[AT.has_partner] = spans.partner[row] >= 0
 
 

@@ -7,8 +7,9 @@ the prior's first filter. That is one positive definite system in c.
 import numpy as np
 
 from declick.models.cholesky import back_substitute, blank_matrix, factorised, substitute
+from declick.models.precision import matched_over
 from declick.models.vectors import add_scaled, copy
-from declick.repair.prior import FILTERS, LEAD, Damage, Prior, matched_over
+from declick.repair.prior import FILTERS, LEAD, Damage, Prior
 from declick.runtime.arrays import Floats, Floats1, Floats2, Floats4, Ints, Ints1
 from declick.runtime.compiled import kernel, lean_kernel
 from declick.runtime.lanes import LANES, filled, load, store

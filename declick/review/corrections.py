@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from declick.alarms import LONGEST_SPAN_MS, RINGS, Action, Alarms, Kind, Stage
+from declick.alarms import LIMITED_ALONE, LONGEST_SPAN_MS, Action, Alarms, Kind, Stage
 from declick.engine.keep import numbers_among, with_tails_following
 from declick.errors import DeclickError
 from declick.review.edits import actions_of
@@ -90,6 +90,7 @@ def _sought(settings: Settings) -> list[Kind]:
         Kind.CRACK: judged and settings.thump.enabled and settings.mend.cracks,
         Kind.DROPOUT: settings.mode != "live" and settings.mend.dropouts,
         Kind.GOUGE: settings.mode != "live" and settings.mend.gouges,
+        Kind.STEP: judged and settings.mend.steps,
         Kind.CLIPPED: settings.mode != "live" and settings.mend.clipping,
     }
     return [kind for kind, is_repaired in repairs.items() if is_repaired]
@@ -139,7 +140,7 @@ def _too_long(rows: Alarms, is_new: Bools, longest: int) -> Bools:
     """The new repairs that `apply` would refuse. Gaps that touch are filled as one."""
     repaired = (rows.action == Action.REPAIRED) & (rows.kind != Kind.INVALID)
     alone = repaired & (rows.stop - rows.start > longest)
-    is_gap = repaired & ~alone & ~np.isin(rows.kind, (*RINGS, Kind.TAIL))
+    is_gap = repaired & ~alone & ~np.isin(rows.kind, LIMITED_ALONE)
     gaps = rows[is_gap].merged()
     together = is_gap & (rows.overlapping(gaps[gaps.stop - gaps.start > longest]) >= 0)
     return np.asarray(is_new & (alone | together))

@@ -4,7 +4,7 @@ Outside the pipeline audio is frames by channels, as in soundfile. Inside it aud
 so that a kernel walks contiguous memory.
 """
 
-from typing import Annotated, TypeVar
+from typing import Annotated
 
 import numpy as np
 from numpy.typing import NDArray
@@ -15,7 +15,6 @@ Ints = NDArray[np.int64]
 Bools = NDArray[np.bool_]
 Complex = NDArray[np.complex128]
 Reals = Floats | Singles
-Samples = TypeVar("Samples", Floats, Singles)
 
 # Contiguous, and with this many dimensions: the arguments of a kernel that is compiled ahead.
 Floats1 = Annotated[Floats, np.float64, 1]

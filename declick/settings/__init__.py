@@ -19,7 +19,7 @@ class Settings(Section):
     """Everything that decides the restored samples. `Settings()` is the default preset."""
 
     mode: str = choice("record", ("record", "digital", "live"), "the kind of job")
-    sensitivity: float = number(1.0, 0.1, 10, "above 1 repairs fainter clicks, below 1 only surer ones")
+    sensitivity: float = number(1.0, 0.1, 10, "below 1 repairs only louder clicks, above 1 fainter ones too")
     detector: DetectorSettings = field(default_factory=DetectorSettings)
     judge: JudgeSettings = field(default_factory=JudgeSettings)
     repair: RepairSettings = field(default_factory=RepairSettings)

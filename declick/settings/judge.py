@@ -17,4 +17,4 @@ class JudgeSettings(Section):
     automatic: bool = switch(
         True, "be stricter where the recording is clean, more sensitive where it crackles"
     )
-    high_order: bool = switch(True, "view the loudest damage with a high-order model too; needs second_look")
+    high_order: bool = switch(True, "view the bass of each event with a high-order model too")

@@ -14,3 +14,5 @@ class MendSettings(Section):
     dropouts: bool = switch(True, "fill short runs of zeros or of a held value")
     gouges: bool = switch(False, "replace noise of up to 200 ms, which is otherwise logged as too-long")
     clipping: bool = switch(False, "rebuild peaks that were cut flat, as --declip does")
+    steps: bool = switch(True, "smooth the jump where samples were lost, or subtract one that creeps back")
+    decrackle: bool = switch(False, "also take pulses that hide each other, as --decrackle does")

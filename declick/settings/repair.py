@@ -10,7 +10,9 @@ class RepairSettings(Section):
     prefix = "repair."
 
     longest_ms: float = number(12.0, 0.1, 50, "damage longer than this is left and logged as too-long")
-    order_ms: float = number(9.0, 0.5, 12, "how far to each side the model that fills a span reaches")
+    order_ms: float = number(
+        9.0, 0.5, 12, "how far the model of a listed span reaches; that of a click's treble, a third as far"
+    )
     steps: int = number(
         2, 0, 6, "times that a click's estimate is refined; 0 keeps the judge's low-order one"
     )

@@ -69,7 +69,7 @@ def _checked(key: str, value: object, declared: Field[Any]) -> object:
 
 
 def _checked_choice(key: str, value: object, choices: tuple[str, ...]) -> str:
-    best = nearest(str(value), choices)
+    best = str(value) if value in choices else nearest(str(value), choices)
     if best.lower() != str(value).lower():
         raise SettingsError(
             f"{key} = {value!r} is unknown; did you mean {best!r}? Choices: {', '.join(choices)}"

@@ -58,6 +58,9 @@ class Chain(NamedTuple):
         return out.real
 
 
+PROBES = Chain(*_CURVES[0], 20, 0.6), Chain(*_CURVES[1], 55, 28)  # one of them is near any with a long tail
+
+
 @cache
 def _delays(bins: int) -> Complex:
     return np.asarray(np.exp(-1j * np.linspace(0, np.pi, bins)))
@@ -85,19 +88,12 @@ def _filter(rows: Complex2, zero: complex, pole: complex) -> None:
             state = pole * row[t] - zero * given
 
 
-def _usual_chain(evidence: Callable[[Chain], float]) -> Chain:
-    """The most probable of the usual ones: first its high-pass, under the RIAA curve, and then its curve."""
-    tried = (
-        Chain(*_CURVES[0], corner, share * corner) for corner, share in product(_CORNERS, _SECOND_CORNERS)
-    )
-    *_, corner, second_corner = max(tried, key=evidence)
-    return max((Chain(*curve, corner, second_corner) for curve in _CURVES), key=evidence)
-
-
 def best_chain(evidence: Callable[[Chain], float]) -> Chain:
     """The most probable chain, by a search from the best of the usual ones."""
     evidence = cache(evidence)
-    chain = _usual_chain(evidence)
+    high_passes = ((corner, share * corner) for corner, share in product(_CORNERS, _SECOND_CORNERS))
+    *_, corner, second_corner = max((Chain(*_CURVES[0], *each) for each in high_passes), key=evidence)
+    chain = max((Chain(*curve, corner, second_corner) for curve in _CURVES), key=evidence)
 
     def odds(chain: Chain) -> float:
         if chain.second_corner > _MOST_RESONANT * chain.corner:

@@ -5,19 +5,23 @@ from typing import NamedTuple
 import numpy as np
 
 from declick.alarms import Alarms, Kind, Pattern, Stage, runs_of
+from declick.models.floor import Floor
 from declick.runtime.arrays import Floats, Ints
-from declick.tails.chain import Chain, best_chain
-from declick.tails.knocks import LEAD, Sightings, window_size, windows
+from declick.tails.chain import PROBES, Chain, best_chain
+from declick.tails.knocks import LEAD, ClickSpectra, window_size, windows
 
 _MOST_PER_SECOND = 12  # clicks, the largest; the tails of the rest are too faint to matter
-_TEACHERS = 16  # clicks from which the chain is learned
-_LEAST_ENERGY = 0.2  # of the faintest teacher's: a smaller click's tail is not worth the time
+_EXAMPLES = 10  # clicks from which the chain is learned
+_LEAST_ENERGY = 0.2  # of the faintest example's: a smaller click's tail is not worth the time
 _EARLY_S = 0.0003  # by which a knock may begin before its click grows steep
 _EDGE_S = 0.0001  # by which a click may outlast its span with no tail at all
 _STEEP = 0.05  # of the largest squared slope
 _GAP_S = 0.0002  # spans nearer than this are one click
-_LEAST_ODDS = 0.4  # the mean log odds of the teachers' tails, with the large ones tamed, for a chain to count
-_TRUST = 6.0  # times that mean are the log odds by which the music may speak against one tail
+# Of the examples' `_odds`: under a probe, for the search to be worth its time; and under the best chain, for
+# a tail to be as likely as not.
+_PROMISING, _EVEN_ODDS = 0.5, 1.0
+_MOST_AGAINST = 2.0  # that one example counts
+_TRUST = 5.0  # times the excess over that may the music speak against one tail
 _FAINT = 0.02  # of a tail's height
 
 
@@ -44,8 +48,8 @@ class _Clicks(NamedTuple):
         """Each estimate in its direction. What lies across that stays as the judge has it."""
         return np.asarray(np.einsum("nct,nc->nt", self.estimates, self.directions))
 
-    def seen(self, music: Floats, rate: float, floor: float) -> Sightings:
-        return Sightings.of(music, self.along, self.directions, self.firsts, rate, floor)
+    def seen(self, music: Floats, rate: float, floor: Floor) -> ClickSpectra:
+        return ClickSpectra.of(music, self.along, self.directions, self.firsts, rate, floor)
 
 
 class _Drawn(NamedTuple):
@@ -60,7 +64,7 @@ class _Drawn(NamedTuple):
 
 
 def find_tails(
-    audio: Floats, music: Floats, clicks: Alarms, rate: float, floor: float, listed: Alarms | None = None
+    audio: Floats, music: Floats, clicks: Alarms, rate: float, floor: Floor, listed: Alarms | None = None
 ) -> Tails | None:
     """None unless the clicks show a chain. `music` is `audio` less the estimates of the `clicks`.
 
@@ -75,16 +79,18 @@ def find_tails(
         return None
     if listed is None:
         heads = heads[: round(_MOST_PER_SECOND * (audio.shape[1] / rate + 1))]
-        heads = heads[heads.energy >= _LEAST_ENERGY * heads.energy[:_TEACHERS][-1]]
-    teachers = _in_windows(heads[:_TEACHERS], removed, listed, rate)
-    seen = teachers.seen(music, rate, floor)
-    chain = best_chain(seen.merits())
-    odds = np.arcsinh(_drawn(teachers, seen, chain).odds).mean()
-    if listed is None and odds < _LEAST_ODDS:
+        heads = heads[heads.energy >= _LEAST_ENERGY * heads.energy[:_EXAMPLES][-1]]
+    examples = _in_windows(heads[:_EXAMPLES], removed, listed, rate)
+    seen = examples.seen(music, rate, floor)
+    probe = max((_odds(examples, seen, chain), chain) for chain in PROBES)
+    if listed is None and probe[0] < _PROMISING:
         return None
+    found = best_chain(seen.merits())
+    odds, chain = max(probe, (_odds(examples, seen, found), found))
+    trust = _TRUST * (odds - _EVEN_ODDS)
     every = _in_windows(heads, removed, listed, rate)
     drawn, at = _drawn(every, every.seen(music, rate, floor), chain), every.firsts[:, None] + np.arange(size)
-    taken = (drawn.odds > -_TRUST * odds) | (listed is not None)
+    taken = (np.arcsinh(drawn.odds) > -trust) | (listed is not None)
     click, channel = np.nonzero(every.directions * taken[:, None])
     start, stop, end = (every.firsts + np.array([drawn.start, drawn.stop, drawn.end]))[:, click]
     rows = heads[click].replace(channel=channel, start=start, stop=stop)
@@ -93,6 +99,11 @@ def find_tails(
         _laid(drawn.tails[taken], at[taken], audio.shape),
         music + _laid((every.estimates - drawn.whole)[taken], at[taken], audio.shape),
     )
+
+
+def _odds(clicks: _Clicks, seen: ClickSpectra, chain: Chain) -> float:
+    """The mean log odds of the clicks' tails, with the large ones tamed. An example may be no click."""
+    return float(np.maximum(np.arcsinh(_drawn(clicks, seen, chain).odds), -_MOST_AGAINST).mean())
 
 
 def _in_windows(heads: Alarms, removed: Floats, listed: Alarms | None, rate: float) -> _Clicks:
@@ -113,19 +124,19 @@ def _in_windows(heads: Alarms, removed: Floats, listed: Alarms | None, rate: flo
     return _Clicks(firsts, start, stop, limit, _directions(estimates), estimates)
 
 
-def _drawn(clicks: _Clicks, seen: Sightings, chain: Chain) -> _Drawn:
+def _drawn(clicks: _Clicks, seen: ClickSpectra, chain: Chain) -> _Drawn:
     """A chain would also fit if it only coloured the clicks. So with or without it the head is free."""
     size, knocks = clicks.estimates.shape[2], seen.knocks(chain)[0]
     lead, width = round(LEAD * size), knocks.shape[1]
     played = chain.played(np.pad(knocks, ((0, 0), (lead, size - lead - width))), seen.rate)
     played, end = _faded(played, lead, clicks.limit)
     start, stop = lead + (knocks != 0).argmax(axis=1), lead + width - (knocks != 0)[:, ::-1].argmax(axis=1)
-    room = round(_EDGE_S * seen.rate)
     first, last = np.minimum(start, clicks.start), np.maximum(stop, clicks.stop)
-    head, along = ((first - room).clip(0), (last + room).clip(0, size)), clicks.along
+    room, along, directions = round(_EDGE_S * seen.rate), clicks.along, clicks.directions[:, :, None]
+    head = (first - room).clip(0), (last + room).clip(0, size)
+    odds = seen.mended(played, *head)[1] - seen.mended(along, *head)[1]
     # Much further than a knock lasts, the chain knows the bass better than the music's spectrum does.
-    (_, with_tail), (whole, _) = seen.mended(played, head, (first, np.minimum(last, lead + 2 * width)))
-    odds, directions = with_tail - next(seen.mended(along, head))[1], clicks.directions[:, :, None]
+    whole = seen.mended(played, first, np.minimum(last, lead + 2 * width))[0]
     rising = np.clip((np.arange(size) - start[:, None] + 1) / (stop - start + 1)[:, None], 0, 1)
     return _Drawn(
         clicks.estimates + directions * (whole - along)[:, None],

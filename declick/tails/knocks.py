@@ -2,17 +2,17 @@
 
 A tail hides in the bass, where a short model of the music resolves nothing. So the music is described by its
 smoothed spectrum P around the click, as in Whittle's likelihood. For a chain H and a click's direction d,
-the knock's matched filter is H*·dᵀP⁻¹X, and its precision |H|²·dᵀP⁻¹d. The rest is as in the judge's edges.
+the knock's matched filter is H*·dᵀP⁻¹X, and its precision |H|²·dᵀP⁻¹d. The rest is as for a span's edges.
 """
 
-from collections.abc import Callable, Iterator
+from collections.abc import Callable
 from dataclasses import dataclass
 from functools import cache, cached_property
 
 import numpy as np
 from numpy import fft  # scipy's would add a third of a second to every start
 
-from declick.models.precision import fast_size
+from declick.models.floor import Floor
 from declick.models.toeplitz import best_span, search_room, solve
 from declick.models.vectors import add_scaled, copy, dot, loudest
 from declick.runtime.arrays import Complex, Floats, Floats1, Floats2, Floats3, Ints, Ints1, Singles
@@ -32,7 +32,8 @@ _ONE_VOICE = 20.0  # log Bayes factor beyond which a click counts less and less
 
 
 def window_size(rate: float) -> int:
-    return fast_size(round(_WINDOW_S * rate))
+    """The next length that is quick to transform."""
+    return min(odd << (-(-round(_WINDOW_S * rate) // odd) - 1).bit_length() for odd in (1, 3, 5, 9))
 
 
 def windows(audio: Floats, firsts: Ints, size: int) -> Floats:
@@ -47,7 +48,7 @@ def windows(audio: Floats, firsts: Ints, size: int) -> Floats:
 
 
 @dataclass(frozen=True)
-class Sightings:
+class ClickSpectra:
     """Clicks by frequencies, with time counted from where each knock may begin."""
 
     matched: Spectra
@@ -56,8 +57,8 @@ class Sightings:
 
     @classmethod
     def of(
-        cls, music: Floats, clicks: Floats, directions: Floats, firsts: Ints, rate: float, floor: float
-    ) -> "Sightings":
+        cls, music: Floats, clicks: Floats, directions: Floats, firsts: Ints, rate: float, floor: Floor
+    ) -> "ClickSpectra":
         """`music` is the audio less all estimates. `clicks` holds those, each from its frame in `firsts`."""
         size = clicks.shape[1]
         lead, taper = round(LEAD * size), _taper(size)
@@ -65,7 +66,7 @@ class Sightings:
             fft.rfft(windows(music, firsts + shift, size).astype(np.float32) * taper)
             for shift in (0, -size // 2, size // 2)
         ]
-        weights = _weights(around, directions, float(np.sum(taper**2)), floor)
+        weights = _weights(around, directions, float(np.sum(taper**2)), floor.at(firsts).max(axis=0)[:, None])
         precision = np.einsum("ncf,nc->nf", weights, directions)
         matched = np.sum(weights * around[0], axis=1) + precision * fft.rfft(
             clicks.astype(np.float32) * taper
@@ -81,19 +82,13 @@ class Sightings:
             self.precision.astype(float)
         )
 
-    def mended(self, shapes: Floats, *spans: tuple[Ints, Ints]) -> Iterator[tuple[Floats, Floats]]:
-        """For each of `spans`: `shapes` with their best values there, and the log likelihood that they gain.
-
-        A span is a first and a stop for each shape, which count in the windows.
-        """
+    def mended(self, shapes: Floats, first: Ints, stop: Ints) -> tuple[Floats, Floats]:
+        """`shapes` with their best values from each `first` to its `stop`, and the log likelihood gained."""
         (matched, bands), size = self._in_time, shapes.shape[1]
-        tapered = shapes * _taper(size)
+        tapered, out, gained = shapes * _taper(size), shapes.copy(), np.empty(len(shapes))
         left = matched - fft.irfft(self.precision * fft.rfft(tapered))
-        as_given = np.einsum("nt,nt->n", tapered, matched + left) / 2
-        for first, stop in spans:
-            out, gained = shapes.copy(), np.empty(len(shapes))
-            _mend(left, bands, first, stop, np.empty((4, size)), out, gained)
-            yield out, gained + as_given
+        _mend(left, bands, first, stop, np.empty((4, size)), out, gained)
+        return out, gained + np.einsum("nt,nt->n", tapered, matched + left) / 2
 
     def merits(self) -> Callable[[Chain], float]:
         """Gives a chain's log Bayes factor against none, in which no one click may decide."""
@@ -119,7 +114,7 @@ def _taper(size: int) -> Singles:
     return np.asarray(np.sin(np.pi / 2 * ramp.clip(0, 1)) ** 2, np.float32)
 
 
-def _weights(spectra: list[Complex], directions: Floats, energy: float, floor: float) -> Floats:
+def _weights(spectra: list[Complex], directions: Floats, energy: float, floor: Floats) -> Floats:
     """P⁻¹d: clicks by channels by frequencies."""
     bins = np.arange(spectra[0].shape[2])
     reach = (1 + _SMOOTHING * bins).astype(int)

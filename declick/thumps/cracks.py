@@ -1,30 +1,55 @@
-"""A crack crosses every groove, so its thump returns with each turn of the disc."""
+"""A crack crosses every groove, so the same thump returns with each turn of the disc."""
 
 import numpy as np
 
 from declick.alarms import Alarms, Kind
+from declick.audio_format import AudioFormat
 from declick.models.network import chance
-from declick.models.turns import IN_STEP_S, is_a_turn
+from declick.models.turns import is_a_turn
+from declick.runtime.arrays import Bools, Floats, Ints
 
-_LEAST_RETURNS = 3
+MOST_HELP = 1.2  # log odds that the fit of a ring can add to the decision's
+_CELL_MS, _CELLS = 3, 17  # the bass beside a burst is taken as its means in so many cells
+_LOUDEST = 3  # bursts a second are compared; among more, some would keep step by chance
+_ALIKE = 0.5  # a correlation
+_IN_STEP_S = 0.004  # by which one turn may differ from the next
+_CRACK_ODDS = -0.5  # in logarithms: of a ring at each return, before it is fitted
 
 
-def sure_rings(bursts: Alarms, rate: float) -> Alarms:
-    """The `bursts` that set the tone arm ringing, each with the kind of its ring.
+def possible_rings(audio: Floats, bursts: Alarms, form: AudioFormat) -> Alarms:
+    """The `bursts` that may have set the tone arm ringing, each with the kind of its ring.
 
-    They come with the confidence that they do. The returns of a crack pool theirs, so the clear ones
-    speak for those that the music hides. A drum that keeps the disc's time has none to share.
+    They come with the decision's confidence that they did. It sees each alone, and among a worn disc's
+    pops it is too shy of a crack's.
     """
-    times, odds = bursts.start / rate, bursts.log_odds
-    pooled = np.full(len(bursts), -np.inf)
-    gaps = times - times[:, None]
-    for first, second in zip(*np.nonzero(is_a_turn(gaps)), strict=True):
-        turns = np.round(gaps[first] / gaps[first, second])
-        off = np.abs(gaps[first] - turns * gaps[first, second])
-        returns = off <= IN_STEP_S * np.sqrt(np.maximum(np.abs(turns), 1))
-        if len(np.unique(turns[returns])) >= _LEAST_RETURNS:
-            pooled[returns] = np.maximum(pooled[returns], odds[returns].mean())
+    cell = form.frames(_CELL_MS)
+    before, after = (_bass(audio, bursts.start + way * cell, cell) for way in (-_CELLS, 1))
+    sizes = np.linalg.norm(after, axis=1)
+    rising, in_crack = sizes > np.linalg.norm(before, axis=1), np.zeros(len(bursts), np.bool_)
+    rising[np.argsort(-bursts.energy)[round(_LOUDEST * audio.shape[1] / form.rate) :]] = False
+    in_crack[rising] = _returning(after[rising] / sizes[rising, None], bursts.start[rising] / form.rate)
     rings = bursts.replace(
-        kind=np.where(pooled > 0, Kind.CRACK, Kind.THUMP), confidence=chance(np.maximum(odds, pooled))
+        kind=np.where(in_crack, Kind.CRACK, Kind.THUMP),
+        confidence=np.maximum(bursts.confidence, in_crack * chance(np.array(_CRACK_ODDS))),
     )
-    return rings[rings.confidence > 0.5]
+    return rings[rings.log_odds > -MOST_HELP]
+
+
+def _bass(audio: Floats, firsts: Ints, cell: int) -> Floats:
+    """A row for each of `firsts`, with the channels end to end."""
+    samples = np.take(audio, firsts[:, None] + np.arange(_CELLS * cell), axis=1, mode="clip")
+    cells = samples.reshape(len(audio), len(firsts), _CELLS, cell).mean(axis=3)
+    return np.concatenate(cells - cells.mean(axis=2, keepdims=True), axis=1)
+
+
+def _returning(shapes: Floats, times: Floats) -> Bools:
+    """Whether each is one of three like `shapes` that keep step with a turn. One return may be missing."""
+    gaps, found = np.abs(times - times[:, None]), np.zeros(len(times), np.bool_)
+    turns = np.where(is_a_turn(gaps), gaps, gaps / 2)
+    returns = is_a_turn(turns) & (np.abs(np.einsum("ik,jk->ij", shapes, shapes)) > _ALIKE)
+    for number in np.flatnonzero(returns.sum(axis=1) > 1):
+        others = np.flatnonzero(returns[number])
+        own = turns[number, others]
+        in_step = others[np.sum(np.abs(own - own[:, None]) < _IN_STEP_S, axis=1) > 1]
+        found[in_step], found[number] = True, found[number] or len(in_step) > 0
+    return found

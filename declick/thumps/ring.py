@@ -1,6 +1,6 @@
 """Separates the ring of the tone arm from the music under it.
 
-The work is done on the band below 400 Hz, sampled once a millisecond from the scratch's first frame, so
+The work is done on the band below 500 Hz, sampled once a millisecond from the scratch's first frame, so
 times here are in those steps. The music is a vector AR process of one or two channels. The ring is drawn
 from one of several Gaussian priors, and its estimate is their mean, weighted by the evidence for each.
 """
@@ -13,6 +13,8 @@ import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
 
 from declick.audio_format import AudioFormat
+from declick.models import rates
+from declick.models.rates import REACH, low_pass
 from declick.models.vectors import correlate
 from declick.runtime.arrays import Bools, Floats, Reals
 
@@ -21,8 +23,6 @@ _LONGEST = 190  # steps; a thump's row must fit in half a chunk's margin
 
 _BEFORE, _AFTER = 300, 360  # steps of music that its model is fitted to
 _STEPS = np.arange(-_BEFORE, _AFTER, dtype=np.float64)
-_BAND = 0.8  # the share of the low rate's band that is kept
-_REACH = 4  # steps that the low-pass filter sees to each side
 _FINE = 8  # points per step at which a ring is drawn
 
 # A prior is a decay time in steps and a pitch in cycles per step. The first round has only the broad ones.
@@ -55,7 +55,7 @@ _ALIKE = 0.97  # how far the channels are held to one shape
 _TEMPER = 0.15  # music is not Gaussian, so the evidence overstates the case for the best prior
 _ROUNDS = 3
 
-_TAIL = slice(_BEFORE - _REACH, _BEFORE + _LONGEST + _REACH)
+_TAIL = slice(_BEFORE - REACH, _BEFORE + _LONGEST + REACH)
 
 
 @dataclass(frozen=True)
@@ -100,14 +100,13 @@ class _Scratch:
     @classmethod
     def of(cls, audio: Reals, start: int, stop: int, form: AudioFormat) -> "_Scratch":
         step, steps = form.frames(STEP_MS), _BEFORE + _AFTER
-        first, size = start - (_BEFORE + _REACH) * step, (steps + 2 * _REACH - 1) * step
+        first, size = start - (_BEFORE + REACH) * step, (steps + 2 * REACH - 1) * step
         part = audio[:, max(first, 0) : first + size].astype(float)
         missing, offset = max(-first, 0), part.mean(axis=1, keepdims=True)
         part = np.pad(part - offset, ((0, 0), (missing, size - missing - part.shape[1])))
-        sums = part.reshape(len(part), -1, step) @ _phases(step)
-        low = np.sum([sums[:, tap : tap + steps, tap] for tap in range(2 * _REACH)], axis=0)
+        low = rates.decimate(part, step)[:, REACH : REACH + steps].astype(float)
         frames = start + _STEPS * step
-        exists = (frames >= _REACH * step) & (frames + _REACH * step <= audio.shape[1])
+        exists = (frames >= REACH * step) & (frames + REACH * step <= audio.shape[1])
         peaks = np.abs(audio[:, start : max(stop, start + _ONSET * step)] - offset).max(axis=1)
         floor = form.noise_floor / step
         return cls(
@@ -115,29 +114,22 @@ class _Scratch:
         )
 
 
-def fit_rings(
-    audio: Reals,
-    bursts: Sequence[tuple[int, int]],
-    form: AudioFormat,
-    *,
-    rough: bool = False,
-) -> list[Ring]:
+def fit_rings(audio: Reals, bursts: Sequence[tuple[int, int]], form: AudioFormat) -> list[Ring]:
     """The rings that begin with `bursts`, each a start and a stop, in one or two channels.
 
     Each round refits the music without the rings as last estimated, those of nearby scratches included.
-    A `rough` fit stops after the first round, which has only broad priors.
     """
     scratches = [_Scratch.of(audio, *burst, form) for burst in bursts]
     starts = np.array([start for start, _ in bursts]) / form.frames(STEP_MS)
     rings: dict[int, Ring] = {}
-    for _ in range(1 if rough else _ROUNDS):
+    for _ in range(_ROUNDS):
         for index, scratch in enumerate(scratches):
             low, trusted = scratch.low, np.ones(len(_STEPS))
             for other in np.flatnonzero(np.abs(starts - starts[index]) < _BEFORE + _LONGEST).tolist():
                 its_steps = _STEPS + starts[index] - starts[other]
-                ringing = (its_steps >= -_REACH) & (its_steps < _RINGING)
+                ringing = (its_steps >= -REACH) & (its_steps < _RINGING)
                 trusted[ringing] = np.minimum(trusted[ringing], _RINGING_WEIGHT if other in rings else 0)
-                trusted[ringing & (its_steps <= scratches[other].burst + _REACH)] = 0
+                trusted[ringing & (its_steps <= scratches[other].burst + REACH)] = 0
                 if other != index and other in rings:
                     low = low - rings[other].at(its_steps)
             rings[index] = _refit(replace(scratch, low=low), trusted, rings.get(index))
@@ -222,17 +214,6 @@ def _filtered(columns: Floats, taps: Floats) -> Floats:
     return out[..., :-_ORDER]
 
 
-def _low_pass(steps: Floats) -> Floats:
-    taper = np.cos(np.pi / 2 * np.clip(steps / _REACH, -1, 1)) ** 2
-    return np.asarray(_BAND * np.sinc(_BAND * steps) * taper)
-
-
-@cache
-def _phases(step: int) -> Floats:
-    """The low-pass filter at the full rate, cut into one column for each step."""
-    return _low_pass(np.arange(step)[:, None] / step + np.arange(-_REACH, _REACH)) / step
-
-
 def _prior(decay: float, pitch: float, spread: float) -> Floats:
     """Decaying sinusoids of falling pitch. A ring is their sum with standard normal amounts."""
     t = np.arange(_LONGEST * _FINE) / _FINE
@@ -257,10 +238,10 @@ def _priors(*, rough: bool) -> tuple[Floats, Floats, Floats]:
             for each in (_BROAD if rough else _RINGS)
         ]
     )
-    steps = np.arange(-_REACH, _LONGEST + _REACH)[:, None]
-    low = shapes @ _low_pass(steps - np.arange(shapes.shape[2]) / _FINE).T / _FINE
+    steps = np.arange(-REACH, _LONGEST + REACH)[:, None]
+    low = shapes @ low_pass(steps - np.arange(shapes.shape[2]) / _FINE).T / _FINE
     basis = np.linalg.eigh(np.tensordot(low, low, ((0, 1), (0, 1))))[1][
         :, -(_BROAD_BASIS if rough else _BASIS) :
     ]
-    columns = np.pad(np.c_[basis, _BURST_SIZE * _low_pass(steps - _BURST)], ((_ORDER, _ORDER), (0, 0)))
+    columns = np.pad(np.c_[basis, _BURST_SIZE * low_pass(steps - _BURST)], ((_ORDER, _ORDER), (0, 0)))
     return shapes, (low @ basis).transpose(0, 2, 1), columns.T.copy()

@@ -9,13 +9,13 @@ from declick.piece import Piece
 RATE = 8000
 
 
-def attention(audio, rows=None, *, first=0, seed=0, cut_short=False):
+def attention(audio, rows=None, *, first=0, seed=0, lost_from=None):
     """Of `audio` in pieces of random lengths."""
     triage, rows = Triage(AudioFormat(RATE, audio.shape[1], 16)), rows or Alarms()
     edges = np.random.default_rng(seed).integers(0, len(audio) + 1, 12)
     for part, start in zip(np.split(audio, np.sort(edges)), first + np.sort([0, *edges]), strict=True):
         triage.add(Piece(start, part, part, rows[(rows.start >= start) & (rows.start < start + len(part))]))
-    return triage.attention(cut_short=cut_short)
+    return triage.attention(lost_from)
 
 
 def music(seconds, channels=2):
@@ -59,6 +59,7 @@ def test_a_short_recording_is_flagged_by_most_of_its_length_and_a_quiet_or_lopsi
     assert attention(music(2) / 50) == attention(music(2) * [1, 0.1]) == attention(music(2, 1)) == {}
 
 
-def test_a_recording_that_is_cut_short_is_flagged_at_its_end():
-    assert in_words(attention(music(62)[:-10], cut_short=True)) == ["cut short at 1:01"]
+def test_a_recording_that_is_cut_short_is_flagged_at_its_end_and_a_damaged_one_at_its_flaw():
+    assert in_words(attention(music(62)[:-10], lost_from=10**9)) == ["cut short at 1:01"]
+    assert attention(music(3), lost_from=0) == {"a damaged file": 0}
     assert attention(music(0)) == {"cut short": 0}

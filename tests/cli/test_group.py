@@ -46,7 +46,7 @@ def test_a_printed_preset_explains_every_setting_and_loads_again(declick, name):
     assert load_preset("copy.toml") == load_preset(name)
     values = tomllib.loads(text).values()
     assert sum(len(value) if isinstance(value, dict) else 1 for value in values) == len(Settings().as_dict())
-    assert "surer ones (0.1 to 10" in text
+    assert "fainter ones too (0.1 to 10" in text
 
 
 @pytest.fixture

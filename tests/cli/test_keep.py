@@ -64,7 +64,7 @@ def test_a_rejected_click_takes_its_tail_with_it_and_an_unedited_log_changes_not
     soundfile.write(
         "a.wav", mishaps.with_mishaps(music, RATE, mishaps.tail, np.random.default_rng(0), rpm=200), RATE
     )
-    declick("a.wav", "-o", "first.wav")
+    declick("a.wav", "-o", "first.wav", "--set", "thump.enabled=false")
     (shutil.copy if beside else shutil.move)("first.alarms.csv", "edited.csv")
     declick("apply", "a.wav", "edited.csv", "--keep", "first.wav", "-o", "same.wav")
     assert np.array_equal(samples("same.wav"), samples("first.wav"))

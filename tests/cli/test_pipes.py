@@ -80,7 +80,7 @@ def test_a_passage_can_be_taken_from_a_pipe(declick, record):
     assert not Path("late.wav").exists()
 
 
-@pytest.mark.parametrize(("preset", "sent", "due"), [("default", 18, 8), ("live", 0.25, 0.2)])
+@pytest.mark.parametrize(("preset", "sent", "due"), [("default", 36, 8), ("live", 0.25, 0.2)])
 def test_output_starts_before_the_input_ends_and_a_closed_pipe_ends_quietly(declick_argv, preset, sent, due):
     pipes = dict.fromkeys(("stdin", "stdout", "stderr"), subprocess.PIPE)
     words = [*declick_argv, "-", "-o", "-", *RAW, "--preset", preset, "--log", "log.csv", "--jobs", "1", "-q"]

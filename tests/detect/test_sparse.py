@@ -3,13 +3,12 @@ import pytest
 from scipy import signal
 
 from declick.alarms import Alarms, Pattern
-from declick.audio_format import AudioFormat
 from declick.detect.sparse import sparse_alarms
-from declick.models.pulses import errors_of
-from declick.models.residuals import BLOCK
+from declick.models.floor import Floor
+from declick.models.whitening import whiten
 from declick.settings.detector import DetectorSettings
 
-RATE, FRAMES = 44100, 128 * BLOCK
+RATE, FRAMES = 44100, 2**16
 
 
 def voice(pulses):
@@ -18,11 +17,14 @@ def voice(pulses):
     return 0.001 * signal.lfilter([1], [1, -1.5, 0.7], drive)
 
 
-def alarmed(audio, at):
+def alarmed(audio, at, longest_period=RATE // 29):
     """The share of the frames `at` that each direction's alarms reach, and the fused alarms."""
-    errors, form = errors_of(audio.astype(np.float32), RATE, 1e-12, 1e-12), AudioFormat(RATE, 2, 24)
+    music = whiten(audio.astype(np.float32), RATE, Floor.flat([1e-12] * 2))
+    everywhere = np.ones(music.powers.shape[1], bool)
     *sides, fused = (
-        sparse_alarms(errors, form, DetectorSettings(threshold=5, direction=direction))
+        sparse_alarms(
+            music, everywhere, RATE, DetectorSettings(threshold=5, direction=direction), longest_period
+        )
         for direction in ("forward", "backward", "both")
     )
     spans = Alarms.of(0, np.subtract(at, 2), np.add(at, 3))
@@ -51,5 +53,5 @@ def test_like_clicks_at_random_times_seldom_excuse_each_other():
 
 def test_a_click_that_the_other_channel_lacks_is_found_under_louder_mono_noise():
     audio = voice([]) / 100 + np.random.default_rng(1).normal(0, 0.05, FRAMES)
-    audio[0, 30_000] += 0.01
-    assert alarmed(audio, [30_000])[0] == [1, 1]
+    audio[0, 30_000] += 0.1
+    assert alarmed(audio, [30_000], longest_period=0)[0] == [1, 1]

@@ -40,6 +40,15 @@ def test_a_loud_spike_does_not_hide_a_faint_neighbour(piano):
     assert spans(damaged) == [(0, at, at + 1) for at in (20_000, 20_012, 20_400)]
 
 
+@pytest.mark.parametrize("apart", range(2, 10))
+@pytest.mark.parametrize("second", [0.7, -0.5])
+def test_two_spikes_do_not_hide_each_other(piano, apart, second):
+    damaged = piano[:10_000].copy()
+    damaged[[5000, 5000 + apart], 0] += [0.7, second]
+    found = {frame for _, start, stop in spans(damaged) for frame in range(start, stop)}
+    assert {5000, 5000 + apart} <= found <= set(range(5000, 5001 + apart))
+
+
 @pytest.mark.parametrize("at", [0, 1, 20, 63, 64, 44_100 - 65, 44_100 - 20, 44_100 - 1])
 def test_a_spike_at_either_end_is_found(piano, at):
     damaged = piano.copy()

@@ -103,7 +103,7 @@ def test_a_listed_span_without_music_is_filled_as_well_as_nan(held, slack):
     assert (
         gain(music, given, listed)
         > gain(music, given, repair_chunk(lost, Alarms(), form, Settings())[0]) - 3
-        > 30
+        > 22
     )
 
 

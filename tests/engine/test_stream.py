@@ -4,7 +4,7 @@ import pytest
 from benchmarks import synthetic
 from declick.alarms import Alarms
 from declick.audio_format import AudioFormat
-from declick.engine.stream import Grid, first_frame_needed, restore_stream
+from declick.engine.stream import Grid, first_frame_needed, repair_stream, restore_stream
 from declick.settings import Settings
 
 FORM = AudioFormat(11025, 2, 16)
@@ -15,15 +15,16 @@ CLICKS = [0, 5000, SIZE - 2, SIZE + 300, 2 * SIZE - 4, 2 * SIZE + 9000 - 4]
 @pytest.fixture(scope="module")
 def side():
     """Three chunks, with clicks at both ends and across both borders."""
-    clean = FORM.quantise(synthetic.music("piano", 27, FORM.rate)[FORM.rate :][: 2 * SIZE + 9000])
+    clean = synthetic.music("piano", 27, FORM.rate)[FORM.rate :][: 2 * SIZE + 9000]
+    clean = FORM.quantise(clean + np.random.default_rng(0).normal(0, 0.001, clean.shape))
     damaged = clean.copy()
     for start in CLICKS:
         damaged[start : start + 4, 0] += [0.3, -0.25, 0.15, -0.1]
     return clean, FORM.quantise(damaged)
 
 
-def restored(blocks, **options):
-    pieces = list(restore_stream(blocks, FORM, Settings(), **options))
+def restored(blocks, stream=restore_stream, **options):
+    pieces = list(stream(blocks, FORM, Settings(), **options))
     return np.concatenate([piece.restored for piece in pieces]), Alarms.join(piece.alarms for piece in pieces)
 
 
@@ -46,12 +47,14 @@ def test_neither_threads_nor_block_sizes_change_the_result(side):
     assert alarms == other_alarms
 
 
-@pytest.mark.parametrize(("start", "stop"), [(100, 6000), (SIZE, SIZE + 2), (SIZE + 4000, 2 * SIZE + 1)])
+@pytest.mark.parametrize(
+    ("start", "stop"), [(100, 6000), (SIZE, SIZE + 2), (SIZE + 4000, 2 * SIZE + 1), (2 * SIZE + 4000, None)]
+)
 def test_a_passage_is_that_part_of_the_whole(side, start, stop):
     audio, alarms = restored([side[1]])
-    part, rows = restored([side[1][first_frame_needed(FORM, start) :]], start=start, stop=stop)
+    part, rows = restored([side[1][first_frame_needed(FORM, start, Settings()) :]], start=start, stop=stop)
     assert np.array_equal(part, audio[start:stop])
-    assert rows == alarms.clipped(start, stop)
+    assert rows == alarms.clipped(start, stop or len(audio))
 
 
 def test_a_long_gap_across_a_border_is_logged_once():
@@ -65,7 +68,7 @@ def test_a_long_gap_across_a_border_is_logged_once():
 def test_listed_spans_are_repaired_in_whichever_chunk_they_lie(side):
     clean, damaged = side
     spans = Alarms.of(0, CLICKS[::-1], np.add(CLICKS[::-1], 4))
-    audio, alarms = restored([damaged], spans=spans)
+    audio, alarms = restored([damaged], repair_stream, spans=spans)
     assert alarms == Alarms.join([spans])
     assert np.abs(audio - clean).max() < 0.06
 
@@ -79,4 +82,4 @@ def test_output_begins_long_before_the_input_ends():
             yield np.zeros((SIZE, 2))
 
     next(restore_stream(endless(), FORM, Settings(), jobs=2, promptly=True))
-    assert len(taken) == 2
+    assert len(taken) == 3  # the first chunk, the one that has a say in it, and that one's margin

@@ -16,7 +16,7 @@ VALUES = RNG.standard_normal((40_000, 3), np.float32)
 
 @pytest.fixture
 def stored(tmp_path):
-    save(Fitted(WEIGHTS), tmp_path / "net.npz", NAMES)
+    save(Fitted(WEIGHTS), tmp_path / "net.npz", NAMES, "a test")
     return tmp_path / "net.npz"
 
 

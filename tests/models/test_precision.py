@@ -2,12 +2,13 @@ import numpy as np
 import pytest
 from scipy import signal
 
+from declick.models.floor import Floor
 from declick.models.precision import precisions
 
 
 @pytest.mark.parametrize("channels", [1, 2])
 def test_the_precision_is_the_middle_row_of_a_dense_yule_walker_solve(channels):
-    rng, order, frames, floor = np.random.default_rng(0), 6, 512, 1e-3
+    rng, order, frames, floor = np.random.default_rng(0), 6, 96, 1e-3
     audio = signal.lfilter([1], [1, -0.9, 0.3], rng.standard_normal((channels, frames)))
     audio[-1] += 0.7 * np.roll(audio[0], 2)
     tapered = audio * np.hanning(frames) / np.linalg.norm(np.hanning(frames))
@@ -21,5 +22,5 @@ def test_the_precision_is_the_middle_row_of_a_dense_yule_walker_solve(channels):
     for i, left in enumerate(blocks):
         for j, right in enumerate(blocks):
             expected[:, :, order + i - j] += left.T @ inverse @ right
-    found = precisions(audio, np.array([frames // 2]), frames, order, floor)[0]
+    found = precisions(audio, np.array([0]), order, Floor.flat([floor] * channels))[0]
     np.testing.assert_allclose(found, expected, atol=1e-5)

@@ -3,6 +3,7 @@ import pytest
 from scipy import signal
 
 from declick.alarms import Alarms
+from declick.models.floor import Floor
 from declick.repair.fill import MOST_UNKNOWNS, Fill
 from declick.repair.prior import FILTERS, LEAD, Prior
 from declick.repair.solve import improve
@@ -20,7 +21,7 @@ def problem():
     damaged[SPANS.samples()] += rng.normal(0, 5, count)
     weights = rng.uniform(0, 0.05, (count, len(FILTERS)))
     prior = Prior(weights, rng.standard_normal(count), rng.normal(0, 0.3, (count, 2)))
-    return Fill.of(damaged, truth, SPANS, ORDER, 1e-6), truth, prior
+    return Fill.of(damaged, truth, SPANS, ORDER, Floor.flat([1e-6] * 2)), truth, prior
 
 
 def test_the_repair_is_the_minimum_of_a_dense_least_squares_problem(problem):
@@ -68,9 +69,8 @@ def test_solving_in_parts_converges_on_the_whole_solution(problem):
     np.testing.assert_allclose(in_parts, whole, atol=1e-3)
 
 
-def test_the_loudest_groups_are_chosen_whole_and_in_order():
+def test_groups_are_chosen_whole():
     music = np.random.default_rng(0).standard_normal((1, 2000))
-    damaged, spans = music.copy(), Alarms.of(0, [200, 500, 520, 900, 1300], [210, 510, 530, 910, 1310])
-    damaged[spans.samples()] += np.repeat([1, 5, 0, 2, 9], 10)
-    task = Fill.of(damaged, music, spans, ORDER, 1e-6).loudest(music, 25)
+    spans = Alarms.of(0, [200, 500, 520, 900, 1300], [210, 510, 530, 910, 1310])
+    task = Fill.of(music, music, spans, ORDER, Floor.flat(1e-6)).only(np.array([1, 3]))
     assert (task.spans.start.tolist(), task.groups.tolist()) == ([500, 520, 1300], [0, 2, 3])

@@ -42,7 +42,7 @@ def test_tails_go_with_their_clicks_and_their_rows_redo_that(variation):
     redone = repair_chunk(given, rows, form, Settings())[0]
     # The shorter tails of the flat curve get no rows, and a click's own may stop short of its end.
     assert level_db(given - music.T) - level_db(redone - music.T) > (6 if "flat" in variation else 10)
-    assert len(rows.of_kind(Kind.TAIL)) >= 5 or "RIAA" not in variation
+    assert len(rows.of_kind(Kind.TAIL)) >= 5 or "20 Hz" not in variation
     assert Kind.TAIL not in restore_chunk(given, form, Settings().updated({"mend.tails": False}))[1].kind
 
 

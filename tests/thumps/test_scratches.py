@@ -11,7 +11,7 @@ from declick.audio_format import AudioFormat
 from declick.engine.pipeline import repair_chunk, restore_chunk
 from declick.engine.stream import Grid
 from declick.settings import Settings
-from declick.thumps.subtract import subtract_thumps
+from declick.thumps.find import listed_rings, without_rings
 
 RATE = 44100
 FORM = AudioFormat(RATE, 2, 24)
@@ -45,6 +45,11 @@ def thump_rows(rows):
     return rows.of_kind(*RINGS)
 
 
+def subtract_thumps(audio, rows, form):
+    rows = rows.clipped(0, audio.shape[1])
+    return without_rings(audio, rows, listed_rings(audio, rows, form), form)
+
+
 def kicks(decay, frames=3 * RATE):
     """A bare kick drum twice a second, and where each begins."""
     t, starts = np.arange(15000) / RATE, np.arange(9000, frames - 15000, 22050)
@@ -73,9 +78,10 @@ def test_every_kind_of_thump_is_logged_and_most_of_it_removed(tail):
 @pytest.mark.parametrize("rate", [8000, 22050, 96000, 384000])
 def test_thumps_go_at_every_rate(rate):
     form, clean = AudioFormat(rate, 1, 24), music(rate=rate)[:1]
+    clean += np.random.default_rng(0).normal(0, 0.001, clean.shape)
     damaged, _ = scratched(clean, [0.3, 0.6, 0.9, 1.2], walls=[1], rate=rate)
     restored, rows = restore_chunk(damaged, form, Settings())
-    assert len(thump_rows(rows)) in ((3, 4) if rate == 8000 else (4,))
+    assert len(thump_rows(rows)) in ((3, 4) if rate < 44100 else (4,))
     assert gain(clean, damaged, restored) > (5 if rate == 8000 else 8)
 
 
@@ -119,10 +125,14 @@ def test_kick_drums_stay_though_a_loud_click_falls_on_each(decay, stretch):
 
 def test_a_bass_note_stays_though_a_ragged_burst_falls_on_its_start():
     damaged, t = music(), np.arange(RATE) / RATE
-    damaged[:, -RATE:] += 0.15 * np.sin(2 * np.pi * 62 * t) * np.exp(-t / 0.3)
+    damaged[:, -RATE:] += (note := 0.15 * np.sin(2 * np.pi * 62 * t) * np.exp(-t / 0.3))
     burst = thumps.burst(synthetic.clicks(50), RATE, np.random.default_rng(1))
     damaged[:, -RATE : len(burst) - RATE] += 0.45 * burst
-    assert not len(thump_rows(restore_chunk(damaged, FORM, Settings())[1]))
+    removed, after = (
+        (damaged - restore_chunk(damaged, FORM, Settings())[0])[:, -RATE:],
+        slice(len(burst), 4000),
+    )
+    assert level_db(removed[:, after]) < level_db(note[after]) - 15
 
 
 def test_one_towering_pop_can_have_a_thump():

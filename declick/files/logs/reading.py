@@ -4,7 +4,7 @@ import logging
 from collections.abc import Iterable, Iterator
 from pathlib import Path
 
-from declick.alarms import LONGEST_SPAN_MS, RINGS, Action, Alarms, Kind
+from declick.alarms import LIMITED_ALONE, LONGEST_SPAN_MS, Action, Alarms, Kind
 from declick.audio_format import AudioFormat
 from declick.errors import DeclickError
 from declick.files.logs.document import Origin, json_origin, json_rows
@@ -95,7 +95,7 @@ def _check_lengths(rows: Iterable[Row], form: AudioFormat) -> None:
     gap: Row | None = None
     for row in sorted(wanted, key=lambda row: (row.channel, row.start)):
         whole = row
-        if row.kind not in (*RINGS, Kind.TAIL):
+        if row.kind not in LIMITED_ALONE:
             if gap and gap.channel == row.channel and row.start <= gap.stop:
                 whole = gap._replace(stop=max(gap.stop, row.stop))
             gap = whole

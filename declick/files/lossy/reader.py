@@ -63,7 +63,7 @@ class LossyReader(AudioReader):
                 f"{self._clipped:,} samples decode to more than full scale, and are cut off there"
             )
         if account := self._plan.account():
-            self._source.warn_of_lost_audio(account)
+            self._source.warn_of_lost_audio(account, min(map(min, self._plan.flaws.values()))[0])
 
     def _timeline(self) -> Iterator[Floats]:
         """Each run at its place, held to the length that the plan gives it."""

@@ -139,7 +139,7 @@ def test_a_passage_draws_the_warning_too_and_a_mere_look_does_not(encoded, start
     assert not caplog.text
     with open_audio(path) as reader:
         next(reader.blocks())
-    assert reader.is_cut_short
+    assert reader.lost_from / reader.format.rate == pytest.approx(0.26, abs=0.01)
     assert caplog.messages == [f"{path}: damaged audio is replaced by silence at 0:00.26-0:00.29"]
 
 

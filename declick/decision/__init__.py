@@ -1,0 +1,1 @@
+"""Damage or music? The networks, and what is done on their word."""

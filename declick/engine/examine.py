@@ -1,0 +1,50 @@
+"""The first half of a restoration: what can be found out about a pair of channels from one chunk alone."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from declick.alarms import Action, Alarms, Kind
+from declick.decision.judge import fitted_judge
+from declick.detect.bidirectional import find_alarms
+from declick.detect.bursts import find_bursts
+from declick.engine.chunk import Chunk
+from declick.features.events import NAMES, describe
+from declick.repair.extent import Noise
+from declick.runtime.arrays import Singles
+from declick.search.events import Events
+from declick.search.passes import Judge, Layer
+from declick.search.pyramid import search_pyramid
+from declick.settings import Settings
+
+
+@dataclass(frozen=True)
+class Findings:
+    events: Events | None
+    table: Singles  # the decision's inputs for each
+    too_long: Alarms
+    noise: Noise
+
+    @property
+    def spans(self) -> Alarms:
+        return self.events.spans if self.events else Alarms()
+
+
+def examine(chunk: Chunk, settings: Settings) -> Findings:
+    """Search at every rate, and describe the events that turn up."""
+    layers, too_long = searched(chunk, settings, fitted_judge)
+    events = Events.of(layers)
+    table = describe(events, layers, settings) if events else np.zeros((0, len(NAMES)), np.float32)
+    return Findings(events, table, too_long, Noise(layers[0].noise, layers[0].hop))
+
+
+def searched(chunk: Chunk, settings: Settings, judge: Judge) -> tuple[list[Layer], Alarms]:
+    """What the search finds, and the bursts that are too long for it."""
+    bursts = Alarms()
+    if settings.mode != "live":
+        bursts = chunk.from_recording(find_bursts(chunk.recorded, chunk.form, settings.repair.longest_ms))
+    known, own_detector = bursts.repaired, settings.detector.model == "sar-var"
+    if not own_detector:
+        known = Alarms.chain([known, find_alarms(chunk.audio, chunk.form, settings.detector, 1.0)])
+    layers = search_pyramid(chunk.level, settings, judge, known, detect=own_detector)
+    return layers, bursts[bursts.action == Action.TOO_LONG].replace(kind=Kind.GOUGE)

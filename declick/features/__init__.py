@@ -1,0 +1,1 @@
+"""What the networks are told about a span and about an event."""

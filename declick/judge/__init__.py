@@ -1,1 +1,0 @@
-"""Damage or music? Finds the edges of each alarm, weighs the evidence, and decides."""

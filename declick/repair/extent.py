@@ -1,0 +1,38 @@
+"""How wide a repair is: as far as it changes the audio by more than the music leaves unpredictable anyway."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from declick.alarms import Alarms, runs_of
+from declick.runtime.arrays import Floats, Reals
+
+_NEGLIGIBLE = 0.5  # standard deviations of a single sample's interpolation error
+
+
+class Noise(NamedTuple):
+    """That standard deviation, channels by blocks of `hop` frames."""
+
+    deviation: Floats
+    hop: int
+
+
+def changed_rows(removed: Reals, rows: Alarms, noise: Noise) -> Alarms:
+    """`rows`, each from the first to the last sample that counts in `removed` and lies nearest to it."""
+    rows, limit = (
+        rows.merged(),
+        np.repeat(_NEGLIGIBLE * noise.deviation.astype(np.float32), noise.hop, axis=1),
+    )
+    runs = runs_of(np.abs(removed) > limit[:, : removed.shape[1]])
+    runs = runs[np.isin(runs.channel, rows.channel)]
+    if not len(runs):
+        return Alarms()
+    (start, stop), (run_start, run_stop) = rows.on_one_axis(), runs.on_one_axis()
+    borders = (stop[:-1] + start[1:]) // 2
+    # A run over several rows is given to the first and the last, and so joins them.
+    owner = np.searchsorted(borders, [run_start, run_stop - 1], "right")
+    first, last = np.full(len(rows), removed.shape[1]), np.zeros(len(rows), np.int64)
+    for side in owner:
+        np.minimum.at(first, side, runs.start)
+        np.maximum.at(last, side, runs.stop)
+    return rows.replace(start=first, stop=last)[first < last].merged()
