@@ -37,9 +37,9 @@ docs: .venv/installed
 quality speed scale variants reproductions: .venv/installed-dev
 	$(BENCHMARK).$@ $(ON_AUDIO)
 
-weights: .venv/installed-dev
-	$(BIN)/pip install --quiet --editable ".[training]"
+weights: .venv/installed-training
 	$(TRAINING)
+	$(TRAINING).pins
 
 clean:
 	rm -rf .venv build dist
@@ -54,3 +54,7 @@ $(BIN)/pip:
 .venv/installed-dev: pyproject.toml | $(BIN)/pip
 	$(BIN)/pip install --quiet --editable ".[dev]"
 	touch $@ .venv/installed
+
+.venv/installed-training: .venv/installed-dev
+	$(BIN)/pip install --quiet --editable ".[training]"
+	touch $@

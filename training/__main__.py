@@ -1,29 +1,34 @@
-"""Fit the three networks, and write their weights into the package.
+"""Fit the networks, and write their weights into the package.
 
-    python -m training [NETWORK...]
+    python -m training [--reuse] [NETWORK...]
 
-The decision and the prior are fitted on what the judge finds, so they follow any change to the judge.
-Every tenth source of music is left out of the fits, to score them on.
+Each is fitted on what those before it find or leave, so it follows any change to them.
 """
 
 import argparse
+from pathlib import Path
 
-from training.fits import fit_decision, fit_judge, fit_prior
-from training.workers import workers
+from declick.runtime.memory import reuse_freed_memory
+from training.discs import Discs
+from training.fits import SIZES, Fits
+
+NETWORKS = ("judge", "decision", "prior", "bass")
 
 
 def main() -> None:
-    fits = {"judge": fit_judge, "decision": fit_decision, "prior": fit_prior}
     parser = argparse.ArgumentParser(description=__doc__, formatter_class=argparse.RawTextHelpFormatter)
     parser.add_argument(
-        "networks", nargs="*", metavar="NETWORK", help=f"of {', '.join(fits)}; by default all"
+        "networks", nargs="*", metavar="NETWORK", help=f"of {', '.join(NETWORKS)}; by default all"
     )
-    wanted = parser.parse_args().networks or fits
-    if "judge" in wanted:
-        fit_judge()
-    with workers() as pool:  # each fit has one thread
-        for done in [pool.submit(fits[name]) for name in wanted if name != "judge"]:
-            done.result()
+    parser.add_argument(
+        "--reuse", action="store_true", help="take the features that the last run left on disk"
+    )
+    parser.add_argument("--jobs", type=int, help="processes that gather features")
+    args = parser.parse_args()
+    reuse_freed_memory()
+    fits = Fits(Discs(Path("build", "fit"), 0), SIZES, reuse=args.reuse, jobs=args.jobs)
+    for name in args.networks or NETWORKS:
+        getattr(fits, name)()
 
 
 if __name__ == "__main__":

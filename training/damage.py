@@ -1,7 +1,6 @@
 """Random discs for the fits: music through a random transfer, with damage whose place and shape are known."""
 
-from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 from numpy.random import Generator
@@ -16,14 +15,17 @@ from training.chance import gain, log_uniform, pick
 from training.music import FRAMES, Music
 
 CONDITIONS = {
-    "clean": 21,
-    "nearly clean": 8,
-    "clicks": 19,
-    "worn": 19,
-    "gritty": 9,
-    "dusty": 12,
-    "scratched": 9,
-    "gouged": 3,
+    "clean": 25,
+    "nearly clean": 10,
+    "clicks": 14,
+    "worn": 16,
+    "gritty": 5,
+    "dusty": 13,
+    "scratched": 11,
+    "gouged": 1.5,
+    "sparking": 4,
+    "fuzzy": 6,
+    "spliced": 3,
 }
 _SHAPES = 48  # of a family
 _SPECTRUM_MS = 11.6
@@ -32,9 +34,20 @@ _TAIL_HZ = 400  # a row covers a click as far as it lasts above this frequency,
 _ROW_LEVELS = (0.02, 0.3)  # down to a share of its peak that is the lower the more it stands out
 _ONSET_STEPS = 25  # milliseconds
 _RUN_IN_S = 0.06  # at each end of the music, cut off with what the filters make of the end
-_NEW_PART = 0.14  # the chance of an instrument that no other disc has, which cannot be learned by heart
+_NEW_PART = 0.18  # the chance of an instrument that no other disc has, which cannot be learned by heart
 _OVERLOADED = 0.06  # the chance that the converter clips the loudest clicks
-_MOST_PER_SECOND = 400  # clicks of a worn disc
+_LOPSIDED = 0.14  # the chance of that
+_TAILLESS = 0.33  # the chance that a family's clicks end abruptly
+_PER_SECOND = {"nearly clean": (0.1, 2), "clicks": (2, 120), "worn": (15, 400), "dusty": (3, 40)}
+_FAMILIES = {  # how many of them a disc may have, if not none or one
+    "clean": (0,),
+    "nearly clean": (1,),
+    "clicks": (1, 1, 2),
+    "worn": (1, 1, 2),
+    "dusty": (1,),
+    "gritty": (0, 0, 1),
+}
+_JOIN_S = 0.0015  # over which an editor would fade across lost samples
 
 
 @dataclass(frozen=True)
@@ -46,7 +59,8 @@ class Disc:
     clicks: np.ndarray
     thumps: np.ndarray
     condition: str
-    find_rows: Callable[[], Alarms]  # of the clicks that can be found. A scratch's burst has the kind `THUMP`
+    rows: Alarms  # of the clicks that can be found. A scratch's burst has the kind `THUMP`
+    excerpt: int
 
 
 @dataclass(frozen=True)
@@ -122,12 +136,7 @@ def _crackle(
     condition: str, shapes: np.ndarray, truth: np.ndarray, rate: int, turn: int, rng: Generator, *, mono: bool
 ) -> list[_Events]:
     """One family of clicks. On a worn disc their heights follow a power law."""
-    per_second = log_uniform(
-        rng,
-        *{"worn": (15, _MOST_PER_SECOND), "dusty": (3, 40), "nearly clean": (0.1, 2)}.get(
-            condition, (2, 120)
-        ),
-    )
+    per_second = log_uniform(rng, *_PER_SECOND[condition])
     frames = truth.shape[1]
     at = _awkward(_times(per_second, frames, rate, turn, rng), truth, rate, rng)
     if condition in ("worn", "dusty"):
@@ -210,6 +219,62 @@ def _gouges(frames: int, rate: int, rng: Generator) -> list[_Events]:
                 _Events(shape[None, :: 1 - 2 * side], np.zeros(1, int), at, height * np.array([walls]))
             )
     return events
+
+
+def _sparks(frames: int, rate: int, rng: Generator) -> np.ndarray:
+    """One channel's knocks: now and then a loud one, with a thinning train or bursts behind it."""
+    knocks = np.zeros(frames + rate)
+    for at in rng.integers(0, frames, 1 + rng.poisson(0.5 * frames / rate)):
+        t = np.arange(rate) / rate
+        fading = np.exp(-t / log_uniform(rng, 0.004, 0.3))
+        if rng.random() < 0.5:
+            chances, heights = log_uniform(rng, 200, 6000) / rate * fading, gain(rng, -28, -6) * fading**0.4
+        else:
+            period, count = log_uniform(rng, 0.003, 0.025), rng.integers(1, 6)
+            within = (t % period < min(log_uniform(rng, 3e-4, 7e-3), 0.6 * period)) & (t < count * period)
+            chances, heights = within * log_uniform(rng, 0.05, 1), gain(rng, -12, 0)
+        signs = pick(rng, (rng.normal(size=rate), rng.lognormal(0, rng.uniform(0, 0.6), rate)))
+        knocks[at : at + rate] += (rng.random(rate) < chances) * heights * signs
+        knocks[at] = 1
+    return knocks[:frames]
+
+
+def _fuzz(truth: np.ndarray, rate: int, rng: Generator) -> np.ndarray:
+    """Both walls' knocks: wear's, where the groove is bent most, or an interference's regular ones."""
+    frames, knocks = truth.shape[1], np.zeros(truth.shape)
+    if rng.random() < 0.2:
+        at = np.arange(0, frames - 1, rate / log_uniform(rng, 45, 600)).astype(int)
+        at = at[(at + rng.integers(rate)) % round(rng.uniform(0.3, 3) * rate) < rng.uniform(0.2, 1.5) * rate]
+        knocks[:, at] = _directions(1, rng, mono=False).T * rng.lognormal(0, rng.uniform(0, 0.2), len(at))
+        return knocks
+    band = signal.butter(2, min(log_uniform(rng, 1000, 7000), 0.4 * rate), fs=rate, output="sos")
+    bend = np.diff(signal.sosfilt(band, truth), rng.integers(0, 3)) * [[1], [pick(rng, (-1, -1, 1))]]
+    share, spread, late = log_uniform(rng, 0.002, 0.08), rng.uniform(0.2, 0.9), log_uniform(rng, 5e-5, 5e-4)
+    for wall, own in enumerate(bend):
+        limit = np.quantile(own[::7], 1 - share) + 1e-12
+        at = signal.find_peaks(own, limit)[0]
+        heights = (own[at] / limit - rng.uniform(0, 0.9)) * rng.lognormal(0, spread, len(at))
+        heights *= (rng.random(len(at)) < rng.uniform(0.5, 1.5)) * gain(rng, pick(rng, (0, -15)), 0)
+        knocks[wall, (at + rng.uniform(0, late * rate, len(at))).astype(int).clip(0, frames - 1)] = heights
+    return knocks
+
+
+def _spliced(truth: np.ndarray, rate: int, rng: Generator) -> tuple[np.ndarray, np.ndarray, Alarms]:
+    """`truth` with samples dropped and each join faded, what the bare joins add to that, and their rows."""
+    reach, frames = round(_JOIN_S * rate / 2), truth.shape[1]
+    joins = np.unique(
+        rng.integers(2, frames // (8 * reach) - 1, 1 + rng.poisson(rng.uniform(0, 3) * frames / rate))
+    )
+    faded, jumps, joins = truth.copy(), np.zeros(truth.shape), joins * 8 * reach
+    fade = np.sin(np.pi / 4 * (np.arange(2 * reach) + 0.5) / reach) ** 2
+    for at in joins:
+        lost, around = round(log_uniform(rng, 2e-4, 0.05) * rate), slice(at - reach, at + reach)
+        later = np.pad(faded[:, at - reach :], ((0, 0), (0, lost)), "reflect", reflect_type="odd")[:, lost:]
+        change = later[:, : 2 * reach] - faded[:, around]
+        jumps[:, around] = change * ((fade > 0.5) - fade)
+        faded[:, around] += change * fade
+        faded[:, at + reach :] = later[:, 2 * reach :]
+    return faded, jumps, Alarms.of(0, joins - 2, joins + 2, kind=Kind.STEP)
 
 
 def _played(knocks: np.ndarray, shape: np.ndarray) -> np.ndarray:
@@ -298,79 +363,81 @@ def _precision(truth: np.ndarray, damage: np.ndarray, form: AudioFormat) -> np.n
     return np.array([[d, -b], [-b, a]]) / (a * d - b * b)
 
 
-def disc(
-    music: Music,
-    excerpt: int,
-    seconds: float,
-    rng: Generator,
-    *,
-    condition: str = "",
-    high: float = 0.06,
-    tailless: float = 0.3,
-) -> Disc:
-    """About `seconds` of an excerpt. `high` is the chance of 96 kHz, `tailless` that of such clicks."""
-    condition = condition or pick(rng, list(CONDITIONS), list(CONDITIONS.values()))
-    gritty = condition == "gritty"
-    rate = pick(rng, (44100, 48000, 32000, 22050, 16000, 11025, 8000), (74, 13, 2, 6, 1, 2, 2))
-    rate = 96000 if rng.random() < (0.3 if gritty else high) else rate
-    mono = rng.random() < (0.75 if gritty else 0.6 if rate > 50_000 else 0.25)
+def _groove(
+    music: Music, excerpt: int, seconds: float, rate: int, condition: str, rng: Generator, *, mono: bool
+) -> tuple[np.ndarray, list[_Events], Alarms]:
+    """Music with its hiss, clicks and thumps by walls by frames; the single clicks; and the joins."""
+    gritty, dull = condition == "gritty", rng.random() < 0.16
     passage = music.passage(excerpt, min(round((seconds + 2 * _RUN_IN_S) * RATE), FRAMES), rng)
     if rng.random() < _NEW_PART * (3 if condition == "scratched" else 1):
         passage += gain(rng, -12, 18) * synthesiser.part(passage.shape[1], rng, low=condition == "scratched")
         passage /= passage.std()
     run_in = round(_RUN_IN_S * rate)
-    truth = transfer.played(passage, rate, rng, mono=mono)[:, run_in:-run_in]
+    truth = transfer.played(passage, rate, rng, mono=mono, dull=dull)[:, run_in:-run_in]
     frames, turn = truth.shape[1], round(pick(rng, TURNS_S) * rng.uniform(0.96, 1.04) * rate)
-    # A disc's hiss passes through the same chain as its clicks, and so mostly has their colour.
+    # Music with no treble hides nothing, so a far quieter surface is still heard.
+    quiet = gain(rng, -24, 0) if dull or rng.random() < 0.2 else 1.0
+    fine = condition in ("gritty", "sparking", "fuzzy")
     shapes = clicks.family(
-        rng, rate, _SHAPES, 0 if gritty else tailless, dusty=condition == "dusty", fine=gritty
+        rng, rate, _SHAPES, 0 if fine else _TAILLESS, dusty=condition == "dusty", fine=fine
     )
+    # A disc's hiss passes through the same chain as its clicks, and so mostly has their colour.
     hiss, coloured = gain(rng, -35, -8) if gritty else gain(rng, -60, -18), gritty or rng.random() < 0.4
-    if rng.random() < (0.4 if condition == "clean" and not coloured else 0.85):
-        truth += transfer.surface(frames, rate, turn, rng, mono=mono) * (
-            gain(rng, -40, -6) if coloured else 1
-        )
+    if rng.random() < (0.4 if condition in ("clean", "spliced") and not coloured else 0.85):
+        surface = transfer.surface(frames, rate, turn, rng, mono=mono)
+        truth += quiet * surface * (gain(rng, -40, -6) if coloured else 1)
     if coloured:
-        truth += hiss * _grain(shapes[rng.integers(_SHAPES // 3)], frames, turn, rng, mono=mono)
-    events, rings = [], []
-    if condition == "scratched":
+        truth += quiet * hiss * _grain(shapes[rng.integers(_SHAPES // 3)], frames, turn, rng, mono=mono)
+
+    damage, thumps, events, joins = np.zeros((2, frames)), np.zeros((2, frames)), [], Alarms()
+    if condition == "spliced":
+        truth, damage, joins = _spliced(truth, rate, rng)
+    elif condition == "scratched":
         bursts, ringing = _scratches(truth, rate, turn, rng, mono=mono)
-        events, rings = [bursts], [ringing]
-    events += _gouges(frames, rate, rng) if condition == "gouged" else []
-    families = {
-        "clean": (0,),
-        "nearly clean": (1,),
-        "clicks": (1, 1, 2),
-        "worn": (1, 1, 2),
-        "dusty": (1,),
-        "gritty": (0, 0, 1),
-    }.get(condition, (0, 1))
-    for number in range(pick(rng, families)):
-        own = clicks.family(rng, rate, _SHAPES, tailless) if number else shapes
-        events += _crackle("dusty" if gritty else condition, own, truth, rate, turn, rng, mono=mono)
-    damage, thumps = (
-        sum((each.drawn(frames) for each in kind), np.zeros((2, frames))) for kind in (events, rings)
-    )
-    if gritty:
-        damage += hiss * gain(rng, -6, 12) * _grit(shapes[3::8], truth, rate, turn, rng, mono=mono)
-    parts = np.array([truth, damage, thumps])
-    parts = _summed(parts, rng) if mono and rng.random() < 0.3 else parts
-    parts = parts[:, : 1 if rng.random() < (0.35 if mono else 0.05) else 2]
+        events, thumps = [bursts], ringing.drawn(frames)
+    elif condition == "gouged":
+        events = _gouges(frames, rate, rng)
+    elif condition == "sparking":
+        sparks = _played(_sparks(frames, rate, rng)[None], shapes[0])
+        damage = _directions(1, rng, mono=mono).T * sparks * gain(rng, 0, 26) / np.abs(sparks).max()
+    elif condition == "fuzzy":
+        fuzz = _played(_fuzz(truth, rate, rng), shapes[rng.integers(_SHAPES // 2)])
+        damage = fuzz * gain(rng, -40, -16) / (fuzz.std() + 1e-30)
+    elif gritty:
+        damage = quiet * hiss * gain(rng, -6, 12) * _grit(shapes[3::8], truth, rate, turn, rng, mono=mono)
+    for number in range(pick(rng, _FAMILIES.get(condition, (0, 1)))):
+        own = clicks.family(rng, rate, _SHAPES, _TAILLESS) if number else shapes
+        kind = condition if condition in _PER_SECOND else "dusty" if gritty else pick(rng, ("clicks", "worn"))
+        crackle = _crackle(kind, own, truth, rate, turn, rng, mono=mono)
+        events += [replace(each, heights=quiet * each.heights) for each in crackle]
+    return np.array([truth, sum((each.drawn(frames) for each in events), damage), thumps]), events, joins
+
+
+def disc(music: Music, excerpt: int, seconds: float, condition: str, rng: Generator) -> Disc:
+    """About `seconds` of an excerpt, on a disc in one of `CONDITIONS`, through a random transfer."""
+    gritty = condition == "gritty"
+    rate = pick(rng, (44100, 48000, 32000, 22050, 16000, 11025, 8000), (70, 18, 2, 5, 1, 2, 2))
+    rate = 96000 if rng.random() < (0.25 if gritty else 0.04) else rate
+    mono = rng.random() < (0.75 if gritty else 0.6 if rate > 50_000 else 0.27)
+    parts, events, joins = _groove(music, excerpt, seconds, rate, condition, rng, mono=mono)
+    channels = 1 if rng.random() < (0.3 if mono else 0.04) else 2
+    form = AudioFormat(rate, channels, 24 if rate > 50_000 or rng.random() < 0.2 else 16)
+    level = min(gain(rng, -36, -14), 0.98 / np.abs(parts.sum(axis=0)).max())
+    rows = [joins]
+    if events:
+        precision = _precision(*parts[:2, :channels] * level, form) * level**2
+        rows += [_rows(each, precision, rate, channels) for each in events]
+
+    parts = (_summed(parts, rng) if mono and rng.random() < 0.3 else parts)[:, :channels] * level
     if rng.random() < 0.12:  # a lossy codec's filter, or that of a conversion from a lower rate
-        taps = signal.firwin(
-            127, rng.uniform(0.3, 0.5) if rate > 50_000 else rng.uniform(0.45, 0.9), window=("kaiser", 9)
-        )
+        edge = rng.uniform(0.3, 0.5) if rate > 50_000 else rng.uniform(0.45, 0.9)
+        taps = signal.firwin(127, edge, window=("kaiser", 9))
         parts = np.pad(parts, ((0, 0), (0, 0), (len(taps) // 2,) * 2), "reflect", reflect_type="odd")
         parts = signal.oaconvolve(parts, taps[None, None], "valid", axes=2)
+    if channels == 2 and rng.random() < _LOPSIDED:
+        parts = transfer.lopsided(parts, form.step, rng)
     if rng.random() < _OVERLOADED:
         top = np.abs(parts[0] + parts[2]).max() * gain(rng, 0, 8)
         parts[1] -= parts.sum(axis=0) - parts.sum(axis=0).clip(-top, top)
-    parts *= min(gain(rng, -36, -14), 0.98 / np.abs(parts.sum(axis=0)).max())
-    scale = parts[1].std() / (damage[: parts.shape[1]].std() + 1e-30)
-    form = AudioFormat(rate, parts.shape[1], 24 if rate > 50_000 or rng.random() < 0.2 else 16)
-
-    def find_rows() -> Alarms:
-        precision = _precision(parts[0], parts[1], form) * scale**2
-        return Alarms.join(_rows(each, precision, rate, form.channels) for each in events).clipped(0, frames)
-
-    return Disc(form, form.quantise(parts.sum(axis=0)), parts[1], parts[2], condition, find_rows)
+    audio, found = form.quantise(parts.sum(axis=0)), Alarms.join(rows).clipped(0, parts.shape[2])
+    return Disc(form, audio, parts[1], parts[2], condition, found, excerpt)

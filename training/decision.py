@@ -1,4 +1,4 @@
-"""Fits the decision, on the events that the judge finds on whole random discs."""
+"""Fits the decision, on the events that the search finds on whole random discs."""
 
 from dataclasses import dataclass
 from itertools import product
@@ -8,48 +8,42 @@ import torch
 from numpy.random import Generator
 from torch.nn import functional
 
-from declick.alarms import Alarms, Kind, ranges
-from declick.engine import stages
-from declick.engine.chunk import Chunk
-from declick.judge.decision import Guards, Neighbours, mean_odds, odds_of
-from declick.judge.events import NAMES, gather
-from declick.models.network import Fitted
+from declick.alarms import Alarms, Kind
+from declick.decision.network import MEMBERS, Guards, Neighbours, among_others, mean_odds, odds_of
+from declick.engine.examine import examine
+from declick.features.events import COLUMNS, NAMES
+from declick.models.network import Fitted, chance
 from declick.settings import Settings
 from declick.settings.presets import load_preset
 from declick.thumps.ring import fit_rings
-from training.chance import log_uniform, pick
-from training.damage import Disc, disc
-from training.judge import damage_of, helps
+from training.chance import pick
+from training.damage import Disc
 from training.learning import Learner
-from training.music import SECONDS, Music
+from training.music import SECONDS
+from training.truth import Truth
 
-_CONDITIONS = {
-    "clean": 26,
-    "nearly clean": 12,
-    "clicks": 17,
-    "worn": 12,
-    "gritty": 6,
-    "dusty": 15,
-    "scratched": 15,
-    "gouged": 2,
+_WAYS = {  # of running the search, and their chances
+    "default": (72, Settings()),
+    "decrackle": (12, Settings().updated({"mend.decrackle": True})),
+    "one rate": (2, Settings().updated({"judge.coarse_looks": False})),
+    "one pass": (2, Settings().updated({"judge.second_look": False})),
+    "forward": (4, Settings().updated({"detector.direction": "forward"})),
+    "live": (8, load_preset("live")),
 }
-_WAYS = {  # of running the stages, and their chances
-    "default": (80, Settings()),
-    "gentle": (3, load_preset("gentle")),
-    "one pass": (3, Settings().updated({"judge.second_look": False})),
-    "fast": (7, load_preset("fast")),
-    "live": (9, load_preset("live")),
-}
+_OPTIONAL = {"closeup": 0.1, "rings": 0.08}  # features that a setting leaves out, and the chance of that
 _AHEAD_S = 0.02  # that live audio knows of its future
 _DISCS, _MOST_EVENTS = 48, 120  # of a step, and as a rule of each
-_RATE, _DECAY, _NOISE = 2e-3, 0.3, 0.6
+_RATE, _DECAY, _NOISE = 2e-3, 0.2, 0.35
 _ALONE = 0.04  # the chance that the neighbours are withheld, as they are without the automatic threshold
 # What a wrong decision costs. In a clean recording a wrong repair is the only flaw there is. Elsewhere the
 # cost grows with the change in the error, against the energy of a second of the disc's clicks.
 _ON_CLEAN, _FAINT, _DEAREST_MISS, _DEAREST_HARM = 20.0, 0.1, 10.0, 15.0
 _FEW, _DEAREST_DISC = 12, 150.0  # events of a clean recording that share its cost; all harm to one disc
-_LOUD, _SURE = 1.0, 0.7
-_THUMP, _THUMP_HARM = 2.0, 10.0
+_THUMP, _THUMP_HARM, _STEP = 2.0, 6.0, 1.0
+# Wear is taken to be rarer than it is among the discs, unless the user says that there is some.
+_WEAR_BY_DEFAULT, _WEAR_WHEN_TOLD, _CLEAN_WHEN_TOLD = 0.1, 5.0, 0.1
+_AS_GOOD = 1.01  # costs differ by as much from one seed to the next
+_ODDS = NAMES.index("odds")
 
 
 @dataclass(frozen=True)
@@ -60,69 +54,56 @@ class Case:
     times: np.ndarray
     seconds: float
     live: bool
-    truths: np.ndarray  # by events: damage, the change in the error, thump, and whether a ring was tested
+    truths: np.ndarray  # by events: damage, the change in the error, thump, and step
     condition: str
-    excerpt: int
 
 
-def cases(music: Music, excerpt: int, rng: Generator) -> list[Case]:
-    """A new disc's case, unless it has no event."""
-    condition = pick(rng, list(_CONDITIONS), list(_CONDITIONS.values()))
-    seconds = pick(
-        rng, (log_uniform(rng, 0.2, 2), rng.uniform(2, 4.5), rng.uniform(4.5, SECONDS)), (1, 5, 1.3)
+def cases(made: Disc, rng: Generator) -> list[Case]:
+    """A disc's case, unless it has no event."""
+    settings = pick(
+        rng, [settings for _, settings in _WAYS.values()], [chance for chance, _ in _WAYS.values()]
     )
-    seconds = min(seconds, 3) if condition == "gritty" else seconds  # they are slow, and hold plenty
-    made = disc(music, excerpt, seconds, rng, condition=condition, high=0.04)
-    way = pick(rng, list(_WAYS), [chance for chance, _ in _WAYS.values()])
-    chunk, settings = Chunk.of(made.audio, made.form).continued(), _WAYS[way][1]
-    hearing, layers = stages.passes(chunk, stages.bursts(chunk, settings), settings)
-    events = gather(hearing, layers, made.form, whole=way != "live")
-    if events is None:
+    live = settings.mode == "live"
+    truth = Truth.of(made, SECONDS, rng, at_own_rate=live)
+    chunk, found = truth.chunk, examine(truth.chunk, settings)
+    if found.events is None:
         return []
-    spans, clicks, seconds = events.spans, damage_of(made, chunk), made.audio.shape[1] / made.form.rate
-    event, at = np.repeat(np.arange(len(spans)), spans.stop - spans.start), ranges(spans.start, spans.stop)
-    rows = made.find_rows() if condition in ("scratched", "gouged") else Alarms()
-    rows, anywhere = chunk.from_recording(rows).replace(channel=0), spans.replace(channel=0)
-    # Each layer was found in what the earlier ones had left. Undoing their mistakes is no merit.
-    true, pixels = clicks[:, at], np.tile(event, len(clicks))
-    damage = helps(events.damage.ravel(), true.ravel(), pixels)
-    for layer in range(1, events.layer.max() + 1):
-        own = events.layer[event] == layer
-        true[:, own] = events.subtracted(clicks, np.flatnonzero(damage & (events.layer < layer)))[:, at[own]]
-        damage &= (events.layer != layer) | helps(events.damage.ravel(), true.ravel(), pixels)
-    damage |= anywhere.overlapping(rows[rows.stop - rows.start > made.form.frames(8)]) >= 0
-    change = np.abs(np.bincount(event, np.sum(events.damage * (2 * true - events.damage), axis=0)))
-    change /= np.sum(clicks**2) / seconds + 1e-30
-    bursts = events.bursts.replace(channel=0)
-    thump = bursts.overlapping(rows[rows.kind == Kind.THUMP]) >= 0
-    thump[thump] = _rings_help(made, chunk.to_recording(bursts[thump]))
-    truths = np.array([damage, change, thump, bursts.stop > bursts.start])
-    times = (spans.start - chunk.first) / made.form.rate
-    return [Case(events.table.astype(np.float16), times, seconds, way == "live", truths, condition, excerpt)]
+    seconds, (damage, change) = chunk.recorded.shape[1] / chunk.form.rate, truth.of_events(found.events)
+    scratches = truth.rows.of_kind(Kind.THUMP)
+    thump = truth.reached(found.spans, scratches[_rings_help(truth, scratches)])
+    truths = np.array(
+        [damage, change * seconds / (np.sum(truth.clicks**2) + 1e-30), thump, truth.joins(found.events)]
+    )
+    times = (found.spans.start - chunk.first).clip(0) / chunk.form.rate
+    return [Case(found.table.astype(np.float16), times, seconds, live, truths, made.condition)]
 
 
-def _rings_help(made: Disc, bursts: Alarms) -> list[bool]:
+def _rings_help(truth: Truth, bursts: Alarms) -> np.ndarray:
     """Whether the ring fitted to each burst is more thump than music. One on a drum may not be."""
-    starts, damage, helped = bursts.start.clip(0), made.thumps + made.clicks, []
-    for start, ring in zip(
-        starts, fit_rings(made.audio, list(zip(starts, bursts.stop, strict=True)), made.form), strict=True
-    ):
-        true = damage[:, start : start + max(made.form.frames(ring.duration_ms), 1)]
-        estimate = ring.drawn(true.shape[1], made.form)
+    scratches, form, helped = bursts.replace(channel=0).merged(), truth.chunk.form, []
+    rings = fit_rings(truth.chunk.audio, [(row.start, row.stop) for row in scratches], form)
+    for start, ring in zip(scratches.start, rings, strict=True):
+        true = (truth.thumps + truth.clicks)[:, start : start + max(form.frames(ring.duration_ms), 1)]
+        estimate = ring.drawn(true.shape[1], form)
         helped.append(np.sum(estimate * (2 * true - estimate)) > 0)
-    return helped
+    return truth.reached(bursts, scratches[np.array(helped, bool)])
 
 
-def _lessons(case: Case) -> np.ndarray:
-    """By events: damage, the cost of a mistake about that, thump, and the cost of a mistake about that."""
-    damage, change, thump, tested = case.truths
+def _targets(case: Case) -> tuple[np.ndarray, np.ndarray]:
+    """For each of the `Odds` by events: the truth, and what a mistake about it costs."""
+    damage, change, thump, step = case.truths
     cost = np.minimum(_FAINT + 2 * np.sqrt(change), np.where(damage, _DEAREST_MISS, _DEAREST_HARM))
     if case.condition == "clean":
         cost = np.maximum(cost, _ON_CLEAN * min(_FEW / len(cost), 1))
     # Or a few discs with hundreds of click-like notes would rule the fit, and be learned by heart.
-    harm = np.sum(cost * (damage == 0) * case.table[:, NAMES.index("span_confidence")])
+    harm = np.sum(cost * (damage == 0) * chance(case.table[:, _ODDS]))
     cost *= np.where(damage, 1, min(_DEAREST_DISC / (harm + 1e-9), 1))
-    return np.array([damage, cost, thump, np.where(thump, _THUMP, _THUMP_HARM) * tested])
+    usual = np.where(damage * (case.condition == "fuzzy"), _WEAR_BY_DEFAULT, 1)
+    told = {"fuzzy": _WEAR_WHEN_TOLD, "clean": _CLEAN_WHEN_TOLD}.get(case.condition, 1)
+    each = np.full(len(cost), (30 / min(max(len(cost), 30), _MOST_EVENTS)) ** 0.5 / 3)
+    ringing = np.where(thump, _THUMP, _THUMP_HARM) * case.table[:, NAMES.index("ring.tested")]
+    costs = usual * each, usual * cost, told * cost, ringing, _STEP * damage * np.maximum(step, each / 3)
+    return np.array([damage, damage, damage, thump, step]), np.array(costs)
 
 
 def _neighbours(case: Case, rows: slice) -> Neighbours:
@@ -132,67 +113,71 @@ def _neighbours(case: Case, rows: slice) -> Neighbours:
     return Neighbours.of(times, begin, times + _AHEAD_S if case.live else end)
 
 
-def _loss(learner: Learner, batch: list[Case], rng: Generator, noise: float) -> torch.Tensor:
-    tables, arounds, truths, count = [], [], [], 0
-    for case in batch:
-        most = _MOST_EVENTS * pick(rng, (1, 8), (7, 1))
+def _whole(case: Case) -> tuple[np.ndarray, Neighbours]:
+    around = _neighbours(case, slice(0, len(case.times)))
+    return among_others(case.table, around), around
+
+
+def _loss(
+    learner: Learner, batch: list[tuple[Case, np.ndarray]], rng: Generator, noise: float
+) -> torch.Tensor:
+    tables, arounds, targets, count = [], [], [], 0
+    for case, wanted in batch:
+        most = _MOST_EVENTS * pick(rng, (1, 6), (7, 1))
         first = np.clip(rng.integers(len(case.times)) - most // 2, 0, max(len(case.times) - most, 0))
         rows = slice(first, first + most)
-        tables.append(case.table[rows])
-        size = len(tables[-1])
-        around = Neighbours.none(size) if rng.random() < _ALONE else _neighbours(case, rows)
+        around = Neighbours.none(len(case.times[rows])) if rng.random() < _ALONE else _neighbours(case, rows)
+        table = case.table[rows].astype(np.float32)
+        for group, left_out in _OPTIONAL.items():
+            table[:, COLUMNS[group]] *= rng.random() > left_out
+        tables.append(table)
         arounds.append(around._replace(first=around.first + count, stop=around.stop + count))
-        truths.append([*_lessons(case)[:, rows], np.full(size, min(1, (30 / size) ** 0.5) / 3)])
-        count += size
+        targets.append(wanted[..., rows])
+        count += len(table)
     around = Neighbours._make(np.hstack(column) for column in zip(*arounds, strict=True))
-    odds = odds_of(learner, learner.noisy(np.concatenate(tables), noise), around)
-    damage, cost, thump, thump_cost, weight = learner.constant(np.hstack(truths))
-    parts = (odds.damage, damage, weight), (odds.worth, damage, cost), (odds.thump, thump, thump_cost)
-    losses = (functional.binary_cross_entropy_with_logits(*part, reduction="sum") for part in parts)
-    return sum(losses) / (10 * len(batch))
+    odds = torch.stack(
+        odds_of(learner, learner.noisy(among_others(np.concatenate(tables), around), noise), around)
+    )
+    truths, costs = learner.constant(np.concatenate(targets, axis=2))
+    return functional.binary_cross_entropy_with_logits(odds, truths, costs, reduction="sum") / (
+        10 * len(batch)
+    )
 
 
-def fit(seen: list[Case], unseen: list[Case], steps: int, seed: int) -> Fitted:
-    rng = np.random.default_rng(seed)
-    learner = Learner(np.concatenate([case.table[::7] for case in seen]), seed, _RATE, _DECAY)
+def fit(seen: list[Case], unseen: list[Case], steps: int, seed: int) -> tuple[Fitted, float]:
+    """The members' stacked weights with their guards, and their mean cost on an `unseen` disc."""
+    members = [_member(seen, steps, seed + number) for number in range(MEMBERS)]
+    guards, loss = _best_guards(members, unseen)
+    stacks = {name: np.stack([each.weights[name] for each in members]) for name in members[0].weights}
+    return Fitted(stacks | {"guards": np.array(guards)}), loss
+
+
+def _member(seen: list[Case], steps: int, seed: int) -> Fitted:
+    rng, pairs = np.random.default_rng(seed), [(case, np.array(_targets(case), np.float32)) for case in seen]
+    learner = Learner(np.concatenate([_whole(case)[0][::7] for case in seen]), seed, _RATE, _DECAY)
     for step in range(steps):
         _loss(
-            learner, [seen[index] for index in rng.integers(len(seen), size=_DISCS)], rng, _NOISE
+            learner, [pairs[index] for index in rng.integers(len(seen), size=_DISCS)], rng, _NOISE
         ).backward()
         learner.step(step / steps)
-    with torch.no_grad():
-        for name, own in (("fitted", seen[: len(unseen)]), ("held-out", unseen)):
-            print(
-                f"decision: a loss of {_loss(learner, own, np.random.default_rng(0), 0):.3f} on {name} discs"
-            )
     return learner.fitted()
 
 
-def best_guards(members: list[Fitted], unseen: list[Case]) -> Guards:
-    """Those that cost least on music that the members have not heard, and on which they are too sure."""
+def _best_guards(members: list[Fitted], unseen: list[Case]) -> tuple[Guards, float]:
+    """The strictest of those that cost least on music that the network has not heard, and is too sure of."""
     tables = [case.table.astype(np.float32) for case in unseen]
-    odds = [
-        mean_odds(members, table, _neighbours(case, slice(0, len(table))))
-        for case, table in zip(unseen, tables, strict=True)
-    ]
-    lessons = [_lessons(case)[:2] for case in unseen]
+    odds = [mean_odds(members, *_whole(case)) for case in unseen]
+    targets = [_targets(case) for case in unseen]
 
     def loss(guards: Guards) -> float:
         total = 0.0
-        for own, table, (damage, cost) in zip(odds, tables, lessons, strict=True):
-            wrongness = guards.worth(own, table) * (1 - 2 * damage)
-            total += min(_MOST_EVENTS / len(table), 1) * cost @ np.logaddexp(0, wrongness)
-        return total
+        for case, own, table, (truths, costs) in zip(unseen, odds, tables, targets, strict=True):
+            wrongness = guards.applied(own, table, case.times).worth * (1 - 2 * truths[1])
+            total += min(_MOST_EVENTS / len(table), 1) * costs[1] @ np.logaddexp(0, wrongness)
+        return float(total / len(unseen))
 
-    best = min(map(Guards._make, product(np.arange(0, 1, 0.05), np.arange(0, 8, 0.25))), key=loss)
-    left = loss(best) / loss(Guards(0, -np.inf))
-    print(f"decision: guards of {np.round(best, 2)} leave {left:.2f} of the held-out loss")
-    return best
-
-
-def is_hard(case: Case) -> bool:
-    """Whether the judge is sure of a loud event that is music."""
-    damage, change, _, _ = case.truths
-    return bool(
-        np.any((damage == 0) & (change > _LOUD) & (case.table[:, NAMES.index("span_confidence")] > _SURE))
-    )
+    tried = map(Guards._make, product(np.arange(0, 0.4, 0.1), np.arange(3, 7, 0.25)))
+    losses = {guards: loss(guards) for guards in tried}
+    good = [guards for guards, cost in losses.items() if cost <= _AS_GOOD * min(losses.values())]
+    best = max(good, key=lambda guards: (guards.least_support, -losses[guards]))
+    return best, losses[best]

@@ -1,62 +1,92 @@
-"""The three fits, each of which writes its weights into the package."""
+"""The four fits. Each keeps the features of its discs on disk, and writes its weights with their origin."""
 
+import json
+import pickle
+import platform
+from collections.abc import Callable
+from concurrent.futures import ProcessPoolExecutor
+from dataclasses import dataclass
 from functools import partial
+from importlib.metadata import version
+from itertools import chain
+from multiprocessing import get_context
+from pathlib import Path
 
 import numpy as np
+from tqdm import tqdm
 
-from declick.judge import events
-from declick.judge import inputs as judge_inputs
-from declick.judge.decision import MEMBERS
+from declick.features import events, span_names
 from declick.models.network import WEIGHTS, Fitted, save
-from declick.repair import inputs as prior_inputs
+from declick.repair import inputs
+from declick.runtime.memory import reuse_freed_memory
 from training import decision, judge, prior
-from training.workers import gather, music, workers
+from training.discs import Discs, is_held_out
 
-JUDGE_ROUNDS = ((150, 500), (700, 2000), (4000, 40_000))  # new discs, and steps of the fit
-DECISION_DISCS = (3000, 4500, 1000)  # at random, then with more of the hard music, and held out
-DECISION_STEPS = 4000
-PRIOR_DISCS, PRIOR_STEPS = 4000, 12_000
-HELD_OUT_DISCS = 300  # for the judge
-_MOST_MINED = 5.0  # times its usual chance are added for music that is taken for damage
-
-
-def fit_judge() -> None:
-    network, held_out = None, music().held_out
-    for batch, (discs, steps) in enumerate(JUDGE_ROUNDS):
-        table = np.vstack(gather(partial(judge.examples, network=network), ~held_out, batch, discs))
-        network = judge.fit(table, steps, batch)
-    unseen = np.vstack(gather(partial(judge.examples, network=network), held_out, 9, HELD_OUT_DISCS))
-    for name, own in (("fitted", table), ("held-out", unseen)):
-        print(f"judge: {judge.surprise(network, own):.4f} nats on {len(own)} {name} spans", flush=True)
-    save(network, WEIGHTS / "judge.npz", judge_inputs.NAMES)
+SIZES = {  # discs, and steps of the fit
+    "first judge": (500, 1500),
+    "judge": (6000, 30_000),
+    "decision": (16_000, 5000),
+    "prior": (7000, 15_000),
+    "bass": (5000, 9000),
+}
+_PACKAGES = ("numpy", "scipy", "numba", "torch")
 
 
-def decision_cases() -> tuple[list[decision.Case], list[decision.Case]]:
-    """To fit on, and held out."""
-    held_out, source = music().held_out, music().source
-    seen = gather(decision.cases, ~held_out, 10, DECISION_DISCS[0])
-    # Each track, kit or voice is now heard the more often the more it misled the judge.
-    heard, count = source[[case.excerpt for case in seen]], source.max() + 1
-    hard = np.bincount(heard, list(map(decision.is_hard, seen)), count)
-    hard = (hard / (np.bincount(heard, minlength=count) + 1))[source]
-    seen += gather(
-        decision.cases,
-        ~held_out * (1 + np.minimum(2 * hard / hard.mean(), _MOST_MINED)),
-        11,
-        DECISION_DISCS[1],
-    )
-    return seen, gather(decision.cases, held_out, 19, DECISION_DISCS[2])
+@dataclass(frozen=True)
+class Fits:
+    discs: Discs
+    sizes: dict[str, tuple[int, int]]
+    target: Path = WEIGHTS
+    reuse: bool = False  # the features that an earlier run has left
+    jobs: int | None = None
+
+    def judge(self) -> None:
+        seen, _ = self._features("first judge", partial(judge.examples, network=None))
+        first = judge.fit(np.vstack(seen), self.sizes["first judge"][1], self.discs.seed)
+        seen, unseen = self._features("judge", partial(judge.examples, network=first))
+        network = judge.fit(np.vstack(seen), self.sizes["judge"][1], self.discs.seed)
+        self._save("judge", span_names.NAMES, network, judge.loss(network, np.vstack(unseen)))
+
+    def decision(self) -> None:
+        self._fit("decision", events.NAMES, decision.cases, decision.fit)
+
+    def prior(self) -> None:
+        self._fit("prior", inputs.NAMES, prior.lessons, prior.fit)
+
+    def bass(self) -> None:
+        self._fit("bass", inputs.NAMES, prior.bass_lessons, prior.fit)
+
+    def _fit(self, name: str, names: tuple[str, ...], make: Callable, fit: Callable) -> None:
+        self._save(name, names, *fit(*self._features(name, make), self.sizes[name][1], self.discs.seed))
+
+    def _features(self, name: str, make: Callable[..., list]) -> tuple[list, list]:
+        """All that `make` gives for the discs to fit on, and for those that are held out."""
+        path, numbers = self.discs.folder / f"{name}.pickle", range(self.sizes[name][0])
+        if not (self.reuse and path.exists()):
+            len(self.discs.music.held_out)  # it is gathered once, before the workers want it
+            work = partial(_of_disc, self.discs.folder, self.discs.seed, self.discs.listing, make)
+            with ProcessPoolExecutor(self.jobs, get_context("spawn"), reuse_freed_memory) as pool:
+                made = map(work, numbers) if self.jobs == 1 else pool.map(work, numbers, chunksize=50)
+                with path.with_suffix(".part").open("wb") as file:
+                    for each in tqdm(made, name, len(numbers), mininterval=30):
+                        pickle.dump(each, file)
+            path.with_suffix(".part").rename(path)
+        with path.open("rb") as file:
+            kept = [pickle.load(file) for _ in numbers]
+        seen, unseen = ([kept[n] for n in numbers if is_held_out(n) == out] for out in (False, True))
+        return list(chain.from_iterable(seen)), list(chain.from_iterable(unseen))
+
+    def _save(self, name: str, names: tuple[str, ...], network: Fitted, loss: float) -> None:
+        origin = {
+            "seed": self.discs.seed,
+            "discs_and_steps": self.sizes[name],
+            "held_out_loss": round(loss, 4),
+            "versions": {"python": platform.python_version()} | {each: version(each) for each in _PACKAGES},
+        }
+        print(f"{name}: {origin}", flush=True)
+        save(network, self.target / f"{name}.npz", names, json.dumps(origin))
 
 
-def fit_decision() -> None:
-    seen, unseen = decision_cases()
-    with workers() as pool:
-        members = list(pool.map(partial(decision.fit, seen, unseen, DECISION_STEPS), range(MEMBERS)))
-    network = Fitted.of_members(members)
-    network.weights["guards"] = np.array(decision.best_guards(members, unseen), np.float32)
-    save(network, WEIGHTS / "decision.npz", events.NAMES)
-
-
-def fit_prior() -> None:
-    lessons = gather(prior.lessons, ~music().held_out, 20, PRIOR_DISCS)
-    save(prior.fit(lessons, PRIOR_STEPS, 0), WEIGHTS / "prior.npz", prior_inputs.NAMES)
+def _of_disc(folder: Path, seed: int, listing: Callable, make: Callable[..., list], number: int) -> list:
+    """Each disc has its own seed, so the result does not depend on how many workers there are."""
+    return make(Discs(folder, seed, listing)[number], np.random.default_rng([seed, number, 1]))

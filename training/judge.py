@@ -1,24 +1,25 @@
 """Fits the judge on the spans that it will itself come to see.
 
-What a second pass sees depends on the first one's verdicts, so the fit goes in rounds: each runs the passes
-with the previous round's judge, on new discs.
+What a later pass sees depends on the earlier verdicts, so the fit goes in rounds. In the first, the truth
+judges.
 """
 
 import numpy as np
 from numpy.random import Generator
 from torch.nn import functional
 
-from declick.engine import stages
-from declick.engine.chunk import Chunk
-from declick.judge.inputs import AT
-from declick.judge.layers import STEP
-from declick.judge.network import Case, span_odds
+from declick.alarms import Alarms, Kind
+from declick.decision.judge import span_odds
+from declick.engine.examine import searched
+from declick.features import spans
+from declick.features.span_names import AT
 from declick.models import rates
 from declick.models.network import Fitted
+from declick.search.passes import Candidates
 from declick.settings import Settings
-from training.damage import Disc, disc
+from training.damage import Disc
 from training.learning import Learner
-from training.music import Music
+from training.truth import Truth, helps
 
 _SECONDS = 2.0  # of a disc
 _MOST_ROWS = 80  # of one pass, so that dense discs do not drown the others
@@ -26,53 +27,42 @@ _FORWARD_SHARE = 0.1  # of the discs get the forward detector alone, as live aud
 _BATCH, _RATE, _DECAY, _NOISE = 1024, 2e-3, 0.1, 0.15
 
 
-def helps(estimate: np.ndarray, true: np.ndarray, row: np.ndarray) -> np.ndarray:
-    """Whether subtracting the samples of `estimate` in each `row` would bring the audio nearer the truth."""
-    nearer = np.zeros(row.max(initial=-1) + 1, bool)
-    # A rough estimate may be wrong in the bass where the repair that follows is not. Its slope tells more.
-    for order in range(2):
-        inside = np.diff(row, prepend=-1) * order == 0
-        nearer |= np.bincount(row, estimate * (2 * true - estimate) * inside) > 0
-        estimate, true = np.diff(estimate, prepend=0), np.diff(true, prepend=0)
-    return nearer
-
-
-def damage_of(made: Disc, chunk: Chunk) -> np.ndarray:
-    return np.pad(made.clicks, ((0, 0), (chunk.first, chunk.first)))
-
-
-class _Teacher:
+class _Recorder:
     """A judge that notes each span's features and its truth. Without a `network`, the truth judges."""
 
-    def __init__(self, audio: np.ndarray, damage: np.ndarray, network: Fitted | None, rng: Generator) -> None:
-        self.damage, self.music = [damage.astype(np.float32)], [(audio - damage).astype(np.float32)]
-        self.network, self.rng = network, rng
-        self.taught: list[np.ndarray] = []
+    def __init__(self, truth: Truth, network: Fitted | None, rng: Generator) -> None:
+        self.damage, self.music = [truth.clicks], [truth.chunk.audio - truth.clicks]
+        self.joins, self.network, self.rng = truth.rows.of_kind(Kind.STEP), network, rng
+        self.tables: list[np.ndarray] = []
 
-    def __call__(self, case: Case) -> np.ndarray:
-        while len(self.damage) <= case.depth:
-            self.damage.append(rates.decimate(self.damage[-1], STEP))
-            self.music.append(rates.decimate(self.music[-1], STEP))
-        where = case.alarms.samples()
-        row = np.repeat(np.arange(len(case.alarms)), case.alarms.stop - case.alarms.start)
-        truth = helps(case.damage, self.damage[case.depth][where], row)
-        if case.depth:  # damage counts only as far as the finer layers have left it
-            truth &= helps(case.damage, case.samples[where] - self.music[case.depth][where], row)
-        self.taught.append(
-            np.column_stack([case.features, truth])[self.rng.permutation(len(truth))[:_MOST_ROWS]]
-        )
-        return np.where(truth, 4.0, -4.0) if self.network is None else span_odds(self.network, case.features)
+    def __call__(self, found: Candidates) -> tuple[np.ndarray, np.ndarray]:
+        level, features = found.level, spans.describe(found)
+        while len(self.damage) <= level.depth:
+            self.damage.append(rates.decimate(self.damage[-1], rates.STEP))
+            self.music.append(rates.decimate(self.music[-1], rates.STEP))
+        rows = Alarms.of(found.alarms.channel, found.spans.start, found.spans.stop)
+        where, row = rows.samples(), np.repeat(np.arange(len(rows)), rows.stop - rows.start)
+        repairs = Alarms.of(0, found.spans.offset, found.spans.offset + rows.stop - rows.start).samples()[1]
+        estimate = level.audio[where] - found.spans.repairs[repairs]
+        truth = helps(estimate, self.damage[level.depth][where], row)
+        if level.depth:  # damage counts only as far as the finer layers have left it
+            truth &= helps(estimate, level.audio[where] - self.music[level.depth][where], row)
+        else:
+            truth |= rows.replace(channel=0).overlapping(self.joins) >= 0
+        table = np.column_stack([features, truth]).astype(np.float16)
+        self.tables.append(table[self.rng.permutation(len(truth))[:_MOST_ROWS]])
+        return np.where(truth, 4.0, -4.0) if self.network is None else span_odds(
+            self.network, features
+        ), features
 
 
-def examples(music: Music, excerpt: int, network: Fitted | None, rng: Generator) -> list[np.ndarray]:
-    """A table for each pass over a new disc: the spans' features, and in the last column their truth."""
-    made = disc(music, excerpt, _SECONDS, rng)
-    chunk = Chunk.of(made.audio, made.form).continued()
+def examples(made: Disc, rng: Generator, network: Fitted | None) -> list[np.ndarray]:
+    """A table for each pass over part of a disc: the spans' features, and in the last column their truth."""
+    truth = Truth.of(made, _SECONDS, rng)
     direction = "forward" if rng.random() < _FORWARD_SHARE else "both"
-    settings = Settings().updated({"detector.direction": direction})
-    teacher = _Teacher(chunk.audio, damage_of(made, chunk), network, rng)
-    stages.passes(chunk, stages.bursts(chunk, settings), settings, teacher)
-    return teacher.taught
+    recorder = _Recorder(truth, network, rng)
+    searched(truth.chunk, Settings().updated({"detector.direction": direction}), recorder)
+    return recorder.tables
 
 
 def fit(table: np.ndarray, steps: int, seed: int) -> Fitted:
@@ -87,6 +77,6 @@ def fit(table: np.ndarray, steps: int, seed: int) -> Fitted:
     return learner.fitted()
 
 
-def surprise(network: Fitted, table: np.ndarray) -> float:
+def loss(network: Fitted, table: np.ndarray) -> float:
     """The mean cross-entropy, in nats."""
-    return float(np.logaddexp(0, span_odds(network, table[:, :-1].copy()) * (1 - 2 * table[:, -1])).mean())
+    return float(np.logaddexp(0, span_odds(network, table[:, :-1]) * (1 - 2 * table[:, -1])).mean())

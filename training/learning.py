@@ -1,4 +1,4 @@
-"""Layers that learn, and the optimiser. Each fit runs on one thread, so that a seed gives one result."""
+"""Weights that learn, and the optimiser. Each fit runs on one thread, so that a seed gives one result."""
 
 import numpy as np
 import torch
@@ -14,7 +14,7 @@ _NEWTON_SCHULZ = (3.4445, -4.775, 2.0315)
 
 
 class Learner:
-    """The `Layers` of `declick.models.network` in PyTorch. Weights are made when first asked for."""
+    """The `Network` of `declick.models.network` in PyTorch. Weights are made when first asked for."""
 
     def __init__(self, examples: np.ndarray, seed: int, rate: float, decay: float) -> None:
         """The layer "in" standardises its inputs by the rows of `examples`."""

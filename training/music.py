@@ -8,17 +8,19 @@ import re
 import struct
 import subprocess
 import tempfile
+import zlib
 from collections.abc import Callable, Iterator
 from concurrent.futures import ProcessPoolExecutor
 from functools import partial
 from pathlib import Path
+from typing import NamedTuple
 
 import numpy as np
 import soundfile as sf
 from numpy.random import Generator
 from scipy import signal
 
-from benchmarks import debian, synthetic
+from benchmarks import debian
 from benchmarks.debian import RATE
 from training import synthesiser
 from training.chance import gain, log_uniform, pick
@@ -43,8 +45,14 @@ _LEFT_OUT = re.compile(
 )
 _MORE_VOICES = (*_VOICES[:2], "hedgewars-data")
 _OF_A_TRACK, _OF_A_BATCH = 6, 10  # excerpts, at most
+_HELD_OUT = 8  # one recording in so many
+_TRANSPOSED, _SPEEDS = 0.5, (0.6, 2.0)  # the chance that a lone instrument changes its speed, and by how much
 
-Source = Callable[[Generator], Iterator[np.ndarray]]
+
+class Source(NamedTuple):
+    play: Callable[[Generator], Iterator[np.ndarray]]
+    recording: str  # the track, kit or speaker that it plays
+    alone: bool = True  # a disc may give it an accompaniment
 
 
 def _files(packages: tuple[str, ...], suffixes: tuple[str, ...]) -> list[Path]:
@@ -156,10 +164,6 @@ def _synthesised(rng: Generator) -> Iterator[np.ndarray]:
         yield sum(part / part.std() * gain(rng, -10, 0) for part in parts)
 
 
-def _ensemble(rng: Generator) -> Iterator[np.ndarray]:
-    yield from (synthetic.music(kind, SECONDS, RATE, rng.integers(1000, 10**6)) for kind in synthetic.KINDS)
-
-
 def _by_folder(paths: list[Path]) -> list[list[Path]]:
     folders: dict[tuple[Path, bool], list[Path]] = {}
     for path in paths:
@@ -167,8 +171,13 @@ def _by_folder(paths: list[Path]) -> list[list[Path]]:
     return [group for group in folders.values() if len(group) > 3]
 
 
-def _sources() -> list[tuple[Source, bool]]:
-    """Each source, and whether it plays alone, so that a disc may give it an accompaniment."""
+def _speaker(words: list[Path]) -> str:
+    """Fish Fillets has a folder for each level, and the same actors in all."""
+    package = words[0].relative_to(debian.FOLDER).parts[0]
+    return package if package.startswith("fillets") else words[0].parent.name
+
+
+def all_sources() -> list[Source]:
     _files(_FONTS, ())
     tracks = _files(_GAMES, debian.RECORDINGS + debian.MODULES)
     tracks = [
@@ -176,23 +185,29 @@ def _sources() -> list[tuple[Source, bool]]:
     ]
     kits = _by_folder(_files(_KITS, debian.RECORDINGS))
     kits += 3 * [kit for kit in kits if len(kit) > 60]
+    voices = _by_folder(_files(_VOICES, debian.RECORDINGS))
+    voices += 2 * _by_folder(_files(_MORE_VOICES, debian.RECORDINGS))
     return [
-        *((partial(_track, path), False) for path in tracks),
-        *((partial(_song, path), False) for path in _files(_SONGS, (".mid",))),
-        *((partial(_percussion, kit), True) for kit in kits),
-        *((partial(_speech, words), True) for words in _by_folder(_files(_VOICES, debian.RECORDINGS))),
-        *[(_instruments, True)] * 45,
-        *[(_synthesised, True)] * 70,
-        *[(_ensemble, False)] * 15,
-        *(
-            (partial(_speech, words), True)
-            for words in 2 * _by_folder(_files(_MORE_VOICES, debian.RECORDINGS))
-        ),
+        *(Source(partial(_track, path), path.stem, alone=False) for path in tracks),
+        *(Source(partial(_song, path), path.stem, alone=False) for path in _files(_SONGS, (".mid",))),
+        *(Source(partial(_percussion, kit), kit[0].parent.name) for kit in kits),
+        *(Source(partial(_speech, words), _speaker(words)) for words in voices),
+        *(Source(_instruments, f"score {number}") for number in range(60)),
+        *synthetic_sources(70),
     ]
 
 
+def synthetic_sources(count: int) -> list[Source]:
+    return [Source(_synthesised, f"synthesiser {number}") for number in range(count)]
+
+
+def is_held_out(recording: str) -> bool:
+    """By its name, so that all excerpts of a recording fall on one side, however often it is listed."""
+    return zlib.crc32(recording.encode()) % _HELD_OUT == 0
+
+
 def _excerpts(source: Source, seed: tuple[int, int]) -> list[np.ndarray]:
-    sounds = (sound[:FRAMES] for sound in source(np.random.default_rng(seed)))
+    sounds = (sound[:FRAMES] for sound in source.play(np.random.default_rng(seed)))
     usable = (sound for sound in sounds if len(sound) == FRAMES and sound.std() > 1e-4)
     return [np.round(sound / np.abs(sound).max() * 32767).astype(np.int16) for sound in usable]
 
@@ -214,19 +229,20 @@ def _mixed_anew(audio: np.ndarray, rng: Generator) -> np.ndarray:
 
 
 class Music:
-    """The excerpts, kept in `folder`. Every tenth source is held out of the fits, to check them on."""
+    """The excerpts, kept in `folder`. Some recordings are held out of the fits, to check them on."""
 
-    def __init__(self, folder: Path, seed: int) -> None:
+    def __init__(self, folder: Path, seed: int, listing: Callable[[], list[Source]]) -> None:
         samples, index = folder / "music.raw", folder / "music.npy"
         if not index.exists():
             folder.mkdir(parents=True, exist_ok=True)
-            sources, alone = zip(*_sources(), strict=True)
+            sources = listing()
             rows = []
             with samples.open("wb") as file, ProcessPoolExecutor() as pool:
                 seeds = [(seed, number) for number in range(len(sources))]
                 for number, sounds in enumerate(pool.map(_excerpts, sources, seeds)):
                     file.writelines(sound.tobytes() for sound in sounds)
-                    rows += [(number % 10 == 0, alone[number], number)] * len(sounds)
+                    _, recording, alone = sources[number]
+                    rows += [(is_held_out(recording), alone, number)] * len(sounds)
             np.save(index, rows)
         held_out, alone, self.source = np.load(index).T
         self.held_out, self.alone = held_out.astype(bool), alone.astype(bool)
@@ -234,8 +250,14 @@ class Music:
 
     def passage(self, excerpt: int, frames: int, rng: Generator) -> np.ndarray:
         """Channels by `frames` of an excerpt, with an RMS of 1. A lone instrument may be accompanied."""
-        first = rng.integers(FRAMES - frames + 1)
-        audio = self.samples[excerpt, first : first + frames].T + rng.triangular(-1, 0, 1, (1, frames))
+        # At another speed it is another instrument, and one more that cannot be learned by heart.
+        speed = log_uniform(rng, *_SPEEDS) if self.alone[excerpt] and rng.random() < _TRANSPOSED else 1
+        twelfths = min(round(12 * speed), 12 * FRAMES // frames)
+        needed = -(-frames * twelfths // 12)
+        first = rng.integers(FRAMES - needed + 1)
+        audio = self.samples[excerpt, first : first + needed].T.astype(np.float32)
+        audio = signal.resample_poly(audio, 12, twelfths, axis=1)[:, :frames]
+        audio = audio + rng.triangular(-1, 0, 1, (1, frames))
         audio = _mixed_anew(audio / audio.std(), rng)
         if self.alone[excerpt] and rng.random() < 0.5:
             others = np.flatnonzero(~self.alone & (self.held_out == self.held_out[excerpt]))

@@ -4,38 +4,40 @@ If the estimate c solves (B + Q)c = g and the loss has the slope s there, then w
 weight of Q moves the loss by minus the product of w's and c's filtered values.
 """
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 from numpy.random import Generator
 
-from declick.alarms import Alarms, runs_of
-from declick.engine import stages
+from declick.alarms import Action, Alarms, Kind, Stage, runs_of
+from declick.decision.verdicts import Passage, decide
 from declick.engine.chunk import Chunk
-from declick.judge.events import gather
-from declick.judge.verdicts import Verdicts
+from declick.engine.examine import examine
 from declick.models.cholesky import substitute
 from declick.models.network import Fitted
+from declick.models.precision import matched_over
+from declick.models.rates import decimate
 from declick.models.vectors import copy, dot
-from declick.repair import prior
+from declick.repair import clicks, prior
 from declick.repair.bridge import bridged
-from declick.repair.fill import Fill, model_order, widened
-from declick.repair.prior import FILTERS, LEAD, matched_over
+from declick.repair.fill import Fill, fill
+from declick.repair.prior import FILTERS, LEAD
 from declick.repair.solve import normal_equations, parts_of
 from declick.runtime.compiled import kernel
 from declick.settings import Settings
+from declick.settings.repair import RepairSettings
 from training.chance import pick
-from training.damage import Disc, disc
-from training.judge import damage_of
+from training.damage import Disc
 from training.learning import Learner
-from training.music import Music
+from training.truth import Truth
 
-_SECONDS = 1.0  # of a disc
-_CONDITIONS = {"clicks": 42, "worn": 26, "gritty": 9, "dusty": 19, "scratched": 4}
+_SECONDS, _BASS_SECONDS = 0.8, 3.0  # of a disc
 _RATE, _DECAY = 3e-3, 0.1
-_LONGEST = 560  # frames; longer spans are too slow to fit on
-_DISCS_PER_STEP, _GROUPS_PER_DISC, _SAMPLES_PER_DISC = 20, 6, 260
+_LONGEST = 400  # frames; longer spans are too slow to fit on
+_DISCS_PER_STEP, _GROUPS_PER_DISC, _SAMPLES_PER_DISC = 20, 6, 220
 _HEARD = 0.5  # the weight of the error as the music's model measures it, which follows what is heard
+_LISTED, _LIVE = 0.25, 0.05  # the shares of such lessons
+_LEFT_OUT = ("clean", "gouged")
 
 
 @dataclass(frozen=True)
@@ -50,46 +52,72 @@ class Lesson:
         return part.describe(self.music, first=not step, listed=self.listed)
 
 
-def _probable(chunk: Chunk, settings: Settings) -> Verdicts:
-    """By the judge alone, so that the decision can be fitted again without the prior."""
-    events = gather(*stages.passes(chunk, Alarms(), settings), chunk.form, whole=False)
-    if events is None:
-        return Verdicts(Alarms(), chunk.audio, Alarms())
-    confidence = events.spans.confidence
-    rows = events.rows.replace(confidence=confidence[events.event])
-    music = events.subtracted(chunk.audio, np.flatnonzero(confidence > 0.5))
-    return Verdicts(rows[rows.confidence > 0.5], music, Alarms())
+def _found(chunk: Chunk) -> tuple[Alarms, np.ndarray]:
+    """The clicks that the default would repair, and the first guess."""
+    found = examine(chunk, Settings())
+    if found.events is None:
+        return Alarms(), chunk.audio
+    passage = Passage(found.spans, found.table, chunk.first, chunk.last)
+    rows = decide(passage, chunk.form.rate, Settings()).rows
+    passed = rows.action == Action.REPAIRED
+    return found.events.by_channel(rows, passed), chunk.audio - found.events.estimates(passed)
 
 
-def _marked(made: Disc, rng: Generator) -> Alarms:
-    """The spans of someone's list: all that is damaged, or only what shows, exactly or with a margin."""
-    spans = made.find_rows() if rng.random() < 0.5 else runs_of(made.clicks != 0)
-    before, after = rng.integers(0, pick(rng, (1, 1, 8)), (2, len(spans)))
-    return Alarms.of(spans.channel, spans.start - before, spans.stop + after).merged(2)
+def _marked(truth: Truth, found: Alarms, rng: Generator) -> Alarms:
+    """The spans of someone's list: all damage, only what shows, or a log's; exact or with a margin."""
+    lists = runs_of(truth.clicks != 0), truth.rows.of_kind(Kind.CLICK), found
+    spans = pick(rng, lists, (4 * (np.mean(truth.clicks != 0) < 0.2), 1, 1))
+    before, after = rng.integers(0, pick(rng, (1, 8, 40)), (2, len(spans)))
+    return Alarms.of(spans.channel, spans.start - before, spans.stop + after, stage=Stage.USER).merged(2)
 
 
-def lessons(music: Music, excerpt: int, rng: Generator) -> list[Lesson]:
-    """A new disc's lesson, unless it has too few spans: as the judge finds them, or as a list gives them."""
-    condition, listed = pick(rng, list(_CONDITIONS), list(_CONDITIONS.values())), rng.random() < 0.28
-    made = disc(
-        music, excerpt, _SECONDS, rng, condition=condition, high=0.12, tailless=0.8 if listed else 0.45
-    )
-    settings = Settings().updated({"repair.order_ms": pick(rng, (3, 6, 9, 12), (1, 3, 4, 1))})
-    chunk = Chunk.of(made.audio - made.thumps, made.form).continued()
-    original, damage, clicks = chunk.audio, damage_of(made, chunk), _probable(chunk, settings)
-    spans = widened(clicks.rows)
-    if listed and np.mean(damage != 0) < 0.2:  # or else the list is a log
-        spans = chunk.from_recording(_marked(made, rng))
-    spans = spans.clipped(chunk.first, chunk.last)
-    if len(spans) < 3 or (spans.stop - spans.start).max() > 2 * _LONGEST:
-        return []
-    guess = bridged(original, spans) if listed else stages.first_repair(chunk, clicks, spans)
-    modelled = clicks.music if listed and rng.random() < 0.5 else guess
+def _lesson(
+    task: tuple, spans: Alarms, guess: np.ndarray, truth: np.ndarray, *, listed: bool
+) -> list[Lesson]:
+    original, modelled, order, floor = task
     spans = spans[spans.stop - spans.start <= _LONGEST]
     if not len(spans):
         return []
-    task = Fill.of(original, modelled, spans, model_order(made.form, settings.repair), chunk.floor)
-    return [Lesson(task, guess, original - damage, listed, np.zeros(2))]
+    return [Lesson(Fill.of(original, modelled, spans, order, floor), guess, truth, listed, np.zeros(2))]
+
+
+def _calm(made: Disc) -> Disc:
+    return replace(made, audio=made.audio - made.thumps)
+
+
+def lessons(made: Disc, rng: Generator) -> list[Lesson]:
+    """For the repair at the full rate, of spans as the search finds them or as a list gives them."""
+    if made.condition in _LEFT_OUT:
+        return []
+    listed, live = rng.random(2) < (_LISTED, _LIVE)
+    truth = Truth.of(_calm(made), _SECONDS, rng, at_own_rate=listed or live)
+    chunk, (found, guess) = truth.chunk, _found(truth.chunk)
+    settings = RepairSettings(order_ms=pick(rng, (6, 9, 12), (1, 4, 1)))
+    method = (clicks.whole_band if listed or live else clicks.treble)(chunk.form.rate, settings)
+    spans = _marked(truth, found, rng) if listed else clicks.treble_spans(found)
+    spans, modelled = spans.clipped(chunk.first, chunk.last), guess
+    if listed:
+        guess = bridged(chunk.audio, spans)
+        modelled = pick(rng, (guess, modelled))
+    task = chunk.audio, modelled, method.order, chunk.floor
+    return _lesson(task, spans, guess, chunk.audio - truth.clicks, listed=listed)
+
+
+def bass_lessons(made: Disc, rng: Generator) -> list[Lesson]:
+    """For the repair of the bass, which follows that."""
+    if made.condition in _LEFT_OUT:
+        return []
+    truth = Truth.of(_calm(made), _BASS_SECONDS, rng)
+    chunk, (found, guess) = truth.chunk, _found(truth.chunk)
+    if not len(found):
+        return []
+    spans = clicks.treble_spans(found).clipped(chunk.first, chunk.last)
+    fill(chunk.audio, guess, spans, clicks.treble(chunk.form.rate, RepairSettings()), chunk.floor)
+    bass = clicks.Bass.of(chunk.audio, guess, found, chunk.form.rate, chunk.floor)
+    task = bass.original, bass.music, clicks.BASS_ORDER, bass.floor
+    return _lesson(
+        task, bass.spans, bass.music, bass.original - decimate(truth.clicks, bass.factor), listed=False
+    )
 
 
 @kernel
@@ -149,11 +177,14 @@ def _some_groups(lesson: Lesson, rng: Generator) -> Fill:
     return lesson.task.only(np.arange(first, first + count))
 
 
-def _practise(learner: Learner, chosen: list[tuple[Lesson, Fill]], step: int) -> None:
-    """One step of the repair on every task, as `fill` takes it, and the gradients of its loss."""
+def _practise(learner: Learner, chosen: list[tuple[Lesson, Fill]], step: int) -> list[float]:
+    """One step of the repair on every task, as `fill` takes it, and the gradients of its loss.
+
+    Returns each task's squared error.
+    """
     described = [lesson.describe(task, step) for lesson, task in chosen]
     inputs = np.concatenate([seen.inputs for seen in described])
-    outputs, gradients = prior.outputs(learner, learner.constant(inputs)), []
+    outputs, gradients, left = prior.outputs(learner, learner.constant(inputs)), [], []
     parts = np.split(outputs.detach().numpy(), np.cumsum([len(seen.scale) for seen in described])[:-1])
     low, high = np.array(prior.LOG_WEIGHT_RANGE) / prior.LOG_WEIGHT_STEP
     for (lesson, task), values, seen in zip(chosen, parts, described, strict=True):
@@ -162,6 +193,7 @@ def _practise(learner: Learner, chosen: list[tuple[Lesson, Fill]], step: int) ->
         errors, slopes = np.empty((len(task.groups) - 1, 2)), np.empty(values.shape)
         arrays = task.original, lesson.music, lesson.truth, task.precisions, task.spans, task.groups
         _improve_and_differentiate(*arrays, expected, lesson.typical, errors, slopes)
+        left.append(errors[:, 0].sum())
         if step or lesson.listed:
             lesson.typical[:] += (errors.mean(axis=0) - lesson.typical) * (0.3 if lesson.typical.any() else 1)
         slopes[:, :-1] *= prior.LOG_WEIGHT_STEP
@@ -170,21 +202,38 @@ def _practise(learner: Learner, chosen: list[tuple[Lesson, Fill]], step: int) ->
         # No one task may throw the step.
         gradients.append(np.nan_to_num(slopes / max(np.linalg.norm(slopes), 1)))
     outputs.backward(learner.constant(np.concatenate(gradients) * (1 if step else 0.5) / _DISCS_PER_STEP))
+    return left
 
 
-def fit(taught: list[Lesson], steps: int, seed: int) -> Fitted:
+def _repair(learner: Learner, chosen: list[tuple[Lesson, Fill]]) -> list[float]:
+    """Both steps, which are then undone. Returns the dB by which each guess from the search got worse."""
+    guesses = [(lesson, where := task.samples(), lesson.music[where]) for lesson, task in chosen]
+    _practise(learner, chosen, 0)
+    # Taught a list's later steps too, the network would trust made-up shapes over the audio.
+    found = [each for each in chosen if not each[0].listed]
+    left = _practise(learner, found, 1) if found else []
+    for lesson, where, guess in guesses:
+        lesson.music[where] = guess
+    before = [
+        np.sum((lesson.truth[where] - guess) ** 2) for lesson, where, guess in guesses if not lesson.listed
+    ]
+    return list(10 * np.log10(np.add(left, 1e-20) / np.add(before, 1e-20)))
+
+
+def fit(seen: list[Lesson], unseen: list[Lesson], steps: int, seed: int) -> tuple[Fitted, float]:
+    """The network, and its loss on the `unseen` lessons: the error in dB against that of the first guess."""
     rng = np.random.default_rng(seed)
-    examples = [each.describe(_some_groups(each, rng), n % 2).inputs for n, each in enumerate(taught)]
+    examples = [each.describe(_some_groups(each, rng), n % 2).inputs for n, each in enumerate(seen)]
     learner = Learner(np.concatenate(examples), seed, _RATE, _DECAY)
-    chances = np.array([min(len(lesson.task.groups), 4 * _GROUPS_PER_DISC) for lesson in taught])
+    chances = np.array([min(len(lesson.task.groups), 4 * _GROUPS_PER_DISC) for lesson in seen])
     for step in range(steps):
-        picked = rng.choice(len(taught), _DISCS_PER_STEP, replace=False, p=chances / chances.sum())
-        chosen = [(taught[index], _some_groups(taught[index], rng)) for index in picked]
-        guesses = [(lesson.music, where := task.samples(), lesson.music[where]) for lesson, task in chosen]
-        _practise(learner, chosen, 0)
-        # Taught a list's later steps too, the network would trust made-up shapes over the audio.
-        _practise(learner, [each for each in chosen if not each[0].listed], 1)
-        for music, where, guess in guesses:
-            music[where] = guess
+        picked = rng.choice(
+            len(seen), min(_DISCS_PER_STEP, len(seen)), replace=False, p=chances / chances.sum()
+        )
+        _repair(learner, [(seen[index], _some_groups(seen[index], rng)) for index in picked])
         learner.step(step / steps)
-    return learner.fitted()
+    losses = [
+        _repair(learner, [(each, each.task.only(np.arange(len(each.task.groups) - 1)[:50]))])
+        for each in unseen
+    ]
+    return learner.fitted(), float(np.mean(np.concatenate(losses)))

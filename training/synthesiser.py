@@ -104,8 +104,26 @@ def _modulated(rng: Generator) -> Voice:
     return note
 
 
+def _chip(rng: Generator) -> Voice:
+    """A sound chip's pulse, stepped triangle or sine, with no filter. Some notes are mere pips."""
+    shape, duty = pick(rng, ("pulse", "triangle", "sine")), pick(rng, (0.125, 0.25, 0.5))
+    octaves, pip = rng.integers(5), pick(rng, (np.inf, log_uniform(rng, 0.004, 0.1)))
+
+    def note(hertz: float, frames: int) -> np.ndarray:
+        t = np.arange(frames) / RATE
+        phase = max(hertz * 2**octaves, 4 / pip) * t % 1
+        waves = {
+            "pulse": (phase < duty) - duty,
+            "triangle": np.round(30 * np.abs(phase - 0.5)) / 15 - 0.5,
+            "sine": np.sin(2 * np.pi * phase),
+        }
+        return waves[shape] * (t < pip)
+
+    return note
+
+
 def melody(frames: int, rng: Generator) -> np.ndarray:
-    voice = pick(rng, (_oscillator, _plucked, _modulated), (6, 1, 1))(rng)
+    voice = pick(rng, (_oscillator, _plucked, _modulated, _chip), (6, 1, 1, 1.5))(rng)
     centre, pace = log_uniform(rng, 33, pick(rng, (110, 110, 700))), log_uniform(rng, 0.1, 1.5)
     attack, release = log_uniform(rng, 0.0002, 0.05), log_uniform(rng, 0.001, 0.08)
     decay, held = pick(rng, (np.inf, log_uniform(rng, 0.08, 1))), pick(rng, (1, rng.uniform(0.4, 1)))
@@ -130,13 +148,11 @@ def _kick(rng: Generator) -> Sound:
     return lambda: body + beater * _filtered(rng.normal(size=len(t)), 1, bright)
 
 
-def _wood(rng: Generator) -> Sound:
-    """Claves, blocks, rims, castanets and snaps: a knock, and a few resonances that it sets off."""
-    t, pitch, decay = (
-        np.arange(RATE // 8) / RATE,
-        log_uniform(rng, 500, 3500),
-        log_uniform(rng, 0.0018, 0.025),
-    )
+def _struck(rng: Generator) -> Sound:
+    """Wood, rims and skins: a knock, and a few resonances that it sets off. Low ones last longer."""
+    pitch = log_uniform(rng, pick(rng, (500, 90)), 3500)
+    decay = log_uniform(rng, 0.0018, 0.025) * max(500 / pitch, 1)
+    t = np.arange(round(max(5 * decay, 0.05) * RATE)) / RATE
     modes = pitch * np.append(1, rng.uniform(1.2, 4.5, rng.integers(1, 6)))
     decays, levels = (
         decay * rng.uniform(0.4, 1.2, len(modes)),
@@ -169,7 +185,7 @@ def _rattle(rng: Generator) -> Sound:
 
 def drum(rng: Generator) -> Sound:
     """A drum machine plays one sample again and again; a player never repeats a hit."""
-    sound = pick(rng, (_kick, _wood, _rattle))(rng)
+    sound = pick(rng, (_kick, _struck, _rattle), (3, 4, 3))(rng)
     sample = sound()
     return (lambda: sample) if rng.random() < 0.4 else sound
 

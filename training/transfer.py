@@ -2,7 +2,7 @@
 
 import numpy as np
 from numpy.random import Generator
-from scipy import signal
+from scipy import ndimage, signal
 
 from benchmarks.debian import RATE
 from training.chance import gain, log_uniform, pick
@@ -26,7 +26,31 @@ def _roughened(audio: np.ndarray, rate: int, rng: Generator) -> np.ndarray:
     return audio * (1 + rng.uniform(-0.9, 3) * np.exp(-since / log_uniform(rng, 0.015, 0.2)))
 
 
-def played(music: np.ndarray, rate: int, rng: Generator, *, mono: bool) -> np.ndarray:
+def _dulled(audio: np.ndarray, rate: int, rng: Generator) -> np.ndarray:
+    """With no treble, as through a horn: all the time, or only until or since the music is bright."""
+    edge = min(log_uniform(rng, 2200, 9000), 0.4 * rate)
+    taps = signal.firwin(pick(rng, (41, 101, 301)), edge, window=("kaiser", rng.uniform(4, 10)), fs=rate)
+    dull = signal.oaconvolve(audio, taps[None], "same", axes=1)
+    return (
+        dull if rng.random() < 0.6 else dull + _coming_and_going(audio.shape[1], rate, rng) * (audio - dull)
+    )
+
+
+def _coming_and_going(frames: int, rate: int, rng: Generator) -> np.ndarray:
+    """A gain that passes between 0 and 1 once or a few times, within 20 ms to a second."""
+    distance = np.abs(np.arange(frames) - rng.uniform(-0.5, 1.5) * frames) - rng.uniform(0.1, 1) * frames
+    share = np.clip(0.5 + pick(rng, (-1, 1)) * distance / (log_uniform(rng, 0.02, 1) * rate), 0, 1)
+    return share if share.mean() > 0.1 else 1 - share
+
+
+def _gated(audio: np.ndarray, rate: int, rng: Generator) -> np.ndarray:
+    """Through a noise gate."""
+    level = ndimage.uniform_filter1d(np.abs(audio).max(axis=0), round(log_uniform(rng, 0.002, 0.03) * rate))
+    opened = 1.0 * (level > np.quantile(level[::50], rng.uniform(0.1, 0.6)))
+    return audio * ndimage.uniform_filter1d(opened, round(log_uniform(rng, 1e-4, 5e-3) * rate) + 1)
+
+
+def played(music: np.ndarray, rate: int, rng: Generator, *, mono: bool, dull: bool) -> np.ndarray:
     """`music` at `rate` and some speed, with an RMS of 1."""
     up = round(20 * rate / RATE * pick(rng, (1, rng.uniform(SLOWEST, 1 / SLOWEST))))
     audio = signal.resample_poly(music, up, 20, axis=1)
@@ -40,10 +64,35 @@ def played(music: np.ndarray, rate: int, rng: Generator, *, mono: bool) -> np.nd
         audio = signal.lfilter([1, -rng.uniform(0, 0.8)], [1, -rng.uniform(0, 0.8)], audio)
     if rng.random() < 0.08:
         audio = _roughened(audio / audio.std(), rate, rng)
+    if dull:
+        audio = _dulled(audio, rate, rng)
+    if rng.random() < 0.1:  # a lead-in, a pause or a soft passage
+        rest = pick(rng, (1e-4, gain(rng, -40, -10)))
+        audio = audio * (rest + _coming_and_going(audio.shape[1], rate, rng))
+    if rng.random() < 0.02:
+        audio = _gated(audio, rate, rng)
+    if rng.random() < 0.02:  # an old sampler's few bits
+        step = np.abs(audio).max() / 2 ** rng.integers(5, 9)
+        audio = np.round(audio / step) * step
     if rng.random() < 0.06:  # clipping is no click
         top = np.quantile(np.abs(audio[:, ::7]), 1 - log_uniform(rng, 2e-4, 0.03)) + 1e-6
         audio = np.clip(audio, -top * pick(rng, (1, 1, 9)), top)
-    return audio / audio.std()
+    return audio / (audio.std() + 1e-30)
+
+
+def lopsided(parts: np.ndarray, step: float, rng: Generator) -> np.ndarray:
+    """Music, clicks and thumps by two channels by frames, with one input turned down, reversed or dead.
+
+    `step` is the converter's.
+    """
+    side, parts = rng.integers(2), parts.copy()
+    if rng.random() < 0.55:
+        parts[:, side] *= pick(rng, (1, 1, -1)) * gain(rng, -26, 0)
+        return parts
+    parts[:, side] = parts[:, 1 - side] * pick(rng, (0, 0, gain(rng, -70, -35)))  # crosstalk
+    noise = signal.lfilter([1], [1, -pick(rng, (0, 0, 0.95))], rng.triangular(-1, 0, 1, parts.shape[2]))
+    parts[0, side] += step * gain(rng, -3, pick(rng, (3, 20))) * noise
+    return parts
 
 
 def between_walls(noise: np.ndarray, rng: Generator, *, mono: bool) -> np.ndarray:

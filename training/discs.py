@@ -1,0 +1,56 @@
+"""The discs that all fits share. They are kept on disk, so that a new feature needs no new simulation."""
+
+import pickle
+from collections.abc import Callable
+from dataclasses import dataclass, replace
+from functools import cached_property
+from pathlib import Path
+
+import numpy as np
+
+from training.chance import log_uniform, pick
+from training.damage import CONDITIONS, Disc, disc
+from training.music import SECONDS, Music, Source, all_sources
+
+_HELD_OUT = 8  # one disc in so many has music that no other has
+_SCALE = 1024  # lifts faint damage into the range of half precision
+
+
+def is_held_out(number: int) -> bool:
+    return number % _HELD_OUT == 0
+
+
+@dataclass(frozen=True)
+class Discs:
+    """Disc `number` depends on nothing but the music, the seed and its number."""
+
+    folder: Path
+    seed: int
+    listing: Callable[[], list[Source]] = all_sources
+
+    @cached_property
+    def music(self) -> Music:
+        return Music(self.folder, self.seed, self.listing)
+
+    def __getitem__(self, number: int) -> Disc:
+        path = self.folder / "discs" / f"{number}.pickle"
+        if not path.exists():
+            made = self._made(number)
+            clicks, thumps = ((_SCALE * each).astype(np.float16) for each in (made.clicks, made.thumps))
+            made = replace(made, audio=made.audio.astype(np.float32), clicks=clicks, thumps=thumps)
+            path.parent.mkdir(exist_ok=True)
+            path.with_suffix(".part").write_bytes(pickle.dumps(made))
+            path.with_suffix(".part").rename(path)
+        kept = pickle.loads(path.read_bytes())
+        clicks, thumps = (each.astype(np.float32) / _SCALE for each in (kept.clicks, kept.thumps))
+        return replace(kept, audio=kept.audio.astype(float), clicks=clicks, thumps=thumps)
+
+    def _made(self, number: int) -> Disc:
+        rng = np.random.default_rng([self.seed, number])
+        excerpt = rng.choice(np.flatnonzero(self.music.held_out == is_held_out(number)))
+        condition = pick(rng, list(CONDITIONS), list(CONDITIONS.values()))
+        lengths = log_uniform(rng, 0.3, 2), rng.uniform(2, 4), rng.uniform(4, SECONDS)
+        seconds = pick(
+            rng, lengths, (2, 5, 0 if condition == "gritty" else 1)
+        )  # grit is slow, and holds plenty
+        return disc(self.music, excerpt, seconds, condition, rng)

@@ -1,0 +1,62 @@
+"""What goes into each network and comes out of it on one seeded disc. A test holds the code to these figures.
+
+A feature's formula can change while its name stays, and the weights would then be fed what they were not
+fitted on.
+"""
+
+import json
+from collections import defaultdict
+from pathlib import Path
+from unittest import mock
+
+import numpy as np
+
+from benchmarks import grooves, spiky, synthetic
+from benchmarks.whole import restore_whole
+from declick.decision.network import members_of
+from declick.features import events, span_names
+from declick.models.network import Fitted, fitted
+from declick.repair import inputs
+from declick.settings import Settings
+
+PINS = Path(__file__).with_suffix(".json")
+INPUTS = {"judge": span_names.NAMES, "decision": events.NAMES, "prior": inputs.NAMES, "bass": inputs.NAMES}
+
+
+def _disc() -> np.ndarray:
+    """Crackle and dust, and a few scratches that ring."""
+    music, time = synthetic.music("band", 4), np.arange(4000)[:, None] / grooves.RATE
+    audio = music + sum(grooves.under(music, spiky.groove(kind, 4, 0), -20) for kind in ("crackle", "dust"))
+    for start in range(9000, len(audio) - len(time), 30_000):
+        audio[start : start + len(time)] += 0.2 * np.exp(-30 * time) * np.cos(2 * np.pi * 60 * time)
+        audio[start : start + 60] += np.random.default_rng(start).normal(0, 0.3, (60, 1))
+    return grooves.FORM.quantise(audio)
+
+
+def measured() -> dict[str, list[float]]:
+    """The mean and the standard deviation of every input and output, by its name."""
+    seen, dense = defaultdict(list), Fitted.dense
+
+    def watched(network: Fitted, layer: str, values: np.ndarray, width: int, **options: bool) -> np.ndarray:
+        sums = dense(network, layer, values, width, **options)
+        seen[network, layer].append(np.array(sums if layer == "out" else values, float))
+        return sums
+
+    with mock.patch.object(Fitted, "dense", watched):
+        restore_whole(_disc(), grooves.FORM, Settings())
+    figures = {}
+    for name, names in INPUTS.items():
+        stored = fitted(name, names)
+        members = members_of(stored) if name == "decision" else [stored]
+        table = np.hstack(
+            [np.vstack([rows for each in members for rows in seen[each, layer]]) for layer in ("in", "out")]
+        )
+        outputs = (f"output {number}" for number in range(table.shape[1] - len(names)))
+        for label, column in zip((*names, *outputs), table.T, strict=True):
+            figures[f"{name}: {label}"] = [round(column.mean(), 3), round(column.std(), 3)]
+    return figures
+
+
+if __name__ == "__main__":
+    lines = (f"{json.dumps(name)}: {json.dumps(pair)}" for name, pair in measured().items())
+    PINS.write_text("{\n" + ",\n".join(lines) + "\n}\n")
