@@ -10,6 +10,9 @@ and the scores count only the error above the groove's steady noise, band by ban
   old             as light, but like an early disc: mono, no music above 4 kHz, and synthetic hiss
   spiky           DIR/spiky, music that looks like clicks, with a groove 30 dB under it
   spiky-clean     the same with no groove: every changed sample is harm
+  acoustic        DIR/music cut off steeply at 4 kHz, with a groove 40 dB under it: nothing hides a tick
+  changing        DIR/solo, one voice or instrument, dull at first and then bright; a groove 35 dB under it
+  lopsided        as worn, but the right channel is 12 dB down, or inverted, or holds only dither
 
 Per set, the mean over its clips of:
 
@@ -27,7 +30,7 @@ import numpy as np
 import soundfile as sf
 from scipy import ndimage, signal
 
-from benchmarks import corpus, spiky
+from benchmarks import corpus, spiky, synthetic
 from benchmarks.corpus import MUSIC_RMS, Clip
 from benchmarks.score import band_energy, level_db, masking_threshold, mean_scores, row, score_corpus
 from declick.audio_format import AudioFormat
@@ -40,7 +43,11 @@ SETS = {
     "spiky": ("spiky", -30),
     "spiky-clean": ("spiky", None),
     "old": ("music", -30),
+    "acoustic": ("music", -40),
+    "changing": ("solo", -35),
+    "lopsided": ("music", -15),
 }
+_DULL = signal.firwin(255, 4000, fs=RATE, window=("kaiser", 9))[:, None]
 _OLD_BAND = signal.butter(8, [150, 4000], "bandpass", fs=RATE, output="sos")
 _OLD_HISS_DB = -35
 _LOUDEST = 12  # pops of each clip
@@ -56,6 +63,8 @@ def _sounds(audio: Path, folder: str) -> dict[str, np.ndarray]:
     if (audio / folder).is_dir():
         paths = sorted((audio / folder).iterdir())
         return {path.stem: corpus.load(path, RATE)[: SECONDS * RATE] * [1, 1] for path in paths}
+    if folder == "solo":
+        return {kind: synthetic.music(kind, SECONDS) for kind in ("voice", "brass", "piano")}
     make, kinds = (spiky.music, spiky.KINDS) if folder == "spiky" else (spiky.groove, ("crackle", "dust"))
     return {kind: make(kind, SECONDS) for kind in kinds}
 
@@ -69,12 +78,19 @@ def under(music: np.ndarray, groove: np.ndarray, level_db: float) -> np.ndarray:
     return groove * music.std() * 10 ** (level_db / 20) / above_rumble(groove).std()
 
 
+def dulled(music: np.ndarray, *, at_first: bool) -> np.ndarray:
+    bright = np.clip(np.linspace(-8, 12, len(music)), 0, 1)[:, None] * at_first
+    return bright * music + (1 - bright) * signal.oaconvolve(music, _DULL, "same", axes=0)
+
+
 def clips(name: str, audio: Path) -> Iterator[Clip]:
     """The clips of one of `SETS`. Each piece of music gets every other groove."""
     (folder, under_db), grooves = SETS[name], list(_sounds(audio, "grooves").items())
     for index, (title, music) in enumerate(_sounds(audio, folder).items()):
         if name == "old":
             music = signal.sosfilt(_OLD_BAND, music.mean(axis=1))[:, None] * [1, 1]
+        if name in ("acoustic", "changing"):
+            music = dulled(music, at_first=name == "changing")
         music = music * min(MUSIC_RMS / music.std(), 0.5 / np.abs(music).max())
         if under_db is None:
             yield mixed(title, music)
@@ -89,6 +105,10 @@ def clips(name: str, audio: Path) -> Iterator[Clip]:
                 noise = (noise[:, 0] + hiss / hiss.std() * part.std() * 10 ** (_OLD_HISS_DB / 20))[
                     :, None
                 ] * [1, 1]
+            if name == "lopsided":
+                walls = [1, (0.25, -1, 0)[index % 3]]
+                dither = np.random.default_rng(index).triangular(-1, 0, 1, part.shape) * FORM.step
+                part, noise = part * walls + dither, noise * walls
             yield mixed(f"{title}+{disc}", part, noise)
 
 

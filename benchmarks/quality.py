@@ -39,16 +39,19 @@ from declick.settings.presets import load_preset
 TABLES = ("grooves", "stages", "presets", "calibration", "mono", "peers", "elsewhere", "real")
 STAGES = {
     "the judge, and all that follows it": {"judge.enabled": False, "thump.enabled": False},
-    "the sparse vector detector (`ar` in its place)": {"detector.model": "ar"},
     "the backward detector": {"detector.direction": "forward"},
     "the automatic threshold": {"judge.automatic": False},
     "the second look": {"judge.second_look": False},
     "the coarse looks": {"judge.coarse_looks": False},
+    "the close-up": {"judge.high_order": False},
     "the high-order repair": {"repair.steps": 0},
+    "its second step": {"repair.steps": 1},
     "its use of the other channel": {"repair.stereo": False},
-    "tails": {"mend.tails": False},
-    "thump removal": {"thump.enabled": False},
+    "tails and thumps": {"mend.tails": False, "thump.enabled": False},
 }
+_MINOR = ("the backward detector", "the second look", "its second step", "its use of the other channel")
+STAGES["the four least, together"] = {key: value for name in _MINOR for key, value in STAGES[name].items()}
+_MAIN_SETS = ("worn", "light", "spiky", "spiky-clean")
 
 Restorer = Callable[[Clip], np.ndarray]
 
@@ -101,10 +104,10 @@ def print_table(title: str, rows: dict[str, tuple[Restorer, Callable[[str], Iter
         print(f"| {name} | {' | '.join(_cell(restore, clips(kind)) for kind in SETS)} |", flush=True)
 
 
-def print_grooves(title: str, restorers: dict[str, Restorer], audio: Path) -> None:
-    sets = {
-        name: list(grooves.clips(name, audio)) for name in ("worn", "light", "old", "spiky", "spiky-clean")
-    }
+def print_grooves(
+    title: str, restorers: dict[str, Restorer], audio: Path, names: Iterable[str] = _MAIN_SETS
+) -> None:
+    sets = {name: list(grooves.clips(name, audio)) for name in names}
     print(f"\n| {title} | {' | '.join(sets)} |\n{'|---' * (len(sets) + 1)}|")
     for name, restore in restorers.items():
         cells = []
@@ -175,7 +178,7 @@ def main() -> None:
 
         plain = {"the papers' method (`paper-var`)": partial(declicked, load_preset("paper-var"))}
         if "grooves" in wanted:
-            print_grooves("", peers | plain, audio)
+            print_grooves("", peers | plain, audio, grooves.SETS)
         if "stages" in wanted:
             print_grooves(
                 "switched off",
@@ -203,7 +206,11 @@ def main() -> None:
                 "the default", {name: (default, partial(clips, **how)) for name, how in versions.items()}
             )
         if "real" in wanted:
-            print_real(audio, peers | presets)
+            scale = {
+                f"`--sensitivity {value}`": partial(declicked, Settings(sensitivity=value))
+                for value in (0.1, 0.5, 2, 10)
+            }
+            print_real(audio, peers | presets | scale)
 
 
 if __name__ == "__main__":

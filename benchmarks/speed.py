@@ -1,12 +1,12 @@
 """How fast is declick against ffmpeg's adeclick? Prints the tables of docs/developing/speed.md.
 
-  python -m benchmarks.speed [--audio DIR] [--minutes 5] [--repeats 3] [TABLE...]
+  python -m benchmarks.speed [--audio DIR] [--minutes 5] [--repeats 3] [--commit ID] [TABLE...]
 
 ffmpeg   whole processes, FLAC to FLAC, alternating with ffmpeg; the best of the repeats
 scaling  threads and hard material, against the worn file
 start    --help, and a short clip
-release  shellac and the first run, alternating with the first release, which is taken from git
 stages   each stage's share of the computing
+commit   worn, shellac and the first run, alternating with another commit; only if asked for
 """
 
 import contextlib
@@ -27,20 +27,31 @@ import declick
 from benchmarks import corpus, grooves, synthetic
 from benchmarks.scale import Cost, measure, write_looped
 
-FIRST_RELEASE = "f8cf9b4"
 FILES, SHORT_SECONDS, CLIP_SECONDS = 60, 5, 10
 WALL_TO_WALL = 2000  # clicks a second in each channel
 _SHELLAC_SHARE = 0.4  # of the length, for its high rate
-STAGES = {  # by the functions that begin them
-    "reading and writing": ("blocks", "write"),
-    "detectors and fusion": ("errors_of", "sparse_alarms"),
-    "the passes' models": ("whiten", "decimate"),
-    "edges": ("_candidates", "find_edges"),
-    "the judge": ("describe", "surroundings", "fitted_judge"),
-    "the decision": ("gather", "decide"),
-    "thumps and bursts": ("scratch_rows", "subtract_thumps", "find_bursts"),
-    "tails": ("find_tails",),
-    "repair": ("fill",),
+STAGES = {  # by the functions that begin them, and the modules that call those
+    "reading and writing": (("blocks", "write"), ("job.py", "stream.py")),
+    "gaps, bursts and what is left": (
+        ("_without_gaps", "find_bursts", "find_clipping", "find_impulses"),
+        ("pipeline.py", "examine.py"),
+    ),
+    "levels, rates and floors": (("chunk", "restored"), ("pipeline.py",)),
+    "whitening": (("whiten", "refitted", "decimate"), ("passes.py", "pyramid.py")),
+    "detectors and fusion": (("_detected",), ("passes.py",)),
+    "edges": (("_candidates",), ("passes.py",)),
+    "the judge": (("fitted_judge",), ("passes.py",)),
+    "the decision": (("describe", "decide"), ("examine.py", "pipeline.py")),
+    "thumps and tails": (("_without_rings", "find_tails"), ("mend.py",)),
+    "repair": (("repair_clicks", "estimates", "remove_spill", "changed_rows"), ("mend.py",)),
+}
+HARD = {  # and the options that make it so
+    "white noise": (),
+    "drum solo": (),
+    "wall-to-wall crackle": (),
+    "a 30 Hz tone clipped by 4 dB": ("--declip",),
+    "NaN in every second sample": (),
+    "ten bursts of 30 ms a second": ("--preset", "rescue"),
 }
 
 
@@ -51,6 +62,16 @@ def material(name: str, audio: Path, seed: int) -> tuple[np.ndarray, int, str]:
         return rng.normal(0, 0.1, (20 * 44100, 2)), 44100, "PCM_16"
     if name == "drum solo":
         return synthetic.music("drums", 20, 44100, seed), 44100, "PCM_16"
+    if name.startswith("a 30 Hz tone"):
+        tone = np.sin(2 * np.pi * 30 * np.arange(44100) / 44100)[:, None] * [1, 1] * 10 ** (4 / 20)
+        return 0.5 * np.clip(tone + rng.normal(0, 1e-3, tone.shape), -1, 1), 44100, "PCM_16"
+    if name.startswith(("NaN", "ten bursts")):
+        music = synthetic.music("band", 10, 44100, seed)
+        if name.startswith("NaN"):
+            music[::2] = np.nan
+            return music, 44100, "FLOAT"
+        bursts = np.arange(len(music)) % 4410 >= 4410 - 1323
+        return np.clip(music + rng.normal(0, 0.2, music.shape) * bursts[:, None], -1, 1), 44100, "PCM_16"
     if name == "shellac" and (real := next((audio / "noise").glob("shellac*"), None)):
         return *sf.read(real, always_2d=True), sf.info(real).subtype
     if name in grooves.SETS:
@@ -86,7 +107,7 @@ class Bench:
         self.target = folder / "out.flac"
 
     def file(self, name: str, seconds: float) -> Path:
-        path = self.folder / f"{name}-{seconds}.flac"
+        path = self.folder / f"{name}-{seconds}.{'wav' if name.startswith('NaN') else 'flac'}"
         if not path.exists():
             samples, rate, subtype = material(name, self.audio, self.seed)
             write_looped(path, samples, round(seconds * rate), rate=rate, subtype=subtype)
@@ -96,7 +117,7 @@ class Bench:
         if source.is_dir():
             with tempfile.TemporaryDirectory(dir=self.folder) as out:
                 return measure(source, "-o", out, *options)
-        return measure(source, "-o", self.target, "--force", *options)
+        return measure(source, "-o", self.target.with_suffix(source.suffix), "--force", *options)
 
     def best(self, *runs: Callable[[], Cost]) -> list[Cost]:
         """Each run's quickest time. They take turns, so that a busy spell slows all alike."""
@@ -113,8 +134,9 @@ class Bench:
         print(
             "\n| audio | preset | declick | adeclick | speed ratio | peak memory |\n|---|---|---|---|---|---|"
         )
-        for name in ("worn", "light", "clean", "folder"):
-            source = many if name == "folder" else self.file(name, self.seconds)
+        for name in ("worn", "light", "clean", "shellac", "folder"):
+            seconds = self.seconds * (_SHELLAC_SHARE if name == "shellac" else 1)
+            source = many if name == "folder" else self.file(name, seconds)
             presets = ("default", "fast") if name == "worn" else ("default",)
             theirs, *ours = self.best(
                 partial(ffmpeg, sorted(many.iterdir()) if name == "folder" else [source], self.target),
@@ -127,11 +149,12 @@ class Bench:
     def scaling(self) -> None:
         worn, short = self.file("worn", self.seconds), self.seconds / 10
         one, two = self.best(*(partial(self.run, worn, "--jobs", jobs) for jobs in "12"))
-        hard = ("white noise", "drum solo", "wall-to-wall crackle")
-        base, *others = self.best(*(partial(self.run, self.file(name, short)) for name in ("worn", *hard)))
+        base, *others = self.best(
+            *(partial(self.run, self.file(name, short), *HARD.get(name, ())) for name in ("worn", *HARD))
+        )
         print("\n| measure | ratio |\n|---|---|")
         print(f"| two threads' speed against one's | {one.seconds / two.seconds:.2f} |")
-        for name, cost in zip(hard, others, strict=True):
+        for name, cost in zip(HARD, others, strict=True):
             print(f"| {name}: time against worn's | {cost.seconds / base.seconds:.1f} |", flush=True)
 
     def start(self) -> None:
@@ -144,9 +167,9 @@ class Bench:
         with tempfile.TemporaryDirectory() as cache, mock.patch.dict("os.environ", NUMBA_CACHE_DIR=cache):
             return self.run(source)
 
-    def against_release(self) -> None:
+    def against(self, commit: str) -> None:
         (checkout := self.folder / "release").mkdir()
-        archive = subprocess.run(["git", "archive", FIRST_RELEASE], capture_output=True, check=True).stdout
+        archive = subprocess.run(["git", "archive", commit], capture_output=True, check=True).stdout
         subprocess.run(["tar", "-x", "-C", checkout], input=archive, check=True)
 
         def released(run: Callable[[], Cost]) -> Cost:
@@ -156,8 +179,12 @@ class Bench:
         clip = self.file("worn", CLIP_SECONDS)
         shellac = self.file("shellac", self.seconds * _SHELLAC_SHARE)
         released(partial(self.run, self.file("scratch", CLIP_SECONDS)))
-        runs = {"shellac": partial(self.run, shellac), "the first run": partial(self.compiling, clip)}
-        print("\n| | declick | first release | speed ratio | peak memory |\n|---|---|---|---|---|")
+        runs = {
+            "worn": partial(self.run, self.file("worn", self.seconds)),
+            "shellac": partial(self.run, shellac),
+            "the first run": partial(self.compiling, clip),
+        }
+        print(f"\n| | declick | {commit} | speed ratio | peak memory |\n|---|---|---|---|---|")
         for name, run in runs.items():
             ours, theirs = self.best(run, partial(released, run))
             print(f"| {name} | {_compared(ours, theirs)} |", flush=True)
@@ -182,15 +209,11 @@ def _compared(ours: Cost, theirs: Cost) -> str:
 
 
 def _shares(stats: pstats.Stats) -> dict[str, float]:
-    """Time inside each stage's functions, counted where the stages, the passes or the job call them."""
-    callers_that_count = ("stages.py", "layers.py", "passes.py", "job.py", "stream.py")
     shares = dict.fromkeys(STAGES, 0.0)
     for (_, _, function), (*_, callers) in stats.stats.items():
-        for stage, functions in STAGES.items():
+        for stage, (functions, modules) in STAGES.items():
             if function in functions:
-                spent = (
-                    times[3] for (file, *_), times in callers.items() if file.endswith(callers_that_count)
-                )
+                spent = (times[3] for (file, *_), times in callers.items() if file.endswith(modules))
                 shares[stage] += sum(spent) / stats.total_tt
     return shares | {"the rest": 1 - sum(shares.values())}
 
@@ -200,6 +223,7 @@ def main() -> None:
     parser.add_argument("tables", nargs="*", metavar="TABLE", help="by default, all")
     parser.add_argument("--minutes", type=float, default=5)
     parser.add_argument("--repeats", type=int, default=3)
+    parser.add_argument("--commit", default="HEAD")
     args = parser.parse_args()
     with corpus.audio_folder(args.audio) as audio, tempfile.TemporaryDirectory() as folder:
         bench = Bench(Path(folder), audio, args.seed, args.minutes, args.repeats)
@@ -208,11 +232,10 @@ def main() -> None:
             "ffmpeg": bench.against_ffmpeg,
             "scaling": bench.scaling,
             "start": bench.start,
-            "release": bench.against_release,
             "stages": bench.stages,
         }
         for name in args.tables or tables:
-            tables[name]()
+            (tables | {"commit": partial(bench.against, args.commit)})[name]()
 
 
 if __name__ == "__main__":
