@@ -35,6 +35,7 @@ _SMALLEST_STEPS = 4  # a change of fewer quantisation steps may be dither
 _SAMPLE_COST = 12.0  # variances that each further sample of a spike must explain
 _WIDEST_PAIR = 8  # frames between two spikes that are tried together
 _PAIR_COST = 2  # times that, for the second of a pair
+_PAIR_CAUTION = 4  # among so many pairs, one fits a drum's knock by chance
 _DEPENDENT = 1e-12  # of a column's energy: what is left of it once its sample has been freed
 
 
@@ -155,6 +156,7 @@ def _explain(system: Floats, rows: int, rules: _Rules, found: Floats) -> bool:
             gains[i] = gain
         left = max(_LEAST_HEIGHT**2 * variance, _LEAST_LEAD**2 * errors[loudest(errors)] ** 2)
         tall = abs(changes[start + loudest(changes[start:stop])]) > rules.smallest
+        left *= _PAIR_CAUTION if stride > 1 else 1
         if tall and after < rival and gain > rules.strictness * caution * left:
             accepted = True
             copy(kept, state)

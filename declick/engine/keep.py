@@ -64,16 +64,12 @@ def with_tails_following(rows: Alarms) -> Alarms:
 
 def numbers_among(rows: Alarms, others: Alarms) -> Ints:
     """For each row, the index of one of `others` with the same span and kind, or -1."""
-
-    def keys(table: Alarms) -> list[tuple[int, ...]]:
-        return list(
-            zip(
-                *(each.tolist() for each in (table.channel, table.start, table.stop, table.kind)), strict=True
-            )
-        )
-
-    known = {key: number for number, key in enumerate(keys(others))}
-    return np.array([known.get(key, -1) for key in keys(rows)], np.int64)
+    both = Alarms.chain([others, rows])
+    keys = np.c_[both.channel, both.start, both.stop, both.kind]
+    key = np.unique(keys, axis=0, return_inverse=True)[1].ravel()
+    numbers = np.full(len(both), -1)
+    numbers[key[: len(others)]] = np.arange(len(others))
+    return numbers[key[len(others) :]]
 
 
 def _among(rows: Alarms, others: Alarms) -> Bools:

@@ -1,4 +1,4 @@
-"""The second half of a restoration: thumps, tails and clicks are taken out of a pair of channels."""
+"""The second half of a restoration: tails, thumps and clicks are taken out of a pair of channels."""
 
 import numpy as np
 

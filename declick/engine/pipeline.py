@@ -1,7 +1,7 @@
 """One chunk in, one chunk and its alarms out. Audio is channels by frames.
 
     gaps -> level -> whiten -> detect both ways -> fuse -> edges -> judge    `examine_chunk`, each by itself
-    decide -> thumps -> tails -> repair -> peaks                             `finish_chunk`, among others
+    decide -> tails -> thumps -> repair -> peaks                             `finish_chunk`, among others
 
 Whatever a stage computes, only the samples of repaired rows are taken from it.
 """
@@ -35,6 +35,7 @@ from declick.runtime.arrays import Floats
 from declick.settings import Settings
 
 _LARGEST_SAMPLE = 2.0**40  # of a float file; a larger value is garbage, like infinity
+_INVALID_GAP = 4  # frames; nearer ones share a row, or the log could have one for every second sample
 _CORNER = 2  # frames beside a clipped peak
 _OVERLOAD = 0.7  # a repair that takes a clipped sample below this share of itself has found a click there
 
@@ -172,7 +173,7 @@ def _without_invalid(audio: Floats, form: AudioFormat, settings: Settings) -> Re
     if not form.floating or (valid := np.abs(audio) <= _LARGEST_SAMPLE).all():
         return audio, Alarms()
     rows = runs_of(~valid, kind=Kind.INVALID, stage=Stage.INPUT_CHECK)
-    return repair_rows(np.where(valid, audio, 0.0), rows, form, settings), rows
+    return repair_rows(np.where(valid, audio, 0.0), rows, form, settings), rows.merged(_INVALID_GAP)
 
 
 def _with_peaks(

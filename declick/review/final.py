@@ -23,6 +23,8 @@ from declick.review.corrections import counted
 from declick.review.edits import Saved, checksum
 from declick.review.side import Side
 
+_ROWS_AT_ONCE = 5000  # as text, each takes a kilobyte
+
 
 class _Account:
     """The rows of the pieces so far, and the repairs among them that have changed no sample."""
@@ -103,7 +105,9 @@ class Final:
                 checksums=log.needs_provenance,
             )
             summary = restore_file(job, jobs=side.jobs, watchers=[partial(self._watch, account)])
-            log.write(account.rows)
+            final_rows = account.rows
+            for first in range(0, len(final_rows), _ROWS_AT_ONCE):
+                log.write(final_rows[first : first + _ROWS_AT_ONCE])
             log.provenance = Provenance(
                 settings=side.settings,
                 input_name=side.files.original.name,

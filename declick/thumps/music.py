@@ -16,7 +16,7 @@ from declick.thumps.ring import STEP_MS, Ring
 _FIRST, _LAST = 6, 86  # steps from a burst's start that are compared
 _BEFORE, _LATER = (-150, -6), ((6, 70), (70, 170), (190, 320))  # windows, in steps
 _BASS = np.hanning(7) / 3  # keeps what lies below 120 Hz
-_SAME_DRUM = 0.9  # a likeness
+_SAME_DRUM = 0.96  # a likeness
 _NOTE_RISE = 1.5  # in logarithms: a note is this much above what came before, and no more above the ring
 
 
@@ -38,8 +38,8 @@ def _is_drum(slopes: Singles, start: int, step_s: float) -> bool:
     """A crack's ring returns too, with the turn, and its burst may have been missed."""
     for way in (-1, 1):
         lags = way * _LAST, way * round(2 * BEAT_S[1] / step_s)
-        period, likeness, _ = recurrence(slopes, start + _FIRST, _LAST - _FIRST, *lags, recurrence_room())
-        if likeness > _SAME_DRUM and not is_a_turn(np.array(abs(period) * step_s)):
+        period, *likeness = recurrence(slopes, start + _FIRST, _LAST - _FIRST, *lags, recurrence_room())
+        if max(likeness) > _SAME_DRUM and not is_a_turn(np.array(abs(period) * step_s)):
             return True
     return False
 
