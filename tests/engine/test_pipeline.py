@@ -187,6 +187,15 @@ def test_samples_that_are_not_numbers_are_filled_from_the_music():
     ]
 
 
+def test_samples_that_are_not_numbers_share_a_row_where_they_crowd():
+    form = AudioFormat(44100, 2, 32, floating=True)
+    damaged = form.quantise(music("piano"))
+    damaged[0, 9000:10_001:2] = np.nan
+    restored, alarms = restore_chunk(damaged, form, Settings())
+    assert [(row.start, row.stop) for row in alarms.of_kind(Kind.INVALID)] == [(9000, 10_001)]
+    assert np.isfinite(restored).all()
+
+
 def listed_pops(walls):
     """Wide music, the same with dull pops, and their rows."""
     clean, starts = np.stack([music("band")[0], music("voice")[0]]), np.arange(5000, 125_000, 9001)
