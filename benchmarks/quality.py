@@ -45,11 +45,10 @@ STAGES = {
     "the coarse looks": {"judge.coarse_looks": False},
     "the close-up": {"judge.high_order": False},
     "the high-order repair": {"repair.steps": 0},
-    "its second step": {"repair.steps": 1},
     "its use of the other channel": {"repair.stereo": False},
     "tails and thumps": {"mend.tails": False, "thump.enabled": False},
 }
-_MINOR = ("the backward detector", "the second look", "its second step", "its use of the other channel")
+_MINOR = ("the backward detector", "the second look", "the close-up", "its use of the other channel")
 STAGES["the four least, together"] = {key: value for name in _MINOR for key, value in STAGES[name].items()}
 _MAIN_SETS = ("worn", "light", "spiky", "spiky-clean")
 

@@ -42,7 +42,7 @@ STAGES = {  # by the functions that begin them, and the modules that call those
     "edges": (("_candidates",), ("passes.py",)),
     "the judge": (("fitted_judge",), ("passes.py",)),
     "the decision": (("describe", "decide"), ("examine.py", "pipeline.py")),
-    "thumps and tails": (("_without_rings", "find_tails"), ("mend.py",)),
+    "thumps": (("possible_rings", "_without_rings"), ("mend.py",)),
     "repair": (("repair_clicks", "estimates", "remove_spill", "changed_rows"), ("mend.py",)),
 }
 HARD = {  # and the options that make it so

@@ -6,7 +6,7 @@ PACKAGE = Path(__file__).resolve().parents[1] / "declick"
 ORDER = (
     "__main__ __init__ api segments cli batch review report engine analysis decision features search detect"
 )
-STAGES = "tails thumps repair"
+STAGES = "thumps repair"
 SHARED = "models files settings piece alarms audio_format raw_formats text errors version runtime"
 
 

@@ -25,7 +25,7 @@ from training.truth import Truth
 _WAYS = {  # of running the search, and their chances
     "default": (72, Settings()),
     "decrackle": (12, Settings().updated({"mend.decrackle": True})),
-    "one rate": (2, Settings().updated({"judge.coarse_looks": False})),
+    "one rate": (2, Settings().updated({"judge.coarse_looks": False, "mend.tails": False})),
     "one pass": (2, Settings().updated({"judge.second_look": False})),
     "forward": (4, Settings().updated({"detector.direction": "forward"})),
     "live": (8, load_preset("live")),

@@ -27,7 +27,8 @@ SIZES = {  # discs, and steps of the fit
     "judge": (6000, 30_000),
     "decision": (16_000, 5000),
     "prior": (7000, 15_000),
-    "bass": (5000, 9000),
+    "first bass": (500, 1500),
+    "bass": (7000, 20_000),
 }
 _PACKAGES = ("numpy", "scipy", "numba", "torch")
 
@@ -54,7 +55,9 @@ class Fits:
         self._fit("prior", inputs.NAMES, prior.lessons, prior.fit)
 
     def bass(self) -> None:
-        self._fit("bass", inputs.NAMES, prior.bass_lessons, prior.fit)
+        lessons = self._features("first bass", partial(prior.bass_lessons, network=None))
+        first, _ = prior.fit(*lessons, self.sizes["first bass"][1], self.discs.seed)
+        self._fit("bass", inputs.NAMES, partial(prior.bass_lessons, network=first), prior.fit)
 
     def _fit(self, name: str, names: tuple[str, ...], make: Callable, fit: Callable) -> None:
         self._save(name, names, *fit(*self._features(name, make), self.sizes[name][1], self.discs.seed))

@@ -16,8 +16,9 @@ from declick.engine.examine import examine
 from declick.models.cholesky import substitute
 from declick.models.network import Fitted
 from declick.models.precision import matched_over
-from declick.models.rates import decimate
+from declick.models.rates import STEP, decimate
 from declick.models.vectors import copy, dot
+from declick.models.whitening import Noise
 from declick.repair import clicks, prior
 from declick.repair.bridge import bridged
 from declick.repair.fill import Fill, fill
@@ -31,7 +32,7 @@ from training.damage import Disc
 from training.learning import Learner
 from training.truth import Truth
 
-_SECONDS, _BASS_SECONDS = 0.8, 3.0  # of a disc
+_SECONDS, _BASS_SECONDS = 0.8, 2.0  # of a disc
 _RATE, _DECAY = 3e-3, 0.1
 _LONGEST = 400  # frames; longer spans are too slow to fit on
 _DISCS_PER_STEP, _GROUPS_PER_DISC, _SAMPLES_PER_DISC = 20, 6, 220
@@ -46,21 +47,22 @@ class Lesson:
     music: np.ndarray  # the first guess
     truth: np.ndarray
     listed: bool
+    steps: int
     typical: np.ndarray  # a running mean of one group's two errors
 
     def describe(self, part: Fill, step: int) -> prior.Described:
         return part.describe(self.music, first=not step, listed=self.listed)
 
 
-def _found(chunk: Chunk) -> tuple[Alarms, np.ndarray]:
-    """The clicks that the default would repair, and the first guess."""
+def _found(chunk: Chunk) -> tuple[Alarms, np.ndarray, list[Noise]]:
+    """The clicks that the default would repair, the first guess, and the noise at each rate."""
     found = examine(chunk, Settings())
     if found.events is None:
-        return Alarms(), chunk.audio
+        return Alarms(), chunk.audio, found.noises
     passage = Passage(found.spans, found.table, chunk.first, chunk.last)
     rows = decide(passage, chunk.form.rate, Settings()).rows
     passed = rows.action == Action.REPAIRED
-    return found.events.by_channel(rows, passed), chunk.audio - found.events.estimates(passed)
+    return found.events.by_channel(rows, passed), chunk.audio - found.events.estimates(passed), found.noises
 
 
 def _marked(truth: Truth, found: Alarms, rng: Generator) -> Alarms:
@@ -71,14 +73,8 @@ def _marked(truth: Truth, found: Alarms, rng: Generator) -> Alarms:
     return Alarms.of(spans.channel, spans.start - before, spans.stop + after, stage=Stage.USER).merged(2)
 
 
-def _lesson(
-    task: tuple, spans: Alarms, guess: np.ndarray, truth: np.ndarray, *, listed: bool
-) -> list[Lesson]:
-    original, modelled, order, floor = task
-    spans = spans[spans.stop - spans.start <= _LONGEST]
-    if not len(spans):
-        return []
-    return [Lesson(Fill.of(original, modelled, spans, order, floor), guess, truth, listed, np.zeros(2))]
+def _short(spans: Alarms) -> Alarms:
+    return spans[spans.stop - spans.start <= _LONGEST]
 
 
 def _calm(made: Disc) -> Disc:
@@ -91,33 +87,39 @@ def lessons(made: Disc, rng: Generator) -> list[Lesson]:
         return []
     listed, live = rng.random(2) < (_LISTED, _LIVE)
     truth = Truth.of(_calm(made), _SECONDS, rng, at_own_rate=listed or live)
-    chunk, (found, guess) = truth.chunk, _found(truth.chunk)
+    chunk, (found, guess, _) = truth.chunk, _found(truth.chunk)
     settings = RepairSettings(order_ms=pick(rng, (6, 9, 12), (1, 4, 1)))
     method = (clicks.whole_band if listed or live else clicks.treble)(chunk.form.rate, settings)
     spans = _marked(truth, found, rng) if listed else clicks.treble_spans(found)
     spans, modelled = spans.clipped(chunk.first, chunk.last), guess
+    if not len(_short(spans)):
+        return []
     if listed:
         guess = bridged(chunk.audio, spans)
         modelled = pick(rng, (guess, modelled))
-    task = chunk.audio, modelled, method.order, chunk.floor
-    return _lesson(task, spans, guess, chunk.audio - truth.clicks, listed=listed)
+    task = Fill.of(chunk.audio, modelled, _short(spans), method.order, chunk.floor)
+    # Taught a list's later steps too, the network would trust made-up shapes over the audio.
+    return [Lesson(task, guess, chunk.audio - truth.clicks, listed, 1 if listed else 2, np.zeros(2))]
 
 
-def bass_lessons(made: Disc, rng: Generator) -> list[Lesson]:
-    """For the repair of the bass, which follows that."""
+def bass_lessons(made: Disc, rng: Generator, network: Fitted | None) -> list[Lesson]:
+    """One for each of the lower rates, as the repair and a first `network` leave it."""
     if made.condition in _LEFT_OUT:
         return []
     truth = Truth.of(_calm(made), _BASS_SECONDS, rng)
-    chunk, (found, guess) = truth.chunk, _found(truth.chunk)
+    chunk, (found, guess, noises) = truth.chunk, _found(truth.chunk)
     if not len(found):
         return []
-    spans = clicks.treble_spans(found).clipped(chunk.first, chunk.last)
+    spans, damage, taught = clicks.treble_spans(found).clipped(chunk.first, chunk.last), truth.clicks, []
     fill(chunk.audio, guess, spans, clicks.treble(chunk.form.rate, RepairSettings()), chunk.floor)
-    bass = clicks.Bass.of(chunk.audio, guess, found, chunk.form.rate, chunk.floor)
-    task = bass.original, bass.music, clicks.BASS_ORDER, bass.floor
-    return _lesson(
-        task, bass.spans, bass.music, bass.original - decimate(truth.clicks, bass.factor), listed=False
-    )
+    for bass in clicks.descent(chunk.audio, guess, found, chunk.floor, noises):
+        damage = decimate(damage, STEP)
+        if len(spans := _short(bass.spans)):
+            task = Fill.of(bass.original, bass.music, spans, clicks.BASS_ORDER, bass.floor, bass.depth)
+            taught.append(Lesson(task, bass.music.copy(), bass.original - damage, False, 1, np.zeros(2)))
+        if network:
+            clicks.refine_bass(bass, noises[bass.depth], network)
+    return taught
 
 
 @kernel
@@ -170,11 +172,19 @@ def _improve_and_differentiate(
                 slopes[at + t, -1] = expected.weights[at + t, 0] * w[LEAD + t]
 
 
+def _only(task: Fill, first: int, stop: int) -> Fill:
+    """Some groups in a row."""
+    groups = task.groups[first : stop + 1]
+    offset = task.spans.offset[groups[0] : groups[-1] + 1]
+    spans = prior.Damage(*(column[groups[0] : groups[-1]] for column in task.spans[:-1]), offset - offset[0])
+    return replace(task, spans=spans, groups=groups - groups[0])
+
+
 def _some_groups(lesson: Lesson, rng: Generator) -> Fill:
     first = max(rng.integers(-_GROUPS_PER_DISC // 4, len(lesson.task.groups) - 1), 0)
     samples = lesson.task.spans.offset[lesson.task.groups[first : first + _GROUPS_PER_DISC + 1]]
     count = np.count_nonzero(samples[:-1] < samples[0] + _SAMPLES_PER_DISC)
-    return lesson.task.only(np.arange(first, first + count))
+    return _only(lesson.task, first, first + count)
 
 
 def _practise(learner: Learner, chosen: list[tuple[Lesson, Fill]], step: int) -> list[float]:
@@ -194,36 +204,34 @@ def _practise(learner: Learner, chosen: list[tuple[Lesson, Fill]], step: int) ->
         arrays = task.original, lesson.music, lesson.truth, task.precisions, task.spans, task.groups
         _improve_and_differentiate(*arrays, expected, lesson.typical, errors, slopes)
         left.append(errors[:, 0].sum())
-        if step or lesson.listed:
+        if step == lesson.steps - 1:
             lesson.typical[:] += (errors.mean(axis=0) - lesson.typical) * (0.3 if lesson.typical.any() else 1)
         slopes[:, :-1] *= prior.LOG_WEIGHT_STEP
         slopes[:, -1] *= seen.scale
         slopes[:, :-1] += 1e-3 * (values[:, :-1] - values[:, :-1].clip(low, high))
         # No one task may throw the step.
         gradients.append(np.nan_to_num(slopes / max(np.linalg.norm(slopes), 1)))
-    outputs.backward(learner.constant(np.concatenate(gradients) * (1 if step else 0.5) / _DISCS_PER_STEP))
+    outputs.backward(learner.constant(np.concatenate(gradients) / (1 + step) / _DISCS_PER_STEP))
     return left
 
 
 def _repair(learner: Learner, chosen: list[tuple[Lesson, Fill]]) -> list[float]:
-    """Both steps, which are then undone. Returns the dB by which each guess from the search got worse."""
+    """All steps, which are then undone. Returns the dB by which the first made each search's guess worse."""
     guesses = [(lesson, where := task.samples(), lesson.music[where]) for lesson, task in chosen]
-    _practise(learner, chosen, 0)
-    # Taught a list's later steps too, the network would trust made-up shapes over the audio.
-    found = [each for each in chosen if not each[0].listed]
-    left = _practise(learner, found, 1) if found else []
+    left = _practise(learner, chosen, 0)
+    if again := [each for each in chosen if each[0].steps > 1]:
+        _practise(learner, again, 1)
     for lesson, where, guess in guesses:
         lesson.music[where] = guess
-    before = [
-        np.sum((lesson.truth[where] - guess) ** 2) for lesson, where, guess in guesses if not lesson.listed
-    ]
-    return list(10 * np.log10(np.add(left, 1e-20) / np.add(before, 1e-20)))
+    before = [np.sum((lesson.truth[where] - guess) ** 2) for lesson, where, guess in guesses]
+    changes = 10 * np.log10(np.add(left, 1e-20) / np.add(before, 1e-20))
+    return [change for change, (lesson, _) in zip(changes, chosen, strict=True) if not lesson.listed]
 
 
 def fit(seen: list[Lesson], unseen: list[Lesson], steps: int, seed: int) -> tuple[Fitted, float]:
     """The network, and its loss on the `unseen` lessons: the error in dB against that of the first guess."""
     rng = np.random.default_rng(seed)
-    examples = [each.describe(_some_groups(each, rng), n % 2).inputs for n, each in enumerate(seen)]
+    examples = [each.describe(_some_groups(each, rng), n % each.steps).inputs for n, each in enumerate(seen)]
     learner = Learner(np.concatenate(examples), seed, _RATE, _DECAY)
     chances = np.array([min(len(lesson.task.groups), 4 * _GROUPS_PER_DISC) for lesson in seen])
     for step in range(steps):
@@ -232,8 +240,5 @@ def fit(seen: list[Lesson], unseen: list[Lesson], steps: int, seed: int) -> tupl
         )
         _repair(learner, [(seen[index], _some_groups(seen[index], rng)) for index in picked])
         learner.step(step / steps)
-    losses = [
-        _repair(learner, [(each, each.task.only(np.arange(len(each.task.groups) - 1)[:50]))])
-        for each in unseen
-    ]
+    losses = [_repair(learner, [(each, _only(each.task, 0, 50))]) for each in unseen]
     return learner.fitted(), float(np.mean(np.concatenate(losses)))

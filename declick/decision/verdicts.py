@@ -16,7 +16,8 @@ _LEAST_HEIGHT = 3.3  # standard deviations, divided by a sensitivity below 1
 _LIVE_LENIENCE = 1.5  # log odds; live audio shows so little of each event that it would be too strict
 _LEAST_WEAR, _WEAR_S = 30, 1.0  # events, and the seconds to each side in which they lie
 _WEAR_RISE = 1.7  # log odds; between the benchmarks' grooves and their wear
-_BURST_GAP_S, _SAME_SCRATCH_S = 0.002, 0.012
+_SHRILL, _FAINT = 2.3, 12.0  # squared slope against energy, which is 2 in white noise; standard deviations
+_BURST_GAP_S = 0.002
 
 
 class Passage(NamedTuple):
@@ -68,11 +69,12 @@ def decide(passage: Passage, rate: float, settings: Settings) -> Verdicts:
     step = odds.step > 0
     # A step at an end of the recording is only where our own continuation joins it.
     loud &= ~step | (passage.table[:, NAMES.index("span.to_end")] > 0)
-    worn = loud & (odds.worth_in_wear > threshold)
+    worn = loud & (odds.worth_in_wear > threshold) & ~_shrill(passage)
     passed = worn if settings.mend.decrackle else loud & (odds.worth > threshold)
-    long = (spans.stop - spans.start > settings.repair.longest_ms * rate / 1000) & (
-        spans.stage != Stage.COARSE_LOOK
-    )
+    dull, anywhere = spans.stage == Stage.COARSE_LOOK, spans.replace(channel=0)
+    if not settings.judge.coarse_looks:  # but for a sharp click's bass
+        passed &= ~dull | (anywhere.overlapping(anywhere[passed & ~dull]) >= 0)
+    long = (spans.stop - spans.start > settings.repair.longest_ms * rate / 1000) & ~dull
     actions = {
         Action.TOO_LONG: passed & (long | (spans.action == Action.TOO_LONG)) & (not settings.mend.gouges),
         Action.REPAIRED: passed & (settings.mend.steps | ~step),
@@ -89,6 +91,12 @@ def decide(passage: Passage, rate: float, settings: Settings) -> Verdicts:
     return Verdicts(rows, _bursts(passage, odds, passed, rate))
 
 
+def _shrill(passage: Passage) -> Bools:
+    """Faint events that rise towards the top of the band. A synthesiser makes them, and no stylus."""
+    bright = passage.table[:, NAMES.index("span.slope")] > np.log(_SHRILL)
+    return np.asarray(bright & (passage.spans.strength < _FAINT) & (passage.spans.stage != Stage.COARSE_LOOK))
+
+
 def _in_wear(worn: Bools, odds: Odds, times: Floats) -> Bools:
     """Those of the `worn` events that come in numbers, and whose odds as a rule rise when wear is assumed."""
     rises = np.cumsum(np.append(0, (odds.worth_in_wear - odds.worth)[worn]))
@@ -102,4 +110,4 @@ def _bursts(passage: Passage, odds: Odds, passed: Bools, rate: float) -> Alarms:
     tested, height = (passage.table[:, NAMES.index(f"ring.{name}")] for name in ("tested", "height"))
     parts = passage.spans.replace(channel=0, confidence=chance(odds.thump) * tested)[passed & (height > 0)]
     bursts = parts.merged(round(_BURST_GAP_S * rate))
-    return bursts[bursts.confidence > 0].merged(round(_SAME_SCRATCH_S * rate))
+    return bursts[bursts.confidence > 0]

@@ -10,7 +10,7 @@ from declick.detect.bidirectional import find_alarms
 from declick.detect.bursts import find_bursts
 from declick.engine.chunk import Chunk
 from declick.features.events import NAMES, describe
-from declick.repair.extent import Noise
+from declick.models.whitening import Noise
 from declick.runtime.arrays import Singles
 from declick.search.events import Events
 from declick.search.passes import Judge, Layer
@@ -23,7 +23,7 @@ class Findings:
     events: Events | None
     table: Singles  # the decision's inputs for each
     too_long: Alarms
-    noise: Noise
+    noises: list[Noise]  # at each rate
 
     @property
     def spans(self) -> Alarms:
@@ -35,7 +35,7 @@ def examine(chunk: Chunk, settings: Settings) -> Findings:
     layers, too_long = searched(chunk, settings, fitted_judge)
     events = Events.of(layers)
     table = describe(events, layers, settings) if events else np.zeros((0, len(NAMES)), np.float32)
-    return Findings(events, table, too_long, Noise(layers[0].noise, layers[0].hop))
+    return Findings(events, table, too_long, [layer.noise for layer in layers])
 
 
 def searched(chunk: Chunk, settings: Settings, judge: Judge) -> tuple[list[Layer], Alarms]:

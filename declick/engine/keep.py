@@ -7,6 +7,7 @@ import numpy as np
 
 from declick.alarms import RINGS, Action, Alarms, Kind, Stage
 from declick.audio_format import AudioFormat
+from declick.engine.listed import with_tails_following
 from declick.engine.pairs import Result
 from declick.engine.pipeline import repair_chunk
 from declick.repair.creep import is_creeping
@@ -53,13 +54,6 @@ def revise_chunk(
         )
     revised, computed = repair_chunk(base, wanted[~same], form, settings)
     return revised, Alarms.join([kept, computed, rows[rows.action != Action.REPAIRED]])
-
-
-def with_tails_following(rows: Alarms) -> Alarms:
-    """`rows`, in which a tail is rejected unless the click that it begins in is repaired."""
-    headless = rows.replace(stop=rows.start + 1).overlapping(rows.repaired.of_kind(Kind.CLICK)) < 0
-    orphan = headless & (rows.kind == Kind.TAIL) & (rows.action == Action.REPAIRED) & (rows.start > 0)
-    return rows.replace(action=np.where(orphan, Action.REJECTED, rows.action))
 
 
 def numbers_among(rows: Alarms, others: Alarms) -> Ints:

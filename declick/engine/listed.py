@@ -2,12 +2,14 @@
 
 import numpy as np
 
-from declick.alarms import LOST, RINGS, Alarms, Kind, Stage
+from declick.alarms import LOST, RINGS, Action, Alarms, Kind, Stage
 from declick.audio_format import AudioFormat
 from declick.detect.dropouts import flat_runs
 from declick.engine.chunk import Chunk
+from declick.engine.examine import examine
+from declick.engine.mend import TAIL_MS, take_out
 from declick.engine.pairs import Result, assembled, pairs_of
-from declick.engine.transfer import matching_gains, slope_levels
+from declick.engine.transfer import Transfer, matching_gains, slope_levels
 from declick.repair.bridge import bridged
 from declick.repair.clicks import whole_band
 from declick.repair.creep import is_creeping, without_creep
@@ -17,7 +19,6 @@ from declick.repair.salvage import salvaged
 from declick.repair.wall import from_other_wall
 from declick.runtime.arrays import Bools, Floats
 from declick.settings import Settings
-from declick.tails.find import find_tails
 from declick.thumps.find import listed_rings, without_rings
 
 _ROUNDS = 3  # a list of spans comes with no estimate, so its models start poor
@@ -35,6 +36,13 @@ def repair_rows(audio: Floats, rows: Alarms, form: AudioFormat, settings: Settin
     return assembled(
         audio, ((pair, _repair_pair(pair.of(audio), pair.rows(rows), form, settings)) for pair in pairs)
     )[0]
+
+
+def with_tails_following(rows: Alarms) -> Alarms:
+    """`rows`, in which a tail is rejected unless the click that it begins in is repaired."""
+    headless = rows.replace(stop=rows.start + 1).overlapping(rows.repaired.of_kind(Kind.CLICK)) < 0
+    orphan = headless & (rows.kind == Kind.TAIL) & (rows.action == Action.REPAIRED) & (rows.start > 0)
+    return rows.replace(action=np.where(orphan, Action.REJECTED, rows.action))
 
 
 def _repair_pair(audio: Floats, rows: Alarms, form: AudioFormat, settings: Settings) -> Result:
@@ -58,12 +66,11 @@ def _repair_pair(audio: Floats, rows: Alarms, form: AudioFormat, settings: Setti
         scratches = chunk.to_recording(rows.of_kind(Kind.CLICK, *RINGS)).clipped(0, audio.shape[1])
         rings = listed_rings(chunk.recorded, scratches, form)
         chunk = chunk.holding(without_rings(chunk.recorded, scratches, rings, form))
-    if len(clicks := rows.of_kind(Kind.CLICK, Kind.STEP).merged()):
-        music = _filled(chunk, clicks, settings)
-        if tailless := _without_tails(chunk, music, clicks, rows.of_kind(Kind.TAIL)):
-            music = _filled(tailless, clicks, settings)
+    clicks = rows.of_kind(Kind.CLICK, Kind.STEP).merged()
+    chunk, clicks = _searched(chunk, clicks, rows.of_kind(Kind.TAIL), settings)
+    if len(clicks):
         unsolved = clicks[clicks.stop - clicks.start > LONGEST_LISTED]
-        music = salvaged((tailless or chunk).audio, music, unsolved, form.rate)
+        music = salvaged(chunk.audio, _filled(chunk, clicks, settings), unsolved, form.rate)
         chunk = chunk.holding(chunk.inside(music))
     if len(peaks := rows.of_kind(Kind.CLIPPED).merged()):
         music = rebuilt(chunk.continued().audio, peaks, form.rate, chunk.floor)
@@ -97,14 +104,33 @@ def _affordable(gaps: Alarms, rate: int) -> Bools:
     return np.asarray(work[stop] - work[first] - (gaps.stop - gaps.start) ** 3.0 < _MOST_WORK)
 
 
-def _without_tails(chunk: Chunk, music: Floats, clicks: Alarms, tails: Alarms) -> Chunk | None:
-    """The chunk less the `tails` that begin in one of `clicks`, which are repaired in `music`."""
-    heads = clicks[clicks.overlapping(tails.replace(stop=tails.start + 1)) >= 0]
-    recorded = chunk.recorded, chunk.inside(music), chunk.to_recording(heads)
-    found = find_tails(*recorded, chunk.form.rate, chunk.floor, chunk.to_recording(tails))
-    if found is None:
-        return None
-    return chunk.holding(chunk.recorded - found.tails * chunk.to_recording(tails).mask(*found.tails.shape))
+def _searched(chunk: Chunk, clicks: Alarms, tails: Alarms, settings: Settings) -> tuple[Chunk, Alarms]:
+    """The chunk less the `tails` and the long clicks that the search made, and the `clicks` that are left.
+
+    Such a row is mostly music, and only the search can tell the rest from it.
+    """
+    long = (clicks.stop - clicks.start > chunk.form.frames(TAIL_MS)) & (clicks.stage <= Stage.COARSE_LOOK)
+    sought = long | (clicks.overlapping(tails) >= 0)
+    if not sought.any():
+        return chunk, clicks
+    transfer, settings = Transfer.of(chunk.recorded, chunk.form), Settings(repair=settings.repair)
+    plain, wanted = transfer.chunk(chunk.recorded), chunk.to_recording(clicks)
+    found = examine(plain, settings)
+    if (events := found.events) is None:
+        return chunk, clicks
+    spans = plain.to_recording(events.spans)
+    spans = spans.replace(channel=0, start=spans.start * transfer.factor, stop=spans.stop * transfer.factor)
+    passed = spans.overlapping(wanted[sought].replace(channel=0)) >= 0
+    rows = events.by_channel(events.spans, passed)
+    removed, rows = take_out(plain, found.noises, rows, events.estimates(passed), settings)
+    music, rows = transfer.restored(chunk.recorded, plain.inside(removed), plain.to_recording(rows))
+    lengths = wanted.stop - wanted.start
+    reached = np.add.reduceat(
+        rows.mask(*music.shape)[wanted.samples()], np.cumsum(lengths) - lengths, dtype=int
+    )
+    done = sought & (2 * reached > lengths)
+    taken = chunk.to_recording(Alarms.chain([tails, clicks[done]])).mask(*music.shape)
+    return chunk.holding(np.where(taken, music, chunk.recorded)), clicks[~done]
 
 
 def _recognised(audio: Floats, rows: Alarms, form: AudioFormat) -> Alarms:

@@ -180,5 +180,5 @@ class _Window:
         inside = spans.mask(*chunk.audio.shape)
         music = chunk.audio - found.events.estimates(passed) * inside
         fill(chunk.audio, music, spans, method, chunk.floor)
-        spans = changed_rows(chunk.audio - music, spans, found.noise)
+        spans = changed_rows(chunk.audio - music, spans, found.noises[0])
         return music, spans[spans.start < due]  # the repair may have moved a start into the next step

@@ -1,4 +1,4 @@
-"""The second half of a restoration: tails, thumps and clicks are taken out of a pair of channels."""
+"""The second half of a restoration: thumps, clicks and their tails are taken out of a pair of channels."""
 
 import numpy as np
 
@@ -7,16 +7,17 @@ from declick.decision.verdicts import Verdicts
 from declick.detect.bursts import between_silences
 from declick.engine.chunk import Chunk
 from declick.engine.examine import Findings
+from declick.models.whitening import Noise
 from declick.repair.clicks import repair_clicks
-from declick.repair.extent import changed_rows
+from declick.repair.extent import changed_rows, with_tails
 from declick.repair.spill import remove_spill
-from declick.runtime.arrays import Bools, Floats
+from declick.runtime.arrays import Bools, Floats, Singles
 from declick.search.events import Events
 from declick.settings import Settings
-from declick.tails.find import find_tails
 from declick.thumps.cracks import possible_rings
 from declick.thumps.find import find_rings, without_rings
 
+TAIL_MS = 3  # by which a repair must outlast its click for the rest to have a row of its own
 _RING_ONSET_MS = 40  # in which a ring passes for pops, at the two lowest rates
 
 
@@ -43,38 +44,27 @@ def mend(chunk: Chunk, found: Findings, verdicts: Verdicts, settings: Settings) 
 def _repaired(
     chunk: Chunk, found: Findings, events: Events, verdicts: Verdicts, passed: Bools, settings: Settings
 ) -> tuple[Floats, Alarms]:
-    scratches, bursts = Alarms(), verdicts.bursts.clipped(chunk.first, chunk.last)
-    audio, music, rows = _without_tails(chunk, events, verdicts, passed, scratches, settings)
-    if len(bursts):
-        # A tail would pass for a ring in the fit, so that cannot then overrule the decision.
-        bursts = possible_rings(chunk.audio, bursts, chunk.form)
-        tailed = bursts.overlapping(rows.of_kind(Kind.TAIL).replace(channel=0)) >= 0
-        bursts = bursts[(bursts.kind == Kind.CRACK) | (bursts.confidence > 0.5) | ~tailed]
-    if len(bursts):
+    calmed, scratches, bursts = chunk, Alarms(), verdicts.bursts.clipped(chunk.first, chunk.last)
+    if len(bursts) and len(bursts := possible_rings(chunk.audio, bursts, chunk.form)):
         calmed, scratches, passed = _without_rings(chunk, events, bursts, passed, settings)
-        if len(scratches):
-            audio, music, rows = _without_tails(calmed, events, verdicts, passed, scratches, settings)
-    clicks, tails = rows[rows.kind != Kind.TAIL], rows.of_kind(Kind.TAIL)
-    repair_clicks(audio, music, clicks, chunk.form.rate, chunk.floor, settings)
-    removed = audio - music
+    clicks = Alarms.chain([events.by_channel(verdicts.rows, passed), scratches.of_kind(Kind.CLICK)])
+    removed, rows = take_out(calmed, found.noises, clicks, events.estimates(passed), settings)
+    if len(scratches):
+        removed += chunk.audio - calmed.audio
+    return removed, Alarms.chain([rows, scratches.of_kind(*RINGS)])
+
+
+def take_out(
+    chunk: Chunk, noises: list[Noise], clicks: Alarms, estimates: Singles, settings: Settings
+) -> tuple[Floats, Alarms]:
+    """The sound of `clicks`, refined from the search's `estimates`, and the rows that it fills."""
+    music = chunk.audio - estimates
+    repair_clicks(chunk.audio, music, clicks, chunk.form.rate, chunk.floor, noises, settings)
+    removed = chunk.audio - music
     remove_spill(removed, chunk.floor)
-    clicks = changed_rows(removed, clicks, found.noise)
-    removed *= clicks.mask(*removed.shape)
-    if audio is not chunk.audio:
-        removed += chunk.audio - audio
-    return removed, Alarms.chain([clicks, scratches.of_kind(*RINGS), tails])
-
-
-def _without_tails(
-    chunk: Chunk, events: Events, verdicts: Verdicts, passed: Bools, scratches: Alarms, settings: Settings
-) -> tuple[Floats, Floats, Alarms]:
-    """The audio less its tails, a first guess at its music, and the rows of its clicks and tails."""
-    audio, music = chunk.audio, chunk.audio - events.estimates(passed)
-    rows = Alarms.chain([events.by_channel(verdicts.rows, passed), scratches.of_kind(Kind.CLICK)])
-    clicks = rows.of_kind(Kind.CLICK)
-    if settings.mend.tails and (drawn := find_tails(audio, music, clicks, chunk.form.rate, chunk.floor)):
-        return audio - drawn.tails, drawn.music, Alarms.chain([rows, drawn.rows])
-    return audio, music, rows
+    rows = changed_rows(removed, clicks, noises[0])
+    removed *= rows.mask(*removed.shape)
+    return removed, with_tails(rows, clicks, chunk.form.frames(TAIL_MS)) if settings.mend.tails else rows
 
 
 def _without_rings(

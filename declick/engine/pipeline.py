@@ -1,7 +1,7 @@
 """One chunk in, one chunk and its alarms out. Audio is channels by frames.
 
     gaps -> level -> whiten -> detect both ways -> fuse -> edges -> judge    `examine_chunk`, each by itself
-    decide -> tails -> thumps -> repair -> peaks                             `finish_chunk`, among others
+    decide -> thumps -> repair -> peaks                                      `finish_chunk`, among others
 
 Whatever a stage computes, only the samples of repaired rows are taken from it.
 """
@@ -26,7 +26,7 @@ from declick.detect.steps import find_steps
 from declick.detect.tears import find_tears
 from declick.engine.chunk import Chunk
 from declick.engine.examine import Findings, examine
-from declick.engine.listed import repair_rows
+from declick.engine.listed import repair_rows, with_tails_following
 from declick.engine.mend import mend
 from declick.engine.pairs import Pair, Result, assembled, pairs_of
 from declick.engine.plain import restore_plainly
@@ -113,7 +113,7 @@ def finish_chunk(own: Examined, around: Sequence[Heard], form: AudioFormat, sett
 
 def repair_chunk(audio: Floats, spans: Alarms, form: AudioFormat, settings: Settings) -> Result:
     """Repair exactly the rows of `spans` that ask for it, and hand on the others. Nothing is detected."""
-    spans = spans.clipped(0, audio.shape[1])
+    spans = with_tails_following(spans.clipped(0, audio.shape[1]))
     finite, invalid = _without_invalid(audio, form, settings)
     spans = spans[(spans.kind != Kind.INVALID) | (spans.overlapping(invalid) < 0)]
     return _only_repairs(

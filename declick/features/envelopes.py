@@ -19,7 +19,7 @@ _STRIDE = 23  # frames between the samples that give the music's overall level
 _RANGE = 1e-7  # of an event's power: what is fainter counts as silence
 
 
-def envelopes(music: Sequence[Singles], events: Alarms, rate: float) -> Floats:
+def envelopes(music: Sequence[Singles], events: Alarms, rate: float) -> Singles:
     """`NAMES` for `events`, which have been taken out of the `music` at each level.
 
     The first window's level is against the event's own, and the others are against the first.
@@ -32,7 +32,7 @@ def envelopes(music: Sequence[Singles], events: Alarms, rate: float) -> Floats:
             levels.append(rates.decimate(levels[-1], STEP))
         _measure(np.ascontiguousarray(levels[band]), frames // STEP**band, powers[band])
     own = (events.energy * rate / (events.stop - events.start))[:, None]
-    logs = np.log(powers / own + _RANGE)
+    logs = np.log(powers / own + _RANGE, dtype=np.float32)
     logs[..., 1:] -= logs[..., :1]
     logs[:, 1, :, 0] -= logs[:, 0, :, 0]
     return np.asarray(np.arcsinh(logs.transpose(2, 1, 0, 3).reshape(len(events), -1)))

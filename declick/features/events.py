@@ -6,11 +6,10 @@ from declick.alarms import Alarms
 from declick.features import closeup, envelopes, repeats, rings, span_names
 from declick.models import rates
 from declick.models.inputs import each
-from declick.models.rates import REACH, STEP
+from declick.models.rates import REACH, STEP, summed
 from declick.runtime.arrays import Floats, Ints, Singles
 from declick.search.events import Events
 from declick.search.passes import Layer
-from declick.search.pyramid import summed
 from declick.settings import Settings
 
 GROUPS = {

@@ -13,7 +13,7 @@ from typing import Any, Protocol
 import numpy as np
 
 from declick.errors import DeclickError
-from declick.runtime.arrays import Floats, Ints, Singles, Singles2, Singles3
+from declick.runtime.arrays import Floats, Floats1, Floats2, Ints, Ints1, Singles, Singles2, Singles3
 from declick.runtime.compiled import lean_kernel
 from declick.runtime.lanes import SINGLE_LANES, larger, load, store
 
@@ -57,10 +57,9 @@ class Fitted:
         return np.maximum(values, np.float32(0))
 
     def density(self, values: Singles, first: Ints, stop: Ints, seconds: Floats) -> Singles:
-        sums = np.zeros((len(values) + 1, values.shape[1]))
-        np.cumsum(values, axis=0, out=sums[1:], dtype=np.float64)
-        others = np.maximum(sums[stop] - sums[first] - values, 0)
-        return np.log1p(self.constant(others / seconds[:, None]))
+        out, sums = np.empty(values.shape, np.float32), np.zeros((len(values) + 1, values.shape[1]))
+        _others(np.ascontiguousarray(values), first, stop, seconds, sums, out)
+        return np.log1p(out, out=out)
 
     def constant(self, values: Floats) -> Singles:
         return values.astype(np.float32)
@@ -94,6 +93,18 @@ def _multiply(values: Singles2, panels: Singles3, least: float, out: Singles2) -
             store(out, (k, column), larger(d, least))
             store(out, (m, column), larger(e, least))
             store(out, (n, column), larger(f, least))
+
+
+@lean_kernel
+def _others(
+    values: Singles2, first: Ints1, stop: Ints1, seconds: Floats1, sums: Floats2, out: Singles2
+) -> None:
+    for row in range(len(values)):
+        for k in range(values.shape[1]):
+            sums[row + 1, k] = sums[row, k] + values[row, k]
+    for row in range(len(values)):
+        for k in range(values.shape[1]):
+            out[row, k] = max(sums[stop[row], k] - sums[first[row], k] - values[row, k], 0.0) / seconds[row]
 
 
 def chance(odds: Floats | Singles) -> Floats:

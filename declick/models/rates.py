@@ -1,5 +1,6 @@
 """Down to a fraction of the sample rate, and back. Audio is channels by frames, in single precision."""
 
+from collections.abc import Sequence
 from functools import cache
 
 import numpy as np
@@ -50,6 +51,14 @@ def interpolate(audio: Reals, factor: int, frames: int, reach: int = REACH) -> S
     out = np.empty((len(audio), factor * audio.shape[1]), np.float32)
     _interpolate(padded, _phases(factor, reach)[:, ::-1].copy(), np.empty(_BATCH, np.float32), out)
     return out[:, :frames]
+
+
+def summed(parts: Sequence[Singles]) -> Singles:
+    """One signal for each of some rates of the pyramid in a row, added up at the rate of the first."""
+    total = parts[-1]
+    for part in parts[-2::-1]:
+        total = part + interpolate(total, STEP, part.shape[1]) if total.any() else part
+    return total
 
 
 @lean_kernel

@@ -22,6 +22,14 @@ WINDOW_FRAMES, WINDOW_S = 1024, (0.046, 0.32)
 RIDGE = 1e-10  # of the power: keeps a pure tone's equations solvable
 
 
+class Noise(NamedTuple):
+    """A sample's standard deviation, channels by blocks of `hop` frames."""
+
+    predicted: Floats  # given the samples before it
+    interpolated: Floats  # given all the others
+    hop: int
+
+
 class Whitened(NamedTuple):
     """Channels by frames, or by blocks. Block b's model serves the frames from `b * hop` on."""
 
@@ -34,9 +42,8 @@ class Whitened(NamedTuple):
     floors: Floats2
     hop: int
 
-    def interpolation_noise(self) -> Floats:
-        """Each block's standard deviation of a sample, given all the others."""
-        return np.asarray(np.sqrt(self.powers / np.sum(self.filters**2, axis=2)))
+    def noise(self) -> Noise:
+        return Noise(np.sqrt(self.powers), np.sqrt(self.powers / np.sum(self.filters**2, axis=2)), self.hop)
 
 
 def whiten(audio: Reals, rate: float, floor: Floor) -> Whitened:

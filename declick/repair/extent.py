@@ -1,27 +1,19 @@
 """How wide a repair is: as far as it changes the audio by more than the music leaves unpredictable anyway."""
 
-from typing import NamedTuple
-
 import numpy as np
 
-from declick.alarms import Alarms, runs_of
-from declick.runtime.arrays import Floats, Reals
+from declick.alarms import Alarms, Kind, Pattern, runs_of
+from declick.models.whitening import Noise
+from declick.runtime.arrays import Reals
 
 _NEGLIGIBLE = 0.5  # standard deviations of a single sample's interpolation error
-
-
-class Noise(NamedTuple):
-    """That standard deviation, channels by blocks of `hop` frames."""
-
-    deviation: Floats
-    hop: int
 
 
 def changed_rows(removed: Reals, rows: Alarms, noise: Noise) -> Alarms:
     """`rows`, each from the first to the last sample that counts in `removed` and lies nearest to it."""
     rows, limit = (
         rows.merged(),
-        np.repeat(_NEGLIGIBLE * noise.deviation.astype(np.float32), noise.hop, axis=1),
+        np.repeat(_NEGLIGIBLE * noise.interpolated.astype(np.float32), noise.hop, axis=1),
     )
     runs = runs_of(np.abs(removed) > limit[:, : removed.shape[1]])
     runs = runs[np.isin(runs.channel, rows.channel)]
@@ -36,3 +28,13 @@ def changed_rows(removed: Reals, rows: Alarms, noise: Noise) -> Alarms:
         np.minimum.at(first, side, runs.start)
         np.maximum.at(last, side, runs.stop)
     return rows.replace(start=first, stop=last)[first < last].merged()
+
+
+def with_tails(rows: Alarms, clicks: Alarms, least: int) -> Alarms:
+    """`rows`, of which each that outlasts its click by `least` frames ends with it, and has a tail."""
+    clicks, stops = clicks.merged(), np.zeros(len(rows), np.int64)
+    own = clicks.overlapping(rows)
+    np.maximum.at(stops, own[own >= 0], clicks.stop[own >= 0])
+    tailed = (stops > 0) & (rows.stop - stops > least)
+    tails = rows[tailed].replace(kind=Kind.TAIL, pattern=Pattern.NONE)
+    return Alarms.chain([rows.replace(stop=np.where(tailed, stops, rows.stop)), tails])

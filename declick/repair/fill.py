@@ -1,13 +1,13 @@
 """The high-order repair: estimates the damage in known spans and subtracts it."""
 
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from typing import NamedTuple
 
 import numpy as np
 
 from declick.alarms import LOST, Alarms, Stage, ranges
 from declick.models.floor import Floor
-from declick.models.network import fitted
+from declick.models.network import Fitted
 from declick.models.precision import HOP_ORDERS, precisions
 from declick.repair import prior
 from declick.repair.inputs import NAMES
@@ -21,18 +21,18 @@ _AT_ONCE = 256  # samples solved at once where the judge has made a first guess
 _GROUP_UNKNOWNS = 400  # a group takes in more neighbours only up to this size
 _BATCH = 20_000  # samples refined together; the prior's network needs a kilobyte for each
 _GROUP_GAP = 16  # spans nearer than this are solved together; farther ones take turns
-_POLISHED = 24.0  # the strength from which a click gets more than one step: a fainter one would gain nothing
 _HOLE_MS = (3.5, 7.0)  # missing treble begins to be heard as a hole at the first length, fully at the second
 _TREBLE_HZ = 2000
 _NOISE = np.random.default_rng(0).standard_normal(3 * LONGEST_LISTED)
 
 
 class Method(NamedTuple):
-    network: str  # that gives the prior
+    network: Fitted  # that gives the prior
     order: int  # of the music's models
     steps: int
     stereo: bool
     treble_rate: float = 0.0  # the sample rate, where a long fill is to be given its treble
+    depth: int = 0  # in the pyramid
 
 
 class Round(NamedTuple):
@@ -52,7 +52,9 @@ class Fill:
     groups: Ints
 
     @classmethod
-    def of(cls, original: Floats, guess: Floats, alarms: Alarms, order: int, floor: Floor) -> "Fill":
+    def of(
+        cls, original: Floats, guess: Floats, alarms: Alarms, order: int, floor: Floor, depth: int = 0
+    ) -> "Fill":
         """Models of `order` are fitted to `guess`, the audio as repaired so far."""
         alarms = Alarms.join([alarms])
         start, stop = alarms.start, alarms.stop
@@ -69,15 +71,11 @@ class Fill:
                 np.minimum(alarms.log_odds, 8) / 4,
                 np.log1p(alarms.strength) / 3,
                 alarms.stage == Stage.COARSE_LOOK,
+                np.full(len(alarms), depth),
             ],
             np.append(0, np.cumsum(stop - start)),
         )
-        return cls(
-            original,
-            precisions(guess, blocks, order, floor),
-            spans,
-            groups,
-        )
+        return cls(original, precisions(guess, blocks, order, floor), spans, groups)
 
     def describe(self, music: Floats, *, first: bool, listed: bool) -> Described:
         """The prior's inputs. The `first` guess at `listed` spans is only a bridge."""
@@ -86,17 +84,8 @@ class Fill:
         prior.describe(self.original, music, self.precisions, self.spans, first, first and listed, seen)
         return seen
 
-    def only(self, groups: Ints) -> "Fill":
-        rows = ranges(self.groups[groups], self.groups[groups + 1])
-        offset = np.append(0, np.cumsum(np.diff(self.spans.offset)[rows]))
-        spans = Damage._make([*(column[rows] for column in self.spans[:-1]), offset])
-        return replace(self, spans=spans, groups=np.append(0, np.cumsum(np.diff(self.groups)[groups])))
-
-    def rows(self) -> Alarms:
-        return Alarms.of(self.spans.channel, self.spans.start, self.spans.stop)
-
     def samples(self) -> tuple[Ints, Ints]:
-        return self.rows().samples()
+        return Alarms.of(self.spans.channel, self.spans.start, self.spans.stop).samples()
 
 
 def fill(
@@ -122,24 +111,16 @@ def fill(
 def _refine(
     original: Floats, music: Floats, spans: Alarms, method: Method, floor: Floor, listed: Round | None
 ) -> None:
-    task, lost = Fill.of(original, music, spans, method.order, floor), spans.of_kind(*LOST)
-    holes = np.interp(spans.stop - spans.start, np.multiply(_HOLE_MS, method.treble_rate / 1000), (0.0, 1.0))
+    task = Fill.of(original, music, spans, method.order, floor, method.depth)
+    where, lengths = task.samples(), spans.stop - spans.start
+    unknown = np.repeat(spans.overlapping(spans.of_kind(*LOST)) >= 0, lengths)
+    holes = np.interp(lengths, np.multiply(_HOLE_MS, method.treble_rate / 1000), (0.0, 1.0))
     first, last = listed or (True, True)
     holes *= last and method.treble_rate > 0
-    polished = np.logical_or.reduceat(
-        (spans.strength > _POLISHED) | (holes > 0) | bool(listed), task.groups[:-1]
-    )
     for step in range(method.steps):
-        if step == 1:
-            task, holes = (
-                task.only(np.flatnonzero(polished)),
-                holes[np.repeat(polished, np.diff(task.groups))],
-            )
-        where, lengths = task.samples(), task.spans.stop - task.spans.start
         seen = task.describe(music, first=first and not step, listed=listed is not None)
-        outputs = prior.outputs(fitted(method.network, NAMES), seen.inputs)
+        outputs = prior.outputs(method.network, seen.inputs)
         expected = prior.prior_from(outputs, original[where] - music[where], seen)
-        unknown = np.repeat(task.rows().overlapping(lost) >= 0, lengths)
         expected.weights[unknown] = expected.across[unknown] = 0.0
         draws = _white_noise(task) if holes.any() and step == method.steps - 1 else np.zeros(0)
         most = MOST_UNKNOWNS if listed else _AT_ONCE

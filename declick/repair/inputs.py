@@ -29,7 +29,7 @@ NAMES = (
     # The same for all samples of a span.
     *(f"{name}.{width}" for width in WIDTHS for name in ("exposure", "partner_loss")),
     *each("local_level", ("before", "after")),
-    *("length", "order", *each("verdict", ("odds", "strength", "dull"))),
+    *("length", "order", *each("verdict", ("odds", "strength", "dull", "depth"))),
     *("partner_likeness", "partner_sharp_likeness", "partner_share", "has_partner"),
     *("coupling", "coupled_likeness", "first_step", "bridged"),
 )

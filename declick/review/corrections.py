@@ -3,7 +3,8 @@
 import numpy as np
 
 from declick.alarms import LIMITED_ALONE, LONGEST_SPAN_MS, Action, Alarms, Kind, Stage
-from declick.engine.keep import numbers_among, with_tails_following
+from declick.engine.keep import numbers_among
+from declick.engine.listed import with_tails_following
 from declick.errors import DeclickError
 from declick.review.edits import actions_of
 from declick.review.side import Side

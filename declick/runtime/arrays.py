@@ -13,7 +13,6 @@ Floats = NDArray[np.float64]
 Singles = NDArray[np.float32]
 Ints = NDArray[np.int64]
 Bools = NDArray[np.bool_]
-Complex = NDArray[np.complex128]
 Reals = Floats | Singles
 
 # Contiguous, and with this many dimensions: the arguments of a kernel that is compiled ahead.
@@ -25,8 +24,6 @@ Singles1 = Annotated[Singles, np.float32, 1]
 Singles2 = Annotated[Singles, np.float32, 2]
 Singles3 = Annotated[Singles, np.float32, 3]
 Reals1 = Annotated[Reals, np.float64, 1]  # Python gives doubles, and a kernel either
-Complex1 = Annotated[Complex, np.complex128, 1]
-Complex2 = Annotated[Complex, np.complex128, 2]
 Ints1 = Annotated[Ints, np.int64, 1]
 Ints2 = Annotated[Ints, np.int64, 2]
 Ints3 = Annotated[Ints, np.int64, 3]

@@ -5,10 +5,9 @@ from dataclasses import dataclass
 import numpy as np
 
 from declick.alarms import Alarms, ranges
-from declick.models.rates import STEP
+from declick.models.rates import STEP, summed
 from declick.runtime.arrays import Bools, Floats, Ints, Singles
 from declick.search.passes import Layer
-from declick.search.pyramid import summed
 
 
 @dataclass(frozen=True)

@@ -18,7 +18,7 @@ from declick.models.network import chance
 from declick.models.rates import STEP
 from declick.models.recurrence import LOWEST_PITCH_HZ
 from declick.models.vectors import copy
-from declick.models.whitening import Whitened, refitted, whiten
+from declick.models.whitening import Noise, Whitened, refitted, whiten
 from declick.runtime.arrays import Bools, Floats, Ints, Ints1, Singles, Singles2
 from declick.runtime.compiled import lean_kernel
 from declick.search.edges import GUARD, Search, Spans, find_edges
@@ -38,7 +38,7 @@ class _Effort(NamedTuple):
     passes: int = 3
     threshold: float = 1.0  # as a share of the detector's
     music_share: float = 1.0  # of the residual's power
-    least_evidence: float = 2.5  # log Bayes factor that is worth the judge's time
+    least_evidence: float = 3.0  # log Bayes factor that is worth the judge's time
     spoiling: float = 0.15  # that for each frame of a block, from which its model is fitted anew
 
 
@@ -87,8 +87,7 @@ class Layer:
     features: Singles  # of each
     likely: Bools
     music: Singles  # the audio with the likely ones repaired
-    noise: Floats  # channels by blocks: how far a single sample is unpredictable
-    hop: int
+    noise: Noise
 
 
 def search(level: Level, settings: Settings, judge: Judge, known: Alarms, *, detect: bool = True) -> Layer:
@@ -137,7 +136,7 @@ def search(level: Level, settings: Settings, judge: Judge, known: Alarms, *, det
         if not blocks.any():
             break
     likely = spans.confidence > least
-    return Layer(level, spans, features, likely, repaired, music.interpolation_noise(), music.hop)
+    return Layer(level, spans, features, likely, repaired, music.noise())
 
 
 def _effort(level: Level, settings: Settings) -> _Effort:

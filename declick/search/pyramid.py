@@ -3,12 +3,9 @@
 At a third of the rate a pop is a third as long, and the models reach three times as far.
 """
 
-from collections.abc import Sequence
-
 from declick.alarms import Alarms
 from declick.models import rates
 from declick.models.rates import STEP
-from declick.runtime.arrays import Singles
 from declick.search.edges import GUARD
 from declick.search.passes import Judge, Layer, Level, search
 from declick.settings import Settings
@@ -22,11 +19,9 @@ def search_pyramid(
 ) -> list[Layer]:
     """A layer for each rate, from `level` down. Each is found in the audio that the one before has left."""
     layers = [search(level, settings, judge, known, detect=detect)]
-    while (
-        settings.judge.coarse_looks
-        and level.rate >= STEP * _LOWEST_RATE
-        and level.audio.shape[1] >= STEP * _LEAST_FRAMES
-    ):
+    # A sharp click's tail shows only at the lower rates, as a dull pop does.
+    descend = settings.judge.coarse_looks or (settings.mend.tails and settings.mode != "live")
+    while descend and level.rate >= STEP * _LOWEST_RATE and level.audio.shape[1] >= STEP * _LEAST_FRAMES:
         finer = Alarms.chain([level.finer, layers[-1].spans[layers[-1].likely]])
         level = Level(
             rates.decimate(layers[-1].music, STEP),
@@ -40,11 +35,3 @@ def search_pyramid(
         )
         layers.append(search(level, settings, judge, Alarms()))
     return layers
-
-
-def summed(parts: Sequence[Singles]) -> Singles:
-    """One signal for each of some levels in a row, added up at the rate of the first."""
-    total = parts[-1]
-    for part in parts[-2::-1]:
-        total = part + rates.interpolate(total, STEP, part.shape[1]) if total.any() else part
-    return total

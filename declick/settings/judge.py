@@ -13,7 +13,7 @@ class JudgeSettings(Section):
     second_look: bool = switch(
         True, "look again after a first repair, for the faint clicks it brings to light"
     )
-    coarse_looks: bool = switch(True, "look at lower sample rates too, for dull pops")
+    coarse_looks: bool = switch(True, "repair dull pops too, which show only at lower sample rates")
     automatic: bool = switch(
         True, "be stricter where the recording is clean, more sensitive where it crackles"
     )

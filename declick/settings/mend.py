@@ -9,7 +9,7 @@ from declick.settings.section import Section, switch
 class MendSettings(Section):
     prefix = "mend."
 
-    tails: bool = switch(True, "learn the playback chain from the clicks, and remove their tails")
+    tails: bool = switch(True, "follow a click's bass for as long as the preamp draws it out")
     cracks: bool = switch(True, "subtract a thump that returns with the disc's turn, however short its burst")
     dropouts: bool = switch(True, "fill short runs of zeros or of a held value")
     gouges: bool = switch(False, "replace noise of up to 200 ms, which is otherwise logged as too-long")

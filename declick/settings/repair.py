@@ -14,6 +14,6 @@ class RepairSettings(Section):
         9.0, 0.5, 12, "how far the model of a listed span reaches; that of a click's treble, a third as far"
     )
     steps: int = number(
-        2, 0, 6, "times that a click's estimate is refined; 0 keeps the judge's low-order one"
+        2, 0, 6, "times that a listed span's estimate is refined; 0 keeps a click's low-order one too"
     )
     stereo: bool = switch(True, "use the other channel of a pair to fill a span")

@@ -13,6 +13,7 @@ _CELL_MS, _CELLS = 3, 17  # the bass beside a burst is taken as its means in so 
 _LOUDEST = 3  # bursts a second are compared; among more, some would keep step by chance
 _ALIKE = 0.5  # a correlation
 _IN_STEP_S = 0.004  # by which one turn may differ from the next
+_SAME_SCRATCH_MS, _RIVAL = 12, 0.5  # bursts so near, with this share of the best one's claim, are one
 _CRACK_ODDS = -0.5  # in logarithms: of a ring at each return, before it is fitted
 
 
@@ -25,14 +26,23 @@ def possible_rings(audio: Floats, bursts: Alarms, form: AudioFormat) -> Alarms:
     cell = form.frames(_CELL_MS)
     before, after = (_bass(audio, bursts.start + way * cell, cell) for way in (-_CELLS, 1))
     sizes = np.linalg.norm(after, axis=1)
-    rising, in_crack = sizes > np.linalg.norm(before, axis=1), np.zeros(len(bursts), np.bool_)
+    rising = sizes > np.linalg.norm(before, axis=1)
     rising[np.argsort(-bursts.energy)[round(_LOUDEST * audio.shape[1] / form.rate) :]] = False
-    in_crack[rising] = _returning(after[rising] / sizes[rising, None], bursts.start[rising] / form.rate)
+    in_crack = _returning(after / (sizes[:, None] + 1e-30), bursts.start / form.rate, rising)
     rings = bursts.replace(
         kind=np.where(in_crack, Kind.CRACK, Kind.THUMP),
         confidence=np.maximum(bursts.confidence, in_crack * chance(np.array(_CRACK_ODDS))),
     )
+    rings = _scratches(rings, form.frames(_SAME_SCRATCH_MS))
     return rings[rings.log_odds > -MOST_HELP]
+
+
+def _scratches(bursts: Alarms, gap: int) -> Alarms:
+    """Near bursts as one, but for a pop just before a scratch: its ring would then start too early."""
+    groups = bursts.overlapping(bursts.merged(gap))
+    claims, best = bursts.confidence + (bursts.kind == Kind.CRACK), np.zeros(len(bursts))
+    np.maximum.at(best, groups, claims)
+    return bursts[claims > _RIVAL * best[groups]].merged(gap)
 
 
 def _bass(audio: Floats, firsts: Ints, cell: int) -> Floats:
@@ -42,14 +52,19 @@ def _bass(audio: Floats, firsts: Ints, cell: int) -> Floats:
     return np.concatenate(cells - cells.mean(axis=2, keepdims=True), axis=1)
 
 
-def _returning(shapes: Floats, times: Floats) -> Bools:
-    """Whether each is one of three like `shapes` that keep step with a turn. One return may be missing."""
-    gaps, found = np.abs(times - times[:, None]), np.zeros(len(times), np.bool_)
+def _returning(shapes: Floats, times: Floats, clear: Bools) -> Bools:
+    """Whether each keeps step with a turn, in which three that are `clear` and of like `shapes` return.
+
+    One return may be missing. Those that the music's bass hides belong to the crack by their time alone.
+    """
+    found, shapes = np.zeros(len(times), np.bool_), shapes[clear]
+    gaps = np.abs(times - times[clear, None])
     turns = np.where(is_a_turn(gaps), gaps, gaps / 2)
-    returns = is_a_turn(turns) & (np.abs(np.einsum("ik,jk->ij", shapes, shapes)) > _ALIKE)
-    for number in np.flatnonzero(returns.sum(axis=1) > 1):
-        others = np.flatnonzero(returns[number])
-        own = turns[number, others]
-        in_step = others[np.sum(np.abs(own - own[:, None]) < _IN_STEP_S, axis=1) > 1]
-        found[in_step], found[number] = True, found[number] or len(in_step) > 0
+    alike = np.abs(np.einsum("ik,jk->ij", shapes, shapes)) > _ALIKE
+    for number, own, likes in zip(np.flatnonzero(clear), turns, alike, strict=True):
+        returns = own[clear][likes & is_a_turn(own[clear])]
+        in_step = np.abs(own[:, None] - returns) < _IN_STEP_S
+        steady = in_step[clear][likes].sum(axis=0) > 1
+        found |= in_step[:, steady].any(axis=1)
+        found[number] |= steady.any()
     return found

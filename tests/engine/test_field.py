@@ -62,6 +62,16 @@ def test_decrackle_takes_a_phones_buzz():
     assert scores(given, truth, restore_chunk(given, FORM, DECRACKLE)[0])["gain_db"] > 10
 
 
+def test_decrackle_leaves_a_synthesisers_shrill_partials():
+    t, partials = np.arange(RATE), np.arange(1, 19)[:, None]
+    tone = np.cos(partials * (2 * np.pi * 1976 * t / RATE + 1)).sum(axis=0) * 0.1 / 18**0.5
+    tone = tone * np.clip(np.minimum(t, t[::-1]) / 2000, 0, 1) + np.random.default_rng(0).normal(
+        0, 3e-5, RATE
+    )
+    given = FORM.quantise(np.array([tone, tone]))
+    assert level_db(restore_chunk(given, FORM, DECRACKLE)[0] - given) < level_db(given) - 50
+
+
 def test_the_summary_suggests_decrackle_only_where_it_would_help(declick):
     given, truth = made(field.groove_wear, "guitar")
     dusty = truth + grooves.under(truth.T, spiky.groove("crackle", 4), -15).T

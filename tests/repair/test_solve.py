@@ -67,10 +67,3 @@ def test_solving_in_parts_converges_on_the_whole_solution(problem):
         improve(task.original, music, task.precisions, task.spans, task.groups, prior, most, np.zeros(0))
     assert np.abs(whole - task.original).max() > 1
     np.testing.assert_allclose(in_parts, whole, atol=1e-3)
-
-
-def test_groups_are_chosen_whole():
-    music = np.random.default_rng(0).standard_normal((1, 2000))
-    spans = Alarms.of(0, [200, 500, 520, 900, 1300], [210, 510, 530, 910, 1310])
-    task = Fill.of(music, music, spans, ORDER, Floor.flat(1e-6)).only(np.array([1, 3]))
-    assert (task.spans.start.tolist(), task.groups.tolist()) == ([500, 520, 1300], [0, 2, 3])

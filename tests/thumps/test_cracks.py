@@ -28,6 +28,11 @@ def test_like_rings_that_keep_step_with_the_turn_are_a_crack_and_a_stranger_is_n
     assert set(found.kind) == {Kind.CRACK}
 
 
+def test_a_burst_whose_ring_is_hidden_belongs_to_the_crack_by_its_time():
+    found = rings(0.3 + np.arange(5) * 60 / 78, 0.03, [40, 40, 115, 40, 40])
+    assert list(found.kind) == [Kind.CRACK] * 5
+
+
 def test_unlike_bass_in_the_discs_time_is_no_crack():
     found = rings(0.3 + np.arange(4) * 60 / 78, [0.01, 0.6, 0.02, 0.01], [40, 65, 90, 115])
     assert list(found.kind) == [Kind.THUMP]

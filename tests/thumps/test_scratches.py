@@ -198,6 +198,14 @@ def test_a_thump_on_a_chunk_border_goes_and_its_log_redoes_the_repair(declick):
         assert gain(clean[:, near], damaged[:, near], sf.read(name)[0].T[:, near]) > 6
 
 
+def test_a_pop_just_before_a_scratch_is_not_the_start_of_its_ring():
+    damaged, bursts = scratched(music(seconds=3), [0.4, 1.0, 1.7, 2.3])
+    for start in np.unique(bursts.start) - FORM.frames(9):
+        damaged[:, start : start + 12] += 0.3 * np.hanning(12)
+    found = thump_rows(restore_chunk(damaged, FORM, Settings())[1])
+    assert np.sort(found.start) == pytest.approx(np.sort(bursts.start), abs=FORM.frames(2))
+
+
 def test_a_kick_drum_stays_where_one_of_many_scratches_falls_on_it():
     clean, starts = kicks(0.07)
     damaged, _ = scratched(clean, np.append(starts[:4] + 16000, starts[4] + 100) / RATE)

@@ -75,8 +75,7 @@ class CsvLog(LogWriter):
         return ",".join(COLUMNS) + "\n"
 
     def _row(self, alarm: Alarm) -> str:
-        values = _values(alarm, self._form) | {"time": self._seconds(alarm.start)}
-        return ",".join(str(values[column]) for column in COLUMNS) + "\n"
+        return "{},{},{},{},{},{},{},{},{},{}\n".format(*_values(alarm, self._seconds(alarm.start)))
 
 
 class _LabelLog(LogWriter):
@@ -103,8 +102,8 @@ class _JsonLog(LogWriter):
 
     def _row(self, alarm: Alarm) -> str:
         separator, self._separator = self._separator, ","
-        values = _values(alarm, self._form)
-        return f"{separator}\n    {json.dumps({column: values[column] for column in COLUMNS})}"
+        values = _values(alarm, round(alarm.start / self._form.rate, TIME_DECIMALS))
+        return f"{separator}\n    {json.dumps(dict(zip(COLUMNS, values, strict=True)))}"
 
     def _tail(self) -> str:
         run = self.provenance
@@ -140,13 +139,12 @@ def open_log(path: Path, form: AudioFormat) -> Iterator[LogWriter]:
         file.write(log._tail().encode())
 
 
-def _values(alarm: Alarm, form: AudioFormat) -> dict[str, Any]:
-    strength = alarm.strength if math.isfinite(alarm.strength) else STRONGEST
-    return alarm._asdict() | {
-        "time": round(alarm.start / form.rate, TIME_DECIMALS),
-        "strength": round(strength, STRENGTH_DECIMALS),
-        "confidence": round(alarm.confidence, CONFIDENCE_DECIMALS),
-    }
+def _values(alarm: Alarm, time: object) -> tuple[object, ...]:
+    """In the order of `COLUMNS`."""
+    channel, start, stop, strength, confidence, pattern, stage, kind, action = alarm
+    strength = round(strength if math.isfinite(strength) else STRONGEST, STRENGTH_DECIMALS)
+    confidence = round(confidence, CONFIDENCE_DECIMALS)
+    return channel, start, stop, time, pattern, strength, action, confidence, stage, kind
 
 
 def _members(values: dict[str, Any]) -> str:

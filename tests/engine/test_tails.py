@@ -1,35 +1,13 @@
 import numpy as np
 import pytest
-from scipy import signal
 
 from benchmarks import mishaps, synthetic
 from benchmarks.score import level_db
-from declick.alarms import Kind
+from declick.alarms import Action, Kind
 from declick.audio_format import AudioFormat
 from declick.engine.pipeline import repair_chunk, restore_chunk
 from declick.settings import Settings
-from declick.tails.chain import Chain, best_chain
-
-CHAIN = Chain(500, 50, 2122, 20 * 2**0.5, 20 / 2**0.5)
-
-
-def test_a_chain_is_its_playback_curve_times_its_high_pass():
-    hertz, s = np.linspace(0, 48000, 9601)[1:400], 1j * np.linspace(0, 48000, 9601)[1:400]
-    high_pass = signal.freqs(*signal.butter(2, 20, "high", analog=True), hertz)[1]
-    ratio = np.abs(CHAIN.response(9601, 96000)[1:400] / (high_pass * (s + 500) / (s + 50) / (s + 2122)))
-    assert ratio == pytest.approx(ratio[0], rel=0.01)
-    played = CHAIN.played(np.eye(1, 19200), 96000)[0]
-    assert np.fft.rfft(played) == pytest.approx(CHAIN.response(9601, 96000), abs=1e-2)
-
-
-def test_the_search_finds_a_chain_between_the_usual_ones():
-    true = Chain(420, 55, 2600, 45, 12)
-
-    def evidence(chain):
-        return -100 * np.sum(np.log(np.divide(chain, true)) ** 2)
-
-    found = best_chain(evidence)
-    assert found == pytest.approx(true, rel=0.1)
+from declick.settings.presets import load_preset
 
 
 @pytest.mark.parametrize("variation", mishaps.SETS["tails"])
@@ -53,3 +31,26 @@ def test_clicks_that_end_at_once_are_given_no_tail():
     rows = restore_chunk(form.quantise(audio), form, Settings())[1]
     assert len(rows.of_kind(Kind.CLICK)) >= 50
     assert np.all((rows.stop - rows.start)[rows.kind == Kind.TAIL] < form.frames(4))
+
+
+def tailed():
+    form, music = AudioFormat(44100, 2, 24), synthetic.music("piano", 4)
+    damaged = mishaps.with_mishaps(music, 44100, mishaps.tail, np.random.default_rng(0), rpm=200)
+    return form, music.T, np.ascontiguousarray(form.quantise(damaged).T)
+
+
+def test_clicks_rejected_in_one_channel_stay_there_with_their_tails():
+    form, _, given = tailed()
+    rows = restore_chunk(given, form, Settings().updated({"thump.enabled": False}))[1]
+    left = rows.channel == 0
+    rows = rows.replace(action=np.where(left & (rows.kind != Kind.TAIL), Action.REJECTED, rows.action))
+    redone, logged = repair_chunk(given, rows, form, Settings())
+    assert np.array_equal(redone[0], given[0])
+    assert set(rows.repaired.of_kind(Kind.TAIL).channel) == {0, 1} and set(logged.repaired.channel) == {1}
+
+
+def test_gentle_takes_loud_clicks_with_their_tails():
+    form, music, given = tailed()
+    assert (
+        level_db(given - music) - level_db(restore_chunk(given, form, load_preset("gentle"))[0] - music) > 10
+    )

@@ -1,1 +1,0 @@
-"""The tails that the playback chain draws out of clicks: learning the chain, and subtracting them."""
