@@ -30,7 +30,7 @@ from benchmarks.corpus import SETS, Clip
 from benchmarks.score import mean_scores, score_audio
 from benchmarks.ticks import ticks_per_minute
 from benchmarks.whole import restore_whole
-from declick.alarms import Alarms
+from declick.alarms import Alarms, Stage
 from declick.audio_format import AudioFormat
 from declick.runtime.cores import usable_cores
 from declick.settings import Settings
@@ -60,7 +60,9 @@ def declicked(settings: Settings, clip: Clip, spans: Alarms | None = None) -> np
 
 
 def given_the_truth(clip: Clip) -> np.ndarray:
-    return declicked(Settings(), clip, Alarms.of(*np.array(clip.pulses, int).reshape(-1, 3).T))
+    return declicked(
+        Settings(), clip, Alarms.of(*np.array(clip.pulses, int).reshape(-1, 3).T, stage=Stage.USER)
+    )
 
 
 def adeclick(clip: Clip) -> np.ndarray:

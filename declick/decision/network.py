@@ -71,10 +71,14 @@ class Guards(NamedTuple):
         pull = self.judges_share * (table[:, NAMES.index("odds")] - odds.damage)
         weights = _log_weights(table)
         worth, in_wear = (
-            np.minimum(own + pull, _support(backing + weights, times) - self.least_support)
+            np.minimum(own + pull, self._veto(_support(backing + weights, times)))
             for own, backing in ((odds.worth, odds.damage), (odds.worth_in_wear, odds.worth_in_wear))
         )
         return odds._replace(worth=worth, worth_in_wear=np.maximum(worth, in_wear))
+
+    def _veto(self, support: Floats) -> Floats:
+        """Once there is enough, a low sensitivity does not ask for more."""
+        return np.where(support < self.least_support, support - self.least_support, np.inf)
 
 
 def _log_weights(table: Singles) -> Floats:

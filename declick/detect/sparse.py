@@ -22,7 +22,7 @@ from declick.settings.detector import DetectorSettings
 _ALARM_HEIGHT = 1.7  # times the level is what an outlier counts for: a click hardly raises it, a drum soon
 _UNSHARED = 0.02  # of a channel's power is never taken to be predicted by the other's, as on a mono disc
 _TWO_SIDED = 0.9  # of the threshold, for the interpolation error, which only finds what both directions miss
-_PREDICTED = 0.75  # the likeness of two earlier pulses that excuses one; a single one may be another click
+_PREDICTED = 0.55  # the likeness of two earlier pulses that excuses one; a single one may be another click
 
 
 class _Rules(NamedTuple):

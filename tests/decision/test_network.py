@@ -11,7 +11,9 @@ def test_an_event_is_held_to_the_odds_around_it_whose_weights_fall_with_distance
     table, sure = np.ones((40, len(NAMES)), np.float32), np.full(40, 50.0)
     found = Guards(0.0, 3.0).applied(Odds(damage, sure, damage, damage, damage), table, times)
     weights = np.clip(1 - np.abs(times - times[:, None]) / reach, 0, 1)
-    np.testing.assert_allclose(found.worth, np.log(weights @ np.exp(damage)) - 3, atol=1e-6)
+    margin = np.log(weights @ np.exp(damage)) - 3
+    assert margin.min() < 0 < margin.max()
+    np.testing.assert_allclose(found.worth, np.where(margin < 0, margin, 50), atol=1e-6)
 
 
 @pytest.mark.parametrize(
@@ -24,5 +26,5 @@ def test_a_high_spike_or_block_of_noise_supports_itself_and_a_hit_or_a_tone_does
     logs = {"length": frames, "strength": 80, "span.height": 50**2, "span.slope": slope}
     given = {name: np.log(value) for name, value in logs.items()} | {"span.centroid": centre}
     table, even = np.array([[given.get(name, 1) for name in NAMES]], np.float32), np.zeros(1)
-    found = Guards(0.0, 0.0).applied(Odds(even, even + 50, even, even, even), table, even)
-    assert np.exp(found.worth) == pytest.approx(counts_for, rel=1e-4)
+    found = Guards(0.0, 3.0).applied(Odds(even, even + 50, even, even, even), table, even)
+    assert np.exp(found.worth + 3) == pytest.approx(counts_for, rel=1e-4)

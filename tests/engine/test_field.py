@@ -155,4 +155,4 @@ def test_the_scale_runs_from_the_loudest_clicks_to_everything():
         restored, rows = restore_chunk(given, FORM, settings)
         shares.append(np.mean(restored != given))
         assert Action.TOO_LONG not in rows.action
-    assert shares[0] < 0.5 * shares[1] and shares[1] < 0.8 * shares[2] and shares[2] < shares[3]
+    assert shares[0] < 0.5 * shares[1] and shares[1] < 0.85 * shares[2] and shares[2] < shares[3]

@@ -203,7 +203,11 @@ def listed_pops(walls):
     for start, shape in zip(starts, shapes, strict=True):
         damaged[:, start : start + len(shape)] += 0.1 * np.outer(walls, shape)
     stops = starts + list(map(len, shapes))
-    return clean, damaged, Alarms.join(Alarms.of(channel, starts, stops) for channel in np.flatnonzero(walls))
+    return (
+        clean,
+        damaged,
+        Alarms.join(Alarms.of(channel, starts, stops, stage=Stage.USER) for channel in np.flatnonzero(walls)),
+    )
 
 
 def test_dull_pops_go_when_only_their_spans_are_given():

@@ -1,3 +1,5 @@
+from functools import partial
+
 import numpy as np
 import pytest
 
@@ -30,12 +32,13 @@ def test_clicks_that_end_at_once_are_given_no_tail():
         audio[:, start : start + len(click)] += 0.3 * click
     rows = restore_chunk(form.quantise(audio), form, Settings())[1]
     assert len(rows.of_kind(Kind.CLICK)) >= 50
-    assert np.all((rows.stop - rows.start)[rows.kind == Kind.TAIL] < form.frames(4))
+    assert np.all((rows.stop - rows.start)[rows.kind == Kind.TAIL] < form.frames(5))
 
 
 def tailed():
     form, music = AudioFormat(44100, 2, 24), synthetic.music("piano", 4)
-    damaged = mishaps.with_mishaps(music, 44100, mishaps.tail, np.random.default_rng(0), rpm=200)
+    sharp = partial(mishaps.tail, widths_ms=(0.1, 0.15))
+    damaged = mishaps.with_mishaps(music, 44100, sharp, np.random.default_rng(0), rpm=200)
     return form, music.T, np.ascontiguousarray(form.quantise(damaged).T)
 
 

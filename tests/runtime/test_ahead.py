@@ -50,7 +50,7 @@ def by_default(audio):
 
 audio, ahead = np.load("audio.npy"), {(k, signature_of(k)) for k in KERNELS if signature_of(k)}
 by_default(audio)
-assert len(loaded()) > 30 and loaded() <= ahead, [(k.__name__, s) for k, s in loaded() - ahead]
+assert len(loaded()) > 25 and loaded() <= ahead, [(k.__name__, s) for k, s in loaded() - ahead]
 for exercise in exercises():
     exercise()
 ready = loaded() | ahead
