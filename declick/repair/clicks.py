@@ -32,7 +32,7 @@ _ONSET = 3  # frames before a span
 # A click dies away, so it lasts by the logarithm of its height over the noise: frames for each doubling.
 # A preamp draws its lowest part out the longest, so each lower rate adds as many again.
 _TREBLE_TAIL, _BASS_TAIL = 4, 7
-_BASS_HEIGHT = 0.2  # standard deviations of the prediction error; a click that has less is left as it is
+_BASS_HEIGHT = 0.5  # standard deviations of the prediction error; a click that has less is left as it is
 
 
 class Bass(NamedTuple):

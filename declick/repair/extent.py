@@ -6,7 +6,7 @@ from declick.alarms import Alarms, Kind, Pattern, runs_of
 from declick.models.whitening import Noise
 from declick.runtime.arrays import Reals
 
-_NEGLIGIBLE = 0.5  # standard deviations of a single sample's interpolation error
+_NEGLIGIBLE = 0.35  # standard deviations of a single sample's interpolation error
 
 
 def changed_rows(removed: Reals, rows: Alarms, noise: Noise) -> Alarms:
