@@ -86,7 +86,8 @@ def _outliers(
 
     The covariance of both channels' errors is brought up to date after each group of lanes.
     """
-    found, strength = np.empty((errors.size, 3), np.int64), np.empty(errors.size)
+    most = (errors.size + 2 * SINGLE_LANES) // min(rules.gap + 1, rules.longest) + 4 * len(firsts)
+    found, strength = np.empty((most, 3), np.int64), np.empty(most)
     squares, last = np.empty((2, SINGLE_LANES), np.float32), np.empty(2, np.int64)
     count, limit, share, other = 0, rules.threshold**2, min(SINGLE_LANES / rules.memory, 1), len(errors) - 1
     for run in range(len(firsts)):

@@ -60,7 +60,7 @@ def take_out(
     """The sound of `clicks`, refined from the search's `estimates`, and the rows that it fills."""
     music = chunk.audio - estimates
     repair_clicks(chunk.audio, music, clicks, chunk.form.rate, chunk.floor, noises, settings)
-    removed = chunk.audio - music
+    removed = np.subtract(chunk.audio, music, out=music)
     remove_spill(removed, chunk.floor)
     rows = changed_rows(removed, clicks, noises[0])
     removed *= rows.mask(*removed.shape)

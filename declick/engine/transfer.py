@@ -70,7 +70,7 @@ class Transfer:
         )
         rows = rows.clipped(0, frames)
         heard = rates.interpolate(rates.decimate(audio, self.factor, _REACH), self.factor, frames, _REACH)
-        ultrasound = audio.astype(np.float32) - heard
+        ultrasound = np.subtract(audio, heard, out=heard, dtype=np.float32)
         is_click = (rows.kind == Kind.CLICK) & (rows.action == Action.REPAIRED)
         clicks = rows[is_click].merged()
         music, where = audio - rates.interpolate(removed, self.factor, frames, _REACH), clicks.samples()

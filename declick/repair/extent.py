@@ -11,11 +11,8 @@ _NEGLIGIBLE = 0.35  # standard deviations of a single sample's interpolation err
 
 def changed_rows(removed: Reals, rows: Alarms, noise: Noise) -> Alarms:
     """`rows`, each from the first to the last sample that counts in `removed` and lies nearest to it."""
-    rows, limit = (
-        rows.merged(),
-        np.repeat(_NEGLIGIBLE * noise.interpolated.astype(np.float32), noise.hop, axis=1),
-    )
-    runs = runs_of(np.abs(removed) > limit[:, : removed.shape[1]])
+    rows, limit = rows.merged(), (_NEGLIGIBLE * noise.interpolated).astype(np.float32)
+    runs = runs_of(np.abs(removed, dtype=np.float32) > limit.repeat(noise.hop, axis=1)[:, : removed.shape[1]])
     runs = runs[np.isin(runs.channel, rows.channel)]
     if not len(runs):
         return Alarms()
