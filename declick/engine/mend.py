@@ -17,7 +17,7 @@ from declick.settings import Settings
 from declick.thumps.cracks import possible_rings
 from declick.thumps.find import find_rings, without_rings
 
-TAIL_MS = 3  # by which a repair must outlast its click for the rest to have a row of its own
+TAIL_MS = 6  # by which a repair must outlast its click for the rest to have a row of its own
 _RING_ONSET_MS = 40  # in which a ring passes for pops, at the two lowest rates
 
 

@@ -32,7 +32,7 @@ def test_clicks_that_end_at_once_are_given_no_tail():
         audio[:, start : start + len(click)] += 0.3 * click
     rows = restore_chunk(form.quantise(audio), form, Settings())[1]
     assert len(rows.of_kind(Kind.CLICK)) >= 50
-    assert np.all((rows.stop - rows.start)[rows.kind == Kind.TAIL] < form.frames(5))
+    assert Kind.TAIL not in rows.kind
 
 
 def tailed():
