@@ -7,7 +7,7 @@ from declick.audio_format import AudioFormat
 from declick.detect.dropouts import flat_runs
 from declick.engine.chunk import Chunk
 from declick.engine.examine import examine
-from declick.engine.mend import TAIL_MS, take_out
+from declick.engine.mend import take_out
 from declick.engine.pairs import Result, assembled, pairs_of
 from declick.engine.transfer import Transfer, matching_gains, slope_levels
 from declick.repair.bridge import bridged
@@ -21,6 +21,7 @@ from declick.runtime.arrays import Bools, Floats
 from declick.settings import Settings
 from declick.thumps.find import listed_rings, without_rings
 
+_LONG_MS = 1.5  # a longer row of the search's reaches as far as its click's bass
 _ROUNDS = 3  # a list of spans comes with no estimate, so its models start poor
 # A gap's work is the cube of its length, and at least this. So much may lie within so many seconds.
 _LEAST_WORK, _MOST_WORK, _CROWD_S = 2e6, 3e9, 0.3
@@ -109,7 +110,7 @@ def _searched(chunk: Chunk, clicks: Alarms, tails: Alarms, settings: Settings) -
 
     Such a row is mostly music, and only the search can tell the rest from it.
     """
-    long = (clicks.stop - clicks.start > chunk.form.frames(TAIL_MS)) & (clicks.stage <= Stage.COARSE_LOOK)
+    long = (clicks.stop - clicks.start > chunk.form.frames(_LONG_MS)) & (clicks.stage <= Stage.COARSE_LOOK)
     sought = long | (clicks.overlapping(tails) >= 0)
     if not sought.any():
         return chunk, clicks

@@ -17,7 +17,7 @@ from declick.settings import Settings
 from declick.thumps.cracks import possible_rings
 from declick.thumps.find import find_rings, without_rings
 
-TAIL_MS = 6  # by which a repair must outlast its click for the rest to have a row of its own
+_TAIL_MS = 6  # by which a repair must outlast its click for the rest to have a row of its own
 _RING_ONSET_MS = 40  # in which a ring passes for pops, at the two lowest rates
 
 
@@ -64,7 +64,7 @@ def take_out(
     remove_spill(removed, chunk.floor)
     rows = changed_rows(removed, clicks, noises[0])
     removed *= rows.mask(*removed.shape)
-    return removed, with_tails(rows, clicks, chunk.form.frames(TAIL_MS)) if settings.mend.tails else rows
+    return removed, with_tails(rows, clicks, chunk.form.frames(_TAIL_MS)) if settings.mend.tails else rows
 
 
 def _without_rings(
