@@ -8,7 +8,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from declick.audio_format import MAX_CHANNELS
-from declick.runtime.arrays import Bools, Floats, Ints
+from declick.runtime.arrays import Bools, Floats, Ints, Reals
 
 
 class Code(IntEnum):
@@ -172,6 +172,11 @@ class Alarms:
     def samples(self) -> tuple[Ints, Ints]:
         """The channel and the frame of every sample, row after row: an index into channels by frames."""
         return np.repeat(self.channel, self.stop - self.start), ranges(self.start, self.stop)
+
+    def reduced(self, how: np.ufunc, values: Reals | Bools) -> Floats:
+        """One number for each row, of `values` that belong to its `samples`."""
+        lengths = self.stop - self.start
+        return np.asarray(how.reduceat(values, np.cumsum(lengths) - lengths))
 
     def merged(self, gap: int = 0, longest: int | None = None) -> "Alarms":
         """Rows of a channel that overlap or lie within `gap` frames, made one, by channel and start.

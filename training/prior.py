@@ -118,7 +118,7 @@ def bass_lessons(made: Disc, rng: Generator, network: Fitted | None) -> list[Les
             task = Fill.of(bass.original, bass.music, spans, clicks.BASS_ORDER, bass.floor, bass.depth)
             taught.append(Lesson(task, bass.music.copy(), bass.original - damage, False, 1, np.zeros(2)))
         if network:
-            clicks.refine_bass(bass, noises[bass.depth], network)
+            clicks.refine_bass(bass, network)
     return taught
 
 

@@ -1,4 +1,4 @@
-"""Repairs rows of which nothing is known but their edges and their kind. Audio is channels by frames."""
+"""Repairs a log's rows, which come with no estimate of their damage. Audio is channels by frames."""
 
 import numpy as np
 
@@ -125,11 +125,8 @@ def _searched(chunk: Chunk, clicks: Alarms, tails: Alarms, settings: Settings) -
     rows = events.by_channel(events.spans, passed)
     removed, rows = take_out(plain, found.noises, rows, events.estimates(passed), settings)
     music, rows = transfer.restored(chunk.recorded, plain.inside(removed), plain.to_recording(rows))
-    lengths = wanted.stop - wanted.start
-    reached = np.add.reduceat(
-        rows.mask(*music.shape)[wanted.samples()], np.cumsum(lengths) - lengths, dtype=int
-    )
-    done = sought & (2 * reached > lengths)
+    reached = wanted.reduced(np.add, rows.mask(*music.shape)[wanted.samples()])
+    done = sought & (2 * reached > wanted.stop - wanted.start)
     taken = chunk.to_recording(Alarms.chain([tails, clicks[done]])).mask(*music.shape)
     return chunk.holding(np.where(taken, music, chunk.recorded)), clicks[~done]
 

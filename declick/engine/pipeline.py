@@ -112,7 +112,7 @@ def finish_chunk(own: Examined, around: Sequence[Heard], form: AudioFormat, sett
 
 
 def repair_chunk(audio: Floats, spans: Alarms, form: AudioFormat, settings: Settings) -> Result:
-    """Repair exactly the rows of `spans` that ask for it, and hand on the others. Nothing is detected."""
+    """Repair exactly the rows of `spans` that ask for it, and hand on the others. No click is added."""
     spans = with_tails_following(spans.clipped(0, audio.shape[1]))
     finite, invalid = _without_invalid(audio, form, settings)
     spans = spans[(spans.kind != Kind.INVALID) | (spans.overlapping(invalid) < 0)]
@@ -180,8 +180,8 @@ def _with_peaks(
     audio: Floats, music: Floats, alarms: Alarms, peaks: Alarms, form: AudioFormat, settings: Settings
 ) -> Result:
     """A clipped peak's corners are no clicks, but a click may have been clipped itself."""
-    where, lengths = peaks.samples(), peaks.stop - peaks.start
-    left = np.minimum.reduceat(music[where] / audio[where], np.cumsum(lengths) - lengths)
+    where = peaks.samples()
+    left = peaks.reduced(np.minimum, music[where] / audio[where])
     clicks, peaks = peaks[left < _OVERLOAD], peaks[left >= _OVERLOAD]
     wide = alarms.replace(start=alarms.start - _CORNER, stop=alarms.stop + _CORNER)
     mistaken = (

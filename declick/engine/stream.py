@@ -102,7 +102,7 @@ def repair_stream(
     start: int = 0,
     stop: int | None = None,
 ) -> Iterator[Piece]:
-    """Repair `spans`, and detect nothing. `blocks` begin at `first_frame_needed(form, start)`."""
+    """Repair `spans`, and nothing else. `blocks` begin at `first_frame_needed(form, start)`."""
     listed = RowIndex(spans)
 
     def repair(first: int, original: Floats) -> Piece:

@@ -42,6 +42,7 @@ class Bass(NamedTuple):
     music: Floats
     spans: Alarms
     floor: Floor
+    noise: Noise
     depth: int
 
 
@@ -92,7 +93,7 @@ def repair_clicks(
     spans = treble_spans(clicks, 0) if chosen.mend.decrackle else treble_spans(clicks)
     fill(original, music, spans.clipped(room, music.shape[1] - room), method, floor)
     changes = [
-        refine_bass(bass, noises[bass.depth], fitted("bass", NAMES), stereo=settings.stereo)
+        refine_bass(bass, fitted("bass", NAMES), stereo=settings.stereo)
         for bass in descent(original, music, clicks, floor, noises, tails=chosen.mend.tails)
     ]
     if changes:
@@ -114,15 +115,14 @@ def descent(
         music, floor = low.astype(float), floor.decimated(STEP)
         original = music + removed
         spans = _bass_spans(clicks, removed, noise, STEP**depth, _BASS_TAIL * (depth if tails else 1))
-        yield Bass(original, music, spans, floor, depth)
+        yield Bass(original, music, spans, floor, noise, depth)
 
 
 def _bass_spans(clicks: Alarms, removed: Singles, noise: Noise, factor: int, tail: int) -> Alarms:
     room = BASS_ORDER + FILL_ROOM
     spans = clicks.replace(start=clicks.start // factor - REACH + 1, stop=clicks.stop // factor + REACH)
     spans = spans.clipped(room, removed.shape[1] - room)
-    lengths = spans.stop - spans.start
-    peaks = np.maximum.reduceat(np.abs(removed[spans.samples()]), np.cumsum(lengths) - lengths)
+    peaks = spans.reduced(np.maximum, np.abs(removed[spans.samples()]))
     heights = peaks / noise.predicted[spans.channel, spans.start // noise.hop]
     spans = spans.replace(stop=spans.stop + (tail * np.log2(1 + heights)).astype(int))
     # The other channel may hold the same pop, too faint there to have been found.
@@ -130,11 +130,11 @@ def _bass_spans(clicks: Alarms, removed: Singles, noise: Noise, factor: int, tai
     return spans[shown].clipped(0, removed.shape[1] - room).merged()
 
 
-def refine_bass(bass: Bass, noise: Noise, network: Fitted, *, stereo: bool = True) -> Singles:
+def refine_bass(bass: Bass, network: Fitted, *, stereo: bool = True) -> Singles:
     """Improve `bass.music` in place, and return the change."""
     before, method = bass.music.copy(), Method(network, BASS_ORDER, 1, stereo, depth=bass.depth)
     fill(bass.original, bass.music, bass.spans, method, bass.floor)
     change = bass.music - before
-    change *= changed_rows(change, bass.spans, noise).mask(*change.shape)
+    change *= changed_rows(change, bass.spans, bass.noise).mask(*change.shape)
     np.add(before, change, out=bass.music)
     return change.astype(np.float32)

@@ -75,7 +75,7 @@ class CsvLog(LogWriter):
         return ",".join(COLUMNS) + "\n"
 
     def _row(self, alarm: Alarm) -> str:
-        return "{},{},{},{},{},{},{},{},{},{}\n".format(*_values(alarm, self._seconds(alarm.start)))
+        return ",".join(map(str, _values(alarm, self._seconds(alarm.start)))) + "\n"
 
 
 class _LabelLog(LogWriter):
