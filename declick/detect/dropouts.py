@@ -12,6 +12,7 @@ _LONGEST_MS = 50  # a longer silence is a pause
 _NEAR_MS, _FAR_MS = 0.7, 12  # beside a run
 _NEAR_FRAMES = 4  # more, so that a low rate has enough for a slope
 _STILL_REACH = 4  # times that, in which it is counted how often the music stands still
+_END = 4  # frames that lead into a run, or out of it
 _MOST_COUNTED = 12  # frames of a run; quiet music rests for long once it does
 _CHANCE = 1e-9  # of so long a run in music that stands still as often as that around it
 _LEAST_SLOPE = 2  # steps of the format a frame, near a run; gentler music stands still by itself
@@ -20,6 +21,8 @@ _FADED = 0.15  # of the level further off: the music was fading into a rest
 # comes to the run's value, which tells of coarse samples in a fine format, and of a noise gate's threshold.
 _ABRUPT = 8  # steps
 _MOSTLY_STILL = 0.5  # of the frames near a run: it is one stair of many
+_MOST_ALIKE = 2  # held values of a chunk that may be equal by chance
+_QUIET = 100  # steps, under which music rests on the same values by itself
 _PHRASE_MS = 1000  # to each side, in which a lull has at most so many times the least and the largest power:
 _QUIETEST, _LULL = 6.0, 0.1
 _UNLIKE = 8.0  # times the other side's level: a note ends or begins
@@ -32,11 +35,23 @@ def find_dropouts(audio: Floats, form: AudioFormat) -> Alarms:
     shortest = max(form.frames(_SHORTEST_MS), _LEAST_FRAMES)
     for channel, samples in enumerate(audio):
         runs = flat_runs(samples, shortest, form.frames(_LONGEST_MS))
+        runs = runs[~_of_a_waveform(samples, runs, _STILL_REACH * near, form.step)]
         runs = runs[_interrupting(samples, runs, shortest, near, form.frames(_FAR_MS), form.step)]
         for start, stop in runs[~_gated(samples, runs, form)] if len(runs) else ():
             # A held value's first sample is still the music.
             rows.append((channel, start + (samples[start] != 0), stop))
     return Alarms.of(*np.reshape(rows, (-1, 3)).T, kind=Kind.DROPOUT, stage=Stage.INPUT_CHECK)
+
+
+def _of_a_waveform(samples: Floats, runs: Ints, reach: int, step: float) -> Bools:
+    """Whether each run is a pulse wave's plateau, or within `reach` of one.
+
+    A plateau returns to its value, while a sound card holds whichever comes.
+    """
+    values = samples[runs[:, 0]]
+    _, which, counts = np.unique(values, return_inverse=True, return_counts=True)
+    plateaus = runs[(counts[which] > _MOST_ALIKE) & (np.abs(values) > _QUIET * step)]
+    return Alarms.of(0, runs[:, 0] - reach, runs[:, 1] + reach).overlapping(Alarms.of(0, *plateaus.T)) >= 0
 
 
 def _gated(samples: Floats, runs: Ints, form: AudioFormat) -> Bools:
@@ -86,6 +101,8 @@ def _interrupting(samples: Floats1, runs: Ints2, shortest: int, near: int, far: 
         slopes = _slope(before[-near:]), _slope(after[:near])
         lively = _LEAST_SLOPE * step < min(slopes) and max(slopes) < _UNLIKE * min(slopes)
         fading = slopes[0] <= _FADED * _slope(before) or slopes[1] <= _FADED * _slope(after)
+        ends = max(_slope(samples[start - _END : start + 1]), _slope(samples[stop - 1 : stop + _END]))
+        fading |= ends <= _FADED * min(slopes)  # as a filter's ringing does
         edge = max(abs(before[-1] - value), abs(after[0] - value))
         stairs = _repeats(before[-near:], near) + _repeats(after[:near], near) > _MOSTLY_STILL * 2 * near
         if not lively or fading or stairs:

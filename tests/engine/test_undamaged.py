@@ -7,6 +7,7 @@ from scipy import ndimage, signal
 from benchmarks import spiky, synthetic
 from benchmarks.grooves import FORM, RATE
 from declick.alarms import Action
+from declick.detect.dropouts import find_dropouts
 from declick.detect.impulses import find_impulses
 from declick.engine.pipeline import restore_chunk
 from declick.settings import Settings
@@ -64,6 +65,17 @@ def pulse_wave(rng):
 def test_it_comes_back_bit_for_bit_even_when_peaks_are_to_be_rebuilt(sound, seed):
     audio = FORM.quantise(np.tile(sound(np.random.default_rng(seed)), (2, 1)))
     assert np.array_equal(restore_chunk(audio, FORM, Settings().updated({"mend.clipping": True}))[0], audio)
+
+
+@pytest.mark.parametrize("seed", range(20))
+def test_the_plateaus_of_resampled_pulse_waves_are_no_dropouts(seed):
+    rng = np.random.default_rng(seed)
+    hertz, duty, times = rng.uniform(40, 400), rng.choice([0.25, 0.5]), np.arange(4 * RATE) / (8 * RATE)
+    wave = signal.square(2 * np.pi * hertz * times, duty) + rng.integers(2)
+    wave += rng.choice([0, 0.6]) * signal.square(2 * np.pi * 1.498 * hertz * times)
+    taps = signal.firwin(16 * rng.integers(2, 20) + 1, 0.11, window=("kaiser", rng.uniform(3, 10)))
+    audio = FORM.quantise(0.3 * signal.resample_poly(wave, 1, 8, window=taps))
+    assert not len(find_dropouts(audio[None], FORM))
 
 
 @pytest.mark.parametrize("seed", range(4))
