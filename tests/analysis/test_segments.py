@@ -50,7 +50,8 @@ def test_sensitivity_only_adds_changes():
 
 def test_the_blocks_sizes_do_not_matter():
     audio, form = melody(16000, 2), AudioFormat(16000, 2, 16)
-    assert list(find_changes(np.array_split(audio, 999), form)) == list(find_changes([audio], form))
+    split, whole = (list(find_changes(blocks, form)) for blocks in (np.array_split(audio, 999), [audio]))
+    assert np.array(split) == pytest.approx(np.array(whole), rel=1e-7)  # kernels may reorder their sums
 
 
 @pytest.mark.parametrize(
