@@ -8,7 +8,7 @@ import numpy as np
 from declick.alarms import Alarms
 from declick.audio_format import AudioFormat
 from declick.models import rates
-from declick.models.recurrence import recurrence, recurrence_room
+from declick.models.recurrence import likeness
 from declick.models.turns import BEAT_S, is_a_turn
 from declick.runtime.arrays import Bools, Floats, Singles
 from declick.thumps.ring import STEP_MS, Ring
@@ -36,12 +36,11 @@ def is_music(audio: Floats, bursts: Alarms, rings: list[Ring], form: AudioFormat
 
 def _is_drum(slopes: Singles, start: int, step_s: float) -> bool:
     """A crack's ring returns too, with the turn, and its burst may have been missed."""
-    for way in (-1, 1):
-        lags = way * _LAST, way * round(2 * BEAT_S[1] / step_s)
-        period, *likeness = recurrence(slopes, start + _FIRST, _LAST - _FIRST, *lags, recurrence_room())
-        if max(likeness) > _SAME_DRUM and not is_a_turn(np.array(abs(period) * step_s)):
-            return True
-    return False
+    lags = np.arange(_LAST, round(2 * BEAT_S[1] / step_s))
+    lags = lags[~is_a_turn(lags.astype(float) * step_s)]
+    # Each is tried, as that of the largest correlation may lead to another, louder sound.
+    every = np.append(lags, -lags).tolist()
+    return any(likeness(slopes, start + _FIRST, _LAST - _FIRST, lag) > _SAME_DRUM for lag in every)
 
 
 def _is_note(low: Singles, start: int, ring: Ring, channel: int) -> bool:
