@@ -105,22 +105,25 @@ def print_table(title: str, rows: dict[str, tuple[Restorer, Callable[[str], Iter
         print(f"| {name} | {' | '.join(_cell(restore, clips(kind)) for kind in SETS)} |", flush=True)
 
 
+def groove_cell(restore: Restorer, clips: list[Clip]) -> str:
+    with ThreadPoolExecutor(usable_cores()) as pool:
+        outputs = zip(clips, pool.map(restore, clips), strict=True)
+        mean = grooves.summed_up(
+            [grooves.score_audio(clip.damaged, clip.truth, out) for clip, out in outputs]
+        )
+    form = "{gain_db:.1f} ({worst_db:.1f}) / {pops_left:.0f} / {harmed:.2f}"
+    return (form if "gain_db" in mean else "{harmed:.2f}, {worst_db:.0f} dB").format(**mean)
+
+
 def print_grooves(
     title: str, restorers: dict[str, Restorer], audio: Path, names: Iterable[str] = _MAIN_SETS
 ) -> None:
     sets = {name: list(grooves.clips(name, audio)) for name in names}
     print(f"\n| {title} | {' | '.join(sets)} |\n{'|---' * (len(sets) + 1)}|")
     for name, restore in restorers.items():
-        cells = []
-        for clips in sets.values():
-            with ThreadPoolExecutor(usable_cores()) as pool:
-                outputs = zip(clips, pool.map(restore, clips), strict=True)
-                mean = grooves.summed_up(
-                    [grooves.score_audio(clip.damaged, clip.truth, out) for clip, out in outputs]
-                )
-            form = "{gain_db:.1f} ({worst_db:.1f}) / {pops_left:.0f} / {harmed:.2f}"
-            cells.append((form if "gain_db" in mean else "{harmed:.2f}, {worst_db:.0f} dB").format(**mean))
-        print(f"| {name} | {' | '.join(cells)} |", flush=True)
+        print(
+            f"| {name} | {' | '.join(groove_cell(restore, clips) for clips in sets.values())} |", flush=True
+        )
 
 
 def _summed(audio: np.ndarray) -> np.ndarray:

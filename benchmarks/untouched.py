@@ -50,10 +50,8 @@ def restored(path: Path, start: float, settings: Settings) -> tuple[np.ndarray, 
     return music, *restore_whole(music, FORM, settings)
 
 
-def main() -> None:
-    parser = argparse.ArgumentParser(description=__doc__, formatter_class=argparse.RawTextHelpFormatter)
-    parser.add_argument("--preset", default="default")
-    settings, pieces = load_preset(parser.parse_args().preset), tracks()
+def changes(pieces: list[tuple[Path, float]], settings: Settings) -> list[str]:
+    """A line for each excerpt that does not come back bit for bit."""
 
     def change(piece: tuple[Path, float]) -> str:
         music, output, rows = restored(*piece, settings)
@@ -65,7 +63,14 @@ def main() -> None:
         return f"{package}, {piece[0].name}: {error:.0f} dB, {len(times)} at {times[:4]}"
 
     with ThreadPoolExecutor(usable_cores()) as pool:
-        changed = [line for line in pool.map(change, pieces) if line]
+        return [line for line in pool.map(change, pieces) if line]
+
+
+def main() -> None:
+    parser = argparse.ArgumentParser(description=__doc__, formatter_class=argparse.RawTextHelpFormatter)
+    parser.add_argument("--preset", default="default")
+    settings, pieces = load_preset(parser.parse_args().preset), tracks()
+    changed = changes(pieces, settings)
     print(*changed, sep="\n")
     print(f"{len(pieces) - len(changed)} of {len(pieces)} excerpts are untouched")
 

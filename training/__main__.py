@@ -6,11 +6,10 @@ Each is fitted on what those before it find or leave, so it follows any change t
 """
 
 import argparse
-from pathlib import Path
 
 from declick.runtime.memory import reuse_freed_memory
 from training.discs import Discs
-from training.fits import SIZES, Fits
+from training.fits import FOLDER, SIZES, Fits
 
 NETWORKS = ("judge", "decision", "prior", "bass")
 
@@ -26,7 +25,7 @@ def main() -> None:
     parser.add_argument("--jobs", type=int, help="processes that gather features")
     args = parser.parse_args()
     reuse_freed_memory()
-    fits = Fits(Discs(Path("build", "fit"), 0), SIZES, reuse=args.reuse, jobs=args.jobs)
+    fits = Fits(Discs(FOLDER, 0), SIZES, reuse=args.reuse, jobs=args.jobs)
     for name in args.networks or NETWORKS:
         getattr(fits, name)()
 

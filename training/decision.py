@@ -145,14 +145,17 @@ def _loss(
 
 
 def fit(seen: list[Case], unseen: list[Case], steps: int, seed: int) -> tuple[Fitted, float]:
+    return averaged([member(seen, steps, seed + number) for number in range(MEMBERS)], unseen)
+
+
+def averaged(members: list[Fitted], unseen: list[Case]) -> tuple[Fitted, float]:
     """The members' stacked weights with their guards, and their mean cost on an `unseen` disc."""
-    members = [_member(seen, steps, seed + number) for number in range(MEMBERS)]
     guards, loss = _best_guards(members, unseen)
     stacks = {name: np.stack([each.weights[name] for each in members]) for name in members[0].weights}
     return Fitted(stacks | {"guards": np.array(guards)}), loss
 
 
-def _member(seen: list[Case], steps: int, seed: int) -> Fitted:
+def member(seen: list[Case], steps: int, seed: int) -> Fitted:
     rng, pairs = np.random.default_rng(seed), [(case, np.array(_targets(case), np.float32)) for case in seen]
     learner = Learner(np.concatenate([_whole(case)[0][::7] for case in seen]), seed, _RATE, _DECAY)
     for step in range(steps):

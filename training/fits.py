@@ -22,6 +22,7 @@ from declick.runtime.memory import reuse_freed_memory
 from training import decision, judge, prior
 from training.discs import Discs, is_held_out
 
+FOLDER = Path("build", "fit")
 SIZES = {  # discs, and steps of the fit
     "first judge": (500, 1500),
     "judge": (6000, 30_000),
@@ -42,9 +43,9 @@ class Fits:
     jobs: int | None = None
 
     def judge(self) -> None:
-        seen, _ = self._features("first judge", partial(judge.examples, network=None))
+        seen, _ = self.features("first judge", partial(judge.examples, network=None))
         first = judge.fit(np.vstack(seen), self.sizes["first judge"][1], self.discs.seed)
-        seen, unseen = self._features("judge", partial(judge.examples, network=first))
+        seen, unseen = self.features("judge", partial(judge.examples, network=first))
         network = judge.fit(np.vstack(seen), self.sizes["judge"][1], self.discs.seed)
         self._save("judge", span_names.NAMES, network, judge.loss(network, np.vstack(unseen)))
 
@@ -55,14 +56,14 @@ class Fits:
         self._fit("prior", inputs.NAMES, prior.lessons, prior.fit)
 
     def bass(self) -> None:
-        lessons = self._features("first bass", partial(prior.bass_lessons, network=None))
+        lessons = self.features("first bass", partial(prior.bass_lessons, network=None))
         first, _ = prior.fit(*lessons, self.sizes["first bass"][1], self.discs.seed)
         self._fit("bass", inputs.NAMES, partial(prior.bass_lessons, network=first), prior.fit)
 
     def _fit(self, name: str, names: tuple[str, ...], make: Callable, fit: Callable) -> None:
-        self._save(name, names, *fit(*self._features(name, make), self.sizes[name][1], self.discs.seed))
+        self._save(name, names, *fit(*self.features(name, make), self.sizes[name][1], self.discs.seed))
 
-    def _features(self, name: str, make: Callable[..., list]) -> tuple[list, list]:
+    def features(self, name: str, make: Callable[..., list]) -> tuple[list, list]:
         """All that `make` gives for the discs to fit on, and for those that are held out."""
         path, numbers = self.discs.folder / f"{name}.pickle", range(self.sizes[name][0])
         if not (self.reuse and path.exists()):

@@ -6,10 +6,13 @@ from functools import partial
 import numpy as np
 import pytest
 
+from declick.decision.network import Neighbours, odds_of
+from declick.features.events import COLUMNS
 from training.music import is_held_out, synthetic_sources
 
 pytest.importorskip("torch", reason="torch is not installed")
 
+from training import ablation, decision
 from training.discs import Discs
 from training.fits import SIZES, Fits
 
@@ -40,3 +43,18 @@ def test_every_network_is_fitted_and_says_how_and_its_features_serve_again(tmp_p
         path.write_bytes(b"")
     Fits(discs, sizes, tmp_path, reuse=True, jobs=1).decision()
     assert (tmp_path / "decision.npz").read_bytes() == first
+
+
+def test_a_decision_fitted_without_some_evidence_is_deaf_to_that_alone(tmp_path):
+    fits = Fits(Discs(tmp_path, 0, some_sources), {"decision": (9, 3)}, tmp_path, reuse=True, jobs=1)
+    member = ablation.member_without(fits, ("repeats",), seed=0)
+    table = fits.features("decision", decision.cases)[0][0].table.astype(np.float32)
+
+    def odds(*raised):
+        changed = table.copy()
+        for group in raised:
+            changed[:, COLUMNS[group]] += 1
+        return odds_of(member, changed, Neighbours.none(len(table))).worth
+
+    assert np.array_equal(odds("repeats"), odds())
+    assert not np.array_equal(odds("closeup"), odds())

@@ -1,0 +1,76 @@
+"""What do the decision's parts earn? Fits it anew without each, so that the others may cover for it.
+
+    python -m training.ablation [--audio DIR] [--seed N]
+
+It takes the features that the last fit has left, or gathers them. The shipped weights stay as they are.
+"""
+
+from collections.abc import Iterator
+from concurrent.futures import ProcessPoolExecutor
+from dataclasses import replace
+from functools import partial
+from multiprocessing import get_context
+from unittest import mock
+
+import numpy as np
+
+from benchmarks import corpus, grooves, untouched
+from benchmarks.quality import declicked, groove_cell
+from declick.decision.network import MEMBERS
+from declick.features.events import COLUMNS, NAMES
+from declick.models.network import Fitted
+from declick.settings import Settings
+from training import decision
+from training.discs import Discs
+from training.fits import FOLDER, SIZES, Fits
+
+_EVIDENCE = {"the close-up": "closeup", "the level bands": "envelopes", "the beats": "repeats"}
+_WITHOUT = {name: (group,) for name, group in _EVIDENCE.items()} | {"all three": tuple(_EVIDENCE.values())}
+_SETS = ("worn", "light", "spiky")
+
+
+def member_without(fits: Fits, groups: tuple[str, ...], seed: int) -> Fitted:
+    """One fit of the decision, which gives no weight to these `groups` of its inputs."""
+    used = np.ones(len(NAMES), bool)
+    for group in groups:
+        used[COLUMNS[group]] = False
+    seen, _ = fits.features("decision", decision.cases)
+    for number, case in enumerate(seen):
+        seen[number] = replace(case, table=case.table * used)
+    weights = decision.member(seen, fits.sizes["decision"][1], seed).weights
+    return Fitted(weights | {"in": weights["in"] * used[:, None]})
+
+
+def variants(fits: Fits, seed: int) -> Iterator[tuple[str, Fitted, float]]:
+    """Each one's name, network and held-out loss. The first two differ by chance alone."""
+    _, unseen = fits.features("decision", decision.cases)
+    plans = {"nothing": ((), seed), "nothing, with other seeds": ((), seed + MEMBERS)}
+    plans |= {name: (groups, seed) for name, groups in _WITHOUT.items()}
+    with ProcessPoolExecutor(fits.jobs, get_context("spawn")) as pool:
+        jobs = {
+            name: [pool.submit(member_without, fits, groups, first + number) for number in range(MEMBERS)]
+            for name, (groups, first) in plans.items()
+        }
+    members = {name: [job.result() for job in its] for name, its in jobs.items()}
+    for number, member in enumerate(members["nothing"], 1):
+        members[f"averaging: fit {number} alone"] = [member] * MEMBERS
+    for name, its in members.items():
+        yield name, *decision.averaged(its, unseen)
+
+
+def main() -> None:
+    args = corpus.arguments(__doc__).parse_args()
+    with corpus.audio_folder(args.audio) as audio:
+        sets = [list(grooves.clips(name, audio)) for name in _SETS]
+    pieces = untouched.tracks()
+    titles = ("fitted without", "held-out loss", *_SETS, "clean excerpts changed")
+    print(f"| {' | '.join(titles)} |\n{'|---' * len(titles)}|")
+    for name, network, loss in variants(Fits(Discs(FOLDER, 0), SIZES, reuse=True), args.seed):
+        with mock.patch("declick.decision.network.fitted", return_value=network):
+            cells = [groove_cell(partial(declicked, Settings()), clips) for clips in sets]
+            changed = len(untouched.changes(pieces, Settings()))
+        print(f"| {name} | {loss:.2f} | {' | '.join(cells)} | {changed} |", flush=True)
+
+
+if __name__ == "__main__":
+    main()
