@@ -12,7 +12,7 @@ import tempfile
 import zlib
 from collections.abc import Iterable, Iterator
 from contextlib import contextmanager
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from pathlib import Path
 
 import numpy as np
@@ -157,9 +157,9 @@ def click_bank(audio: Path, damage: Damage) -> list[np.ndarray]:
     return [stretch(click, times) for click in bank for times in damage.stretches]
 
 
-def clips(name: str, audio: Path, seed: int = 0) -> Iterator[Clip]:
-    """The clips of one of `SETS`, exactly as the corpus's files hold them."""
-    damage = SETS[name]
+def clips(name: str, audio: Path, seed: int = 0, per_second: float | None = None) -> Iterator[Clip]:
+    """The clips of one of `SETS` as the corpus's files hold them, or with other pulses `per_second`."""
+    damage = SETS[name] if per_second is None else replace(SETS[name], per_second=per_second)
     bank, paths = click_bank(audio, damage), sorted((audio / "music").iterdir())
     for path in paths[::2] if damage.mono_groove else paths:
         rng = np.random.default_rng([seed, zlib.crc32(f"{name}/{path.stem}".encode())])

@@ -87,7 +87,7 @@ def _clips(name: str, audio: Path, seed: int) -> list[Clip]:
     return list(corpus.clips(name, audio, seed))
 
 
-def _cell(restore: Restorer, clips: Iterable[Clip]) -> str:
+def corpus_cell(restore: Restorer, clips: Iterable[Clip]) -> str:
     def score(clip: Clip) -> dict[str, float]:
         return score_audio(clip.damaged, clip.truth, restore(clip), clip.pulses, clip.form.rate)
 
@@ -102,7 +102,7 @@ def _cell(restore: Restorer, clips: Iterable[Clip]) -> str:
 def print_table(title: str, rows: dict[str, tuple[Restorer, Callable[[str], Iterable[Clip]]]]) -> None:
     print(f"\n| {title} | {' | '.join(SETS)}: audible, error_db, stray |\n{'|---' * (len(SETS) + 1)}|")
     for name, (restore, clips) in rows.items():
-        print(f"| {name} | {' | '.join(_cell(restore, clips(kind)) for kind in SETS)} |", flush=True)
+        print(f"| {name} | {' | '.join(corpus_cell(restore, clips(kind)) for kind in SETS)} |", flush=True)
 
 
 def groove_cell(restore: Restorer, clips: list[Clip]) -> str:

@@ -9,13 +9,14 @@ from collections.abc import Iterator
 from concurrent.futures import ProcessPoolExecutor
 from dataclasses import replace
 from functools import partial
+from itertools import product
 from multiprocessing import get_context
 from unittest import mock
 
 import numpy as np
 
 from benchmarks import corpus, grooves, untouched
-from benchmarks.quality import declicked, groove_cell
+from benchmarks.quality import corpus_cell, declicked, groove_cell
 from declick.decision.network import MEMBERS
 from declick.features.events import COLUMNS, NAMES
 from declick.models.network import Fitted
@@ -27,6 +28,8 @@ from training.fits import FOLDER, SIZES, Fits
 _EVIDENCE = {"the close-up": "closeup", "the level bands": "envelopes", "the beats": "repeats"}
 _WITHOUT = {name: (group,) for name, group in _EVIDENCE.items()} | {"all three": tuple(_EVIDENCE.values())}
 _SETS = ("worn", "light", "spiky")
+# So few clicks hardly support each other, and each must convince by itself.
+_SPARSE_SETS, _SPARSE_SEEDS = ("vinyl", "pops", "scratch"), range(4)
 
 
 def member_without(fits: Fits, groups: tuple[str, ...], seed: int) -> Fitted:
@@ -62,12 +65,17 @@ def main() -> None:
     args = corpus.arguments(__doc__).parse_args()
     with corpus.audio_folder(args.audio) as audio:
         sets = [list(grooves.clips(name, audio)) for name in _SETS]
-    pieces = untouched.tracks()
-    titles = ("fitted without", "held-out loss", *_SETS, "clean excerpts changed")
+        sparse = [
+            clip
+            for name, seed in product(_SPARSE_SETS, _SPARSE_SEEDS)
+            for clip in corpus.clips(name, audio, seed, per_second=1)
+        ]
+    pieces, restore = untouched.tracks(), partial(declicked, Settings())
+    titles = ("fitted without", "held-out loss", *_SETS, "sparse", "clean excerpts changed")
     print(f"| {' | '.join(titles)} |\n{'|---' * len(titles)}|")
     for name, network, loss in variants(Fits(Discs(FOLDER, 0), SIZES, reuse=True), args.seed):
         with mock.patch("declick.decision.network.fitted", return_value=network):
-            cells = [groove_cell(partial(declicked, Settings()), clips) for clips in sets]
+            cells = [*(groove_cell(restore, clips) for clips in sets), corpus_cell(restore, sparse)]
             changed = len(untouched.changes(pieces, Settings()))
         print(f"| {name} | {loss:.2f} | {' | '.join(cells)} | {changed} |", flush=True)
 
