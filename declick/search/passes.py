@@ -35,7 +35,7 @@ _BOLDER = 0.1  # the power of a sensitivity above 1 by which the detector's thre
 
 
 class _Effort(NamedTuple):
-    passes: int = 3
+    passes: int = 3  # the last is for dense fizz, as after a static discharge
     threshold: float = 1.0  # as a share of the detector's
     music_share: float = 1.0  # of the residual's power
     least_evidence: float = 3.0  # log Bayes factor that is worth the judge's time
