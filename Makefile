@@ -8,7 +8,7 @@ TRAINING = OPENBLAS_NUM_THREADS=1 $(BIN)/python -m training
 ON_AUDIO = $(if $(AUDIO),--audio "$(AUDIO)")
 LOWEST := build/lowest
 
-.PHONY: demo test lowest docs quality speed scale variants reproductions weights clean
+.PHONY: demo test test-training lowest docs quality speed scale variants reproductions weights clean
 
 demo: .venv/installed
 	mkdir -p build
@@ -19,6 +19,10 @@ test: .venv/installed-dev
 	$(BIN)/ruff format --check .
 	$(BIN)/mypy
 	OPENBLAS_NUM_THREADS=1 $(BIN)/pytest --numprocesses auto --maxprocesses 4 --dist worksteal
+
+# The tests that `make test` skips without PyTorch.
+test-training: .venv/installed-training
+	OPENBLAS_NUM_THREADS=1 $(BIN)/pytest tests/training/test_fits.py tests/test_docs.py -k "test_fits or fitting"
 
 # Every lower bound of pyproject.toml, in an environment of its own. The tests are those of the extras.
 lowest: export NUMBA_CACHE_DIR = $(CURDIR)/$(LOWEST)

@@ -67,6 +67,8 @@ def follow(declick, declick_argv, tool, monkeypatch):
                 module = pytest.importorskip(f"distributed.cli.dask_{name}")
                 module.main.make_context(name, rest)
             case ["python", "-m", module, *rest]:
+                if module.startswith("training"):
+                    pytest.importorskip("torch", reason="PyTorch is not installed; run `make test-training`")
                 with monkeypatch.context() as patch, pytest.raises(ParsedError):
                     patch.setattr(sys, "argv", [module, *rest])
                     patch.setattr(argparse.ArgumentParser, "parse_args", parse_only)
