@@ -1,7 +1,6 @@
 """Fits the decision, on the events that the search finds on whole random discs."""
 
 from dataclasses import dataclass
-from itertools import product
 
 import numpy as np
 import torch
@@ -42,7 +41,6 @@ _FEW, _DEAREST_DISC = 12, 150.0  # events of a clean recording that share its co
 _THUMP, _THUMP_HARM, _STEP = 2.0, 6.0, 1.0
 # Wear is taken to be rarer than it is among the discs, unless the user says that there is some.
 _WEAR_BY_DEFAULT, _WEAR_WHEN_TOLD, _CLEAN_WHEN_TOLD = 0.1, 5.0, 0.1
-_AS_GOOD = 1.01  # costs differ by as much from one seed to the next
 _ODDS = NAMES.index("odds")
 
 
@@ -167,20 +165,18 @@ def member(seen: list[Case], steps: int, seed: int) -> Fitted:
 
 
 def _best_guards(members: list[Fitted], unseen: list[Case]) -> tuple[Guards, float]:
-    """The strictest of those that cost least on music that the network has not heard, and is too sure of."""
+    """Those that cost least on music that the network has not heard, and is too sure of."""
     tables = [case.table.astype(np.float32) for case in unseen]
     odds = [mean_odds(members, *_whole(case)) for case in unseen]
     targets = [_targets(case) for case in unseen]
 
     def loss(guards: Guards) -> float:
         total = 0.0
-        for case, own, table, (truths, costs) in zip(unseen, odds, tables, targets, strict=True):
-            wrongness = guards.applied(own, table, case.times).worth * (1 - 2 * truths[1])
+        for own, table, (truths, costs) in zip(odds, tables, targets, strict=True):
+            wrongness = guards.applied(own, table).worth * (1 - 2 * truths[1])
             total += min(_MOST_EVENTS / len(table), 1) * costs[1] @ np.logaddexp(0, wrongness)
         return float(total / len(unseen))
 
-    tried = map(Guards._make, product(np.arange(0, 0.4, 0.1), np.arange(3, 7, 0.25)))
-    losses = {guards: loss(guards) for guards in tried}
-    good = [guards for guards, cost in losses.items() if cost <= _AS_GOOD * min(losses.values())]
-    best = max(good, key=lambda guards: (guards.least_support, -losses[guards]))
+    losses = {guards: loss(guards) for guards in map(Guards, np.arange(0, 0.4, 0.1))}
+    best = min(losses, key=losses.get)
     return best, losses[best]

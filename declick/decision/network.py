@@ -18,12 +18,7 @@ from declick.runtime.arrays import Floats, Ints, Singles
 
 REACHES_S = (0.04, 0.4, 4.0)  # to each side of an event
 _LEAST_S = 0.02
-_MOST_ODDS = 10.0  # in logarithms: a surer event adds no more support
 MEMBERS = 3
-# A high event is unlike any note if it is brief, or a noise that does not die away. Chosen on held-out discs.
-_HIGH = 10.0  # standard deviations
-_BRIEF = 16  # frames
-_LATE_CENTRE, _ROUGH = 0.4, 0.5  # of its energy along its span; its squared slope against its energy
 _WIDTH, _KINDS, _LAST_WIDTH = 128, 16, 64
 
 
@@ -65,45 +60,12 @@ class Guards(NamedTuple):
     """Against the network's own overconfidence. They are fitted on music that it was not."""
 
     judges_share: float  # in the odds: the judge knows less, and so is less misled by a strange disc
-    least_support: float  # log odds, to which the events around one must add up
 
-    def applied(self, odds: Odds, table: Singles, times: Floats) -> Odds:
+    def applied(self, odds: Odds, table: Singles) -> Odds:
         pull = self.judges_share * (table[:, NAMES.index("odds")] - odds.damage)
-        weights = _log_weights(table)
-        worth, in_wear = (
-            np.minimum(own + pull, self._veto(_support(backing + weights, times)))
-            for own, backing in ((odds.worth, odds.damage), (odds.worth_in_wear, odds.worth_in_wear))
+        return odds._replace(
+            worth=odds.worth + pull, worth_in_wear=np.maximum(odds.worth, odds.worth_in_wear) + pull
         )
-        return odds._replace(worth=worth, worth_in_wear=np.maximum(worth, in_wear))
-
-    def _veto(self, support: Floats) -> Floats:
-        """Once there is enough, a low sensitivity does not ask for more."""
-        return np.where(support < self.least_support, support - self.least_support, np.inf)
-
-
-def _log_weights(table: Singles) -> Floats:
-    """For how many each event counts as support: one unlike any note for several, so that it needs no others.
-
-    A note that the recording's end cuts off looks like a click, and counts for none.
-    """
-    column = dict(zip(NAMES, table.T, strict=True))
-    excess = np.maximum(np.minimum(column["strength"], column["span.height"] / 2) - np.log(_HIGH), 0)
-    brief = column["length"] < np.log(_BRIEF + 0.5)
-    noisy = (column["span.centroid"] > _LATE_CENTRE) & (column["span.slope"] > np.log(_ROUGH))
-    return np.where(column["span.to_end"] > 0, excess * (brief | noisy), -np.inf)
-
-
-def _support(log_odds: Floats, times: Floats) -> Floats:
-    """The log of the odds around each event, summed with weights that fall to 0 at the longest reach."""
-    odds, reach = np.exp(np.minimum(log_odds, _MOST_ODDS, dtype=float)), REACHES_S[-1]
-    sums, moments = np.cumsum(np.pad([odds, odds * times], ((0, 0), (1, 0))), axis=1)
-
-    def ramp(corner: Floats) -> Floats:
-        before = np.searchsorted(times, corner)
-        return np.asarray(corner * sums[before] - moments[before])
-
-    total = (ramp(times + reach) - 2 * ramp(times) + ramp(times - reach)) / reach
-    return np.asarray(np.log(np.maximum(total, 1e-4)))
 
 
 def among_others(table: Singles, around: Neighbours) -> Singles:
@@ -128,12 +90,12 @@ def among_others(table: Singles, around: Neighbours) -> Singles:
     return own
 
 
-def fitted_odds(table: Singles, times: Floats, around: Neighbours | None) -> Odds:
+def fitted_odds(table: Singles, around: Neighbours | None) -> Odds:
     """For events in order of time. Without those `around` them, each is weighed alone."""
     network = fitted("decision", NAMES)
     neighbours = around or Neighbours.none(len(table))
     odds = mean_odds(members_of(network), among_others(table, neighbours), neighbours)
-    return Guards(*network.weights["guards"]).applied(odds, table, times) if around else odds
+    return Guards(*network.weights["guards"]).applied(odds, table) if around else odds
 
 
 @cache

@@ -61,7 +61,7 @@ def decide(passage: Passage, rate: float, settings: Settings) -> Verdicts:
     around = (
         Neighbours.of(times, passage.first / rate, passage.last / rate) if settings.judge.automatic else None
     )
-    odds = fitted_odds(passage.table, times, around)
+    odds = fitted_odds(passage.table, around)
     threshold = -_PER_DOUBLING * np.log2(settings.sensitivity) - _LIVE_LENIENCE * (settings.mode == "live")
     # A smooth click is far higher than the peak of its prediction error.
     heights = np.maximum(spans.strength, np.exp(passage.table[:, NAMES.index("span.height")] / 2))
