@@ -18,9 +18,9 @@ import numpy as np
 
 from benchmarks import corpus, score
 from declick.alarms import Alarms, Pattern
-from declick.detect.bidirectional import detect
-from declick.engine.plain import restore_plainly
-from declick.repair.least_squares import interpolate
+from declick.papers.bidirectional import detect
+from declick.papers.least_squares import interpolate
+from declick.papers.plain import restore_plainly
 from declick.settings import Settings
 from declick.settings.presets import load_preset
 

@@ -17,8 +17,8 @@ import numpy as np
 
 from benchmarks import corpus, grooves, untouched
 from benchmarks.quality import corpus_cell, declicked, groove_cell
-from declick.decision.network import MEMBERS
-from declick.features.events import COLUMNS, NAMES
+from declick.clicks.decision import MEMBERS
+from declick.clicks.features.events import COLUMNS, NAMES
 from declick.models.network import Fitted
 from declick.settings import Settings
 from training import decision
@@ -74,7 +74,7 @@ def main() -> None:
     titles = ("fitted without", "held-out loss", *_SETS, "sparse", "clean excerpts changed")
     print(f"| {' | '.join(titles)} |\n{'|---' * len(titles)}|")
     for name, network, loss in variants(Fits(Discs(FOLDER, 0), SIZES, reuse=True), args.seed):
-        with mock.patch("declick.decision.network.fitted", return_value=network):
+        with mock.patch("declick.clicks.decision.fitted", return_value=network):
             cells = [*(groove_cell(restore, clips) for clips in sets), corpus_cell(restore, sparse)]
             changed = len(untouched.changes(pieces, Settings()))
         print(f"| {name} | {loss:.2f} | {' | '.join(cells)} | {changed} |", flush=True)

@@ -8,13 +8,13 @@ from numpy.random import Generator
 from torch.nn import functional
 
 from declick.alarms import Alarms, Kind
-from declick.decision.network import MEMBERS, Guards, Neighbours, among_others, mean_odds, odds_of
+from declick.clicks.decision import MEMBERS, Guards, Neighbours, among_others, mean_odds, odds_of
+from declick.clicks.features.events import COLUMNS, NAMES
+from declick.damage.thumps.ring import fit_rings
 from declick.engine.examine import examine
-from declick.features.events import COLUMNS, NAMES
 from declick.models.network import Fitted, chance
 from declick.settings import Settings
 from declick.settings.presets import load_preset
-from declick.thumps.ring import fit_rings
 from training.chance import pick
 from training.damage import Disc
 from training.learning import Learner

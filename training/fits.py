@@ -15,7 +15,7 @@ from pathlib import Path
 import numpy as np
 from tqdm import tqdm
 
-from declick.features import events, span_names
+from declick.clicks.features import events, span_names
 from declick.models.network import WEIGHTS, Fitted, save
 from declick.repair import inputs
 from declick.runtime.memory import reuse_freed_memory

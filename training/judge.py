@@ -9,13 +9,13 @@ from numpy.random import Generator
 from torch.nn import functional
 
 from declick.alarms import Alarms, Kind
-from declick.decision.judge import span_odds
+from declick.clicks.features import spans
+from declick.clicks.features.span_names import AT
+from declick.clicks.judge import span_odds
+from declick.clicks.passes import Candidates
 from declick.engine.examine import searched
-from declick.features import spans
-from declick.features.span_names import AT
 from declick.models import rates
 from declick.models.network import Fitted
-from declick.search.passes import Candidates
 from declick.settings import Settings
 from training.damage import Disc
 from training.learning import Learner

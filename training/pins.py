@@ -13,8 +13,8 @@ import numpy as np
 
 from benchmarks import grooves, spiky, synthetic
 from benchmarks.whole import restore_whole
-from declick.decision.network import members_of
-from declick.features import events, span_names
+from declick.clicks.decision import members_of
+from declick.clicks.features import events, span_names
 from declick.models.network import Fitted, fitted
 from declick.repair import inputs
 from declick.settings import Settings

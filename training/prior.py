@@ -10,8 +10,8 @@ import numpy as np
 from numpy.random import Generator
 
 from declick.alarms import Action, Alarms, Kind, Stage, runs_of
-from declick.decision.verdicts import Passage, decide
-from declick.engine.chunk import Chunk
+from declick.clicks import repair as clicks
+from declick.clicks.verdicts import Passage, decide
 from declick.engine.examine import examine
 from declick.models.cholesky import substitute
 from declick.models.network import Fitted
@@ -19,14 +19,15 @@ from declick.models.precision import matched_over
 from declick.models.rates import STEP, decimate
 from declick.models.vectors import copy, dot
 from declick.models.whitening import Noise
-from declick.repair import clicks, prior
-from declick.repair.bridge import bridged
+from declick.repair import prior
 from declick.repair.fill import Fill, fill
 from declick.repair.prior import FILTERS, LEAD
 from declick.repair.solve import normal_equations, parts_of
 from declick.runtime.compiled import kernel
 from declick.settings import Settings
 from declick.settings.repair import RepairSettings
+from declick.signal.bridge import bridged
+from declick.signal.chunk import Chunk
 from training.chance import pick
 from training.damage import Disc
 from training.learning import Learner

@@ -6,10 +6,10 @@ import numpy as np
 from numpy.random import Generator
 
 from declick.alarms import Alarms, Kind, ranges
-from declick.engine.chunk import Chunk
-from declick.engine.transfer import Transfer
+from declick.clicks.events import Events
 from declick.models.rates import STEP, decimate
-from declick.search.events import Events
+from declick.signal.chunk import Chunk
+from declick.signal.transfer import Transfer
 from training.damage import Disc
 
 _GOUGE_MS = 8

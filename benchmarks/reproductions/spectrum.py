@@ -16,8 +16,8 @@ import numpy as np
 from benchmarks import corpus
 from benchmarks.variants import VARIANTS, changed
 from declick.alarms import Alarms
-from declick.engine.plain import restore_plainly
 from declick.models.spectrum import Models, SpectrumTracker, relative_entropy_rate
+from declick.papers.plain import restore_plainly
 
 PAPER = {
     "untreated": 2.630,

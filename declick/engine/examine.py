@@ -5,17 +5,17 @@ from dataclasses import dataclass
 import numpy as np
 
 from declick.alarms import Action, Alarms, Kind
-from declick.decision.judge import fitted_judge
-from declick.detect.bidirectional import find_alarms
-from declick.detect.bursts import find_bursts
-from declick.engine.chunk import Chunk
-from declick.features.events import NAMES, describe
+from declick.clicks.bursts import find_bursts
+from declick.clicks.events import Events
+from declick.clicks.features.events import NAMES, describe
+from declick.clicks.judge import fitted_judge
+from declick.clicks.passes import Judge, Layer, Level
+from declick.clicks.pyramid import search_pyramid
 from declick.models.whitening import Noise
+from declick.papers.bidirectional import find_alarms
 from declick.runtime.arrays import Singles
-from declick.search.events import Events
-from declick.search.passes import Judge, Layer
-from declick.search.pyramid import search_pyramid
 from declick.settings import Settings
+from declick.signal.chunk import Chunk
 
 
 @dataclass(frozen=True)
@@ -46,5 +46,5 @@ def searched(chunk: Chunk, settings: Settings, judge: Judge) -> tuple[list[Layer
     known, own_detector = bursts.repaired, settings.detector.model == "sar-var"
     if not own_detector:
         known = Alarms.chain([known, find_alarms(chunk.audio, chunk.form, settings.detector, 1.0)])
-    layers = search_pyramid(chunk.level, settings, judge, known, detect=own_detector)
+    layers = search_pyramid(Level.of(chunk), settings, judge, known, detect=own_detector)
     return layers, bursts[bursts.action == Action.TOO_LONG].replace(kind=Kind.GOUGE)

@@ -7,12 +7,12 @@ import numpy as np
 
 from declick.alarms import RINGS, Action, Alarms, Kind, Stage
 from declick.audio_format import AudioFormat
+from declick.damage.creep import is_creeping
 from declick.engine.listed import with_tails_following
-from declick.engine.pairs import Result
 from declick.engine.pipeline import repair_chunk
-from declick.repair.creep import is_creeping
 from declick.runtime.arrays import Bools, Floats, Ints
 from declick.settings import Settings
+from declick.signal.pairs import Result
 
 _SLACK = 1, 16  # frames, and a part of its length, by which a repair may have stopped short of its row's end
 

@@ -4,22 +4,22 @@ import numpy as np
 
 from declick.alarms import LOST, RINGS, Action, Alarms, Kind, Stage
 from declick.audio_format import AudioFormat
-from declick.detect.dropouts import flat_runs
-from declick.engine.chunk import Chunk
+from declick.clicks.repair import whole_band
+from declick.damage.creep import is_creeping, without_creep
+from declick.damage.dropouts import flat_runs
+from declick.damage.peaks import rebuilt
+from declick.damage.thumps.find import listed_rings, without_rings
+from declick.damage.wall import from_other_wall
 from declick.engine.examine import examine
 from declick.engine.mend import take_out
-from declick.engine.pairs import Result, assembled, pairs_of
-from declick.engine.transfer import Transfer, matching_gains, slope_levels
-from declick.repair.bridge import bridged
-from declick.repair.clicks import whole_band
-from declick.repair.creep import is_creeping, without_creep
 from declick.repair.fill import LONGEST_LISTED, Round, fill
-from declick.repair.peaks import rebuilt
 from declick.repair.salvage import salvaged
-from declick.repair.wall import from_other_wall
 from declick.runtime.arrays import Bools, Floats
 from declick.settings import Settings
-from declick.thumps.find import listed_rings, without_rings
+from declick.signal.bridge import bridged
+from declick.signal.chunk import Chunk
+from declick.signal.pairs import Result, assembled, pairs_of
+from declick.signal.transfer import Transfer, matching_gains, slope_levels
 
 _LONG_MS = 1.5  # a longer row of the search's reaches as far as its click's bass
 _ROUNDS = 3  # a list of spans comes with no estimate, so its models start poor

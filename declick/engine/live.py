@@ -12,20 +12,21 @@ import numpy as np
 
 from declick.alarms import Action, Alarms, Kind
 from declick.audio_format import AudioFormat
-from declick.decision.network import REACHES_S
-from declick.decision.verdicts import Passage, decide
+from declick.clicks import repair as clicks
+from declick.clicks.decision import REACHES_S
+from declick.clicks.extent import changed_rows
+from declick.clicks.verdicts import Passage, decide
 from declick.engine import pipeline
-from declick.engine.chunk import Chunk
 from declick.engine.examine import examine
-from declick.engine.pairs import pairs_of
-from declick.engine.transfer import matching_gains, slope_levels
 from declick.models.floor import Floor
 from declick.piece import Piece
-from declick.repair import clicks, ends
-from declick.repair.extent import changed_rows
 from declick.repair.fill import fill
 from declick.runtime.arrays import Floats
 from declick.settings import Settings
+from declick.signal import ends
+from declick.signal.chunk import Chunk
+from declick.signal.pairs import pairs_of
+from declick.signal.transfer import matching_gains, slope_levels
 
 # A frame waits for at most a step and the look-ahead. The reader's block and the computing add to that.
 STEP_MS = 16

@@ -3,19 +3,19 @@
 import numpy as np
 
 from declick.alarms import RINGS, Action, Alarms, Kind
-from declick.decision.verdicts import Verdicts
-from declick.detect.bursts import between_silences
-from declick.engine.chunk import Chunk
+from declick.clicks.bursts import between_silences
+from declick.clicks.events import Events
+from declick.clicks.extent import changed_rows, with_tails
+from declick.clicks.repair import repair_clicks
+from declick.clicks.spill import remove_spill
+from declick.clicks.verdicts import Verdicts
+from declick.damage.thumps.cracks import possible_rings
+from declick.damage.thumps.find import find_rings, without_rings
 from declick.engine.examine import Findings
 from declick.models.whitening import Noise
-from declick.repair.clicks import repair_clicks
-from declick.repair.extent import changed_rows, with_tails
-from declick.repair.spill import remove_spill
 from declick.runtime.arrays import Bools, Floats, Singles
-from declick.search.events import Events
 from declick.settings import Settings
-from declick.thumps.cracks import possible_rings
-from declick.thumps.find import find_rings, without_rings
+from declick.signal.chunk import Chunk
 
 _TAIL_MS = 6  # by which a repair must outlast its click for the rest to have a row of its own
 _RING_ONSET_MS = 40  # in which a ring passes for pops, at the two lowest rates

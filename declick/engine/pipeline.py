@@ -15,24 +15,24 @@ import numpy as np
 
 from declick.alarms import Action, Alarms, Kind, Stage, runs_of
 from declick.audio_format import AudioFormat
-from declick.decision.network import REACHES_S
-from declick.decision.verdicts import Passage, decide
-from declick.detect.clipping import find_clipping
-from declick.detect.dropouts import find_dropouts
-from declick.detect.gouges import find_gouges
-from declick.detect.impulses import find_impulses
-from declick.detect.spikes import find_spikes
-from declick.detect.steps import find_steps
-from declick.detect.tears import find_tears
-from declick.engine.chunk import Chunk
+from declick.clicks.decision import REACHES_S
+from declick.clicks.verdicts import Passage, decide
+from declick.damage.clipping import find_clipping
+from declick.damage.dropouts import find_dropouts
+from declick.damage.gouges import find_gouges
+from declick.damage.impulses import find_impulses
+from declick.damage.spikes import find_spikes
+from declick.damage.steps import find_steps
+from declick.damage.tears import find_tears
 from declick.engine.examine import Findings, examine
 from declick.engine.listed import repair_rows, with_tails_following
 from declick.engine.mend import mend
-from declick.engine.pairs import Pair, Result, assembled, pairs_of
-from declick.engine.plain import restore_plainly
-from declick.engine.transfer import Transfer
+from declick.papers.plain import restore_plainly
 from declick.runtime.arrays import Floats
 from declick.settings import Settings
+from declick.signal.chunk import Chunk
+from declick.signal.pairs import Pair, Result, assembled, pairs_of
+from declick.signal.transfer import Transfer
 
 _LARGEST_SAMPLE = 2.0**40  # of a float file; a larger value is garbage, like infinity
 _INVALID_GAP = 4  # frames; nearer ones share a row, or the log could have one for every second sample

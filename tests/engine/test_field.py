@@ -10,7 +10,7 @@ from benchmarks import field, grooves, mishaps, spiky, synthetic
 from benchmarks.grooves import FORM, RATE
 from benchmarks.score import level_db
 from declick.alarms import RINGS, Action, Kind
-from declick.detect.dropouts import find_dropouts
+from declick.damage.dropouts import find_dropouts
 from declick.engine.pipeline import repair_chunk, restore_chunk
 from declick.settings import Settings
 from declick.settings.presets import load_preset

@@ -13,9 +13,9 @@ from benchmarks import mishaps, synthetic
 from benchmarks.score import level_db
 from declick.alarms import Action, Alarms, Kind
 from declick.audio_format import AudioFormat
-from declick.detect.clipping import find_clipping
-from declick.detect.dropouts import find_dropouts
-from declick.detect.gouges import find_gouges
+from declick.damage.clipping import find_clipping
+from declick.damage.dropouts import find_dropouts
+from declick.damage.gouges import find_gouges
 from declick.engine.pipeline import repair_chunk, restore_chunk
 from declick.repair.salvage import salvaged
 from declick.settings import Settings

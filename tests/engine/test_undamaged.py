@@ -7,8 +7,8 @@ from scipy import ndimage, signal
 from benchmarks import spiky, synthetic
 from benchmarks.grooves import FORM, RATE
 from declick.alarms import Action
-from declick.detect.dropouts import find_dropouts
-from declick.detect.impulses import find_impulses
+from declick.damage.dropouts import find_dropouts
+from declick.damage.impulses import find_impulses
 from declick.engine.pipeline import restore_chunk
 from declick.settings import Settings
 

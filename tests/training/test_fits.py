@@ -6,8 +6,8 @@ from functools import partial
 import numpy as np
 import pytest
 
-from declick.decision.network import Neighbours, odds_of
-from declick.features.events import COLUMNS
+from declick.clicks.decision import Neighbours, odds_of
+from declick.clicks.features.events import COLUMNS
 from training.music import is_held_out, synthetic_sources
 
 pytest.importorskip("torch", reason="torch is not installed")

@@ -3,7 +3,7 @@ import json
 import numpy as np
 import pytest
 
-from declick.features import repeats
+from declick.clicks.features import repeats
 from declick.models.network import WEIGHTS
 from training.pins import INPUTS, PINS, measured
 

@@ -1,0 +1,127 @@
+"""The last word on each event: damage or music, given all the other events of the passage?
+
+A disc's clicks come in numbers and resemble each other, so an event is judged by how many there are of its
+kind. The network finds the kinds itself. That is the automatic threshold: strict in a clean recording, and
+lenient where such clicks abound.
+
+Three fits of it are averaged. Each alone has whims of its own about sounds that it has never met.
+"""
+
+from functools import cache
+from typing import NamedTuple
+
+import numpy as np
+
+from declick.clicks.features.events import NAMES
+from declick.models.network import Fitted, Network, Values, chance, fitted
+from declick.runtime.arrays import Floats, Ints, Singles
+
+REACHES_S = (0.04, 0.4, 4.0)  # to each side of an event
+_LEAST_S = 0.02
+MEMBERS = 3
+_WIDTH, _KINDS, _LAST_WIDTH = 128, 16, 64
+
+
+class Neighbours(NamedTuple):
+    """Reaches by events: the range of events that count, and the seconds in which they lie."""
+
+    first: Ints
+    stop: Ints
+    seconds: Floats
+
+    @classmethod
+    def of(cls, times: Floats, begin: float, end: float | Floats) -> "Neighbours":
+        """Of events at `times`, in a recording that is known from `begin` to `end`."""
+        reaches = np.array(REACHES_S)[:, None]
+        low, high = np.maximum(times - reaches, begin), np.minimum(times + reaches, end)
+        first, stop = (
+            np.searchsorted(times, np.minimum(low, times)),
+            np.searchsorted(times, np.maximum(high, times), "right"),
+        )
+        return cls(first, stop, np.maximum(high - low, _LEAST_S))
+
+    @classmethod
+    def none(cls, count: int) -> "Neighbours":
+        own = np.tile(np.arange(count), (len(REACHES_S), 1))
+        return cls(own, own + 1, np.full(own.shape, _LEAST_S))
+
+
+class Odds(NamedTuple):
+    """Log odds for each event."""
+
+    damage: Values  # calibrated
+    worth: Values  # that a repair gains more than it risks
+    worth_in_wear: Values  # the same, where the user has said that the groove is worn
+    thump: Values  # that the tone arm rings after it
+    step: Values  # that it is the join where samples were lost
+
+
+class Guards(NamedTuple):
+    """Against the network's own overconfidence. They are fitted on music that it was not."""
+
+    judges_share: float  # in the odds: the judge knows less, and so is less misled by a strange disc
+
+    def applied(self, odds: Odds, table: Singles) -> Odds:
+        pull = self.judges_share * (table[:, NAMES.index("odds")] - odds.damage)
+        return odds._replace(
+            worth=odds.worth + pull, worth_in_wear=np.maximum(odds.worth, odds.worth_in_wear) + pull
+        )
+
+
+def among_others(table: Singles, around: Neighbours) -> Singles:
+    """`table` with each event's size and loudness against the music's far around it, and its rank: its size
+    against that of the probable clicks there.
+    """
+    size, loudness, rank = (NAMES.index(name) for name in ("size", "loudness", "rank"))
+    own, (first, stop, _) = table.astype(np.float32), (each[-1] for each in around)
+
+    def mean(values: Floats, weights: Floats) -> Floats:
+        sums, counts = np.cumsum(np.pad([values * weights, weights], ((0, 0), (1, 0))), axis=1, dtype=float)
+        return np.asarray((sums[stop] - sums[first]) / (counts[stop] - counts[first]))
+
+    # The mean of the fourth roots follows the large ones, and no single one rules it.
+    roots, weights = (
+        np.exp(own[:, [loudness, rank]].T.astype(float) / 4),
+        chance(own[:, NAMES.index("odds")]) ** 2,
+    )
+    programme = 4 * np.log(mean(roots[0], np.ones(len(own))))
+    own[:, [size, loudness]] -= programme[:, None]
+    own[:, rank] -= 4 * np.log(mean(roots[1], weights))
+    return own
+
+
+def fitted_odds(table: Singles, around: Neighbours | None) -> Odds:
+    """For events in order of time. Without those `around` them, each is weighed alone."""
+    network = fitted("decision", NAMES)
+    neighbours = around or Neighbours.none(len(table))
+    odds = mean_odds(members_of(network), among_others(table, neighbours), neighbours)
+    return Guards(*network.weights["guards"]).applied(odds, table) if around else odds
+
+
+@cache
+def members_of(stored: Fitted) -> list[Fitted]:
+    """Their weights are stacked."""
+    stacks = {name: stack for name, stack in stored.weights.items() if name != "guards"}
+    return [Fitted({name: stack[number] for name, stack in stacks.items()}) for number in range(MEMBERS)]
+
+
+def mean_odds(members: list[Fitted], table: Singles, around: Neighbours) -> Odds:
+    return Odds(*np.mean([odds_of(member, table, around) for member in members], axis=0))
+
+
+def odds_of(network: Network, table: Values, around: Neighbours) -> Odds:
+    own = network.dense("in", table, _WIDTH)
+    own = network.rectified(own + network.dense("own", network.rectified(own), _WIDTH))
+    kinds = network.dense("kinds", own, 2 * _KINDS, rectified=True)
+    shown, sought = kinds[:, :_KINDS], kinds[:, _KINDS:]
+    values = network.dense("alone", own, _LAST_WIDTH)
+    for reach, (first, stop, seconds) in enumerate(zip(*around, strict=True)):
+        others, time = (
+            network.density(shown, first, stop, seconds),
+            network.constant(np.log(seconds)[:, None]),
+        )
+        for name, context in (("near", others), ("alike", others * sought), ("time", time / 2)):
+            values = values + network.dense(f"{name}{reach}", context, _LAST_WIDTH) / 4
+    values = network.dense("last", network.rectified(values), _LAST_WIDTH, rectified=True)
+    out = network.dense("out", values, len(Odds._fields))
+    return Odds(out[:, 0], out[:, 0] + out[:, 1], out[:, 0] + out[:, 2], out[:, 3], out[:, 4])

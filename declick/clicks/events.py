@@ -1,0 +1,71 @@
+"""Gathers the likely spans into events. A pop in both channels is one event."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from declick.alarms import Alarms, ranges
+from declick.clicks.passes import Layer
+from declick.models.rates import STEP, summed
+from declick.runtime.arrays import Bools, Floats, Ints, Singles
+
+
+@dataclass(frozen=True)
+class Events:
+    """In order of time. Frames count at the full rate."""
+
+    spans: Alarms  # one row for each, in the channel that holds most of it
+    depth: Ints  # of the layer in which each was found
+    heights: Floats  # of each one's estimate
+    leaders: Singles  # the features of each one's surest span
+    channels: Bools  # events by channels: those that it may have damaged
+    removed: list[Singles]  # each layer's estimates, channels by frames at its own rate
+
+    @classmethod
+    def of(cls, layers: list[Layer]) -> "Events | None":
+        """None if there is none."""
+        removed = [layer.level.audio - layer.music for layer in layers]
+        parts = [_of_layer(*each) for each in zip(layers, removed, strict=True) if each[0].likely.any()]
+        if not parts:
+            return None
+        spans, *columns = zip(*parts, strict=True)
+        order = np.argsort(Alarms.chain(spans).start, kind="stable")
+        depth, heights, leaders, channels = (np.concatenate(column)[order] for column in columns)
+        return cls(Alarms.chain(spans)[order], depth, heights, leaders, channels, removed)
+
+    def estimates(self, which: Bools) -> Singles:
+        """Those of some events, added up at the full rate."""
+        parts = [np.zeros_like(damage) for damage in self.removed]
+        for depth, (part, damage) in enumerate(zip(parts, self.removed, strict=True)):
+            own = self.spans[which & (self.depth == depth)]
+            frames = ranges(own.start // STEP**depth, own.stop // STEP**depth)
+            part[:, frames] = damage[:, frames]
+        return summed(parts)
+
+    def by_channel(self, rows: Alarms, which: Bools) -> Alarms:
+        """For `rows`, which has one for each event: those of some events, in each channel that they reach."""
+        event, channel = np.nonzero(self.channels & which[:, None])
+        return rows[event].replace(channel=channel)
+
+
+def _of_layer(layer: Layer, removed: Singles) -> tuple[Alarms, Ints, Floats, Singles, Bools]:
+    anywhere, factor = layer.spans.replace(channel=0), STEP**layer.level.depth
+    spans = anywhere[layer.likely].merged()
+    event, lengths = anywhere.overlapping(spans), spans.stop - spans.start
+    damage, firsts = removed[:, ranges(spans.start, spans.stop)].astype(float), np.cumsum(lengths) - lengths
+    energies = np.add.reduceat(damage**2, firsts, axis=1)
+    # The last row takes what belongs to no event. A later, surer span replaces an earlier one.
+    leader, channels = np.zeros(len(spans) + 1, np.int64), np.zeros((len(spans) + 1, len(removed)), np.bool_)
+    by_confidence = np.argsort(anywhere.confidence)
+    leader[event[by_confidence]] = by_confidence
+    # A dull pop that is clear in one channel is often hidden in the other.
+    counted = layer.likely | (layer.level.depth > 0)
+    channels[event[counted], layer.spans.channel[counted]] = True
+    spans = spans.replace(
+        channel=energies.argmax(axis=0),
+        start=factor * spans.start,
+        stop=factor * spans.stop,
+        energy=energies.sum(axis=0) / layer.level.rate + 1e-30,
+    )
+    heights = np.maximum.reduceat(np.abs(damage).max(axis=0), firsts)
+    return spans, np.full(len(spans), layer.level.depth), heights, layer.features[leader[:-1]], channels[:-1]

@@ -1,0 +1,86 @@
+"""Finds the gouges that `rescue` replaces: the clear bursts, and steady noise that loud music half hides."""
+
+from collections.abc import Iterator
+
+import numpy as np
+from numpy.lib.stride_tricks import sliding_window_view
+
+from declick.alarms import LONGEST_SPAN_MS, Action, Alarms, Kind, Stage
+from declick.audio_format import AudioFormat
+from declick.clicks.bursts import CELL_MS, SILENT, find_bursts, treble_power
+from declick.models.ar import hann
+from declick.runtime.arrays import Floats
+
+_SIDE, _EDGE = 9, 4  # cells over which a level is taken, and that an edge may take
+_STEP_DB = 7.0  # up at a plateau's start, and down at its end
+_SAG_DB = 4.0  # between its start and its end; a drum or a cymbal loses more before it stops
+_ROUGH_DB = 5.0  # between the quartiles of its levels
+_MORE = 0.1  # of its energy outside the plateaus, or a burst is only those and a note that led up to them
+_MUSIC_MS, _WINDOW_MS, _HIGHEST_HZ = 300, 5, 16_000
+_DROWNING = 0.5  # of the music's power; the white part of a note or a hiss of speech is far weaker
+
+
+def find_gouges(audio: Floats, form: AudioFormat, longest_ms: float) -> Alarms:
+    """In `audio`, channels by frames: those past `longest_ms` that can still be replaced, with soft edges."""
+    bursts, cell = find_bursts(audio, form, longest_ms), form.frames(CELL_MS)
+    bursts, tables = bursts[bursts.action == Action.TOO_LONG], []
+    for channel, samples in enumerate(audio):
+        power = treble_power(samples, cell) + form.noise_floor
+        unexplained = power.copy()
+        for first, last, height in _plateaus(10 * np.log10(power / (SILENT * form.noise_floor))):
+            span, strength = (first * cell, last * cell), 10 ** (height / 20)
+            if (last - first - 1) * CELL_MS > longest_ms and _drowns_the_music(samples, *span, form):
+                tables.append(Alarms.of(channel, *span, strength=strength, stage=Stage.BURST))
+                unexplained[first:last] = 0
+        own = bursts[bursts.channel == channel]
+        cells = [slice(burst.start // cell, burst.stop // cell) for burst in own]
+        tables.append(
+            own[np.array([unexplained[at].sum() > _MORE * power[at].sum() for at in cells], np.bool_)]
+        )
+    found = Alarms.join(tables)
+    wide = found.replace(start=found.start - cell // 2, stop=found.stop + cell // 2)
+    wide = wide.clipped(0, audio.shape[1]).merged()
+    return wide[wide.stop - wide.start <= form.frames(LONGEST_SPAN_MS)].replace(
+        kind=Kind.GOUGE, action=Action.REPAIRED
+    )
+
+
+def _plateaus(levels: Floats) -> Iterator[tuple[int, int, float]]:
+    """The first and the last cell of each, and its height. `levels` are in dB over silence."""
+    reach = _SIDE + _EDGE
+    if len(levels) < 3 * reach:
+        return
+    ahead = np.median(sliding_window_view(levels, _SIDE), axis=1)  # from each cell on
+    steps = ahead[reach:] - ahead[:-reach]
+    for before in np.flatnonzero((steps > _STEP_DB) & (ahead[:-reach] > 0)).tolist():
+        inside = before + reach
+        if steps[before] < steps[max(before - _EDGE, 0) : before + _SIDE].max():
+            continue
+        top = ahead[inside]
+        lower = np.flatnonzero(ahead[inside : inside + round(LONGEST_SPAN_MS / CELL_MS)] < top - _STEP_DB)
+        if not len(lower):
+            continue
+        after = inside + int(lower[0]) + _SIDE // 2
+        end, rest = ahead[max(after - reach, inside)], ahead[min(after, len(ahead) - 1)]
+        if abs(end - top) < _SAG_DB and end - rest > _STEP_DB:
+            first = inside - _raised(levels[:inside][::-1], ahead[before], top)
+            last = after - _EDGE + _raised(levels[after - _EDGE :], rest, end)
+            if last - first > _SIDE and np.subtract(*np.percentile(levels[first:last], [75, 25])) < _ROUGH_DB:
+                yield first, last, float(steps[before])
+
+
+def _raised(levels: Floats, low: float, high: float) -> int:
+    """How many of the first `levels` belong to an edge that falls from `high` to `low`."""
+    return int(
+        np.cumsum(np.append(0, levels[: _SIDE + _EDGE] - low - min((high - low) / 2, _STEP_DB))).argmax()
+    )
+
+
+def _drowns_the_music(samples: Floats, start: int, stop: int, form: AudioFormat) -> bool:
+    """Whether the span's white part, the geometric mean of its spectrum, rivals the music beside it."""
+    size, reach = min(form.frames(_WINDOW_MS), stop - start), form.frames(_MUSIC_MS)
+    windows = sliding_window_view(samples[start:stop], size)[:: size // 2 + 1] * hann(size)
+    spectrum = np.mean(np.abs(np.fft.rfft(windows)) ** 2, axis=0) / np.sum(hann(size) ** 2)
+    white = np.exp(np.log(spectrum[: 1 + _HIGHEST_HZ * size // form.rate] + form.noise_floor).mean())
+    music = np.append(samples[max(start - reach, 0) : start], samples[stop : stop + reach])
+    return bool(white > _DROWNING * music.var())

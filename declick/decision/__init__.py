@@ -1,1 +1,0 @@
-"""Damage or music? The networks, and what is done on their word."""

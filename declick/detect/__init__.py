@@ -1,1 +1,0 @@
-"""Raises alarms: the papers' detectors and their fusion, bursts and digital spikes."""

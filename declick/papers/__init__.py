@@ -1,0 +1,1 @@
+"""The papers' plain method, with their own detectors and interpolation."""

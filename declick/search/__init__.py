@@ -1,1 +1,0 @@
-"""Finds the spans that may be damage, at every rate of the pyramid."""

@@ -1,0 +1,1 @@
+"""Audio as the stages see it: in pairs of channels, levelled, and continued past its ends."""
