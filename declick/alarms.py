@@ -65,6 +65,7 @@ class Kind(Code):
     GOUGE = 7  # noise that outlasts any click
     CLIPPED = 8  # a peak that was cut flat
     STEP = 9  # a jump: where samples were lost, or one that creeps back to the centre
+    WEAR = 10  # ticks that a further stage turns down, in the band where they stand above the music
 
 
 LONGEST_SPAN_MS = 200  # that can be repaired
@@ -78,9 +79,10 @@ class Action(Code):
 
     REPAIRED = 0
     TOO_LONG = 1
-    DOUBTFUL = 2  # more likely damage than not, but short of the judge's threshold
+    DOUBTFUL = 2  # its confidence falls a little short of the threshold
     REJECTED = 3  # the user overruled the repair
     NOTED = 4  # damage of a kind that the settings do not mend
+    REMAINS = 5  # it plainly stands out of the restored audio, and may be damage or music
 
 
 class Alarm(NamedTuple):
@@ -154,6 +156,14 @@ class Alarms:
             else:
                 whole[_WHOLE.index(name)] = values
         return Alarms(whole, real)
+
+    def in_any_channel(self) -> "Alarms":
+        """Return the rows as spans of time alone, to be compared with others whatever their channels."""
+        return self.replace(channel=0)
+
+    def widened(self, before: ArrayLike, after: ArrayLike) -> "Alarms":
+        """Return the rows with so many frames more at each end."""
+        return self.replace(start=np.subtract(self.start, before), stop=np.add(self.stop, after))
 
     def shifted(self, frames: int) -> "Alarms":
         return self.replace(start=self.start + frames, stop=self.stop + frames)

@@ -11,6 +11,7 @@ from numpy.typing import ArrayLike, NDArray
 from declick.alarms import Alarm
 from declick.analysis.summary import Summary
 from declick.audio_format import MAX_CHANNELS, AudioFormat
+from declick.damage.refusals import check_honoured
 from declick.engine import job
 from declick.errors import DeclickError, SettingsError
 from declick.files.audio import open_audio
@@ -53,7 +54,7 @@ def restore(
 
     Raises `SettingsError` for a wrong setting, and `DeclickError` for audio that cannot be restored.
     """
-    chosen, threads = load_preset(preset).updated(settings or {}), _threads(jobs)
+    chosen, threads = _chosen(load_preset(preset), settings), _threads(jobs)
     if not isinstance(audio, str | os.PathLike):
         return _restore_array(np.asarray(audio), rate, chosen, threads)
     with open_audio(Path(audio)) as reader:
@@ -90,7 +91,7 @@ def restore_file(
     work = job.Job(
         source=Path(source),
         target=output,
-        settings=preset_settings.updated(settings or {}),
+        settings=_chosen(preset_settings, settings),
         preset=os.fspath(preset),
         preset_settings=preset_settings,
         log=default_log(output) if log is True else Path(log) if log else None,
@@ -101,6 +102,11 @@ def restore_file(
         reversed(work.outputs), [work.source, preset_path(preset)], force=force, switch="force=True"
     )
     return job.restore_file(work, jobs=_threads(jobs))
+
+
+def _chosen(preset: Settings, changes: Mapping[str, float | str | bool] | None) -> Settings:
+    check_honoured(chosen := preset.updated(changes or {}), changes or {})
+    return chosen
 
 
 def _threads(jobs: int | None) -> int:

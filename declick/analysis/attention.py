@@ -12,8 +12,6 @@ from declick.piece import Piece
 from declick.runtime.arrays import Bools, Floats
 from declick.text import clock
 
-# From this strength on, damage that is left is loud. The doubtful rows of clean drums reach 100.
-LOUD_STRENGTH = 150.0
 WINDOW_MS = 500  # over which a level is measured
 SILENT_DB = -65  # from full scale; the noise of a groove is louder
 DEAD_DB = -30  # from the loudest channel; more of that one leaks through a cartridge
@@ -26,11 +24,8 @@ CUT_SHORT = "cut short"
 
 # The reasons that the log shows, each with the rows that give it. The time is that of the worst such row.
 ROW_REASONS: dict[str, Callable[[Alarms], Bools]] = {
-    "loud damage left": lambda rows: (
-        np.isin(rows.action, (Action.DOUBTFUL, Action.NOTED))
-        & (rows.kind != Kind.CLIPPED)
-        & (rows.strength >= LOUD_STRENGTH)
-    ),
+    "loud damage left": lambda rows: rows.action == Action.REMAINS,
+    "a crack": lambda rows: (rows.kind == Kind.CRACK) & (rows.action == Action.NOTED),
     TOO_LONG: lambda rows: rows.action == Action.TOO_LONG,
     CLIPPING: lambda rows: (rows.kind == Kind.CLIPPED) & (rows.action != Action.REPAIRED),
     "wear that --decrackle would help": is_wear,

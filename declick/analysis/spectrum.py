@@ -33,7 +33,7 @@ def mean_spectrum(pieces: Iterable[Piece], form: AudioFormat, order: int) -> Mea
     sums, counts = np.zeros((2, form.channels, len(frequencies))), np.zeros((2, 1, 1))
     size = form.frames(SLICE_MS)
     for piece in pieces:
-        damage = piece.alarms[piece.alarms.action != Action.DOUBTFUL]
+        damage = piece.alarms[~np.isin(piece.alarms.action, (Action.DOUBTFUL, Action.REMAINS))]
         for first in range(0, len(piece.original), size):
             audio = piece.original[first : first + size]
             for which, models in enumerate((robust.add(audio, None if first else damage), naive.add(audio))):

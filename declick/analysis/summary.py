@@ -4,12 +4,14 @@ from dataclasses import dataclass, field
 
 import numpy as np
 
-from declick.alarms import Action, Alarms, Kind, Stage
+from declick.alarms import Action, Alarms, Kind
 from declick.piece import Piece
 from declick.runtime.arrays import Bools
 
 # Each reason why a recording wants a human, with the second at which to listen if that is known.
 Attention = dict[str, float | None]
+
+_SAME_IMPULSE_S = 0.02
 
 
 @dataclass(kw_only=True)
@@ -17,7 +19,8 @@ class Summary:
     """`clicks` counts the repairs but for tails and peaks, and `too_long` the damage left for its length.
 
     `clipped` counts the clipped peaks, and `declipped` those of them that were rebuilt. `doubtful` counts
-    the rows of that action, and `worn` those that `mend.decrackle` would repair.
+    the rows of that action, and `worn` those that note wear. `remaining` has the second
+    of each loud impulse that is left, once for all channels.
 
     The checksums are of the files' bytes, and are empty unless something asked for them.
     """
@@ -36,6 +39,7 @@ class Summary:
     removed_sha256: str = ""
     attention: Attention = field(default_factory=dict)
     worn: int = 0
+    remaining: list[float] = field(default_factory=list)
 
     @property
     def seconds(self) -> float:
@@ -62,9 +66,8 @@ def clicks_of(alarms: Alarms) -> Alarms:
 
 
 def is_wear(alarms: Alarms) -> Bools:
-    return np.asarray(
-        (alarms.action == Action.NOTED) & (alarms.kind == Kind.CLICK) & (alarms.stage != Stage.USER)
-    )
+    """Return which rows are wear that was left."""
+    return np.asarray((alarms.action == Action.NOTED) & (alarms.kind == Kind.WEAR))
 
 
 def tally(summary: Summary, piece: Piece) -> None:
@@ -78,3 +81,6 @@ def tally(summary: Summary, piece: Piece) -> None:
     summary.doubtful += int(np.count_nonzero(piece.alarms.action == Action.DOUBTFUL))
     summary.worn += int(np.count_nonzero(is_wear(piece.alarms)))
     summary.changed_samples += int(np.count_nonzero(piece.original != piece.restored))
+    for second in (piece.alarms.start[piece.alarms.action == Action.REMAINS] / summary.rate).tolist():
+        if not summary.remaining or second > summary.remaining[-1] + _SAME_IMPULSE_S:
+            summary.remaining.append(round(second, 3))

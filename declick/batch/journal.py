@@ -23,7 +23,7 @@ from declick.files.atomic import write_errors
 from declick.files.locks import locked
 from declick.files.source import read_errors
 
-VERSION = 3  # each version's records have more fields than the last one's
+VERSION = 4  # each version's records have more fields than the last one's
 LOCK_NAME = "lock"
 
 

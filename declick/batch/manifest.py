@@ -10,7 +10,7 @@ from typing import NamedTuple
 from declick.analysis.attention import in_words
 from declick.batch.records import Finished, Unrestored
 from declick.files.atomic import write_atomically
-from declick.text import read_text, spreadsheet_text
+from declick.text import clock, read_text, spreadsheet_text
 
 NAME = "declick-manifest.csv"
 VERSION = 1  # new columns go at the end, and leave it as it is
@@ -37,6 +37,8 @@ COLUMNS = (
     "own_settings",
     "made",
     "final",
+    "remaining",
+    "remaining_at",
 )
 
 
@@ -106,6 +108,8 @@ def _figures(record: Finished) -> dict[str, str | float]:
         "attention": " | ".join(in_words(summary.attention)),
         "doubtful": "" if "doubtful" in record.uncounted else summary.doubtful,
         "clipped_peaks": "" if "clipped" in record.uncounted else summary.clipped,
+        "remaining": "" if "remaining" in record.uncounted else len(summary.remaining),
+        "remaining_at": " | ".join(clock(second, 3) for second in summary.remaining),
         "changes": " ".join(record.changes),
         "own_settings": "yes" if record.own else "",
         "made": record.made,

@@ -32,16 +32,24 @@ def as_table(conditions: Mapping[str, Condition]) -> str:
         for name, condition in _worst_first(conditions)
     ]
     widths = [max(map(len, column)) for column in zip(*rows, strict=True)]
-    return "".join(
-        "  ".join([*map(str.rjust, numbers, widths), passages.ljust(widths[-2]), name]) + "\n"
+    lines = [
+        "  ".join([*map(str.rjust, numbers, widths), passages.ljust(widths[-2]), name])
         for *numbers, passages, name in rows
-    )
+    ]
+    lines += [
+        f"\n{printable(name)}: loud impulses would be left at {', '.join(_remaining(condition))}"
+        for name, condition in _worst_first(conditions)
+        if condition.summary.remaining
+    ]
+    return "\n".join(lines) + "\n"
 
 
 def as_csv(conditions: Mapping[str, Condition]) -> str:
     text = io.StringIO()
     table = csv.writer(text, lineterminator="\n")
-    table.writerow(("file", *FIGURES, "worst_passages", "clipped_peaks", "doubtful", "attention"))
+    table.writerow(
+        ("file", *FIGURES, "worst_passages", "clipped_peaks", "doubtful", "attention", "remaining_at")
+    )
     for name, condition in _worst_first(conditions):
         table.writerow(
             (
@@ -51,6 +59,7 @@ def as_csv(conditions: Mapping[str, Condition]) -> str:
                 condition.summary.clipped,
                 condition.summary.doubtful,
                 _reasons(condition),
+                " | ".join(_remaining(condition)),
             )
         )
     return text.getvalue()
@@ -68,6 +77,7 @@ def as_json(conditions: Mapping[str, Condition]) -> str:
             "attention": [
                 {"reason": reason, "time": time} for reason, time in condition.summary.attention.items()
             ],
+            "remaining_at": condition.summary.remaining,
         }
         for name, condition in _worst_first(conditions)
     ]
@@ -92,6 +102,10 @@ def _figures(condition: Condition) -> dict[str, Any]:
 
 def _reasons(condition: Condition) -> str:
     return " | ".join(in_words(condition.summary.attention))
+
+
+def _remaining(condition: Condition) -> list[str]:
+    return [clock(second, 3) for second in condition.summary.remaining]
 
 
 def _passages(condition: Condition) -> str:

@@ -12,6 +12,7 @@ from pathlib import Path
 from typing import Any
 
 from declick.audio_format import AudioFormat
+from declick.damage.refusals import ignored_keys
 from declick.engine.job import Job
 from declick.settings import Settings
 from declick.settings.presets import load_preset, shipped_presets
@@ -78,7 +79,8 @@ def changed_keys(recorded: Recipe, wanted: Recipe, preset: str, releases: Iterab
     if recorded == wanted:
         return []
     was, now = _BASELINE | recorded, _BASELINE | wanted
-    differing = sorted(key for key in was | now if was.get(key) != now.get(key))
+    ignored = ignored_keys(settings_of(recorded)) & ignored_keys(settings_of(wanted))
+    differing = sorted(key for key in was | now if was.get(key) != now.get(key) and key not in ignored)
 
     def unexplained(old: Recipe, new: Recipe) -> list[str]:
         old, new = _BASELINE | old, _BASELINE | new

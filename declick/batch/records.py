@@ -81,6 +81,8 @@ def input_name_of(name: str, source: Path | str) -> str:
 def read_finished(fields: dict[str, Any], presets: Presets) -> Finished:
     """What an earlier release left out is worked out from the rest. `presets` are that release's."""
     record = replace(Finished(**fields), summary=Summary(**fields["summary"]))
+    if "remaining" not in fields["summary"]:
+        record = replace(record, uncounted=[*record.uncounted, "remaining"])
     if record.made:
         return record
     is_first = not record.preset
@@ -91,7 +93,7 @@ def read_finished(fields: dict[str, Any], presets: Presets) -> Finished:
         changes=differences(record.recipe, presets.get(record.preset, presets["default"])),
         made=timestamp(record.outputs[AUDIO][1]),
         checksums={AUDIO: record.summary.output_sha256},
-        uncounted=["doubtful", "clipped"] if is_first else ["doubtful"],
+        uncounted=[*record.uncounted, "doubtful", *["clipped"] * is_first],
     )
 
 

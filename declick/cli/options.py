@@ -80,7 +80,7 @@ def settings(command: Command) -> Command:
     @click.option(
         "--decrackle",
         is_flag=True,
-        help="Also take groove wear, fizz and buzz: pulses that hide each other. Brass may lose some bite.",
+        help="Go on to take groove wear, fizz and buzz. Brass may lose some of its bite.",
     )
     @functools.wraps(command)
     def with_settings(
@@ -102,7 +102,10 @@ def settings(command: Command) -> Command:
             values["sensitivity"] = sensitivity
         loaded = load_preset(preset)
         click.get_current_context().meta.update({_CHANGES: values, _PRESET: loaded})
-        return command(settings=loaded.updated(values), **others)
+        from declick.damage.refusals import check_honoured
+
+        check_honoured(chosen := loaded.updated(values), values)
+        return command(settings=chosen, **others)
 
     return with_settings
 

@@ -19,7 +19,9 @@ from declick.files.audio import AudioReader, Stdio
 from declick.files.destinations import check_outputs, stale_beside
 from declick.piece import Piece
 from declick.settings import Settings
-from declick.text import percent
+from declick.text import clock, percent
+
+_TIMES_SHOWN = 3
 
 
 def run(
@@ -55,17 +57,29 @@ def figures(summaries: list[Summary], elapsed: float, settings: Settings) -> str
     share = sum(one.changed_samples for one in summaries) / max(1, samples)
     speed = sum(one.seconds for one in summaries) / elapsed
     clipped, rebuilt = sum(one.clipped for one in summaries), sum(one.declipped for one in summaries)
+    remaining = [second for one in summaries for second in one.remaining]
     counts = {
+        f"loud {'impulse' if len(remaining) == 1 else 'impulses'} left{_first_times(summaries)}": len(
+            remaining
+        ),
         "clipped peaks rebuilt": rebuilt,
         "clipped peaks left (--declip rebuilds them)": clipped - rebuilt,
-        "ticks of groove wear left (try --decrackle)": sum(one.worn for one in summaries),
         "too long to repair" + ("" if settings.mend.gouges else " (try --preset rescue)"): too_long,
     }
     left = "".join(f", {count:,} {words}" for words, count in counts.items() if count)
+    left += ", groove wear left (try --decrackle)" if any(one.worn for one in summaries) else ""
     return (
         f"{clicks:,} click{'' if clicks == 1 else 's'} repaired{left}, {percent(share)} of the samples, "
         f"{speed:.{0 if speed >= 10 else 1}f}x real time"
     )
+
+
+def _first_times(summaries: list[Summary]) -> str:
+    """Return where to listen to the loud impulses that are left, if there is only one recording."""
+    if len(summaries) != 1:
+        return ""
+    times = [clock(second, 2) for second in summaries[0].remaining[:_TIMES_SHOWN]]
+    return f" (at {', '.join(times)}{' and later' * (len(summaries[0].remaining) > _TIMES_SHOWN)})"
 
 
 @contextmanager

@@ -5,10 +5,9 @@ import numpy as np
 from declick.alarms import Action, Alarms, Stage, runs_of
 from declick.audio_format import AudioFormat
 from declick.models.recurrence import recurrence, recurrence_room
-from declick.runtime.arrays import Floats, Floats1
-from declick.runtime.compiled import kernel
+from declick.runtime.arrays import Floats
+from declick.signal.envelope import CELL_MS, treble_envelope
 
-CELL_MS = 1.0
 _JUMP = 10 ** (15 / 10)  # of the power at a burst's start; it lasts while half of that, in decibels, is left
 _CALM_CELLS = 12  # on each side
 _LEAST_CELLS, _MOST_CELLS = 3, 5000
@@ -25,7 +24,7 @@ def find_bursts(audio: Floats, form: AudioFormat, longest_ms: float) -> Alarms:
     A burst that stops at once, as no note does, has the confidence 1. Only such a one is logged as too long.
     """
     cell, rows = form.frames(CELL_MS), []
-    powers = [treble_power(samples, cell) + form.noise_floor for samples in audio]
+    powers = treble_envelope(audio, form)
     for channel, power in enumerate(powers):
         if len(power) <= 2 * _CALM_CELLS:
             continue
@@ -61,7 +60,7 @@ def between_silences(audio: Floats) -> Alarms:
     return sounds[np.digitize(sounds.stop - sounds.start, _PIP_FRAMES) == 1]
 
 
-def _with_twins(bursts: Alarms, powers: list[Floats], cell: int) -> Alarms:
+def _with_twins(bursts: Alarms, powers: Floats, cell: int) -> Alarms:
     """A gouge in one channel of a pair needs less evidence in the other."""
     gouges = bursts[bursts.action == Action.TOO_LONG]
     twins = gouges.replace(channel=gouges.channel ^ 1)
@@ -87,20 +86,3 @@ def _is_pitched(burst: Floats) -> bool:
     slopes = np.diff(burst).astype(np.float32)
     size = min(len(slopes) // 4, _PITCH_FRAMES)
     return recurrence(slopes, size // 2, size, size // 4, 2 * size, recurrence_room())[1] > _PITCHED
-
-
-@kernel
-def treble_power(samples: Floats1, cell: int) -> Floats:
-    """The mean square of the second difference, in each whole cell."""
-    power = np.empty(max(len(samples) - 2, 0) // cell)
-    for index in range(len(power)):
-        first, second, third = (
-            samples[index * cell :],
-            samples[index * cell + 1 :],
-            samples[index * cell + 2 :],
-        )
-        total = 0.0
-        for t in range(cell):
-            total += (first[t] - 2 * second[t] + third[t]) ** 2
-        power[index] = total / (6 * cell)
-    return power

@@ -18,7 +18,6 @@ from declick.runtime.arrays import Floats, Ints, Singles
 
 REACHES_S = (0.04, 0.4, 4.0)  # to each side of an event
 _LEAST_S = 0.02
-MEMBERS = 3
 _WIDTH, _KINDS, _LAST_WIDTH = 128, 16, 64
 
 
@@ -49,23 +48,9 @@ class Neighbours(NamedTuple):
 class Odds(NamedTuple):
     """Log odds for each event."""
 
-    damage: Values  # calibrated
-    worth: Values  # that a repair gains more than it risks
-    worth_in_wear: Values  # the same, where the user has said that the groove is worn
+    repair: Values  # that it is damage, with each mistake weighed by how audible it would be
     thump: Values  # that the tone arm rings after it
     step: Values  # that it is the join where samples were lost
-
-
-class Guards(NamedTuple):
-    """Against the network's own overconfidence. They are fitted on music that it was not."""
-
-    judges_share: float  # in the odds: the judge knows less, and so is less misled by a strange disc
-
-    def applied(self, odds: Odds, table: Singles) -> Odds:
-        pull = self.judges_share * (table[:, NAMES.index("odds")] - odds.damage)
-        return odds._replace(
-            worth=odds.worth + pull, worth_in_wear=np.maximum(odds.worth, odds.worth_in_wear) + pull
-        )
 
 
 def among_others(table: Singles, around: Neighbours) -> Singles:
@@ -90,19 +75,16 @@ def among_others(table: Singles, around: Neighbours) -> Singles:
     return own
 
 
-def fitted_odds(table: Singles, around: Neighbours | None) -> Odds:
-    """For events in order of time. Without those `around` them, each is weighed alone."""
-    network = fitted("decision", NAMES)
-    neighbours = around or Neighbours.none(len(table))
-    odds = mean_odds(members_of(network), among_others(table, neighbours), neighbours)
-    return Guards(*network.weights["guards"]).applied(odds, table) if around else odds
+def fitted_odds(table: Singles, around: Neighbours) -> Odds:
+    """Return the shipped network's odds for events in order of time."""
+    return mean_odds(members_of(fitted("decision", NAMES)), among_others(table, around), around)
 
 
 @cache
 def members_of(stored: Fitted) -> list[Fitted]:
-    """Their weights are stacked."""
-    stacks = {name: stack for name, stack in stored.weights.items() if name != "guards"}
-    return [Fitted({name: stack[number] for name, stack in stacks.items()}) for number in range(MEMBERS)]
+    """Split the stored, stacked weights into the ensemble's networks."""
+    stacks = stored.weights
+    return [Fitted({name: stack[n] for name, stack in stacks.items()}) for n in range(len(stacks["in"]))]
 
 
 def mean_odds(members: list[Fitted], table: Singles, around: Neighbours) -> Odds:
@@ -124,4 +106,4 @@ def odds_of(network: Network, table: Values, around: Neighbours) -> Odds:
             values = values + network.dense(f"{name}{reach}", context, _LAST_WIDTH) / 4
     values = network.dense("last", network.rectified(values), _LAST_WIDTH, rectified=True)
     out = network.dense("out", values, len(Odds._fields))
-    return Odds(out[:, 0], out[:, 0] + out[:, 1], out[:, 0] + out[:, 2], out[:, 3], out[:, 4])
+    return Odds(out[:, 0], out[:, 1], out[:, 2])

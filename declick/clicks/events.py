@@ -22,16 +22,27 @@ class Events:
     removed: list[Singles]  # each layer's estimates, channels by frames at its own rate
 
     @classmethod
-    def of(cls, layers: list[Layer]) -> "Events | None":
-        """None if there is none."""
+    def of(cls, layers: list[Layer]) -> "Events":
+        """Gather the likely spans of all `layers`."""
         removed = [layer.level.audio - layer.music for layer in layers]
         parts = [_of_layer(*each) for each in zip(layers, removed, strict=True) if each[0].likely.any()]
         if not parts:
-            return None
+            no_channels = np.zeros((0, len(removed[0])), np.bool_)
+            return cls(
+                Alarms(),
+                np.zeros(0, np.int64),
+                np.zeros(0),
+                np.zeros((0, 0), np.float32),
+                no_channels,
+                removed,
+            )
         spans, *columns = zip(*parts, strict=True)
         order = np.argsort(Alarms.chain(spans).start, kind="stable")
         depth, heights, leaders, channels = (np.concatenate(column)[order] for column in columns)
         return cls(Alarms.chain(spans)[order], depth, heights, leaders, channels, removed)
+
+    def __len__(self) -> int:
+        return len(self.spans)
 
     def estimates(self, which: Bools) -> Singles:
         """Those of some events, added up at the full rate."""
@@ -49,7 +60,7 @@ class Events:
 
 
 def _of_layer(layer: Layer, removed: Singles) -> tuple[Alarms, Ints, Floats, Singles, Bools]:
-    anywhere, factor = layer.spans.replace(channel=0), STEP**layer.level.depth
+    anywhere, factor = layer.spans.in_any_channel(), STEP**layer.level.depth
     spans = anywhere[layer.likely].merged()
     event, lengths = anywhere.overlapping(spans), spans.stop - spans.start
     damage, firsts = removed[:, ranges(spans.start, spans.stop)].astype(float), np.cumsum(lengths) - lengths

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from declick.alarms import Alarms, Kind, Pattern, runs_of
+from declick.alarms import Alarms, runs_of
 from declick.models.whitening import Noise
 from declick.runtime.arrays import Reals
 
@@ -25,13 +25,3 @@ def changed_rows(removed: Reals, rows: Alarms, noise: Noise) -> Alarms:
         np.minimum.at(first, side, runs.start)
         np.maximum.at(last, side, runs.stop)
     return rows.replace(start=first, stop=last)[first < last].merged()
-
-
-def with_tails(rows: Alarms, clicks: Alarms, least: int) -> Alarms:
-    """`rows`, of which each that outlasts its click by `least` frames ends with it, and has a tail."""
-    clicks, stops = clicks.merged(), np.zeros(len(rows), np.int64)
-    own = clicks.overlapping(rows)
-    np.maximum.at(stops, own[own >= 0], clicks.stop[own >= 0])
-    tailed = (stops > 0) & (rows.stop - stops > least)
-    tails = rows[tailed].replace(kind=Kind.TAIL, pattern=Pattern.NONE)
-    return Alarms.chain([rows.replace(stop=np.where(tailed, stops, rows.stop)), tails])

@@ -7,7 +7,6 @@ one fits those models anew and examines that stretch again. Everywhere else the 
 import math
 from collections.abc import Callable
 from dataclasses import dataclass, field, replace
-from typing import NamedTuple
 
 import numpy as np
 
@@ -25,27 +24,19 @@ from declick.runtime.compiled import lean_kernel
 from declick.settings import Settings
 from declick.signal.chunk import Chunk
 
-PLAUSIBLE = 0.02  # the confidence below which a span is forgotten
+PLAUSIBLE = 0.015  # the confidence below which a span is forgotten
 _LIKELY = 0.15  # such a span is repaired for now, and comes before the decision
+_LOUD_EVIDENCE = 50.0  # above this a span needs ever less confidence, as a miss would cost ever more
 _SURE = 0.9
 _ALARM_GAP = 6  # frames; nearer alarms are one
 _ATTACK_FRAMES = 24  # a longer span that is not likely is taken for a note's attack
 _GLARING = 30  # the strength of an attack that is searched for a click inside it
 _AT_LIMIT = 0.97  # of the longest span
 _BOLDER = 0.1  # the power of a sensitivity above 1 by which the detector's threshold falls
-
-
-class _Effort(NamedTuple):
-    passes: int = 3  # the last is for dense fizz, as after a static discharge
-    threshold: float = 1.0  # as a share of the detector's
-    music_share: float = 1.0  # of the residual's power
-    least_evidence: float = 3.0  # log Bayes factor that is worth the judge's time
-    spoiling: float = 0.15  # that for each frame of a block, from which its model is fitted anew
-
-
-_COARSE = _Effort(threshold=0.9)  # at a low rate alarms are few, and the music hides more
-# Wear's pulses raise the level that they are measured against, so they come off a few at a time.
-_IN_WEAR = _Effort(passes=5, threshold=0.75, music_share=0.65, least_evidence=0.0, spoiling=0.03)
+_PASSES = 3  # the last is for dense fizz, as after a static discharge
+_COARSE_THRESHOLD = 0.9  # of the detector's: at a low rate alarms are few, and the music hides more
+_LEAST_EVIDENCE = 3.0  # the log Bayes factor that is worth the judge's time
+_SPOILING = 0.15  # that for each frame of a block, from which its model is fitted anew
 
 
 @dataclass(frozen=True)
@@ -101,9 +92,8 @@ def search(level: Level, settings: Settings, judge: Judge, known: Alarms, *, det
     music = whiten(level.audio, level.rate, level.floor)
     raw, repaired, blocks = music.forward.copy(), level.audio.copy(), np.ones(music.powers.shape[1], np.bool_)
     spans, attacks, features = Alarms(), Alarms(), np.zeros((0, 0), np.float32)
-    least = _LIKELY / max(settings.sensitivity, 1) ** 0.5
-    effort = _effort(level, settings)
-    for number in range(effort.passes if settings.judge.second_look else 1):
+    likely = np.zeros(0, np.bool_)
+    for number in range(_PASSES if settings.judge.second_look else 1):
         if number:
             music = refitted(music, repaired, np.flatnonzero(blocks))
         alarms = (
@@ -126,35 +116,38 @@ def search(level: Level, settings: Settings, judge: Judge, known: Alarms, *, det
         # A span as long as the search allows is only part of its damage.
         cut_off = (new.stop - new.start >= _AT_LIMIT * _longest(level, settings)) & (not level.depth)
         new = new.replace(action=np.where(cut_off, Action.TOO_LONG, Action.REPAIRED))
-        likely, evidence = new.confidence > least, found.spans.evidence.max(axis=1)
+        evidence = found.spans.evidence.max(axis=1)
+        passed = new.confidence > _least_confidence(evidence, settings)
         undone = spans[stale].samples()
         repaired[undone] = level.audio[undone]
         # The strongest comes last, and prevails where two overlap.
-        _lay(found.spans, new.channel, np.flatnonzero(likely)[np.argsort(evidence[likely])], repaired)
+        lay(found.spans, new.channel, np.flatnonzero(passed)[np.argsort(evidence[passed])], repaired)
 
-        attack = (new.stop - new.start > _ATTACK_FRAMES) & ~likely & ~found.inside_attack
-        spoiling = np.where(likely & (new.overlapping(spans[spans.confidence > least]) < 0), evidence, 0)
+        attack = (new.stop - new.start > _ATTACK_FRAMES) & ~passed & ~found.inside_attack
+        spoiling = np.where(passed & (new.overlapping(spans[likely]) < 0), evidence, 0)
         spoiling[attack & (new.strength > _GLARING)] = np.inf
-        blocks = _spoiled(new.start, spoiling / effort.spoiling, music.hop, len(blocks))
+        blocks = _spoiled(new.start, spoiling / _SPOILING, music.hop, len(blocks))
         kept = new.confidence > PLAUSIBLE
         features = np.vstack([features[~stale], table[kept]]) if len(spans) else table[kept]
+        likely = np.append(likely[~stale], passed[kept])
         spans, attacks = Alarms.chain([spans[~stale], new[kept]]), Alarms.chain([attacks, new[attack]])
         if not blocks.any():
             break
-    likely = spans.confidence > least
     return Layer(level, spans, features, likely, repaired, music.noise())
 
 
-def _effort(level: Level, settings: Settings) -> _Effort:
-    return _COARSE if level.depth else _IN_WEAR if settings.mend.decrackle else _Effort()
+def _least_confidence(evidence: Floats, settings: Settings) -> Floats:
+    """Return the judge's confidence that spans with so much `evidence` need to come before the decision."""
+    lenience = max(settings.sensitivity, 1) * np.maximum(evidence / _LOUD_EVIDENCE, 1)
+    return np.asarray(np.maximum(_LIKELY / np.sqrt(lenience), PLAUSIBLE))
 
 
 def _detected(
     level: Level, music: Whitened, blocks: Bools, settings: Settings, *, first_pass: bool
 ) -> Alarms:
     """Among clicks that come densely or evenly, one would pass for the pitch pulse that predicts the next."""
-    period = round(level.rate / LOWEST_PITCH_HZ) if first_pass and not settings.mend.decrackle else 0
-    share = _effort(level, settings).threshold / max(settings.sensitivity, 1) ** _BOLDER
+    period = round(level.rate / LOWEST_PITCH_HZ) if first_pass else 0
+    share = (_COARSE_THRESHOLD if level.depth else 1) / max(settings.sensitivity, 1) ** _BOLDER
     detector = replace(settings.detector, threshold=max(share * settings.detector.threshold, 2.0))
     alarms = sparse_alarms(music, blocks, round(level.rate * STEP**level.depth), detector, period)
     return alarms.replace(
@@ -173,20 +166,17 @@ def _candidates(
     first_pass: bool,
 ) -> Candidates:
     """The spans around `alarms` that are worth judging. Of two that are much the same, the stronger."""
-    longest, effort = _longest(level, settings), _effort(level, settings)
+    longest = _longest(level, settings)
     first, last = max(level.first, level.since, GUARD), min(level.last, level.audio.shape[1] - GUARD)
     alarms = alarms.clipped(first, last).merged(_ALARM_GAP, longest)
     # A click on a note's attack is dismissed with it, unless it is searched for on its own.
     tight = alarms.overlapping(attacks) >= 0
-    wanted = Search(alarms.channel, alarms.start, alarms.stop, tight, longest, effort.music_share)
+    wanted = Search(alarms.channel, alarms.start, alarms.stop, tight, longest)
     spans = find_edges(music, level.audio, wanted)
-    evidence = spans.evidence.max(axis=1)
-    worthy = (spans.stop > spans.start) & (evidence > effort.least_evidence)
+    worthy = spans.evidence.max(axis=1) > _LEAST_EVIDENCE
     if level.depth:  # the audio's continuation joins it smoothly only at the full rate
         worthy &= (spans.start > level.first + 1) & (spans.stop < level.last - 1)
-    rows = np.flatnonzero(worthy)
-    rows = rows[np.lexsort((spans.start[rows], alarms.channel[rows]))]
-    rows = rows[~_beaten(alarms.channel[rows], spans.start[rows], spans.stop[rows], evidence[rows])]
+    rows = best_of_each(spans, alarms.channel, worthy)
     return Candidates(level, music, raw, alarms[rows], spans.only(rows), tight[rows], first_pass)
 
 
@@ -194,14 +184,17 @@ def _longest(level: Level, settings: Settings) -> int:
     return math.ceil(settings.repair.longest_ms * level.rate / 1000)
 
 
-def _beaten(channel: Ints, start: Ints, stop: Ints, score: Floats) -> Bools:
-    """Whether each span shares most of itself with a better neighbour."""
+def best_of_each(spans: Spans, channel: Ints, worthy: Bools) -> Ints:
+    """Return the numbers of the `worthy` spans, less each that shares most of itself with a better one."""
+    rows = np.flatnonzero(worthy)
+    rows = rows[np.lexsort((spans.start[rows], channel[rows]))]
+    start, stop, score = spans.start[rows], spans.stop[rows], spans.evidence[rows].max(axis=1)
     shared, lengths = np.minimum(stop[:-1], stop[1:]) - start[1:], stop - start
-    same = (np.diff(channel) == 0) & (2 * shared > np.minimum(lengths[:-1], lengths[1:]))
-    beaten = np.zeros(len(start), np.bool_)
+    same = (np.diff(channel[rows]) == 0) & (2 * shared > np.minimum(lengths[:-1], lengths[1:]))
+    beaten = np.zeros(len(rows), np.bool_)
     beaten[:-1] |= same & (score[:-1] < score[1:])
     beaten[1:] |= same & (score[:-1] >= score[1:])
-    return beaten
+    return rows[~beaten]
 
 
 def _spoiled(frames: Ints, evidence: Floats, hop: int, count: int) -> Bools:
@@ -211,6 +204,7 @@ def _spoiled(frames: Ints, evidence: Floats, hop: int, count: int) -> Bools:
 
 
 @lean_kernel
-def _lay(spans: Spans, channel: Ints1, rows: Ints1, audio: Singles2) -> None:
+def lay(spans: Spans, channel: Ints1, rows: Ints1, audio: Singles2) -> None:
+    """Put the repairs of these `rows` of `spans` into `audio`, one after another."""
     for row in rows:
         copy(audio[channel[row], spans.start[row] : spans.stop[row]], spans.repairs[spans.offset[row] :])

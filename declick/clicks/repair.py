@@ -12,22 +12,22 @@ import numpy as np
 
 from declick.alarms import Alarms, Stage
 from declick.clicks.extent import changed_rows
+from declick.clicks.spill import remove_spill
+from declick.clicks.suspects import Suspects
 from declick.models import rates
 from declick.models.floor import Floor
 from declick.models.network import Fitted, fitted
 from declick.models.rates import REACH, STEP
 from declick.models.whitening import Noise
-from declick.repair.fill import Method, fill
+from declick.repair.fill import ROOM, Solver, fill, model_order, whole_band
 from declick.repair.inputs import NAMES
 from declick.runtime.arrays import Floats, Singles
 from declick.settings import Settings
 from declick.settings.repair import RepairSettings
 
 BASS_ORDER = 128
-FILL_ROOM = 16  # frames that a fill needs beyond its model's reach
-_ORDER_STEP, _HIGHEST_ORDER = 32, 512
 _TREBLE_SHARE = 1 / 3  # of the models' reach is enough where the lower rates have their own
-_FAINT = 8.0  # the strength up to which the search's own estimate errs no more than the noise does
+FAINT = 8.0  # the strength up to which the search's own estimate errs no more than the noise does
 _ONSET = 3  # frames before a span
 # A click dies away, so it lasts by the logarithm of its height over the noise: frames for each doubling.
 # A preamp draws its lowest part out the longest, so each lower rate adds as many again.
@@ -46,58 +46,54 @@ class Bass(NamedTuple):
     depth: int
 
 
-def model_order(rate: float, reach_ms: float) -> int:
-    return min(max(round(reach_ms * rate / 1000 / _ORDER_STEP), 1) * _ORDER_STEP, _HIGHEST_ORDER)
+def treble_solver(rate: float, settings: RepairSettings) -> Solver:
+    """Return the solver for a click's treble. It takes one step, as the lower rates refine the result."""
+    order = model_order(rate, _TREBLE_SHARE * settings.order_ms)
+    return whole_band(rate, settings)._replace(order=order, steps=1)
 
 
-def whole_band(rate: float, settings: RepairSettings) -> Method:
-    """For a repair that must keep to its spans, and so cannot have its bass done apart."""
-    order = model_order(rate, settings.order_ms)
-    return Method(fitted("prior", NAMES), order, settings.steps, settings.stereo, rate)
-
-
-def treble(rate: float, settings: RepairSettings) -> Method:
-    """A second step would gain nothing, as the lower rates follow."""
-    return whole_band(rate, settings)._replace(
-        order=model_order(rate, _TREBLE_SHARE * settings.order_ms), steps=1
-    )
-
-
-def treble_spans(clicks: Alarms, faint: float = _FAINT) -> Alarms:
-    """Those of the sharp `clicks` that are worth it, with room for a faint onset and end."""
+def treble_spans(clicks: Alarms) -> Alarms:
+    """Return those of the sharp `clicks` that are worth refining, with room for a faint onset and end."""
     sharp = clicks[clicks.stage != Stage.COARSE_LOOK]
-    tails = (_TREBLE_TAIL * np.log2(1 + sharp.strength / 2)).astype(int)
-    spans = sharp.replace(start=sharp.start - _ONSET, stop=sharp.stop + tails).merged()
-    return spans[spans.strength > faint]
+    spans = sharp.widened(_ONSET, (_TREBLE_TAIL * np.log2(1 + sharp.strength / 2)).astype(int)).merged()
+    return spans[spans.strength > FAINT]
 
 
 def repair_clicks(
-    original: Floats,
-    music: Floats,
-    clicks: Alarms,
-    rate: float,
-    floor: Floor,
-    noises: Sequence[Noise],
-    chosen: Settings,
-) -> None:
-    """Improve the guess at `clicks` in `music`, in place. It may change some way around them.
+    suspects: Suspects, settings: Settings, within: Alarms | None = None
+) -> tuple[Floats, Alarms]:
+    """Return the sound of the suspects that have passed, in their chunk's frames, and the rows that it fills.
 
-    `noises` are those of the pyramid's rates.
+    The first estimates are refined at each rate, and so reach some way beyond their spans. A repair that must
+    keep `within` given rows is made at the full rate alone.
     """
-    settings = chosen.repair
-    if not settings.steps:
-        return
-    method = treble(rate, settings) if len(noises) > 1 else whole_band(rate, settings)
-    room = method.order + FILL_ROOM
-    # In wear the noise is mostly other clicks, so that a faint one's estimate is poor too.
-    spans = treble_spans(clicks, 0) if chosen.mend.decrackle else treble_spans(clicks)
-    fill(original, music, spans.clipped(room, music.shape[1] - room), method, floor)
-    changes = [
-        refine_bass(bass, fitted("bass", NAMES), stereo=settings.stereo)
-        for bass in descent(original, music, clicks, floor, noises, tails=chosen.mend.tails)
-    ]
-    if changes:
-        music += rates.interpolate(rates.summed(changes), STEP, music.shape[1])
+    chunk, clicks, noises = suspects.chunk, suspects.spans, suspects.noises
+    estimates, rate = suspects.events.estimates(suspects.passed), chunk.form.rate
+    if within is None and len(noises) > 1:
+        spans, solver = treble_spans(clicks), treble_solver(rate, settings.repair)
+    else:
+        spans, solver = (
+            Alarms.chain([treble_spans(clicks), clicks]).merged(),
+            whole_band(rate, settings.repair),
+        )
+    if within is not None:
+        row = spans.overlapping(within)
+        clicks = spans = spans[row >= 0].clipped(within.start[row[row >= 0]], within.stop[row[row >= 0]])
+        estimates, noises = estimates * spans.mask(*estimates.shape), noises[:1]
+    music, room = chunk.audio - estimates, solver.order + ROOM
+    if settings.repair.steps:
+        fill(chunk.audio, music, spans.clipped(room, music.shape[1] - room), solver, chunk.floor)
+        lower = descent(chunk.audio, music, clicks, chunk.floor, noises, tails=settings.mend.tails)
+        if changes := [
+            refine_bass(bass, fitted("bass", NAMES), stereo=settings.repair.stereo) for bass in lower
+        ]:
+            music += rates.interpolate(rates.summed(changes), STEP, music.shape[1])
+    removed = np.subtract(chunk.audio, music, out=music)
+    if within is None:
+        remove_spill(removed, chunk.floor)
+    rows = changed_rows(removed, clicks, noises[0])
+    removed *= rows.mask(*removed.shape)
+    return removed, rows
 
 
 def descent(
@@ -119,21 +115,21 @@ def descent(
 
 
 def _bass_spans(clicks: Alarms, removed: Singles, noise: Noise, factor: int, tail: int) -> Alarms:
-    room = BASS_ORDER + FILL_ROOM
+    room = BASS_ORDER + ROOM
     spans = clicks.replace(start=clicks.start // factor - REACH + 1, stop=clicks.stop // factor + REACH)
     spans = spans.clipped(room, removed.shape[1] - room)
     peaks = spans.reduced(np.maximum, np.abs(removed[spans.samples()]))
     heights = peaks / noise.predicted[spans.channel, spans.start // noise.hop]
     spans = spans.replace(stop=spans.stop + (tail * np.log2(1 + heights)).astype(int))
     # The other channel may hold the same pop, too faint there to have been found.
-    shown = spans.replace(channel=0).overlapping(spans[heights > _BASS_HEIGHT].replace(channel=0)) >= 0
+    shown = spans.in_any_channel().overlapping(spans[heights > _BASS_HEIGHT].in_any_channel()) >= 0
     return spans[shown].clipped(0, removed.shape[1] - room).merged()
 
 
 def refine_bass(bass: Bass, network: Fitted, *, stereo: bool = True) -> Singles:
     """Improve `bass.music` in place, and return the change."""
-    before, method = bass.music.copy(), Method(network, BASS_ORDER, 1, stereo, depth=bass.depth)
-    fill(bass.original, bass.music, bass.spans, method, bass.floor)
+    before, solver = bass.music.copy(), Solver(network, BASS_ORDER, 1, stereo, depth=bass.depth)
+    fill(bass.original, bass.music, bass.spans, solver, bass.floor)
     change = bass.music - before
     change *= changed_rows(change, bass.spans, bass.noise).mask(*change.shape)
     np.add(before, change, out=bass.music)

@@ -1,4 +1,4 @@
-"""What is done about each event."""
+"""What is done about each event. Its confidence decides, against the threshold that the sensitivity sets."""
 
 from typing import NamedTuple
 
@@ -8,19 +8,15 @@ from declick.alarms import Action, Alarms, Kind, Stage
 from declick.clicks.decision import Neighbours, Odds, fitted_odds
 from declick.clicks.features.events import NAMES
 from declick.models.network import chance
-from declick.runtime.arrays import Bools, Floats, Singles
+from declick.runtime.arrays import Bools, Singles
 from declick.settings import Settings
 
 _PER_DOUBLING = 1.0  # log odds by which twice the sensitivity lowers the threshold
-_LEAST_HEIGHT = 3.3  # standard deviations, divided by a sensitivity below 1
-_LIVE_LENIENCE = 1.5  # log odds; live audio shows so little of each event that it would be too strict
-_LEAST_WEAR, _WEAR_S = 30, 1.0  # events, and the seconds to each side in which they lie
-_WEAR_RISE = 1.7  # log odds; between the benchmarks' grooves and their wear
-_SHRILL, _FAINT = 2.3, 12.0  # squared slope against energy, which is 2 in white noise; standard deviations
+_LEAST_HEIGHT = 3.3  # standard deviations, which every span has; a sensitivity below 1 divides this
 _BURST_GAP_S = 0.002
 
 
-class Passage(NamedTuple):
+class Timeline(NamedTuple):
     """Events with the decision's inputs for each, in a recording that is known from `first` to `last`."""
 
     spans: Alarms
@@ -29,21 +25,21 @@ class Passage(NamedTuple):
     last: int
 
     @classmethod
-    def empty(cls, first: int, last: int) -> "Passage":
+    def empty(cls, first: int, last: int) -> "Timeline":
         return cls(Alarms(), np.zeros((0, len(NAMES)), np.float32), first, last)
 
-    def shifted(self, frames: int) -> "Passage":
-        return Passage(self.spans.shifted(frames), self.table, self.first + frames, self.last + frames)
+    def shifted(self, frames: int) -> "Timeline":
+        return Timeline(self.spans.shifted(frames), self.table, self.first + frames, self.last + frames)
 
-    def between(self, first: int, last: int) -> "Passage":
+    def between(self, first: int, last: int) -> "Timeline":
         inside = (self.spans.start >= first) & (self.spans.start < last)
-        return Passage(self.spans[inside], self.table[inside], max(first, self.first), min(last, self.last))
+        return Timeline(self.spans[inside], self.table[inside], max(first, self.first), min(last, self.last))
 
-    def before(self, later: "Passage", border: int) -> "Passage":
-        """This one up to the frame `border`, and then a `later` one."""
+    def before(self, later: "Timeline", border: int) -> "Timeline":
+        """Return this one up to the frame `border`, and then a `later` one."""
         parts = self.between(self.first, border), later.between(border, later.last)
         spans, table = Alarms.chain(part.spans for part in parts), np.vstack([part.table for part in parts])
-        return Passage(spans, table, self.first, later.last)
+        return Timeline(spans, table, self.first, later.last)
 
 
 class Verdicts(NamedTuple):
@@ -51,63 +47,47 @@ class Verdicts(NamedTuple):
     bursts: Alarms  # the loud ones, with the confidence that they set the tone arm ringing
 
 
-def decide(passage: Passage, rate: float, settings: Settings) -> Verdicts:
-    """The events that pass the threshold are to be repaired. Those that fall short of it though they are
-    probably damage are doubtful, and those that only `mend.decrackle` would take are noted.
+def decide(timeline: Timeline, rate: float, settings: Settings) -> Verdicts:
+    """Give each event its confidence and its action.
+
+    One that passes the threshold is repaired, and one that twice the sensitivity would repair is doubtful.
     """
-    spans, times = passage.spans, passage.spans.start / rate
+    spans = timeline.spans
     if not len(spans):
         return Verdicts(spans, spans)
-    around = (
-        Neighbours.of(times, passage.first / rate, passage.last / rate) if settings.judge.automatic else None
-    )
-    odds = fitted_odds(passage.table, around)
-    threshold = -_PER_DOUBLING * np.log2(settings.sensitivity) - _LIVE_LENIENCE * (settings.mode == "live")
-    # A smooth click is far higher than the peak of its prediction error.
-    heights = np.maximum(spans.strength, np.exp(passage.table[:, NAMES.index("span.height")] / 2))
-    loud = heights >= _LEAST_HEIGHT / min(settings.sensitivity, 1)
-    step = odds.step > 0
-    # A step at an end of the recording is only where our own continuation joins it.
-    loud &= ~step | (passage.table[:, NAMES.index("span.to_end")] > 0)
-    worn = loud & (odds.worth_in_wear > threshold) & ~_shrill(passage)
-    passed = worn if settings.mend.decrackle else loud & (odds.worth > threshold)
-    dull, anywhere = spans.stage == Stage.COARSE_LOOK, spans.replace(channel=0)
+    around = Neighbours.of(spans.start / rate, timeline.first / rate, timeline.last / rate)
+    odds = fitted_odds(timeline.table, around if settings.judge.automatic else Neighbours.none(len(spans)))
+    margin = np.where(_is_sought(timeline, settings), odds.repair, -np.inf)
+    margin += _PER_DOUBLING * np.log2(settings.sensitivity)
+    passed, dull = margin > 0, spans.stage == Stage.COARSE_LOOK
     if not settings.judge.coarse_looks:  # but for a sharp click's bass
-        passed &= ~dull | (anywhere.overlapping(anywhere[passed & ~dull]) >= 0)
+        anywhere = spans.in_any_channel()
+        margin[dull & (anywhere.overlapping(anywhere[passed & ~dull]) < 0)] = -np.inf
+        passed = margin > 0
     long = (spans.stop - spans.start > settings.repair.longest_ms * rate / 1000) & ~dull
     actions = {
         Action.TOO_LONG: passed & (long | (spans.action == Action.TOO_LONG)) & (not settings.mend.gouges),
-        Action.REPAIRED: passed & (settings.mend.steps | ~step),
-        Action.NOTED: passed | _in_wear(worn, odds, times),
-        Action.DOUBTFUL: loud & (odds.damage > 0),
+        Action.REPAIRED: passed,
+        Action.DOUBTFUL: margin > -_PER_DOUBLING,
     }
     rows = spans.replace(
-        confidence=chance(
-            np.maximum(odds.damage, odds.worth_in_wear) if settings.mend.decrackle else odds.damage
-        ),
-        kind=np.where(step, Kind.STEP, Kind.CLICK),
+        confidence=chance(odds.repair),
+        kind=np.where(odds.step > 0, Kind.STEP, Kind.CLICK),
         action=np.select(list(actions.values()), list(actions), Action.REJECTED),
     )
-    return Verdicts(rows, _bursts(passage, odds, passed, rate))
+    return Verdicts(rows, _bursts(timeline, odds, passed, rate))
 
 
-def _shrill(passage: Passage) -> Bools:
-    """Faint events that rise towards the top of the band. A synthesiser makes them, and no stylus."""
-    bright = passage.table[:, NAMES.index("span.slope")] > np.log(_SHRILL)
-    return np.asarray(bright & (passage.spans.strength < _FAINT) & (passage.spans.stage != Stage.COARSE_LOOK))
+def _is_sought(timeline: Timeline, settings: Settings) -> Bools:
+    """Return which events are loud enough for the sensitivity. The others get no row."""
+    # A smooth click is far higher than the peak of its prediction error.
+    heights = np.maximum(timeline.spans.strength, np.exp(timeline.table[:, NAMES.index("span.height")] / 2))
+    return np.asarray(heights >= _LEAST_HEIGHT / min(settings.sensitivity, 1))
 
 
-def _in_wear(worn: Bools, odds: Odds, times: Floats) -> Bools:
-    """Those of the `worn` events that come in numbers, and whose odds as a rule rise when wear is assumed."""
-    rises = np.cumsum(np.append(0, (odds.worth_in_wear - odds.worth)[worn]))
-    first, stop = np.searchsorted(times[worn], [times - _WEAR_S, times + _WEAR_S])
-    counts = stop - first
-    return np.asarray(worn & (counts >= _LEAST_WEAR) & (rises[stop] - rises[first] > _WEAR_RISE * counts))
-
-
-def _bursts(passage: Passage, odds: Odds, passed: Bools, rate: float) -> Alarms:
-    """A burst is made of the events that rise above the music, around one that was tested for a ring."""
-    tested, height = (passage.table[:, NAMES.index(f"ring.{name}")] for name in ("tested", "height"))
-    parts = passage.spans.replace(channel=0, confidence=chance(odds.thump) * tested)[passed & (height > 0)]
+def _bursts(timeline: Timeline, odds: Odds, passed: Bools, rate: float) -> Alarms:
+    """Gather the events that rise above the music into bursts, around those that were tested for a ring."""
+    tested, height = (timeline.table[:, NAMES.index(f"ring.{name}")] for name in ("tested", "height"))
+    parts = timeline.spans.replace(channel=0, confidence=chance(odds.thump) * tested)[passed & (height > 0)]
     bursts = parts.merged(round(_BURST_GAP_S * rate))
     return bursts[bursts.confidence > 0]

@@ -1,11 +1,17 @@
-"""Finds peaks that were cut flat, at whatever level, in each channel and polarity by itself."""
+"""Peaks that were cut flat, at whatever level, in each channel and polarity by itself."""
+
+from dataclasses import replace
 
 import numpy as np
 
 from declick.alarms import Action, Alarms, Kind, Stage, runs_of
 from declick.audio_format import AudioFormat
+from declick.damage.kind import OFFLINE, Damage, Work
+from declick.damage.peaks import rebuilt
+from declick.repair.spans import gains_outside
 from declick.runtime.arrays import Bools, Floats, Floats1
 from declick.runtime.compiled import kernel
+from declick.signal.chunk import Chunk
 
 _SLACK_STEPS = 1.6  # of 16-bit audio to each side: a change of level after the clipping adds dither
 _LEAST_STEPS = 100  # times the slack; a lower level is that of rounding
@@ -15,10 +21,42 @@ _BAND = 4
 _MOST_BEYOND = 0.2  # as many as at the level: clicks that came later
 _EDGE_MS, _LEAP = 0.4, 0.3  # within half of that, a pulse's edge passes so much of its level
 _MOST_SHARE = 0.3  # of the samples, in one polarity; more is a square wave
+_CORNER = 2  # frames beside a clipped peak
+_OVERLOAD = 0.7  # a repair that takes a clipped sample below this share of itself has found a click there
+
+
+class Clipping(Damage):
+    name = "clipped peaks"
+    kinds = (Kind.CLIPPED,)
+    methods = OFFLINE
+    switch = "mend.clipping"
+    may_pass_full_scale = True
+
+    def restore(self, work: Work) -> Work:
+        """Note or rebuild the peaks. Their corners are no clicks, but a click may be clipped itself."""
+        peaks = find_clipping(work.gapless, work.form)
+        if not len(peaks):
+            return work
+        where = peaks.samples()
+        is_click = peaks.reduced(np.minimum, work.audio[where] / work.gapless[where]) < _OVERLOAD
+        clicks, peaks, wide = peaks[is_click], peaks[~is_click], work.rows.widened(_CORNER, _CORNER)
+        mistaken = (wide.overlapping(peaks) >= 0) & (wide.overlapping(clicks) < 0)
+        rows = work.rows[~(mistaken & np.isin(work.rows.kind, (Kind.CLICK, Kind.SPIKE, Kind.WEAR)))]
+        audio = np.where(rows.repaired.mask(*work.audio.shape), work.audio, work.gapless)
+        work = replace(work, audio=audio, rows=rows)
+        if self.is_on(work.settings) and len(peaks):
+            return self.mend(work, peaks.replace(action=Action.REPAIRED))
+        return work.noting(peaks)
+
+    def mend(self, work: Work, rows: Alarms) -> Work:
+        gains = gains_outside(work.audio, rows)
+        chunk = Chunk.of(work.audio * gains, work.form, gains).continued()
+        music = rebuilt(chunk.audio, chunk.from_recording(rows.merged()), work.form.rate, chunk.floor)
+        return work.mended(chunk.inside(music) / gains, rows)
 
 
 def find_clipping(audio: Floats, form: AudioFormat) -> Alarms:
-    """A `noted` row for each run of samples at a clipping level in `audio`, channels by frames."""
+    """Return a `noted` row for each run of samples at a clipping level in `audio`, channels by frames."""
     slack, tables = _SLACK_STEPS * max(form.step, 2.0**-15), []
     for channel, samples in enumerate(audio):
         flat = _flat_values(samples, slack)

@@ -1,15 +1,22 @@
-"""Subtracts a jump that creeps back to the centre: an exponential, fitted by least squares."""
+"""A jump that creeps back to the centre, as when a voltage step meets an input's capacitor.
+
+It is an exponential, which is fitted by least squares and subtracted.
+"""
 
 from typing import NamedTuple
 
 import numpy as np
 
-from declick.alarms import Alarms, Kind, runs_of
+from declick.alarms import Alarms, Kind, Stage, runs_of
 from declick.audio_format import AudioFormat
+from declick.damage.kind import Damage, Work
+from declick.repair.spans import filled
 from declick.runtime.arrays import Bools, Floats
+from declick.settings import Method, Settings
+from declick.signal.fades import fade_out
 
-CELL_MS = 1.0
-LONGEST_CELLS = 190  # a row must fit in half a chunk's margin
+_CELL_MS = 1.0
+_LONGEST_CELLS = 190  # a row must fit in half a chunk's margin
 _DECAYS = np.geomspace(4, 400, 120)  # cells; the quickest is a click's tail
 _SLOWER_THAN_TAILS = 7.0
 _LASTS = 7  # decay times
@@ -17,9 +24,38 @@ _FADE = 0.2  # of a row
 _JUMP_MS = 0.7  # at a row's start, in which the jump is made
 _LEAST_MS = 15  # a shorter step is a mere join
 _OVERLOAD = 0.995  # of the largest sample: those that stay there were clipped
+_BEFORE = 100  # cells that give the music's level
+_LEAST_JUMP = 4.0  # times the RMS of the cells before it, and of those after it once the creep is out
+_ALONE = 0.4  # of a jump: no other nearby is that large, as the next edge of a slow wave would be
+_EDGE_MS, _ABRUPT = 0.2, 0.7  # in which so much of the jump is made
+_HELD = (0.7, 1.6)  # the creep's height against the jump, which full scale may have cut short
 
 
-class Creep(NamedTuple):
+class Creep(Damage):
+    name = "jumps that creep back"
+    kinds = (Kind.STEP,)
+    methods = (Method.JUDGED,)
+    switch = "mend.steps"
+
+    def longest_ms(self, settings: Settings) -> float:
+        return _LONGEST_CELLS * _CELL_MS
+
+    def find(self, work: Work) -> Alarms:
+        return find_creep(work.audio, work.form)
+
+    def mend(self, work: Work, rows: Alarms) -> Work:
+        calmed, lost = _without_creep(work.audio, rows, work.form)
+        return work.mended(filled(calmed, lost, work.form, work.settings.repair), rows)
+
+    def claim(self, work: Work, listed: Alarms) -> tuple[Alarms, Alarms]:
+        own = is_creeping(listed, work.form)
+        return listed[own], listed[~own]
+
+    def is_smooth(self, rows: Alarms, form: AudioFormat) -> Bools:
+        return is_creeping(rows, form)
+
+
+class _Exponential(NamedTuple):
     height: float
     decay: float  # frames
     rest: float  # the RMS of the cells that it leaves
@@ -28,39 +64,64 @@ class Creep(NamedTuple):
 
 
 def is_creeping(rows: Alarms, form: AudioFormat) -> Bools:
+    """Return which `rows` are steps that creep back, and no joins."""
     return np.asarray((rows.kind == Kind.STEP) & (rows.stop - rows.start > form.frames(_LEAST_MS)))
 
 
-def cell_means(samples: Floats, cell: int) -> Floats:
+def find_creep(audio: Floats, form: AudioFormat) -> Alarms:
+    """Return a row from each jump in channels by frames, until it has crept back."""
+    cell, edge, rows = form.frames(_CELL_MS), form.frames(_EDGE_MS), []
+    for channel, samples in enumerate(audio):
+        means = _cell_means(samples, cell)
+        jumps, sums = np.abs(means[2:] - means[:-2]), np.cumsum([means, means**2], axis=1)
+        mean, square = (sums[:, _BEFORE:-2] - sums[:, : -_BEFORE - 2]) / _BEFORE
+        levels = np.sqrt(np.abs(square - mean**2) + form.noise_floor)
+        for at in (_BEFORE + np.flatnonzero(jumps[_BEFORE:] > _LEAST_JUMP * levels)).tolist():
+            near, others = (
+                jumps[at - 2 : at + 3],
+                np.r_[jumps[at - _BEFORE : at - 2], jumps[at + 3 : at + _BEFORE]],
+            )
+            if near.argmax() != 2 or others.max() > _ALONE * jumps[at] or at + _BEFORE // 2 > len(jumps):
+                continue
+            part = samples[at * cell : (at + 3) * cell]
+            rises = (part[edge:] - part[:-edge]) * np.sign(means[at + 2] - means[at])
+            start, jump = at * cell + int(rises.argmax()), means[at + 2] - means[at]
+            creep = _fitted_creep(samples, start, start + _LONGEST_CELLS * cell, form)
+            held = _HELD[0] < creep.height / jump < _HELD[1] and jumps[at] > _LEAST_JUMP * creep.rest
+            if held and creep.is_slow and rises.max() > _ABRUPT * jumps[at]:
+                rows.append((channel, start - edge, start + creep.frames, jumps[at] / levels[at - _BEFORE]))
+    channels, start, stop, strength = np.reshape(rows, (-1, 4)).T
+    found = Alarms.of(channels, start, stop, strength=strength, kind=Kind.STEP, stage=Stage.INPUT_CHECK)
+    return found.clipped(0, audio.shape[1])
+
+
+def _cell_means(samples: Floats, cell: int) -> Floats:
     return np.asarray(np.einsum("ct->c", samples[: len(samples) // cell * cell].reshape(-1, cell)) / cell)
 
 
-def fitted_creep(samples: Floats, start: int, stop: int, form: AudioFormat) -> Creep:
-    """From a jump at `start`."""
-    cell = form.frames(CELL_MS)
+def _fitted_creep(samples: Floats, start: int, stop: int, form: AudioFormat) -> _Exponential:
+    """Return the exponential that best explains `samples` from a jump at `start` on."""
+    cell = form.frames(_CELL_MS)
     after, centre = samples[start + cell : stop], np.mean(samples[max(start - 100 * cell, 0) : start + 1])
-    means, times = cell_means(after, cell) - centre, np.arange(len(after) // cell) + 1.5
-    sound = cell_means(_clipped(after).astype(float), cell) == 0
+    means, times = _cell_means(after, cell) - centre, np.arange(len(after) // cell) + 1.5
+    sound = _cell_means(_clipped(after).astype(float), cell) == 0
     shapes = np.exp(-times / _DECAYS[:, None]) * sound
     heights = shapes @ means / (np.sum(shapes**2, axis=1) + 1e-30)
     rests = np.mean((means * sound - heights[:, None] * shapes) ** 2, axis=1)
     best = int(rests.argmin())
-    frames = round(min(_LASTS * _DECAYS[best], LONGEST_CELLS) * cell)
-    return Creep(
+    frames = round(min(_LASTS * _DECAYS[best], _LONGEST_CELLS) * cell)
+    return _Exponential(
         heights[best], _DECAYS[best] * cell, np.sqrt(rests[best]), _DECAYS[best] > _SLOWER_THAN_TAILS, frames
     )
 
 
-def without_creep(audio: Floats, rows: Alarms, form: AudioFormat) -> tuple[Floats, Alarms]:
-    """Channels by frames less the creep of each row, and the spans that hold no music even so."""
+def _without_creep(audio: Floats, rows: Alarms, form: AudioFormat) -> tuple[Floats, Alarms]:
+    """Return channels by frames less the creep of each row, and the spans that hold no music even so."""
     calmed, lost = audio.copy(), [rows.replace(stop=rows.start + form.frames(_JUMP_MS))]
     for row in rows:
-        creep, t = (
-            fitted_creep(audio[row.channel], row.start, row.stop, form),
-            np.arange(row.stop - row.start),
-        )
-        fade = np.sin(np.pi / 2 * np.minimum((len(t) - t) / (_FADE * len(t)), 1)) ** 2
-        calmed[row.channel, row.start : row.stop] -= creep.height * np.exp(-t / creep.decay) * fade
+        creep, frames = _fitted_creep(audio[row.channel], row.start, row.stop, form), row.stop - row.start
+        wave = creep.height * np.exp(-np.arange(frames) / creep.decay)
+        calmed[row.channel, row.start : row.stop] -= wave * fade_out(frames, _FADE)
         lost.append(
             runs_of(_clipped(audio[row.channel, row.start : row.stop]), channel=row.channel).shifted(
                 row.start

@@ -1,11 +1,14 @@
-"""Finds the zeros or the held value that a sound card leaves when its buffer runs empty."""
+"""What a sound card leaves when its buffer runs empty: zeros, a held value, or the last buffer again."""
 
 import numpy as np
 
 from declick.alarms import Alarms, Kind, Stage
 from declick.audio_format import AudioFormat
+from declick.damage.kind import OFFLINE, Damage, Work
+from declick.damage.repeats import find_repeats
 from declick.runtime.arrays import Bools, Floats, Floats1, Ints, Ints2
 from declick.runtime.compiled import kernel
+from declick.settings import Settings
 
 _SHORTEST_MS, _LEAST_FRAMES = 0.15, 5
 _LONGEST_MS = 50  # a longer silence is a pause
@@ -25,19 +28,54 @@ _MOST_ALIKE = 2  # held values of a chunk that may be equal by chance
 _QUIET = 100  # steps, under which music rests on the same values by itself
 _PHRASE_MS = 1000  # to each side, in which a lull has at most so many times the least and the largest power:
 _QUIETEST, _LULL = 6.0, 0.1
+_GLIDING = 0.5  # of the RMS beside a run, under which the sound meets it at both ends
 _UNLIKE = 8.0  # times the other side's level: a note ends or begins
 _PEAK = 0.98  # of the most extreme sample around: a flat peak is clipping, or a square wave
+_LEAST_FLAT, _FLAT_SHARE = 4, 0.25  # frames of one value, and their share of a span, that hold no music
+
+
+class Dropouts(Damage):
+    name = "dropouts"
+    kinds = (Kind.DROPOUT,)
+    methods = OFFLINE
+    switch = "mend.dropouts"
+
+    def longest_ms(self, settings: Settings) -> float:
+        return _LONGEST_MS
+
+    def find(self, work: Work) -> Alarms:
+        return Alarms.join([find_dropouts(work.audio, work.form), find_repeats(work.audio, work.form)])
+
+    def claim(self, work: Work, listed: Alarms) -> tuple[Alarms, Alarms]:
+        """Claim the flat runs in what a user has marked as a click, too."""
+        own, others = super().claim(work, listed)
+        tables, is_plain = [own], np.ones(len(others), np.bool_)
+        marked = (others.kind == Kind.CLICK) & (others.stage == Stage.USER)
+        for number, row in zip(np.flatnonzero(marked), others[marked], strict=True):
+            runs = _flat_within(work.audio[row.channel], row.start, row.stop)
+            tables.append(Alarms.of(row.channel, runs[:, 0], runs[:, 1], kind=Kind.DROPOUT))
+            is_plain[number] = not len(runs)
+        return Alarms.chain(tables), others[is_plain]
+
+
+def _flat_within(samples: Floats, start: int, stop: int) -> Ints:
+    """Return the start and the stop of each run of one value that fills much of a span."""
+    length = stop - start
+    runs = _flat_runs(samples[start:stop], max(_LEAST_FLAT, round(_FLAT_SHARE * length)), length) + start
+    beside = np.append(samples[max(start - length, 0) : start], samples[stop : stop + length])
+    # A click that overloaded the converter is flat too, but above all that is around it.
+    return np.asarray(runs[np.abs(samples[runs[:, 0]]) <= np.abs(beside).max(initial=0)])
 
 
 def find_dropouts(audio: Floats, form: AudioFormat) -> Alarms:
-    """In `audio`, channels by frames: runs of one value, which lively music meets on both sides."""
+    """Return the runs of one value in channels by frames, which lively music meets on both sides."""
     rows, near = [], form.frames(_NEAR_MS) + _NEAR_FRAMES
     shortest = max(form.frames(_SHORTEST_MS), _LEAST_FRAMES)
     for channel, samples in enumerate(audio):
-        runs = flat_runs(samples, shortest, form.frames(_LONGEST_MS))
+        runs = _flat_runs(samples, shortest, form.frames(_LONGEST_MS))
         runs = runs[~_of_a_waveform(samples, runs, _STILL_REACH * near, form.step)]
         runs = runs[_interrupting(samples, runs, shortest, near, form.frames(_FAR_MS), form.step)]
-        for start, stop in runs[~_gated(samples, runs, form)] if len(runs) else ():
+        for start, stop in runs[~_are_pauses(samples, runs, form)] if len(runs) else ():
             # A held value's first sample is still the music.
             rows.append((channel, start + (samples[start] != 0), stop))
     return Alarms.of(*np.reshape(rows, (-1, 3)).T, kind=Kind.DROPOUT, stage=Stage.INPUT_CHECK)
@@ -54,8 +92,8 @@ def _of_a_waveform(samples: Floats, runs: Ints, reach: int, step: float) -> Bool
     return Alarms.of(0, runs[:, 0] - reach, runs[:, 1] + reach).overlapping(Alarms.of(0, *plateaus.T)) >= 0
 
 
-def _gated(samples: Floats, runs: Ints, form: AudioFormat) -> Bools:
-    """Whether each run is a noise gate's: near longer silences, and where the sound was at its quietest."""
+def _are_pauses(samples: Floats, runs: Ints, form: AudioFormat) -> Bools:
+    """Return whether each run is a pause: near longer silences, where the sound sinks or glides into it."""
     cell, reach = form.frames(_FAR_MS), round(_PHRASE_MS / _FAR_MS)
     cells = samples[: len(samples) // cell * cell].reshape(-1, cell)
     silenced = np.pad(np.mean((cells[:, 1:] == 0) & (cells[:, :-1] == 0), axis=1) > 0, reach + 1)
@@ -66,11 +104,13 @@ def _gated(samples: Floats, runs: Ints, form: AudioFormat) -> Bools:
     beside = np.mean(samples[sides] ** 2, axis=2).min(axis=1)
     pauses = np.sum((silenced & (powers == 0))[around], axis=1) > 1 + (runs[:, 1] - runs[:, 0]) // cell
     lull = (beside < _QUIETEST * quietest) & (beside < _LULL * powers[around].max(axis=1))
-    return np.asarray((samples[runs[:, 0]] == 0) & pauses & lull)
+    edges = np.maximum(samples[runs[:, 0] - 1] ** 2, samples[runs[:, 1]] ** 2)
+    glides = edges < _GLIDING**2 * np.mean(samples[sides] ** 2, axis=(1, 2))
+    return np.asarray((samples[runs[:, 0]] == 0) & pauses & (lull | glides))
 
 
 @kernel
-def flat_runs(samples: Floats1, shortest: int, longest: int) -> Ints:
+def _flat_runs(samples: Floats1, shortest: int, longest: int) -> Ints:
     """The start and the stop of each run of equal samples that has such a length."""
     runs, count, start = np.empty((len(samples) // shortest + 1, 2), np.int64), 0, 0
     while start + shortest <= len(samples):

@@ -1,4 +1,7 @@
-"""Finds the gouges that `rescue` replaces: the clear bursts, and steady noise that loud music half hides."""
+"""Noise that outlasts any click: a clear burst, or steady noise that loud music half hides.
+
+It is replaced by the other wall if that holds the same music, and else by a continuation of both sides.
+"""
 
 from collections.abc import Iterator
 
@@ -7,9 +10,15 @@ from numpy.lib.stride_tricks import sliding_window_view
 
 from declick.alarms import LONGEST_SPAN_MS, Action, Alarms, Kind, Stage
 from declick.audio_format import AudioFormat
-from declick.clicks.bursts import CELL_MS, SILENT, find_bursts, treble_power
+from declick.clicks.bursts import SILENT, find_bursts
+from declick.damage.kind import OFFLINE, Damage, Work
+from declick.damage.wall import from_other_wall
 from declick.models.ar import hann
+from declick.repair.salvage import salvaged
+from declick.repair.spans import filled
 from declick.runtime.arrays import Floats
+from declick.settings import Settings
+from declick.signal.envelope import CELL_MS, treble_envelope
 
 _SIDE, _EDGE = 9, 4  # cells over which a level is taken, and that an edge may take
 _STEP_DB = 7.0  # up at a plateau's start, and down at its end
@@ -18,14 +27,50 @@ _ROUGH_DB = 5.0  # between the quartiles of its levels
 _MORE = 0.1  # of its energy outside the plateaus, or a burst is only those and a note that led up to them
 _MUSIC_MS, _WINDOW_MS, _HIGHEST_HZ = 300, 5, 16_000
 _DROWNING = 0.5  # of the music's power; the white part of a note or a hiss of speech is far weaker
+_DROWNED_MS, _DROWNED = 12, 4.0  # a marked span so long, with so many times the treble of its sides, is one
+
+
+class Gouges(Damage):
+    name = "gouges"
+    kinds = (Kind.GOUGE,)
+    methods = OFFLINE
+    switch = "mend.gouges"
+
+    def longest_ms(self, settings: Settings) -> float:
+        return LONGEST_SPAN_MS
+
+    def find(self, work: Work) -> Alarms:
+        return find_gouges(work.audio, work.form, work.settings.repair.longest_ms)
+
+    def mend(self, work: Work, rows: Alarms) -> Work:
+        spans, rate = rows.merged(), work.form.rate
+        music, copied = from_other_wall(work.audio, spans, rate)
+        if len(lost := spans[~copied]):
+            music = salvaged(music, filled(music, lost, work.form, work.settings.repair), lost, rate)
+        return work.mended(music, rows)
+
+    def claim(self, work: Work, listed: Alarms) -> tuple[Alarms, Alarms]:
+        """Claim the long noise that a user has marked as a click, too."""
+        own = listed.kind == Kind.GOUGE
+        marked = (listed.kind == Kind.CLICK) & (listed.stage == Stage.USER)
+        marked &= listed.stop - listed.start > work.form.frames(_DROWNED_MS)
+        for number, row in zip(np.flatnonzero(marked), listed[marked], strict=True):
+            samples, length = work.audio[row.channel], row.stop - row.start
+            beside = np.append(samples[max(row.start - length, 0) : row.start], samples[row.stop :][:length])
+            own[number] = _treble(samples[row.start : row.stop]) > _DROWNED * _treble(beside)
+        return listed[own].replace(kind=Kind.GOUGE), listed[~own]
+
+
+def _treble(samples: Floats) -> float:
+    """Return the median square of the second difference, which a dull pop's sharp start does not move."""
+    return float(np.median(np.diff(samples, 2) ** 2)) if len(samples) > 2 else np.inf
 
 
 def find_gouges(audio: Floats, form: AudioFormat, longest_ms: float) -> Alarms:
-    """In `audio`, channels by frames: those past `longest_ms` that can still be replaced, with soft edges."""
+    """Return the gouges in channels by frames that outlast `longest_ms` and can still be replaced."""
     bursts, cell = find_bursts(audio, form, longest_ms), form.frames(CELL_MS)
     bursts, tables = bursts[bursts.action == Action.TOO_LONG], []
-    for channel, samples in enumerate(audio):
-        power = treble_power(samples, cell) + form.noise_floor
+    for channel, (samples, power) in enumerate(zip(audio, treble_envelope(audio, form), strict=True)):
         unexplained = power.copy()
         for first, last, height in _plateaus(10 * np.log10(power / (SILENT * form.noise_floor))):
             span, strength = (first * cell, last * cell), 10 ** (height / 20)

@@ -1,4 +1,4 @@
-"""Finds the spikes that bit errors leave in a digital transfer.
+"""The spikes that bit errors leave in a digital transfer.
 
 On the waveform, the cleaning filter sees only spikes that are taller than the music. Here it watches the
 error of interpolating each sample from its neighbours, where a spike of a few steps stands out. Its outliers
@@ -13,13 +13,14 @@ import numpy as np
 
 from declick.alarms import Alarms, Kind, Stage, runs_of
 from declick.audio_format import AudioFormat
+from declick.damage.kind import Damage, Work
 from declick.models.floor import Floor
 from declick.models.hampel import HampelFilter
 from declick.models.vectors import add_scaled, copy, dot, loudest, robust_power
 from declick.models.whitening import ORDER, Whitened, whiten
 from declick.runtime.arrays import Floats, Ints
 from declick.runtime.compiled import kernel
-from declick.settings import Settings
+from declick.settings import Method, Settings
 
 _WIDTH = 4 * ORDER + 1  # a spike spreads over ORDER frames each way, and must stay a minority of the window
 _ROUNDS = 5  # a loud spike spoils the model, and hides faint ones until it is gone
@@ -37,6 +38,15 @@ _WIDEST_PAIR = 8  # frames between two spikes that are tried together
 _PAIR_COST = 2  # times that, for the second of a pair
 _PAIR_CAUTION = 4  # among so many pairs, one fits a drum's knock by chance
 _DEPENDENT = 1e-12  # of a column's energy: what is left of it once its sample has been freed
+
+
+class Spikes(Damage):
+    name = "bit errors"
+    kinds = (Kind.SPIKE,)
+    methods = (Method.DIGITAL,)
+
+    def find(self, work: Work) -> Alarms:
+        return find_spikes(work.audio, work.form, work.settings)
 
 
 class _Rules(NamedTuple):

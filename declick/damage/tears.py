@@ -1,12 +1,16 @@
-"""Finds where one wall of a mono groove is torn, and the other is sound."""
+"""One wall of a mono groove is torn, and the other is sound. It is mended as a gouge is."""
 
 import numpy as np
 
 from declick.alarms import LONGEST_SPAN_MS, Action, Alarms, Kind
 from declick.audio_format import AudioFormat
-from declick.clicks.bursts import CELL_MS, find_bursts
+from declick.clicks.bursts import find_bursts
+from declick.damage.gouges import Gouges
+from declick.damage.kind import Damage, Work
 from declick.damage.wall import shared_gains
 from declick.runtime.arrays import Floats
+from declick.settings import Method, Settings
+from declick.signal.envelope import CELL_MS
 
 _STRIDE = 97  # frames between those that tell whether the walls are at all alike
 _AGREEMENT = 0.25  # of their signs
@@ -15,14 +19,30 @@ _TAIL_MS = 25  # for which the playback chain may draw a tear out
 _SETTLED = 0.03  # of the largest difference between the walls
 
 
-def find_tears(audio: Floats, form: AudioFormat) -> Alarms:
-    """In channels by frames, as rows of a length that a log can hold."""
-    found = ((left, _of_pair(audio[left : left + 2], form)) for left in range(0, len(audio) - 1, 2))
-    return Alarms.join(rows.replace(channel=rows.channel + left) for left, rows in found)
+class Tears(Damage):
+    name = "a torn wall of a mono record"
+    kinds = (Kind.GOUGE,)
+    methods = (Method.JUDGED,)
+    switch = "mend.tears"
+
+    def is_on(self, settings: Settings) -> bool:
+        return super().is_on(settings) and settings.repair.stereo
+
+    def find(self, work: Work) -> Alarms:
+        return find_tears(work.audio, work.form) if len(work.audio) == 2 else Alarms()
+
+    def mend(self, work: Work, rows: Alarms) -> Work:
+        return Gouges().mend(work, rows)
+
+    def claim(self, work: Work, listed: Alarms) -> tuple[Alarms, Alarms]:
+        return Alarms(), listed
 
 
-def _of_pair(pair: Floats, form: AudioFormat) -> Alarms:
-    """Only noise that stops at once counts, as a drum may be on one side too."""
+def find_tears(pair: Floats, form: AudioFormat) -> Alarms:
+    """Return the tears in two channels by frames, as rows of a length that a log can hold.
+
+    Only noise that stops at once counts, as a drum may be on one side too.
+    """
     left, right = pair[:, ::_STRIDE]
     if not pair.shape[1] or abs(np.mean(np.sign(left * right))) < _AGREEMENT:
         return Alarms()

@@ -4,6 +4,7 @@ import numpy as np
 
 from declick.alarms import Alarms
 from declick.runtime.arrays import Bools, Floats
+from declick.signal.fades import ramps
 
 _SIDE_S = 0.06  # before and after a span, in which the walls are compared
 _UNSHARED = 0.05  # of the music's power
@@ -27,14 +28,14 @@ def shared_gains(pair: Floats, spans: Alarms, rate: float) -> Floats:
     return gains
 
 
-def from_other_wall(pair: Floats, spans: Alarms, damaged: Alarms, rate: float) -> tuple[Floats, Bools]:
-    """`pair` with those `spans` filled whose other channel is not `damaged` there, and which they are."""
+def from_other_wall(pair: Floats, spans: Alarms, rate: float) -> tuple[Floats, Bools]:
+    """Return `pair` with those `spans` filled whose other channel is sound there, and which they are."""
     gains = shared_gains(pair, spans, rate) * (
-        spans.replace(channel=1 - spans.channel).overlapping(damaged) < 0
+        spans.replace(channel=1 - spans.channel).overlapping(spans) < 0
     )
     filled = pair.copy()
     for span, gain in zip(spans[gains != 0], gains[gains != 0], strict=True):
-        own, t = filled[span.channel, span.start : span.stop], np.arange(span.stop - span.start)
-        share = np.minimum((np.minimum(t, t[::-1]) + 1) / (_FADE_S * rate), 1)
+        own = filled[span.channel, span.start : span.stop]
+        share = ramps(len(own) + 2, _FADE_S * rate)[1:-1]
         own += share * (gain * pair[1 - span.channel, span.start : span.stop] - own)
     return filled, gains != 0

@@ -5,10 +5,9 @@ Audio is channels by frames.
 
 import numpy as np
 
-from declick.alarms import RINGS, Action, Alarms, Kind, Stage
+from declick.alarms import Action, Alarms, Stage
 from declick.audio_format import AudioFormat
-from declick.damage.creep import is_creeping
-from declick.engine.listed import with_tails_following
+from declick.damage.table import consistent, is_smooth
 from declick.engine.pipeline import repair_chunk
 from declick.runtime.arrays import Bools, Floats, Ints
 from declick.settings import Settings
@@ -26,15 +25,15 @@ def revise_chunk(
     settings: Settings,
 ) -> Result:
     """`restored` was made of `audio` by the `earlier` rows. Without those, its samples tell of them."""
-    rows = with_tails_following(rows.clipped(0, audio.shape[1]))
+    rows = consistent(rows.clipped(0, audio.shape[1]))
     changed, wanted = restored != audio, rows.repaired
     gone = Alarms.join(
         [rows[rows.action == Action.REJECTED], Alarms() if earlier is None else earlier.repaired]
     )
     gone = gone.clipped(0, audio.shape[1])
-    gone = gone[~_among(gone, wanted) & ~_is_subtracted(gone, form)]
+    gone = gone[~_among(gone, wanted) & ~is_smooth(gone, form)]
     same = (
-        _fills(wanted, changed, _is_subtracted(wanted, form))
+        _fills(wanted, changed, is_smooth(wanted, form))
         if earlier is None
         else _among(wanted, earlier.repaired.clipped(0, audio.shape[1]))
     )
@@ -44,7 +43,7 @@ def revise_chunk(
 
     kept = wanted[same]
     base = np.where(kept.mask(*audio.shape), restored, audio)
-    for row in gone[gone.overlapping(kept[_is_subtracted(kept, form)]) >= 0]:
+    for row in gone[gone.overlapping(kept[is_smooth(kept, form)]) >= 0]:
         ends = np.array([max(row.start - 1, 0), min(row.stop, audio.shape[1] - 1)])
         under = np.interp(
             np.arange(row.start, row.stop), ends, audio[row.channel, ends] - base[row.channel, ends]
@@ -68,11 +67,6 @@ def numbers_among(rows: Alarms, others: Alarms) -> Ints:
 
 def _among(rows: Alarms, others: Alarms) -> Bools:
     return numbers_among(rows, others) >= 0
-
-
-def _is_subtracted(rows: Alarms, form: AudioFormat) -> Bools:
-    """Such rows are smooth, and others may lie within them."""
-    return np.isin(rows.kind, (*RINGS, Kind.TAIL)) | is_creeping(rows, form)
 
 
 def _fills(rows: Alarms, changed: Bools, smooth: Bools) -> Bools:

@@ -6,27 +6,27 @@ lie on a fixed grid, so the result does not depend on how the input is split int
 """
 
 from collections.abc import Iterable, Iterator
+from dataclasses import replace
 from functools import cache
 
 import numpy as np
 
 from declick.alarms import Action, Alarms, Kind
 from declick.audio_format import AudioFormat
-from declick.clicks import repair as clicks
 from declick.clicks.decision import REACHES_S
-from declick.clicks.extent import changed_rows
-from declick.clicks.verdicts import Passage, decide
+from declick.clicks.examine import examine
+from declick.clicks.repair import repair_clicks
+from declick.clicks.verdicts import Timeline, decide
 from declick.engine import pipeline
-from declick.engine.examine import examine
 from declick.models.floor import Floor
 from declick.piece import Piece
-from declick.repair.fill import fill
+from declick.repair.fill import ROOM, whole_band
 from declick.runtime.arrays import Floats
 from declick.settings import Settings
 from declick.signal import ends
 from declick.signal.chunk import Chunk
 from declick.signal.pairs import pairs_of
-from declick.signal.transfer import matching_gains, slope_levels
+from declick.signal.transfer import Transfer, matching_gains, slope_levels
 
 # A frame waits for at most a step and the look-ahead. The reader's block and the computing add to that.
 STEP_MS = 16
@@ -34,7 +34,6 @@ AHEAD_MS = 15
 HISTORY_MS = 48
 _MOST_SAMPLES = 100_000  # a second, of all channels, for which one core manages the second pass
 _FLOOR_STEPS = 16  # between two measurements of the models' floor, which changes slowly
-_MOST_LOST = 256  # NaN samples in a window; more are only bridged, as solving for them would stall it
 _MOST_REMEMBERED = 60  # events; each step weighs them all again
 _LEVEL_MEMORY = 0.99  # from one step to the next
 _LOOK_BACK_MS = 3  # a click that began before the step may reach into it
@@ -52,7 +51,7 @@ def warm_up(settings: Settings) -> None:
     form = AudioFormat(44100, 2, 32, floating=True)
     noise = np.random.default_rng(0).normal(0, 0.001, (form.frames(HISTORY_MS + STEP_MS), 2)).cumsum(axis=0)
     noise[[300, 1130, 1590, 2300]] += np.diag([0.5, 0.3])[[0, 1, 1, 0]]  # uneven, or they pass for a pitch
-    noise[-_MOST_LOST:, 0] = np.nan  # long enough to reach the kernels of long repairs
+    noise[-256:, 0] = np.nan  # long enough to reach the kernels of long repairs
     list(_restored([noise], form, settings))
 
 
@@ -98,13 +97,13 @@ class _Window:
         self.levels: Floats | float = 0.0  # of the channels
         self.kept = np.zeros(0)  # the previous window as repaired, less its first step
         self.unfinished = Alarms()  # the repairs that reach past the frames handed on
-        self.past = Passage.empty(self.history, self.history)  # the events that have been handed on
+        self.past = Timeline.empty(self.history, self.history)  # the events that have been handed on
 
     def advance(self, given: Floats) -> tuple[Floats, Alarms]:
         """The restored step of `given`, a step and its look-ahead, and the alarms that begin in it."""
         history, end = self.history, self.history + given.shape[1]
         due = min(history + self.step, end)
-        audio, invalid = self._filled(given)
+        audio, gaps = self._filled(given)
         if self.steps % _FLOOR_STEPS == 0:
             self.floor = Floor.of(audio, self.form.noise_floor)
         self.levels = _LEVEL_MEMORY * self.levels + slope_levels(audio)
@@ -117,23 +116,21 @@ class _Window:
         )
         self.past = self.past._replace(last=due).between(oldest, due).shifted(-self.step)
         self.kept, self.steps = audio[:, self.step :], self.steps + 1
-        return audio[:, history:due], Alarms.join([invalid.clipped(history, due), repairs]).shifted(-history)
+        return audio[:, history:due], Alarms.join([gaps.clipped(history, due), repairs]).shifted(-history)
 
     def _filled(self, given: Floats) -> tuple[Floats, Alarms]:
-        """The whole window, and the spans that were not finite."""
+        """Return the whole window with its gaps filled, and their rows."""
         if self.steps:
             audio, lacking = np.concatenate([self.kept[:, : self.history], given], axis=1), 0
             audio[self.unfinished.samples()] = self.kept[self.unfinished.samples()]
         else:
             audio, lacking = given, self.history
-        invalid = Alarms()
-        if self.form.floating:
-            lost = np.count_nonzero(~np.isfinite(audio))
-            settings = self.settings.updated({"repair.steps": 0}) if lost > _MOST_LOST else self.settings
-            audio, invalid = pipeline.repair_chunk(audio, invalid, self.form, settings)
+        work = pipeline.without_gaps(audio, self.form, self.settings)
+        audio, gaps = work.audio, work.rows
+        audio[gaps.samples()] = self.form.quantise(audio[gaps.samples()])
         if audio.shape[1] < self.size:
             audio = ends.extended(audio, lacking, self.size - lacking - audio.shape[1])
-        return np.ascontiguousarray(audio), invalid.shifted(lacking)
+        return np.ascontiguousarray(audio), gaps.shifted(lacking)
 
     def _declick(self, audio: Floats, due: int, end: int) -> Alarms:
         """Repair, in place, the clicks that begin before frame `due`. The recording is known up to `end`."""
@@ -148,38 +145,30 @@ class _Window:
             chunk = Chunk(
                 pair.of(audio) * own, self.form, first, end, floor._replace(power=floor.power * own**2), since
             )
-            music, spans = self._repaired(chunk, due)
+            music, spans = self._repaired(Transfer(self.form, own, 1, self.size), chunk, due)
             for copy in range(pair.first, pair.first + pair.copies):
                 tables.append(spans.replace(channel=spans.channel + copy))
                 audio[tables[-1].samples()] = self.form.quantise((music / own)[spans.samples()])
         return Alarms.join(tables)
 
-    def _repaired(self, chunk: Chunk, due: int) -> tuple[Floats, Alarms]:
-        """The spans that are due, clear of the repairs already made."""
-        found = examine(chunk, self.settings)
-        if not found.events or found.spans.start[0] >= due:
+    def _repaired(self, transfer: Transfer, chunk: Chunk, due: int) -> tuple[Floats, Alarms]:
+        """Return the chunk's audio less the clicks that are due, and their rows, clear of earlier repairs."""
+        found = examine(transfer, chunk, self.settings)
+        spans = found.events.spans
+        if not len(spans) or spans.start[0] >= due:
             return chunk.audio, Alarms()
-        own = Passage(found.spans, found.table, found.spans.start[0], chunk.last)
-        passage = self.past.before(own, min(own.first, self.history))
-        rows = (
-            decide(passage, self.form.rate, self.settings).rows[-len(found.spans) :].replace(kind=Kind.CLICK)
-        )
+        own = Timeline(spans, found.table, spans.start[0], chunk.last)
+        timeline = self.past.before(own, min(own.first, self.history))
+        rows = decide(timeline, self.form.rate, self.settings).rows[-len(spans) :]
         self.past = self.past.before(own, self.history)
-        passed = (rows.action == Action.REPAIRED) & (rows.start < due)
-        if not passed.any():
+        action = np.where(rows.start < due, rows.action, Action.REJECTED)
+        # So little is seen of each event that a join cannot be told from a click.
+        found = replace(found, rows=rows.replace(kind=Kind.CLICK, action=action))
+        if not found.passed.any():
             return chunk.audio, Alarms()
-        method, rows = (
-            clicks.whole_band(self.form.rate, self.settings.repair),
-            found.events.by_channel(rows, passed),
-        )
         first = np.full(len(chunk.audio), self.history)
         np.maximum.at(first, self.unfinished.channel % len(first), self.unfinished.stop)
-        spans = Alarms.chain([clicks.treble_spans(rows), rows]).merged()
-        spans = spans.clipped(
-            first[spans.channel], min(chunk.last, self.size - method.order - clicks.FILL_ROOM)
-        )
-        inside = spans.mask(*chunk.audio.shape)
-        music = chunk.audio - found.events.estimates(passed) * inside
-        fill(chunk.audio, music, spans, method, chunk.floor)
-        spans = changed_rows(chunk.audio - music, spans, found.noises[0])
-        return music, spans[spans.start < due]  # the repair may have moved a start into the next step
+        last = min(chunk.last, self.size - whole_band(self.form.rate, self.settings.repair).order - ROOM)
+        removed, rows = repair_clicks(found, self.settings, Alarms.of(np.arange(len(first)), first, last))
+        # The repair may have moved a start into the next step.
+        return chunk.audio - removed, rows[rows.start < due]

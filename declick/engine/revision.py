@@ -8,14 +8,14 @@ import numpy as np
 from declick.alarms import Alarms
 from declick.engine import stream
 from declick.engine.keep import revise_chunk
-from declick.errors import DeclickError
 from declick.files.audio import AudioReader
+from declick.files.belonging import check_layout, check_samples, unequal_lengths
 from declick.files.reader import in_step
 from declick.piece import Piece
 from declick.runtime.arrays import Floats
 from declick.settings import Settings
 
-_MOST_CHANGED = 0.95  # of the samples may differ; in another recording or at another level, all do
+_LEAST_COMPARED_MS = 250  # a shorter recording may lie wholly within a repair
 
 
 @dataclass(frozen=True)
@@ -55,7 +55,9 @@ class Revision:
         def of_kept(first: int, both: Floats) -> Piece:
             audio, restored = np.split(both.T, 2)
             before = None if self.earlier is None else earlier.within(first, len(both))
-            return revised(first, audio, self._checked(audio, restored), before)
+            if self.kept and len(both) > form.frames(_LEAST_COMPARED_MS):
+                check_samples(self.kept, self.original, int(np.sum(restored != audio)), audio.size)
+            return revised(first, audio, restored, before)
 
         first = stream.first_frame_needed(form, start, None if self.kept else self.settings)
         blocks = self.original.blocks(first)
@@ -63,28 +65,6 @@ class Revision:
             return stream.restore_stream(
                 blocks, form, self.settings, jobs=jobs, start=start, stop=stop, revise=of_fresh
             )
-        check_belongs(self.kept, self.original)
-        both = in_step(
-            blocks, self.kept.blocks(first), _stranger(self.kept, self.original, "its length differs")
-        )
+        check_layout(self.kept, self.original)
+        both = in_step(blocks, self.kept.blocks(first), unequal_lengths(self.kept, self.original))
         return stream.by_chunks(of_kept, map(np.hstack, both), form, jobs=jobs, start=start, stop=stop)
-
-    def _checked(self, audio: Floats, restored: Floats) -> Floats:
-        if (
-            self.kept
-            and np.mean(restored != audio) > _MOST_CHANGED
-            and len(audio.T) > self.original.format.rate / 4
-        ):
-            raise _stranger(self.kept, self.original, "nearly all its samples differ")
-        return restored
-
-
-def check_belongs(kept: AudioReader, original: AudioReader) -> None:
-    if (kept.format.rate, kept.format.channels) != (original.format.rate, original.format.channels):
-        raise _stranger(kept, original, "its rate or its channels differ")
-    if None not in (kept.frames, original.frames) and kept.frames != original.frames:
-        raise _stranger(kept, original, "its length differs")
-
-
-def _stranger(kept: AudioReader, original: AudioReader, reason: str) -> DeclickError:
-    return DeclickError(f"{kept.name}: is not a restoration of the whole of {original.name}: {reason}")

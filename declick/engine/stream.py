@@ -78,7 +78,7 @@ def restore_stream(
         return pipeline.examine_chunk(first, np.ascontiguousarray(original.T), form, settings)
 
     def finish(own: Examined, around: list[Heard]) -> Piece:
-        restored, alarms = pipeline.finish_chunk(own, around, form, settings)
+        restored, alarms = pipeline.finish_chunk(own, around, form)
         return revise(Piece(own.first, own.audio.T, restored.T, alarms.shifted(own.first)))
 
     with Threads(jobs) as threads:

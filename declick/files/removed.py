@@ -23,6 +23,7 @@ from numpy.typing import NDArray
 from declick.audio_format import AudioFormat
 from declick.errors import DeclickError, UsageError
 from declick.files.audio import AudioReader, Stdio, create_audio, open_audio
+from declick.files.belonging import check_layout, stranger, unequal_lengths
 from declick.files.metadata.model import OWN_ID
 from declick.files.reader import in_step
 from declick.runtime.arrays import Floats
@@ -99,7 +100,7 @@ def revert_file(
                 if passages:
                     original = np.where(_inside(passages, first, len(block))[:, None], original, block)
                 if not form.floating and not np.array_equal(original, form.quantise(original)):
-                    raise _strangers(kept, taken, f"their sum is not {form.bits}-bit audio")
+                    raise stranger(taken, kept, f"their sum is not {form.bits}-bit audio")
                 writer.write(original)
                 first += len(block)
 
@@ -118,7 +119,7 @@ def given_back(
             "%s: has lost declick's own chunk, so the last bits of a few samples may differ", taken.name
         )
     inexact, digest, samples = _Inexact(chunk if expected else None), hashlib.sha256(), 0
-    unequal = _strangers(kept, taken, "their lengths differ")
+    unequal = unequal_lengths(taken, kept)
     for block, difference in in_step(kept.blocks(), taken.blocks(), unequal):
         digest.update(_canonical(block))
         original = _sum(block, difference)
@@ -126,7 +127,7 @@ def given_back(
         samples += block.size
         yield block, original
     if expected not in (None, digest.digest()):
-        error = _strangers(kept, taken, "the restored samples are not those that were written with it")
+        error = stranger(taken, kept, "the restored samples are not those that were written with it")
         if not partly:
             raise error
         _log.warning("%s; the passages are right only if nothing has changed inside them", error)
@@ -180,14 +181,7 @@ def check_pair(kept: AudioReader, taken: AudioReader) -> None:
         raise DeclickError(
             f"{taken.name}: is not a file from --removed; name the restored file first, then that"
         )
-    if (kept.format.rate, kept.format.channels) != (taken.format.rate, taken.format.channels):
-        raise _strangers(kept, taken, "their rates or channels differ")
-    if None not in (kept.frames, taken.frames) and kept.frames != taken.frames:
-        raise _strangers(kept, taken, "their lengths differ")
-
-
-def _strangers(kept: AudioReader, taken: AudioReader, reason: str) -> DeclickError:
-    return DeclickError(f"{taken.name}: does not belong to {kept.name}: {reason}")
+    check_layout(taken, kept)
 
 
 def _inside(passages: Iterable[tuple[int, int]], first: int, frames: int) -> NDArray[np.bool_]:

@@ -6,9 +6,15 @@ import numpy as np
 
 from declick.alarms import Alarms
 from declick.audio_format import AudioFormat
+from declick.clicks.detector import sparse_alarms
+from declick.clicks.edges import GUARD
 from declick.clicks.fusion import combine, extend
+from declick.models.floor import Floor
+from declick.models.recurrence import LOWEST_PITCH_HZ
 from declick.models.track import Track
-from declick.papers.forward import scan_forward
+from declick.models.vectors import singles
+from declick.models.whitening import whiten
+from declick.papers.forward import scan_forward, threshold_at
 from declick.runtime.arrays import Bools, Floats
 from declick.settings.detector import DetectorSettings
 
@@ -28,8 +34,9 @@ def find_alarms(audio: Floats, form: AudioFormat, settings: DetectorSettings, se
 
 
 def detect(audio: Floats, form: AudioFormat, settings: DetectorSettings, sensitivity: float) -> Detection:
-    if settings.model == "sar-var":  # it serves the judge, and keeps no model to interpolate with
-        settings = replace(settings, model="ar")
+    """Run the detector that `settings` name over finite `audio`, channels by frames."""
+    if settings.model == "sar-var":
+        return _by_blocks(audio, form, settings, sensitivity)
     frames = audio.shape[1]
     extension = form.frames(settings.extension_ms) if settings.extension_ms else 0
 
@@ -49,6 +56,21 @@ def detect(audio: Floats, form: AudioFormat, settings: DetectorSettings, sensiti
             alarms, find_alarms(audio, form, apart, sensitivity).mask(*audio.shape), settings.order
         )
     return Detection(alarms, forward_tracks, backward_tracks)
+
+
+def _by_blocks(audio: Floats, form: AudioFormat, settings: DetectorSettings, sensitivity: float) -> Detection:
+    """Run the main path's own detector over one or two channels. Its models serve both directions."""
+    if audio.shape[1] <= 2 * GUARD:
+        return Detection(Alarms(), [], [])
+    music = whiten(singles(audio), form.rate, Floor.of(audio, form.noise_floor))
+    blocks, hops = np.ones(music.powers.shape[1], np.bool_), music.powers.shape[1]
+    settings = replace(settings, threshold=threshold_at(settings, sensitivity))
+    alarms = sparse_alarms(music, blocks, form.rate, settings, round(form.rate / LOWEST_PITCH_HZ))
+    tracks = [
+        Track(music.hop, filters[:, None, ::-1].astype(float), powers[:, None], np.zeros((hops, 2)))
+        for filters, powers in zip(music.filters, music.powers, strict=True)
+    ]
+    return Detection(alarms.merged(), tracks, [])
 
 
 def _without_crosstalk(alarms: Alarms, alone: Bools, order: int) -> Alarms:

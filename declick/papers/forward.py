@@ -37,7 +37,7 @@ def scan_forward(audio: Floats, form: AudioFormat, settings: DetectorSettings, s
     width = len(audio) if settings.model == "var" else 1
     joint = settings.joint and width > 1
     rules = Rules(
-        limit=_limit(_threshold(settings, sensitivity), width if joint else 1),
+        limit=_limit(threshold_at(settings, sensitivity), width if joint else 1),
         order=settings.order,
         longest=form.frames(settings.longest_ms),
         feedback=settings.feedback,
@@ -54,8 +54,8 @@ def scan_forward(audio: Floats, form: AudioFormat, settings: DetectorSettings, s
     return Scan(alarms, [track for _, track in scans])
 
 
-def _threshold(settings: DetectorSettings, sensitivity: float) -> float:
-    """μ. Sensitivity moves it gently and never under 2, below which the music itself is one long alarm."""
+def threshold_at(settings: DetectorSettings, sensitivity: float) -> float:
+    """Return μ. Sensitivity moves it gently and never under 2, below which the music is one long alarm."""
     return 2.0 + (settings.threshold - 2.0) / math.sqrt(sensitivity)
 
 

@@ -7,16 +7,20 @@ import numpy as np
 
 from declick.alarms import LOST, Alarms, Stage, ranges
 from declick.models.floor import Floor
-from declick.models.network import Fitted
+from declick.models.network import Fitted, fitted
 from declick.models.precision import HOP_ORDERS, precisions
 from declick.repair import prior
 from declick.repair.inputs import NAMES
 from declick.repair.prior import Damage, Described
 from declick.repair.solve import improve
 from declick.runtime.arrays import Floats, Ints
+from declick.settings.repair import RepairSettings
+from declick.signal.fades import ramps
 
 MOST_UNKNOWNS = 1400  # samples solved at once: the cost grows with the cube
 LONGEST_LISTED = 3 * MOST_UNKNOWNS  # of a listed click, which has no estimate to fall back on
+ROOM = 16  # frames that a fill needs beyond its model's reach
+_ORDER_STEP, _HIGHEST_ORDER = 32, 512
 _AT_ONCE = 256  # samples solved at once where the judge has made a first guess
 _GROUP_UNKNOWNS = 400  # a group takes in more neighbours only up to this size
 _BATCH = 8_000  # samples refined together; the prior's network needs a kilobyte for each
@@ -26,13 +30,26 @@ _TREBLE_HZ = 2000
 _NOISE = np.random.default_rng(0).standard_normal(3 * LONGEST_LISTED)
 
 
-class Method(NamedTuple):
+class Solver(NamedTuple):
+    """How spans are filled."""
+
     network: Fitted  # that gives the prior
     order: int  # of the music's models
     steps: int
     stereo: bool
     treble_rate: float = 0.0  # the sample rate, where a long fill is to be given its treble
     depth: int = 0  # in the pyramid
+
+
+def model_order(rate: float, reach_ms: float) -> int:
+    """Return the order of a model that reaches about so far."""
+    return min(max(round(reach_ms * rate / 1000 / _ORDER_STEP), 1) * _ORDER_STEP, _HIGHEST_ORDER)
+
+
+def whole_band(rate: float, settings: RepairSettings) -> Solver:
+    """Return the solver for a repair that must keep to its spans, and so cannot have its bass done apart."""
+    order = model_order(rate, settings.order_ms)
+    return Solver(fitted("prior", NAMES), order, settings.steps, settings.stereo, rate)
 
 
 class Round(NamedTuple):
@@ -89,43 +106,43 @@ class Fill:
 
 
 def fill(
-    original: Floats, music: Floats, alarms: Alarms, method: Method, floor: Floor, listed: Round | None = None
+    original: Floats, music: Floats, alarms: Alarms, solver: Solver, floor: Floor, listed: Round | None = None
 ) -> None:
     """Improve the guess at `alarms` in `music`, one or two channels by frames, in place.
 
-    The alarms may not overlap, nor lie within the model's order and 16 frames of an end. An unsolvably
+    The alarms may not overlap, nor lie within the model's order and `ROOM` frames of an end. An unsolvably
     long span keeps its guess.
     """
-    if len(music) == 2 and not method.stereo:
+    if len(music) == 2 and not solver.stereo:
         for side in range(2):
             own, rows = slice(side, side + 1), alarms[alarms.channel == side].replace(channel=0)
-            fill(original[own], music[own], rows, method, floor.only(own), listed)
+            fill(original[own], music[own], rows, solver, floor.only(own), listed)
         return
     longest = np.where((listed is not None) & ~np.isin(alarms.kind, LOST), LONGEST_LISTED, MOST_UNKNOWNS)
     spans = Alarms.join([alarms[alarms.stop - alarms.start <= longest]])
     batch = np.cumsum(spans.stop - spans.start) // _BATCH
-    for number in np.unique(batch) if method.steps else ():
-        _refine(original, music, spans[batch == number], method, floor, listed)
+    for number in np.unique(batch) if solver.steps else ():
+        _refine(original, music, spans[batch == number], solver, floor, listed)
 
 
 def _refine(
-    original: Floats, music: Floats, spans: Alarms, method: Method, floor: Floor, listed: Round | None
+    original: Floats, music: Floats, spans: Alarms, solver: Solver, floor: Floor, listed: Round | None
 ) -> None:
-    task = Fill.of(original, music, spans, method.order, floor, method.depth)
+    task = Fill.of(original, music, spans, solver.order, floor, solver.depth)
     where, lengths = task.samples(), spans.stop - spans.start
     unknown = np.repeat(spans.overlapping(spans.of_kind(*LOST)) >= 0, lengths)
-    holes = np.interp(lengths, np.multiply(_HOLE_MS, method.treble_rate / 1000), (0.0, 1.0))
+    holes = np.interp(lengths, np.multiply(_HOLE_MS, solver.treble_rate / 1000), (0.0, 1.0))
     first, last = listed or (True, True)
-    holes *= last and method.treble_rate > 0
-    for step in range(method.steps):
+    holes *= last and solver.treble_rate > 0
+    for step in range(solver.steps):
         seen = task.describe(music, first=first and not step, listed=listed is not None)
-        outputs = prior.outputs(method.network, seen.inputs)
+        outputs = prior.outputs(solver.network, seen.inputs)
         expected = prior.prior_from(outputs, original[where] - music[where], seen)
         expected.weights[unknown] = expected.across[unknown] = 0.0
-        draws = _white_noise(task) if holes.any() and step == method.steps - 1 else np.zeros(0)
+        draws = _white_noise(task) if holes.any() and step == solver.steps - 1 else np.zeros(0)
         most = MOST_UNKNOWNS if listed else _AT_ONCE
         improve(original, music, task.precisions, task.spans, task.groups, expected, most, draws)
-    _restore_treble(task.spans, music, draws, holes, method.treble_rate)
+    _restore_treble(task.spans, music, draws, holes, solver.treble_rate)
 
 
 def _white_noise(task: Fill) -> Floats:
@@ -144,8 +161,8 @@ def _restore_treble(spans: Damage, music: Floats, draws: Floats, holes: Floats, 
     for row in np.flatnonzero(holes):
         own = draws[spans.offset[row] : spans.offset[row + 1]]
         treble = own - np.convolve(own, bass / bass.sum(), "same")
-        ends = np.minimum(np.arange(len(own)), np.arange(len(own))[::-1]) / len(bass)
-        music[spans.channel[row], spans.start[row] : spans.stop[row]] += holes[row] * treble * ends.clip(0, 1)
+        gains = holes[row] * ramps(len(own), len(bass))
+        music[spans.channel[row], spans.start[row] : spans.stop[row]] += gains * treble
 
 
 def _groups(start: Ints, stop: Ints) -> Ints:

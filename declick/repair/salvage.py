@@ -10,6 +10,7 @@ import numpy as np
 from declick.alarms import Alarms
 from declick.models.ar import hann
 from declick.runtime.arrays import Floats
+from declick.signal.fades import ramps
 
 _SIDE_S = 0.2  # of music before and after, for its spectrum
 _NOISE_HZ = 250  # to each side of a frequency: the noise's spectrum is taken to be this smooth
@@ -32,8 +33,7 @@ def salvaged(given: Floats, filled: Floats, gouges: Alarms, rate: float) -> Floa
         music = np.mean([_spectrum(each, size) for each in sides if len(each) >= len(heard) // 2], axis=0)
         gains = _gains(_spectrum(heard, size), music, round(_NOISE_HZ * size / rate))
         missed = np.fft.irfft(gains * np.fft.rfft(heard - fill[gouge.start : gouge.stop], size))[: len(heard)]
-        ends = np.minimum(np.arange(len(heard)), np.arange(len(heard))[::-1]) / (_RAMP_S * rate)
-        fill[gouge.start : gouge.stop] += missed * np.minimum(ends, 1)
+        fill[gouge.start : gouge.stop] += missed * ramps(len(heard), _RAMP_S * rate)
     return out
 
 

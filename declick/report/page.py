@@ -3,7 +3,7 @@
 import base64
 import math
 from collections.abc import Iterable, Mapping, Sequence
-from dataclasses import asdict, dataclass
+from dataclasses import asdict, dataclass, replace
 from pathlib import Path, PurePath
 from typing import Any
 
@@ -74,7 +74,8 @@ def write_page(path: Path, findings: Findings) -> None:
         script=joined(asset(name) for name in ("common.js", "log.js", "player.js", "page.js")),
     )
     rates, length = charts.click_rates(survey.counts(), INDEX_BARS)
-    head = asdict(condition) | {"rates": rates.round().tolist(), "length": length}
+    brief = replace(condition, summary=replace(condition.summary, remaining=[]))  # the index reads few bytes
+    head = asdict(brief) | {"rates": rates.round().tolist(), "length": length}
     write_document(path, title=source.name, body=body, condition=head)
 
 
@@ -86,7 +87,8 @@ def description(form: AudioFormat, start: float, seconds: float) -> str:
 
 
 def _figures(summary: Summary) -> Html:
-    left = [("Too long to repair", f"{summary.too_long:,}")] if summary.too_long else []
+    left = [("Loud impulses left", f"{len(summary.remaining):,}")] if summary.remaining else []
+    left += [("Too long to repair", f"{summary.too_long:,}")] if summary.too_long else []
     left += [("Clipped peaks", f"{summary.clipped:,}")] if summary.clipped else []
     return figures(
         [
@@ -105,16 +107,11 @@ def _overview(findings: Findings, condition: Condition) -> dict[str, Html]:
     top = charts.round_top(rates.max(initial=0))
     ends = findings.before.scale() + findings.after.scale()
     scale = min(ends), max(ends)
-    passages = joined(
-        fill(
-            '<button type="button" class="passage" data-time="$start">$text</button>',
-            start=passage.start,
-            text=passage.label,
-        )
-        for passage in condition.passages
-    )
+    passages = _places((passage.start, passage.label) for passage in condition.passages)
+    remaining = _places((second, clock(second, 3)) for second in condition.summary.remaining)
     return {
         "passages": passages or Html("none"),
+        "remaining": remaining or Html("none"),
         "density": charts.bars(rates.tolist(), length, top),
         "density_axis": charts.count_axis(top),
         "before": _base64(findings.before.png(*scale)),
@@ -122,6 +119,12 @@ def _overview(findings: Findings, condition: Condition) -> dict[str, Html]:
         "frequency_axis": charts.frequency_axis(findings.before.highest_hz),
         "time_axis": charts.time_axis(findings.survey.start, condition.summary.seconds),
     }
+
+
+def _places(places: Iterable[tuple[float, str]]) -> Html:
+    """Return a button for each second and its label, which lists the rows from there on."""
+    button = '<button type="button" class="passage" data-time="$start">$text</button>'
+    return joined(fill(button, start=start, text=text) for start, text in places)
 
 
 def _cards(excerpts: Iterable[Excerpt], form: AudioFormat) -> Html:

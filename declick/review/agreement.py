@@ -3,8 +3,8 @@
 import numpy as np
 
 from declick.alarms import Alarms, runs_of
-from declick.errors import DeclickError
 from declick.files.audio import AudioReader
+from declick.files.belonging import check_samples
 from declick.piece import Piece
 from declick.report.collector import displayable
 from declick.review.files import Files
@@ -12,7 +12,6 @@ from declick.runtime.arrays import Singles
 from declick.text import clock
 
 _PROBES, _PROBE_MS = 12, 500  # spread over the recording, since reading an hour whole would take a minute
-_MOST_UNLISTED = 0.5  # of the samples may differ where no row says so; in another recording nearly all do
 
 
 def unchanged(rows: Alarms, piece: Piece) -> Alarms:
@@ -32,11 +31,7 @@ def doubts(files: Files, original: AudioReader, restored: AudioReader, rows: Ala
         compared += int(np.sum(free & ((before != 0) | (after != 0))))  # all silence is alike
         differing = start + np.nonzero(free & (before != after))[1]
         unlisted, first = unlisted + len(differing), differing.min(initial=first)
-    if unlisted > _MOST_UNLISTED * compared:
-        raise DeclickError(
-            f"{files.restored}: is not a restoration of {files.original}: most samples differ; "
-            "name its own original as INPUT"
-        )
+    check_samples(restored, original, unlisted, compared)
     warning = (
         f"{files.log}: does not list all repairs of {files.restored}, such as that at "
         f"{clock(first / rate, 3)}. The final will have only those that it lists."

@@ -3,13 +3,13 @@
 import numpy as np
 
 from declick.alarms import LIMITED_ALONE, LONGEST_SPAN_MS, Action, Alarms, Kind, Stage
+from declick.damage.table import consistent, kinds_on
+from declick.damage.tails import begins_in
 from declick.engine.keep import numbers_among
-from declick.engine.listed import with_tails_following
 from declick.errors import DeclickError
 from declick.review.edits import actions_of
 from declick.review.side import Side
 from declick.runtime.arrays import Bools, Ints
-from declick.settings import Settings
 from declick.text import clock
 
 _LONGEST_RERUN_S = 120
@@ -24,7 +24,7 @@ def accept(side: Side, numbers: Ints) -> str:
     """A click brings back the tail that begins in it."""
     with side.editing() as edits:
         rows = edits.rows
-        in_a_click = rows.replace(stop=rows.start + 1).overlapping(rows[numbers].of_kind(Kind.CLICK)) >= 0
+        in_a_click = begins_in(rows, rows[numbers])
         tails = np.flatnonzero(in_a_click & (rows.kind == Kind.TAIL))
         return _change(side, _with_action(rows, np.append(numbers, tails), Action.REPAIRED))
 
@@ -50,7 +50,7 @@ def rerun(side: Side, start: int, stop: int, sensitivity: float) -> str:
     with side.editing() as edits:
         rows, repairs = edits.rows, edits.rows.repaired
         # The run has no say on what it did not look for, which it may even have taken for clicks.
-        unsought = repairs[~np.isin(repairs.kind, _sought(settings))]
+        unsought = repairs[~np.isin(repairs.kind, kinds_on(settings))]
 
         def one_sided(these: Alarms, those: Alarms) -> Bools:
             alone = (these.start >= start) & (these.start < stop) & (these.overlapping(unsought) < 0)
@@ -59,7 +59,7 @@ def rerun(side: Side, start: int, stop: int, sensitivity: float) -> str:
             return alone
 
         dropped = one_sided(rows, found) & (rows.action == Action.REPAIRED) & (rows.stage != Stage.USER)
-        new = with_tails_following(found[one_sided(found, repairs)]).repaired
+        new = consistent(found[one_sided(found, repairs)]).repaired
         wanted = _with_repairs(_with_action(rows, dropped, Action.REJECTED), new)
         return f"Re-run at {sensitivity:g}. {_change(side, wanted)}"
 
@@ -80,23 +80,6 @@ def redo(side: Side) -> str:
         return "Redone."
 
 
-def _sought(settings: Settings) -> list[Kind]:
-    """The kinds that a run repairs. One that is not named here is never dropped."""
-    judged = settings.mode == "record" and settings.judge.enabled
-    repairs = {
-        Kind.CLICK: settings.mode != "digital",
-        Kind.SPIKE: settings.mode == "digital",
-        Kind.TAIL: judged and settings.mend.tails,
-        Kind.THUMP: judged and settings.thump.enabled,
-        Kind.CRACK: judged and settings.thump.enabled and settings.mend.cracks,
-        Kind.DROPOUT: settings.mode != "live" and settings.mend.dropouts,
-        Kind.GOUGE: settings.mode != "live" and settings.mend.gouges,
-        Kind.STEP: judged and settings.mend.steps,
-        Kind.CLIPPED: settings.mode != "live" and settings.mend.clipping,
-    }
-    return [kind for kind, is_repaired in repairs.items() if is_repaired]
-
-
 def _with_action(rows: Alarms, which: Ints | Bools, action: Action) -> Alarms:
     actions = rows.action
     actions[which] = action
@@ -114,12 +97,12 @@ def _change(side: Side, wanted: Alarms) -> str:
     before = actions_of(side.edits.rows, len(wanted))
     too_long = _too_long(wanted, before != Action.REPAIRED, side.form.frames(LONGEST_SPAN_MS))
     rows = wanted.replace(action=np.where(too_long, before, wanted.action))
-    rows = with_tails_following(rows[rows.action >= 0])
+    rows = consistent(rows[rows.action >= 0])
 
     before, logged = (actions_of(earlier, len(rows)) for earlier in (side.edits.rows, side.edits.logged))
     computed = (rows.action == Action.REPAIRED) & (before != Action.REPAIRED) & (logged != Action.REPAIRED)
     idle = np.flatnonzero(computed)[numbers_among(rows[computed], side.unchanged(rows[computed], rows)) >= 0]
-    rows = with_tails_following(_with_action(rows, idle, Action.NOTED))
+    rows = consistent(_with_action(rows, idle, Action.NOTED))
     side.edits.change(rows)
 
     changed = rows.action[rows.action != before].tolist()

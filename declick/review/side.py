@@ -13,11 +13,12 @@ import numpy as np
 
 from declick.alarms import Alarms
 from declick.engine.job import restored_pieces
-from declick.engine.revision import Revision, check_belongs
+from declick.engine.revision import Revision
 from declick.engine.stream import Grid
 from declick.errors import DeclickError
 from declick.files.atomic import write_errors
 from declick.files.audio import AudioReader, create_audio, open_audio
+from declick.files.belonging import check_layout
 from declick.files.identity import output_stamp
 from declick.files.locks import locked
 from declick.files.logs import read_log
@@ -44,7 +45,7 @@ class Side:
         self.jobs, self._seekable = jobs, seekable
         self._stamps = {path: output_stamp(path) for path in files.inputs}
         with open_audio(seekable) as samples, open_audio(files.restored) as restored:
-            check_belongs(restored, original)
+            check_layout(restored, original)
             self.floats = restored.format.floating
             logged = read_log(files.log, self.form, self.frames, warn=False)
             self.notices = agreement.doubts(files, samples, restored, logged)
@@ -104,7 +105,7 @@ class Side:
 
     def unchanged(self, repairs: Alarms, rows: Alarms) -> Alarms:
         """Those of `repairs` that would change no sample, if `rows` were the edited log."""
-        passages = repairs.replace(channel=0).merged(gap=self.grid.size)
+        passages = repairs.in_any_channel().merged(gap=self.grid.size)
         done, frames = 0, int(np.sum(passages.stop - passages.start))
         try:
             for passage in passages:

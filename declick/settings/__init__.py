@@ -2,6 +2,8 @@
 
 from collections.abc import Mapping
 from dataclasses import dataclass, field, fields, replace
+from enum import Enum
+from operator import attrgetter
 from typing import Any
 
 from declick.errors import SettingsError
@@ -12,6 +14,15 @@ from declick.settings.repair import RepairSettings
 from declick.settings.section import Section, choice, nearest, number
 from declick.settings.spikes import SpikeSettings
 from declick.settings.thump import ThumpSettings
+
+
+class Method(Enum):
+    """The ways to restore, each under the setting that chooses it. Not all repair every kind of damage."""
+
+    JUDGED = "mode = 'record'"
+    PLAIN = "judge.enabled = false"
+    DIGITAL = "mode = 'digital'"
+    LIVE = "mode = 'live'"
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -31,6 +42,16 @@ class Settings(Section):
         super().__post_init__()
         if self.mode == "live" and not self.judge.enabled:
             raise SettingsError("judge.enabled = false cannot be used with mode = 'live'; use true")
+
+    @property
+    def method(self) -> Method:
+        if self.mode == "record":
+            return Method.JUDGED if self.judge.enabled else Method.PLAIN
+        return Method[self.mode.upper()]
+
+    def value(self, key: str) -> Any:
+        """Return the setting that has this dotted key."""
+        return attrgetter(key)(self)
 
     def as_dict(self) -> dict[str, Any]:
         """Every value under its dotted key, such as `detector.threshold`."""

@@ -9,7 +9,9 @@ from declick.settings.section import Section, number, switch
 class RepairSettings(Section):
     prefix = "repair."
 
-    longest_ms: float = number(12.0, 0.1, 50, "damage longer than this is left and logged as too-long")
+    longest_ms: float = number(
+        12.0, 0.1, 50, "a click or a scratch that is longer than this is left, and logged as too-long"
+    )
     order_ms: float = number(
         9.0, 0.5, 12, "how far the model of a listed span reaches; that of a click's treble, a third as far"
     )

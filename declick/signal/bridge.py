@@ -7,6 +7,7 @@ from declick.models.ar import autocorrelate, levinson
 from declick.models.vectors import correlate, dot, mean_square, robust_power
 from declick.runtime.arrays import Floats, Floats1
 from declick.runtime.compiled import kernel
+from declick.signal.fades import ramps
 
 _HISTORY = 4096  # frames that a continuation is modelled on
 _FRAMES_PER_COEFFICIENT = 32
@@ -79,7 +80,5 @@ def _hold_down(fill: Floats, before: Floats, after: Floats) -> None:
     """Keep a long gap's `fill` under its sides. An attack's model can make it far louder."""
     sides = mean_square(before[-_LEVEL_FRAMES:]), mean_square(after[:_LEVEL_FRAMES])
     power = np.convolve(fill**2, np.hanning(_LEVEL_FRAMES) * 2 / _LEVEL_FRAMES, "same") + 1e-30
-    ends = np.minimum(np.arange(len(fill)), np.arange(len(fill))[::-1]) / _END
-    fill *= np.minimum(np.sqrt(_MOST_POWER * np.linspace(*sides, len(fill)) / power), 1) ** np.minimum(
-        ends, 1
-    )
+    gains = np.minimum(np.sqrt(_MOST_POWER * np.linspace(*sides, len(fill)) / power), 1)
+    fill *= gains ** ramps(len(fill), _END)

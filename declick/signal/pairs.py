@@ -26,16 +26,21 @@ class Pair(NamedTuple):
         return own.replace(channel=own.channel - self.first)
 
 
-def pairs_of(audio: Floats, *, share: bool = True) -> list[Pair]:
-    """A channel of digital silence is left out, and identical ones are done once if they may `share`.
+def pairs_of(audio: Floats, repairs: Alarms | None = None) -> list[Pair]:
+    """Split channels by frames into pairs. A channel of digital silence is left out.
 
-    That only saves work: a pair that is nearly like that is restored as any other.
+    Identical channels are done once, unless they are to get different `repairs`. That only saves work: a pair
+    that is nearly like that is restored as any other.
     """
     pairs = []
     for left in range(0, len(audio), 2):
         heard = (left + np.flatnonzero(audio[left : left + 2].any(axis=1))).tolist()
         if len(heard) == 2 and np.array_equal(audio[left], audio[left + 1]):
-            pairs += [Pair(left, left + 1, 2)] if share else [Pair(side, side + 1) for side in heard]
+            sides = [Pair(side, side + 1) for side in heard]
+            alike = repairs is None or Alarms.join([sides[0].rows(repairs)]) == Alarms.join(
+                [sides[1].rows(repairs)]
+            )
+            pairs += [Pair(left, left + 1, 2)] if alike else sides
         elif heard:
             pairs.append(Pair(heard[0], heard[-1] + 1))
     return pairs

@@ -7,7 +7,7 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from declick.alarms import Action, Alarms, Kind
+from declick.alarms import Alarms
 from declick.audio_format import AudioFormat
 from declick.models import rates
 from declick.runtime.arrays import Floats, Singles
@@ -46,11 +46,12 @@ class Transfer:
     form: AudioFormat
     gains: Floats
     factor: int  # the rate against that at which the work is done
+    frames: int  # of the recording
 
     @classmethod
     def of(cls, audio: Floats, form: AudioFormat) -> "Transfer":
         gains, factor = matching_gains(slope_levels(audio)), max(round(form.rate / _WORKING_RATE), 1)
-        return cls(_narrowest(audio, form), gains, factor)
+        return cls(_narrowest(audio, form), gains, factor, audio.shape[1])
 
     def plain(self, audio: Floats) -> Floats:
         """`audio` as a plain transfer would have it."""
@@ -60,25 +61,43 @@ class Transfer:
         form = replace(self.form, rate=round(self.form.rate / self.factor))
         return Chunk.of(self.plain(audio), form, self.gains).continued()
 
-    def restored(self, audio: Floats, removed: Floats, rows: Alarms) -> tuple[Floats, Alarms]:
-        """`audio` less what was `removed` from its `plain` version, and `rows` in its own frames."""
-        removed, frames = removed / self.gains, audio.shape[1]
-        if self.factor == 1 or not len(rows):
-            return audio - removed if len(rows) else audio, rows
-        rows = rows.replace(
-            start=self.factor * (rows.start - _REACH), stop=self.factor * (rows.stop + _REACH)
+    def to_recording(self, rows: Alarms) -> Alarms:
+        """Return `rows` of the `plain` audio in the recording's own frames, as far as its filter reaches."""
+        if self.factor == 1:
+            return rows
+        wide = rows.widened(_REACH, _REACH)
+        return wide.replace(start=self.factor * wide.start, stop=self.factor * wide.stop).clipped(
+            0, self.frames
         )
-        rows = rows.clipped(0, frames)
-        heard = rates.interpolate(rates.decimate(audio, self.factor, _REACH), self.factor, frames, _REACH)
-        ultrasound = np.subtract(audio, heard, out=heard, dtype=np.float32)
-        is_click = (rows.kind == Kind.CLICK) & (rows.action == Action.REPAIRED)
-        clicks = rows[is_click].merged()
-        music, where = audio - rates.interpolate(removed, self.factor, frames, _REACH), clicks.samples()
+
+    def narrowed(self, rows: Alarms) -> Alarms:
+        """Return `rows` that `to_recording` has made, without what it added for the filter."""
+        reach = np.minimum(self.factor * _REACH * (self.factor > 1), (rows.stop - rows.start - 1) // 2)
+        return rows.widened(-reach, -reach)
+
+    def to_plain(self, rows: Alarms) -> Alarms:
+        """Return the frames of the `plain` audio in which the recording's `rows` lie."""
+        return rows.replace(start=rows.start // self.factor, stop=-(-rows.stop // self.factor))
+
+    def less(self, audio: Floats, removed: Floats) -> Floats:
+        """Return `audio` less what was `removed` from its `plain` version."""
+        removed = removed / self.gains
+        if self.factor == 1:
+            return np.subtract(audio, removed, out=removed)
+        return audio - rates.interpolate(removed, self.factor, self.frames, _REACH)
+
+    def calm_ultrasound(self, music: Floats, rows: Alarms) -> None:
+        """Within `rows`, turn what lies above the `plain` audio's band down to its usual level, in place."""
+        if self.factor == 1 or not len(rows):
+            return
+        heard = rates.interpolate(
+            rates.decimate(music, self.factor, _REACH), self.factor, self.frames, _REACH
+        )
+        ultrasound, where = np.subtract(music, heard, out=heard, dtype=np.float32), rows.merged().samples()
         music[where] -= ultrasound[where] * (1 - self._usual_share(ultrasound)[where])
-        return music, Alarms.join([clicks, rows[~is_click]])
 
     def _usual_share(self, ultrasound: Singles) -> Singles:
-        """The gain that brings it down to its usual level. Nothing that is heard lies there."""
+        """Return the gain that brings `ultrasound` down to its usual level."""
         burst, block, frames = self.factor * _BURST_FRAMES, self.factor * _USUAL_FRAMES, ultrasound.shape[1]
         power = np.abs(rates.decimate(ultrasound**2, burst, 1)) + np.float32(1e-24)
         blocks = np.pad(power, ((0, 0), (0, -power.shape[1] % (block // burst))), "symmetric")

@@ -2,7 +2,7 @@ import numpy as np
 import pytest
 
 from declick.alarms import Action, Alarms, Kind
-from declick.analysis.attention import LOUD_STRENGTH, Triage, in_words
+from declick.analysis.attention import Triage, in_words
 from declick.audio_format import AudioFormat
 from declick.piece import Piece
 
@@ -25,11 +25,12 @@ def music(seconds, channels=2):
 @pytest.mark.parametrize(
     ("kind", "action", "strength", "reasons"),
     [
-        (Kind.CLICK, Action.DOUBTFUL, 2 * LOUD_STRENGTH, ["loud damage left"]),
-        (Kind.CRACK, Action.NOTED, 2 * LOUD_STRENGTH, ["loud damage left"]),
-        (Kind.CLICK, Action.DOUBTFUL, LOUD_STRENGTH / 2, []),
-        (Kind.CLICK, Action.REPAIRED, 2 * LOUD_STRENGTH, []),
-        (Kind.CLICK, Action.REJECTED, 2 * LOUD_STRENGTH, []),
+        (Kind.CLICK, Action.REMAINS, 6, ["loud damage left"]),
+        (Kind.CRACK, Action.NOTED, 6, ["a crack"]),
+        (Kind.WEAR, Action.NOTED, 6, ["wear that --decrackle would help"]),
+        (Kind.CLICK, Action.DOUBTFUL, 300, []),
+        (Kind.CLICK, Action.REPAIRED, 300, []),
+        (Kind.CLICK, Action.REJECTED, 300, []),
         (Kind.GOUGE, Action.TOO_LONG, 5, ["damage too long to repair"]),
         (Kind.CLIPPED, Action.NOTED, 0, ["clipping"]),
         (Kind.CLIPPED, Action.REPAIRED, 0, []),

@@ -88,7 +88,7 @@ def test_the_result_of_another_recording_is_refused(declick, record):
     declick(record("a.wav", 0.5)), record("other.wav", 0.5, seed=1), record("short.wav")
     for kept in ("other.wav", "short.wav"):
         assert (
-            "is not a restoration"
+            "does not belong to"
             in declick("apply", "a.wav", "a.declicked.alarms.csv", "--keep", kept, status=1).stderr
         )
 

@@ -7,8 +7,8 @@ from scipy import ndimage, signal
 from benchmarks import spiky, synthetic
 from benchmarks.grooves import FORM, RATE
 from declick.alarms import Action
+from declick.clicks.impulses import find_impulses
 from declick.damage.dropouts import find_dropouts
-from declick.damage.impulses import find_impulses
 from declick.engine.pipeline import restore_chunk
 from declick.settings import Settings
 
@@ -94,7 +94,8 @@ def test_a_scratch_that_returns_with_the_turn_is_no_beat():
     for gap, count in ((60 / 78, 4), (0.5, 0)):
         audio = np.random.default_rng(0).normal(0, 0.001, (1, 3 * RATE))
         audio[0, (RATE * np.arange(0.3, 2.9, gap)).astype(int)] = 0.3
-        assert len(find_impulses(audio, FORM, restore_chunk(audio * 0, FORM, Settings())[1])) == count
+        rows, is_beat = find_impulses(audio, FORM)
+        assert len(rows.merged()) >= 4 and len(rows[~is_beat].merged()) == count
 
 
 @pytest.mark.parametrize(

@@ -21,7 +21,7 @@ def test_the_result_of_another_recording_of_that_length_is_refused(declick, shor
     audio = soundfile.read(short_side(ROWS))[0]
     soundfile.write("other.wav", audio[::-1], RATE)
     said = declick("review", "other.wav", "side.declicked.wav", "--no-browser", status=1).stderr
-    assert "side.declicked.wav: is not a restoration of other.wav" in said
+    assert "side.declicked.wav: does not belong to other.wav" in said
 
 
 def test_a_log_that_lacks_some_of_the_repairs_draws_a_notice(short_side, review):

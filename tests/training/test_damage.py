@@ -5,6 +5,7 @@ import pytest
 
 from benchmarks import synthetic
 from training.damage import CONDITIONS, disc
+from training.grooves import Groove
 
 
 class Piano:
@@ -14,11 +15,25 @@ class Piano:
 
 
 @pytest.mark.parametrize("condition", CONDITIONS)
-def test_a_seed_makes_one_disc_whose_rows_lie_on_its_damage(condition):
-    made, again = (disc(Piano(), 0, 0.5, condition, np.random.default_rng(5)) for _ in range(2))
+def test_a_seed_makes_one_disc_whose_rows_lie_on_its_damage(condition, grooves):
+    made, again = (disc(Piano(), grooves, 0, 0.5, condition, np.random.default_rng(5)) for _ in range(2))
     assert np.array_equal(made.audio, again.audio)
     assert made.clicks.any() == (condition != "clean")
-    assert len(made.rows) or condition in ("clean", "gritty", "sparking", "fuzzy")  # these have no rows
+    assert len(made.rows) or condition in (
+        "clean",
+        "gritty",
+        "sparking",
+        "fuzzy",
+        "real groove",
+    )  # these have no rows
     slopes = np.diff(made.clicks, prepend=0) ** 2
     covered = made.rows.mask(*slopes.shape)
     assert slopes[covered].sum() >= 5 * covered.mean() * slopes.sum()
+
+
+@pytest.mark.parametrize("seed", range(8))
+def test_a_real_pop_begins_where_a_synthetic_one_does_and_ends_in_silence(grooves, seed):
+    rng = np.random.default_rng(seed)
+    pop = np.abs(Groove.drawn(grooves, 48000, rng).pop(rng)).max(axis=0)
+    assert pop.max() == 1 and pop[0] == pop[-1] == 0
+    assert 2.5 < np.argmax(pop > 0.3) / 48 < 8

@@ -12,7 +12,7 @@ from training.music import is_held_out, synthetic_sources
 
 pytest.importorskip("torch", reason="torch is not installed")
 
-from training import ablation, decision
+from training import ablation, cases
 from training.discs import Discs
 from training.fits import SIZES, Fits
 
@@ -27,8 +27,8 @@ def first_excerpt(play, rng):
     yield next(play(rng))
 
 
-def test_every_network_is_fitted_and_says_how_and_its_features_serve_again(tmp_path):
-    discs, sizes = Discs(tmp_path, 0, some_sources), dict.fromkeys(SIZES, (17, 3))
+def test_every_network_is_fitted_and_says_how_and_its_features_serve_again(tmp_path, grooves):
+    discs, sizes = Discs(tmp_path, grooves, 0, some_sources), dict.fromkeys(SIZES, (17, 3))
     fits = Fits(discs, sizes, tmp_path, jobs=1)
     for name in ("judge", "decision", "prior", "bass"):
         getattr(fits, name)()
@@ -45,16 +45,16 @@ def test_every_network_is_fitted_and_says_how_and_its_features_serve_again(tmp_p
     assert (tmp_path / "decision.npz").read_bytes() == first
 
 
-def test_a_decision_fitted_without_some_evidence_is_deaf_to_that_alone(tmp_path):
-    fits = Fits(Discs(tmp_path, 0, some_sources), {"decision": (9, 3)}, tmp_path, reuse=True, jobs=1)
+def test_a_decision_fitted_without_some_evidence_is_deaf_to_that_alone(tmp_path, grooves):
+    fits = Fits(Discs(tmp_path, grooves, 0, some_sources), {"decision": (9, 3)}, tmp_path, reuse=True, jobs=1)
     member = ablation.member_without(fits, ("repeats",), seed=0)
-    table = fits.features("decision", decision.cases)[0][0].table.astype(np.float32)
+    table = fits.features("decision", cases.cases)[0][0].table.astype(np.float32)
 
     def odds(*raised):
         changed = table.copy()
         for group in raised:
             changed[:, COLUMNS[group]] += 1
-        return odds_of(member, changed, Neighbours.none(len(table))).worth
+        return odds_of(member, changed, Neighbours.none(len(table))).repair
 
     assert np.array_equal(odds("repeats"), odds())
     assert not np.array_equal(odds("closeup"), odds())

@@ -5,16 +5,21 @@ import pytest
 
 from declick.clicks.features import repeats
 from declick.models.network import WEIGHTS
-from training.pins import INPUTS, PINS, measured
+from training.pins import INPUTS, measured, pinned
 
 
 def moved():
     """Another processor rounds differently, and may find a span more or less."""
-    pinned, found = json.loads(PINS.read_text()), measured()
-    assert pinned.keys() == found.keys()
-    return [
-        name for name, pin in pinned.items() if found[name] != pytest.approx(pin, abs=0.05 * pin[1] + 2e-3)
-    ]
+    names = []
+    for network, found in measured().items():
+        pins = pinned(network)
+        assert pins.keys() == found.keys()
+        names += [
+            f"{network}: {name}"
+            for name, pin in pins.items()
+            if found[name] != pytest.approx(pin, abs=0.05 * pin[1] + 2e-3)
+        ]
+    return names
 
 
 def test_every_network_is_given_and_gives_what_it_did_when_it_was_fitted():

@@ -13,29 +13,40 @@ from declick.runtime.arrays import Floats, Floats3, Ints, Ints3, Singles, Single
 from declick.runtime.compiled import kernel
 
 _BANDS = 6  # the pyramid's levels, and more below them
-_WINDOWS_MS = ((-45, -9), (-160, -45), (-9, -1), (0, 4), (4, 15), (15, 50), (50, 160))  # from start, or stop
-NAMES = tuple(each("music", ("mid", "side"), range(_BANDS), range(len(_WINDOWS_MS))))
+# Those before an event count from its start, and those after it from its stop.
+_WINDOWS_MS = ((-45, -9), (-160, -45), (-9, -2), (-2, 0), (0, 1.5), (1.5, 4), (4, 15), (15, 50), (50, 160))
+_OWN_MS = 1  # to each side of an event, within which all that was taken out counts as its own
+NAMES = tuple(each("music", ("mid", "side"), range(_BANDS), (*range(len(_WINDOWS_MS)), "taken")))
 _STRIDE = 23  # frames between the samples that give the music's overall level
 _RANGE = 1e-7  # of an event's power: what is fainter counts as silence
 
 
-def envelopes(music: Sequence[Singles], events: Alarms, rate: float) -> Singles:
-    """`NAMES` for `events`, which have been taken out of the `music` at each level.
+def envelopes(given: Sequence[Singles], music: Sequence[Singles], events: Alarms, rate: float) -> Singles:
+    """Return `NAMES` for `events`, which have been taken out of the `given` audio to leave the `music`.
 
-    The first window's level is against the event's own, and the others are against the first.
+    Both begin at the full rate, and go down the pyramid. The first window's level is against the event's own,
+    and the others are against the first.
     """
     offsets = np.round(np.array(_WINDOWS_MS) * rate / 1000).astype(np.int64)
-    frames = np.where(offsets < 0, events.start[:, None, None], events.stop[:, None, None]) + offsets
-    levels, powers = list(music), np.zeros((_BANDS, 2, len(events), len(offsets)))
-    for band in range(_BANDS):
-        if band == len(levels):
-            levels.append(rates.decimate(levels[-1], STEP))
-        _measure(np.ascontiguousarray(levels[band]), frames // STEP**band, powers[band])
+    frames = np.where(offsets[:, :1] < 0, events.start[:, None, None], events.stop[:, None, None]) + offsets
+    inside = np.c_[events.start, events.stop][:, None] + round(_OWN_MS * rate / 1000) * np.array([-1, 1])
+    around, taken = (np.zeros((_BANDS, 2, len(events), count)) for count in (len(offsets), 1))
+    for band, (whole, left) in enumerate(zip(_all_bands(given), _all_bands(music), strict=True)):
+        _measure(np.ascontiguousarray(left), frames // STEP**band, around[band])
+        _measure(whole - left, inside // STEP**band, taken[band])
+    powers = np.concatenate([around, taken], axis=3)
     own = (events.energy * rate / (events.stop - events.start))[:, None]
     logs = np.log(powers / own + _RANGE, dtype=np.float32)
     logs[..., 1:] -= logs[..., :1]
     logs[:, 1, :, 0] -= logs[:, 0, :, 0]
     return np.asarray(np.arcsinh(logs.transpose(2, 1, 0, 3).reshape(len(events), -1)))
+
+
+def _all_bands(levels: Sequence[Singles]) -> list[Singles]:
+    bands = list(levels)
+    while len(bands) < _BANDS:
+        bands.append(rates.decimate(bands[-1], STEP))
+    return bands
 
 
 def local_power(music: Singles, frames: Ints, rate: float, since_s: float, until_s: float) -> Floats:

@@ -4,7 +4,7 @@ import numpy as np
 
 from declick.alarms import Alarms
 from declick.clicks.events import Events
-from declick.clicks.features import closeup, envelopes, repeats, rings, span_names
+from declick.clicks.features import closeup, envelopes, repeats, rings, span_names, standing
 from declick.clicks.passes import Layer
 from declick.models import rates
 from declick.models.inputs import each
@@ -29,6 +29,7 @@ GROUPS = {
     "closeup": ("closeup", *each("closeup", ("own", "all"), closeup.NAMES)),
     "repeats": repeats.NAMES,
     "rings": rings.NAMES,
+    "standing": standing.NAMES,
 }
 NAMES = tuple(name for group in GROUPS.values() for name in group)
 COLUMNS = {key: slice(NAMES.index(group[0]), NAMES.index(group[-1]) + 1) for key, group in GROUPS.items()}
@@ -46,14 +47,14 @@ def describe(events: Events, layers: list[Layer], settings: Settings) -> Singles
     verdict = spans.log_odds.clip(-8, 8), np.log(spans.strength), _across(spans, events.depth)
     table[:, COLUMNS["own"]] = np.vstack([*own, *verdict]).T
     table[:, COLUMNS["span"]] = events.leaders
+    table[:, COLUMNS["standing"]] = standing.standing(top.audio, spans, loudness, top.rate)
     if settings.mode == "live":  # which does not know enough of the audio around
         return table
-    music = [layer.music for layer in layers]
-    table[:, COLUMNS["envelopes"]] = np.c_[np.ones(len(spans)), envelopes.envelopes(music, spans, top.rate)]
-
     given, depth = [top.audio], rates.bass_depth(top.rate)
     for _ in range(depth):
         given.append(rates.decimate(given[-1], STEP))
+    levels = envelopes.envelopes(given, [layer.music for layer in layers], spans, top.rate)
+    table[:, COLUMNS["envelopes"]] = np.c_[np.ones(len(spans)), levels]
     table[:, COLUMNS["repeats"]] = repeats.repeats(given[1], _lowered(spans, STEP), top.rate / STEP)
     damage = _in_the_bass(events.removed, depth)
     low, total = _lowered(spans, STEP**depth), np.sum(damage, axis=0)
@@ -68,9 +69,9 @@ def describe(events: Events, layers: list[Layer], settings: Settings) -> Singles
     if settings.thump.enabled:
         sharp = events.heights * (events.depth < depth)  # a ring's onset may pass for a dull pop
         before = envelopes.local_power(layers[0].music, spans.start, top.rate, -_AROUND_S / 2, 0)
-        levels = np.sqrt(np.minimum(before, loudness))
+        music_rms = np.sqrt(np.minimum(before, loudness))
         table[:, COLUMNS["rings"]] = rings.rings(
-            given[depth], low, sharp, levels, top.rate / STEP**depth, settings.thump.height_db
+            given[depth], low, sharp, music_rms, top.rate / STEP**depth, settings.thump.height_db
         )
     return table
 
@@ -91,7 +92,7 @@ def _in_the_bass(removed: list[Singles], depth: int) -> list[Singles]:
 
 def _across(events: Alarms, depth: Ints) -> Floats:
     """The best odds and the largest energy of what finer and coarser layers found in each event's place."""
-    events, columns = events.replace(channel=0), np.zeros((2, 2, len(events)))
+    events, columns = events.in_any_channel(), np.zeros((2, 2, len(events)))
     for number in np.unique(depth):
         theirs, reach = events[depth == number], STEP**number
         other = events.overlapping(theirs.replace(start=theirs.start - reach, stop=theirs.stop + reach))

@@ -38,11 +38,10 @@ def find_rings(audio: Floats, bursts: Alarms, form: AudioFormat) -> tuple[Alarms
     )
 
 
-def listed_rings(audio: Floats, rows: Alarms, form: AudioFormat) -> dict[int, Ring]:
-    """A ring begins with its row. The clicks are not yet repaired, and their rows give each burst."""
-    starts, clicks = np.unique(rows.of_kind(*RINGS).start).tolist(), rows.of_kind(Kind.CLICK)
-    bursts = [(start, clicks.stop[clicks.start <= start].max(initial=start)) for start in starts]
-    return dict(zip(starts, fit_rings(audio, bursts, form), strict=True))
+def listed_rings(audio: Floats, bursts: Alarms, form: AudioFormat) -> dict[int, Ring]:
+    """Return the ring that begins with each of a log's `bursts`, by its first frame."""
+    stops = {row.start: row.stop for row in Alarms.join([bursts])}
+    return dict(zip(stops, fit_rings(audio, list(stops.items()), form), strict=True))
 
 
 def without_rings(audio: Floats, rows: Alarms, rings: dict[int, Ring], form: AudioFormat) -> Floats:

@@ -9,14 +9,16 @@ from declick.alarms import Alarms
 from declick.audio_format import AudioFormat
 from declick.damage.thumps.ring import STEP_MS, Ring
 from declick.models import rates
-from declick.models.recurrence import likeness
 from declick.models.turns import BEAT_S, is_a_turn
 from declick.runtime.arrays import Bools, Floats, Singles
 
-_FIRST, _LAST = 6, 86  # steps from a burst's start that are compared
+_FIRST, _LAST = 6, 86  # steps from a burst's start in which its ring is strong
 _BEFORE, _LATER = (-150, -6), ((6, 70), (70, 170), (190, 320))  # windows, in steps
 _BASS = np.hanning(7) / 3  # keeps what lies below 120 Hz
-_SAME_DRUM = 0.96  # a likeness
+_COMPARED = 120  # steps of a stroke
+_STROKE_BAND = np.hanning(9)  # keeps the slopes below 130 Hz
+_PITCHES = np.linspace(0.9, 1.1, 9)  # at which a drummer's strokes may sound
+_SAME_DRUM, _AS_LOUD = 0.92, 5.0  # a correlation, and a ratio of energies
 _NOTE_RISE = 1.5  # in logarithms: a note is this much above what came before, and no more above the ring
 
 
@@ -35,12 +37,24 @@ def is_music(audio: Floats, bursts: Alarms, rings: list[Ring], form: AudioFormat
 
 
 def _is_drum(slopes: Singles, start: int, step_s: float) -> bool:
-    """A crack's ring returns too, with the turn, and its burst may have been missed."""
-    lags = np.arange(_LAST, round(2 * BEAT_S[1] / step_s))
-    lags = lags[~is_a_turn(lags.astype(float) * step_s)]
-    # Each is tried, as that of the largest correlation may lead to another, louder sound.
-    every = np.append(lags, -lags).tolist()
-    return any(likeness(slopes, start + _FIRST, _LAST - _FIRST, lag) > _SAME_DRUM for lag in every)
+    """Return whether the bass from `start` on sounds nearby too, about as loud and at about the same pitch.
+
+    A crack's ring returns as well, with the turn, and its burst may have been missed.
+    """
+    if len(slopes) < 2 * _COMPARED:
+        return False
+    bass, steps = np.convolve(slopes, _STROKE_BAND, "same"), np.arange(len(slopes))
+    apart = np.abs(steps[: 1 - _COMPARED] - start - _FIRST) * step_s
+    energies = np.convolve(bass**2, np.ones(_COMPARED), "valid")
+    counts = (apart > _LAST * step_s) & (apart < 2 * BEAT_S[1]) & ~is_a_turn(apart)
+    for pitch in _PITCHES:
+        own = np.interp(start + _FIRST + pitch * np.arange(_COMPARED), steps, bass)
+        as_loud = (_AS_LOUD * energies > own @ own) & (energies < _AS_LOUD * (own @ own))
+        if np.any(
+            counts & as_loud & (np.correlate(bass, own) > _SAME_DRUM * np.sqrt(energies * (own @ own)))
+        ):
+            return True
+    return False
 
 
 def _is_note(low: Singles, start: int, ring: Ring, channel: int) -> bool:

@@ -17,9 +17,11 @@ from declick.models import rates
 from declick.models.rates import REACH, low_pass
 from declick.models.vectors import correlate
 from declick.runtime.arrays import Bools, Floats, Reals
+from declick.signal.fades import fade_out
 
 STEP_MS = 1.0
 _LONGEST = 190  # steps; a thump's row must fit in half a chunk's margin
+LONGEST_MS = _LONGEST * STEP_MS
 
 _BEFORE, _AFTER = 300, 360  # steps of music that its model is fitted to
 _STEPS = np.arange(-_BEFORE, _AFTER, dtype=np.float64)
@@ -82,9 +84,7 @@ class Ring:
 
     def drawn(self, frames: int, form: AudioFormat) -> Floats:
         """The first `frames` at the full rate, fading out so that a row leaves no edge."""
-        t = np.arange(frames)
-        fade = np.sin(np.pi / 2 * np.minimum((frames - t) / (_ROW_FADE * frames), 1)) ** 2
-        return np.asarray(self.at(t / form.frames(STEP_MS)) * fade)
+        return self.at(np.arange(frames) / form.frames(STEP_MS)) * fade_out(frames, _ROW_FADE)
 
 
 @dataclass(frozen=True)

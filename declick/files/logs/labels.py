@@ -20,7 +20,7 @@ _LABELS = (
 _CHANNEL = re.compile(r"\bch(?:annel)?[ =:]*(\d{1,3})\b")
 _WORD = re.compile(r"too[-_ ]long|[^\W\d_]+")
 # These count only in a label as declick writes it. In a remark such as "click with a tail" they never did.
-_LATER_WORDS = {"tail", "crack", "dropout", "gouge", "clipped", "noted", "step"}
+_LATER_WORDS = {"tail", "crack", "dropout", "gouge", "clipped", "noted", "step", "wear", "remains"}
 _DAMAGE_WORDS = {*ACTIONS, *KINDS, "too long", "pop", "tick", "crackle", "scratch", "glitch", "fix"}
 _MISSPELT = 0.8  # how like an action a word must be to be taken for a slip of the finger
 

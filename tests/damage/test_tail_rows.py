@@ -1,5 +1,5 @@
 from declick.alarms import Alarms
-from declick.clicks.extent import with_tails
+from declick.damage.tails import with_tails
 
 
 def test_a_repair_that_outlasts_its_clicks_ends_with_the_last_and_has_a_tail():
