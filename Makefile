@@ -1,5 +1,6 @@
 # Every target sets up what it needs in .venv.
 # AUDIO=DIR gives the benchmarks a folder with music/ and noise/; without it they use synthetic audio.
+# GROOVES=DIR gives `make weights` its recordings of real groove noise.
 
 PYTHON ?= python3
 BIN := .venv/bin
@@ -42,7 +43,8 @@ quality speed scale variants reproductions: .venv/installed-dev
 	$(BENCHMARK).$@ $(ON_AUDIO)
 
 weights: .venv/installed-training
-	$(TRAINING)
+	$(if $(GROOVES),,$(error name the folder of real groove noise: make weights GROOVES=DIR))
+	$(TRAINING) --grooves "$(GROOVES)"
 	$(TRAINING).pins
 
 clean:

@@ -226,6 +226,51 @@ def stick_taps(music: Audio, rng: Generator) -> Pair:
     return truth, truth
 
 
+@case
+def edge_clicks(music: Audio, rng: Generator) -> Pair:
+    """A splitter leaves a click on the first and the last samples of each track."""
+    truth, click = hissing(music, rng), 0.4 * np.exp(-np.arange(16) / 4) * np.cos(np.arange(16) * 1.1)
+    damaged = truth.copy()
+    damaged[:16] += both(click, rng)
+    damaged[-16:] += both(click, rng)
+    return damaged, truth
+
+
+@case
+def repeated_buffers(music: Audio, rng: Generator) -> Pair:
+    """A recorder that falls behind writes its last buffer of 128 frames again."""
+    truth = hissing(music, rng)
+    damaged = truth.copy()
+    for at in spread(8, rng):
+        damaged[at : at + 128] = truth[at - 128 : at]
+    return damaged, truth
+
+
+@case
+def clicks_on_kicks(music: Audio, rng: Generator) -> Pair:
+    """A plain click falls just before every third stroke of a kick drum, which is no ring of the tone arm."""
+    t, kicks, clicks = np.arange(ms(250)) / RATE, np.zeros(FRAMES + ms(250)), np.zeros((FRAMES, 2))
+    click = 0.5 * np.exp(-t[:200] / 2e-4) * np.cos(2 * np.pi * 3500 * t[:200])
+    pitch, decay = rng.uniform(45, 60) + rng.uniform(40, 110) * np.exp(-t / 0.02), rng.uniform(0.03, 0.06)
+    for number, at in enumerate(periodic(rng.uniform(400, 500), rng)):
+        played = np.sin(2 * np.pi * np.cumsum(pitch * rng.uniform(0.95, 1.05)) / RATE) * np.exp(-t / decay)
+        kicks[at : at + t.size] = rng.uniform(0.15, 0.3) * played
+        clicks[at - ms(rng.uniform(0, 5)) :][:200] = np.outer(click, [1, -0.6]) * (number % 3 == 1)
+    truth = hissing(0.5 * music + kicks[:FRAMES, None], rng)
+    return truth + clicks, truth
+
+
+@case
+def scrape(music: Audio, rng: Generator) -> Pair:
+    """Something stuck to a mono LP scrapes for two seconds, mostly in antiphase."""
+    truth, frames = hissing(mono(music), rng), 2 * RATE
+    grit = band(rng.laplace(size=(frames, 2)) * (rng.random((frames, 2)) < 3000 / RATE), 400, 7000)
+    noise = (grit @ [[1, -1], [0.4, 0.4]]) * signal.windows.tukey(frames, 0.1)[:, None]
+    damaged = truth.copy()
+    damaged[RATE : RATE + frames] += rms(noise, MUSIC_RMS / 2)
+    return damaged, truth
+
+
 def excerpts(folder: Path, rng: Generator) -> list[tuple[str, Audio]]:
     """Cut a stereo excerpt from each of a few files that are long enough."""
     paths = [path for path in sorted(folder.glob("*.flac")) if sf.info(path).frames >= FRAMES]
@@ -253,7 +298,7 @@ def score_clip(given: Audio, truth: Audio, output: Audio) -> dict[str, float]:
 def settings_for(function: Case) -> Settings:
     if function in (paired_spikes, cd_rip_errors):
         return load_preset("digital")
-    return Settings().updated({"mend.decrackle": function is groove_wear})
+    return Settings().updated({"mend.decrackle": function in (groove_wear, scrape)})
 
 
 def scores(

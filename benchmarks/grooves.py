@@ -58,7 +58,7 @@ def above_rumble(audio: np.ndarray) -> np.ndarray:
     return signal.sosfiltfilt(signal.butter(4, 80, "high", fs=RATE, output="sos"), audio, axis=0)
 
 
-def _sounds(audio: Path, folder: str) -> dict[str, np.ndarray]:
+def sounds(audio: Path, folder: str) -> dict[str, np.ndarray]:
     """The recordings of a folder, or synthetic ones if there is none."""
     if (audio / folder).is_dir():
         paths = sorted((audio / folder).iterdir())
@@ -85,8 +85,8 @@ def dulled(music: np.ndarray, *, at_first: bool) -> np.ndarray:
 
 def clips(name: str, audio: Path) -> Iterator[Clip]:
     """The clips of one of `SETS`. Each piece of music gets every other groove."""
-    (folder, under_db), grooves = SETS[name], list(_sounds(audio, "grooves").items())
-    for index, (title, music) in enumerate(_sounds(audio, folder).items()):
+    (folder, under_db), grooves = SETS[name], list(sounds(audio, "grooves").items())
+    for index, (title, music) in enumerate(sounds(audio, folder).items()):
         if name == "old":
             music = signal.sosfilt(_OLD_BAND, music.mean(axis=1))[:, None] * [1, 1]
         if name in ("acoustic", "changing"):

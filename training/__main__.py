@@ -1,11 +1,12 @@
 """Fit the networks, and write their weights into the package.
 
-    python -m training [--reuse] [NETWORK...]
+    python -m training --grooves DIR [--reuse] [NETWORK...]
 
 Each is fitted on what those before it find or leave, so it follows any change to them.
 """
 
 import argparse
+from pathlib import Path
 
 from declick.runtime.memory import reuse_freed_memory
 from training.discs import Discs
@@ -22,10 +23,11 @@ def main() -> None:
     parser.add_argument(
         "--reuse", action="store_true", help="take the features that the last run left on disk"
     )
+    parser.add_argument("--grooves", type=Path, required=True, metavar="DIR", help="real groove noise")
     parser.add_argument("--jobs", type=int, help="processes that gather features")
     args = parser.parse_args()
     reuse_freed_memory()
-    fits = Fits(Discs(FOLDER, 0), SIZES, reuse=args.reuse, jobs=args.jobs)
+    fits = Fits(Discs(FOLDER, args.grooves, 0), SIZES, reuse=args.reuse, jobs=args.jobs)
     for name in args.networks or NETWORKS:
         getattr(fits, name)()
 

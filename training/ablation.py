@@ -1,6 +1,6 @@
 """What do the decision's parts earn? Fits it anew without each, so that the others may cover for it.
 
-    python -m training.ablation [--audio DIR] [--seed N]
+    python -m training.ablation --grooves DIR [--audio DIR] [--seed N]
 
 It takes the features that the last fit has left, or gathers them. The shipped weights stay as they are.
 """
@@ -11,17 +11,18 @@ from dataclasses import replace
 from functools import partial
 from itertools import product
 from multiprocessing import get_context
+from pathlib import Path
 from unittest import mock
 
 import numpy as np
 
 from benchmarks import corpus, grooves, untouched
 from benchmarks.quality import corpus_cell, declicked, groove_cell
-from declick.clicks.decision import MEMBERS
 from declick.clicks.features.events import COLUMNS, NAMES
 from declick.models.network import Fitted
 from declick.settings import Settings
-from training import decision
+from training import cases, decision
+from training.decision import MEMBERS
 from training.discs import Discs
 from training.fits import FOLDER, SIZES, Fits
 
@@ -37,7 +38,7 @@ def member_without(fits: Fits, groups: tuple[str, ...], seed: int) -> Fitted:
     used = np.ones(len(NAMES), bool)
     for group in groups:
         used[COLUMNS[group]] = False
-    seen, _ = fits.features("decision", decision.cases)
+    seen, _ = fits.features("decision", cases.cases)
     for number, case in enumerate(seen):
         seen[number] = replace(case, table=case.table * used)
     weights = decision.member(seen, fits.sizes["decision"][1], seed).weights
@@ -46,7 +47,7 @@ def member_without(fits: Fits, groups: tuple[str, ...], seed: int) -> Fitted:
 
 def variants(fits: Fits, seed: int) -> Iterator[tuple[str, Fitted, float]]:
     """Each one's name, network and held-out loss. The first two differ by chance alone."""
-    _, unseen = fits.features("decision", decision.cases)
+    _, unseen = fits.features("decision", cases.cases)
     plans = {"nothing": ((), seed), "nothing, with other seeds": ((), seed + MEMBERS)}
     plans |= {name: (groups, seed) for name, groups in _WITHOUT.items()}
     with ProcessPoolExecutor(fits.jobs, get_context("spawn")) as pool:
@@ -56,13 +57,15 @@ def variants(fits: Fits, seed: int) -> Iterator[tuple[str, Fitted, float]]:
         }
     members = {name: [job.result() for job in its] for name, its in jobs.items()}
     for number, member in enumerate(members["nothing"], 1):
-        members[f"averaging: fit {number} alone"] = [member] * MEMBERS
+        members[f"averaging: fit {number} alone"] = [member]
     for name, its in members.items():
-        yield name, *decision.averaged(its, unseen)
+        yield name, decision.stacked(its), decision.loss(its, unseen)
 
 
 def main() -> None:
-    args = corpus.arguments(__doc__).parse_args()
+    parser = corpus.arguments(__doc__)
+    parser.add_argument("--grooves", type=Path, required=True, metavar="DIR", help="real groove noise")
+    args = parser.parse_args()
     with corpus.audio_folder(args.audio) as audio:
         sets = [list(grooves.clips(name, audio)) for name in _SETS]
         sparse = [
@@ -73,7 +76,7 @@ def main() -> None:
     pieces, restore = untouched.tracks(), partial(declicked, Settings())
     titles = ("fitted without", "held-out loss", *_SETS, "sparse", "clean excerpts changed")
     print(f"| {' | '.join(titles)} |\n{'|---' * len(titles)}|")
-    for name, network, loss in variants(Fits(Discs(FOLDER, 0), SIZES, reuse=True), args.seed):
+    for name, network, loss in variants(Fits(Discs(FOLDER, args.grooves, 0), SIZES, reuse=True), args.seed):
         with mock.patch("declick.clicks.decision.fitted", return_value=network):
             cells = [*(groove_cell(restore, clips) for clips in sets), corpus_cell(restore, sparse)]
             changed = len(untouched.changes(pieces, Settings()))

@@ -7,9 +7,21 @@ from scipy import fft, signal
 from training.chance import gain, log_uniform, pick
 
 LEAD_MS, LENGTH_MS = 3.0, 46.0  # of a shape: before its impact, and in all
-_KINDS = ("knock", "bump", "knocks", "rough", "cluster")
+_KINDS = ("knock", "bump", "knocks", "rough", "cluster", "flight", "bounces")
 # Time constants of a playback curve in µs: the bass shelf, the turnover and the treble cut.
 _CURVES = ((3180, 318, 75), (3180, 637, 0), (3180, 531, 25), (1590, 318, 100), (0, 0, 0), (0, 0, 50))
+
+
+def shape_frames(rate: int) -> int:
+    """Return the length of a shape."""
+    return fft.next_fast_len(round(LENGTH_MS * rate / 1000), True)
+
+
+def shape_window(rate: int) -> np.ndarray:
+    """Return the gains that bring both ends of a shape to zero."""
+    size, lead = shape_frames(rate), round(LEAD_MS * rate / 1000)
+    fade_in = np.sin(np.minimum(np.arange(size) / lead, 1) * np.pi / 2)
+    return (fade_in * np.minimum(np.linspace(3, 0, size), 1)) ** 2
 
 
 def chain(rng: Generator, rate: int, hertz: np.ndarray, *, dull: bool) -> np.ndarray:
@@ -50,11 +62,31 @@ def _knock(rng: Generator, hertz: np.ndarray, width: float, *, returns: bool) ->
     return up * (1 - pick(rng, (1, rng.uniform(0.4, 1.2))) * down)
 
 
+def _flight(rng: Generator, hertz: np.ndarray, seconds: float) -> np.ndarray:
+    """Return the spectrum of the stylus's velocity when it is thrown off the wall, and lands `seconds` later.
+
+    It rises in a round lobe, falls ever faster, and is caught at a sharp cusp. Most loud, real pops do that.
+    """
+    s = 2j * np.pi * np.maximum(hertz, 1e-3)
+    pitch, landing = np.pi * rng.uniform(1.1, 1.5) / seconds, np.exp(-s * seconds)
+    speed, slope = np.sin(pitch * seconds), pitch * np.cos(pitch * seconds)
+    lobe = (pitch - landing * (s * speed + slope)) / (s**2 + pitch**2)
+    return (lobe + landing * speed / (s + 1 / (seconds * rng.uniform(0.15, 1)))) / seconds
+
+
 def _impact(rng: Generator, kind: str, width: float, rate: int, size: int) -> np.ndarray:
     """The spectrum of one event. `width` is a single knock's, in seconds."""
     hertz = fft.rfftfreq(size, 1 / rate)
     if kind in ("knock", "bump"):
         return _knock(rng, hertz, width, returns=kind == "bump")
+    if kind in ("flight", "bounces"):
+        # A scratch throws the stylus again and again, for up to 5 ms.
+        lengths = 4 * width * rng.lognormal(0, 0.4, 1 if kind == "flight" else rng.integers(2, 9))
+        starts = np.cumsum(np.append(0, lengths[:-1] * rng.uniform(1, 2, len(lengths) - 1)))
+        return sum(
+            rng.uniform(0.4, 1) * _flight(rng, hertz, length) * np.exp(-2j * np.pi * hertz * start)
+            for start, length in zip(starts[starts < 5e-3], lengths, strict=False)
+        )
     if kind == "rough":
         length = max(round(log_uniform(rng, 1e-4, pick(rng, (1e-3, 1e-3, 8e-3))) * rate), 2)
         noise = rng.laplace(size=length) * np.exp(-rng.uniform(0, 4) * np.arange(length) / length)
@@ -100,17 +132,17 @@ def family(
     `tailless` is the chance that they end abruptly. `dusty` ones are dull, and often ragged. `fine` ones are
     little more than the chain's own response.
     """
-    size, lead = fft.next_fast_len(round(LENGTH_MS * rate / 1000), True), round(LEAD_MS * rate / 1000)
+    size, lead = shape_frames(rate), round(LEAD_MS * rate / 1000)
     hertz, made = (
         fft.rfftfreq(size, 1 / rate),
         pick(rng, ("played", "tailless", "textbook"), (1 - tailless, 2 * tailless / 3, tailless / 3)),
     )
     dull = dusty or rng.random() < (0.2 if fine else 0.4)
     response = chain(rng, rate, hertz, dull=dull and made == "played")
-    mix = rng.dirichlet([0.8, 1.6, 1, 0.2, 0.3 + dusty])
+    mix = rng.dirichlet([0.8, 1.2, 0.8, 0.2, 0.3 + dusty, 1.2, 0.5])
     usual = log_uniform(rng, 1.5e-5, pick(rng, (5e-5, 1.2e-4, 3e-4)) if made == "played" else 5e-5)
     if fine:
-        mix, usual = rng.dirichlet([1, 1, 0.2, 0.05, 0.05]), log_uniform(rng, 4e-6, 3e-5)
+        mix, usual = rng.dirichlet([1, 1, 0.2, 0.05, 0.05, 0.7, 0.1]), log_uniform(rng, 4e-6, 3e-5)
     widths = usual * np.exp(np.sort(rng.normal(0, rng.uniform(0.2, 0.9), count)))
     shapes = np.zeros((count, size))
     for shape, width in zip(shapes, np.minimum(widths, 1e-3), strict=True):
@@ -124,10 +156,7 @@ def family(
                     np.pad(short, 2), rng.integers(2, 4 + 6 * (len(short) < lead / 3)), 1
                 )
             shape[:] = np.pad(short, (lead, size))[:size]
-    shapes *= (
-        np.minimum(np.linspace(3, 0, size), 1) ** 2
-        * np.sin(np.minimum(np.arange(size) / lead, 1) * np.pi / 2) ** 2
-    )
+    shapes *= shape_window(rate)
     return shapes / np.abs(shapes).max(axis=1, keepdims=True)
 
 

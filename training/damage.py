@@ -1,6 +1,7 @@
 """Random discs for the fits: music through a random transfer, with damage whose place and shape are known."""
 
 from dataclasses import dataclass, replace
+from pathlib import Path
 
 import numpy as np
 from numpy.random import Generator
@@ -12,20 +13,22 @@ from declick.audio_format import AudioFormat
 from declick.models.turns import TURNS_S
 from training import clicks, synthesiser, transfer
 from training.chance import gain, log_uniform, pick
+from training.grooves import Groove, turned
 from training.music import FRAMES, Music
 
 CONDITIONS = {
-    "clean": 25,
-    "nearly clean": 10,
-    "clicks": 14,
-    "worn": 16,
-    "gritty": 5,
-    "dusty": 13,
-    "scratched": 11,
-    "gouged": 1.5,
-    "sparking": 4,
-    "fuzzy": 6,
-    "spliced": 3,
+    "clean": 12,
+    "well kept": 30,
+    "clicks": 10,
+    "worn": 11,
+    "gritty": 3,
+    "dusty": 9,
+    "real groove": 7,
+    "scratched": 9,
+    "gouged": 1,
+    "sparking": 3,
+    "fuzzy": 4,
+    "spliced": 6,
 }
 _SHAPES = 48  # of a family
 _SPECTRUM_MS = 11.6
@@ -38,15 +41,20 @@ _NEW_PART = 0.18  # the chance of an instrument that no other disc has, which ca
 _OVERLOADED = 0.06  # the chance that the converter clips the loudest clicks
 _LOPSIDED = 0.14  # the chance of that
 _TAILLESS = 0.33  # the chance that a family's clicks end abruptly
-_PER_SECOND = {"nearly clean": (0.1, 2), "clicks": (2, 120), "worn": (15, 400), "dusty": (3, 40)}
+_PER_SECOND = {"clicks": (2, 120), "worn": (15, 400), "dusty": (3, 40)}
 _FAMILIES = {  # how many of them a disc may have, if not none or one
     "clean": (0,),
-    "nearly clean": (1,),
+    "well kept": (0,),
+    "real groove": (0,),
+    "spliced": (0, 0, 0, 1),
     "clicks": (1, 1, 2),
     "worn": (1, 1, 2),
     "dusty": (1,),
     "gritty": (0, 0, 1),
 }
+_REAL = 0.3  # the chance that a family's clicks are real ones; that of a lone pop is twice as high
+_OUTSIZE = 0.4  # the chance that a crackling disc has a pop or two far above the others
+_LONE_APART_S = 0.5  # as a rule. The features hardly reach so far, so the fit can take each pop alone
 _JOIN_S = 0.0015  # over which an editor would fade across lost samples
 
 
@@ -144,12 +152,12 @@ def _crackle(
         heights = (rng.random(len(at)) + log_uniform(rng, 0.1, 3) / per_second) ** (-1 / slope)
         heights *= gain(rng, -14 if condition == "worn" else -4, 16) * (per_second / 2) ** (-1 / slope)
     else:
-        highest = gain(rng, -4 if condition == "nearly clean" else -12, 22)
+        highest = gain(rng, -12, 22)
         heights = highest * 10 ** (-rng.uniform(10, 38) / 20 * rng.random(len(at)) ** pick(rng, (1, 1, 0.5)))
     if rng.random() < 0.2:
         heights = np.sort(heights)[::-1]
         at = _on_bass_notes(at, truth, rate, rng)
-    if condition != "nearly clean" and rng.random() < 0.3:
+    if rng.random() < 0.3:
         returning = _turns(frames, turn, rng)
         at = np.append(at, returning)
         heights = np.append(
@@ -180,6 +188,39 @@ def _crackle(
     at = at.astype(int).clip(0, frames - 1) - round(clicks.LEAD_MS * rate / 1000)
     other = (which + rng.integers(-4, 5, len(at))).clip(0, _SHAPES - 1)[unlike > 0]
     return [_Events(shapes, which, at, walls), _Events(shapes, other, at[unlike > 0], across)]
+
+
+def _lone_pop(rate: int, grooves: Path, rng: Generator, *, mono: bool) -> np.ndarray:
+    """Return both walls of a real or synthetic pop. One in three is a scratch: a few in quick succession."""
+    count = pick(rng, (1, rng.integers(2, 6)), (2, 1))
+    if rng.random() < 2 * _REAL:
+        groove = Groove.drawn(grooves, rate, rng)
+        pops = np.array([groove.pop(rng) for _ in range(count)])
+    else:
+        shapes = clicks.family(rng, rate, count + 1, _TAILLESS, dusty=rng.random() < 0.3)
+        main = _directions(1, rng, mono=mono)[0]
+        across = main[::-1] * [1, -1] * pick(rng, (0, 0, 0.1, 0.3, 1)) * rng.random()
+        pops = main[:, None] * shapes[1:, None] + across[:, None] * shapes[:-1, None]
+    total, extent = pops[0].copy(), log_uniform(rng, 5e-4, 8e-3) * rate
+    for pop, at in zip(pops[1:], rng.integers(1, extent, count - 1), strict=True):
+        total[:, at:] += gain(rng, -16, 2) * pop[:, :-at]
+    return turned(total * clicks.shape_window(rate), rng)
+
+
+def _lone_pops(
+    heights: np.ndarray, truth: np.ndarray, rate: int, grooves: Path, rng: Generator, *, mono: bool
+) -> list[_Events]:
+    """Return pops of these `heights`, far apart and all unlike. Some lie near a drum or a bass note."""
+    frames, count = truth.shape[1], len(heights)
+    at = _awkward((np.arange(count) + rng.uniform(0.2, 0.8, count)) * frames / count, truth, rate, rng)
+    if rng.random() < 0.6:
+        attacks = pick(rng, (truth, np.abs(np.diff(truth))))  # of the bass, or of the treble
+        at = _on_bass_notes(rng.permutation(at), attacks, rate, rng) + rng.normal(-0.002, 0.008, count) * rate
+    at = at.astype(int).clip(0, frames - 1) - round(clicks.LEAD_MS * rate / 1000)
+    pops = [_lone_pop(rate, grooves, rng, mono=mono) for _ in range(count)]
+    sizes = np.abs(pops).max(axis=2) + 1e-30
+    shapes, heights = pops / sizes[..., None], sizes * (heights / sizes.max(axis=1))[:, None]
+    return [_Events(shapes[:, wall], np.arange(count), at, heights * np.eye(2)[wall]) for wall in range(2)]
 
 
 def _scratches(
@@ -248,22 +289,30 @@ def _fuzz(truth: np.ndarray, rate: int, rng: Generator) -> np.ndarray:
         knocks[:, at] = _directions(1, rng, mono=False).T * rng.lognormal(0, rng.uniform(0, 0.2), len(at))
         return knocks
     band = signal.butter(2, min(log_uniform(rng, 1000, 7000), 0.4 * rate), fs=rate, output="sos")
-    bend = np.diff(signal.sosfilt(band, truth), rng.integers(0, 3)) * [[1], [pick(rng, (-1, -1, 1))]]
-    share, spread, late = log_uniform(rng, 0.002, 0.08), rng.uniform(0.2, 0.9), log_uniform(rng, 5e-5, 5e-4)
+    bend = np.diff(signal.sosfilt(band, truth), rng.integers(0, 3)) * [[1], [pick(rng, (-1, 1))]]
+    share, spread, late = log_uniform(rng, 3e-4, 0.08), rng.uniform(0.2, 0.9), log_uniform(rng, 5e-5, 5e-4)
     for wall, own in enumerate(bend):
         limit = np.quantile(own[::7], 1 - share) + 1e-12
         at = signal.find_peaks(own, limit)[0]
         heights = (own[at] / limit - rng.uniform(0, 0.9)) * rng.lognormal(0, spread, len(at))
         heights *= (rng.random(len(at)) < rng.uniform(0.5, 1.5)) * gain(rng, pick(rng, (0, -15)), 0)
-        knocks[wall, (at + rng.uniform(0, late * rate, len(at))).astype(int).clip(0, frames - 1)] = heights
-    return knocks
+        at = at + rng.uniform(0, late * rate, len(at))
+        # A real stylus that has lost the wall chatters against it, a few times in half a millisecond.
+        for _ in range(pick(rng, (1, 1, 3, 5))):
+            knocks[wall, at.astype(int).clip(0, frames - 1)] += heights
+            at, heights = (
+                at + rng.uniform(6e-5, 1.4e-4, len(at)) * rate,
+                heights * rng.uniform(0, 1.3, len(at)),
+            )
+    # On a mono record the whole groove is worn, and both walls tell the same.
+    return knocks[[0, 0]] if rng.random() < 0.3 else knocks
 
 
 def _spliced(truth: np.ndarray, rate: int, rng: Generator) -> tuple[np.ndarray, np.ndarray, Alarms]:
     """`truth` with samples dropped and each join faded, what the bare joins add to that, and their rows."""
     reach, frames = round(_JOIN_S * rate / 2), truth.shape[1]
     joins = np.unique(
-        rng.integers(2, frames // (8 * reach) - 1, 1 + rng.poisson(rng.uniform(0, 3) * frames / rate))
+        rng.integers(2, frames // (8 * reach) - 1, 1 + rng.poisson(log_uniform(rng, 0.1, 3) * frames / rate))
     )
     faded, jumps, joins = truth.copy(), np.zeros(truth.shape), joins * 8 * reach
     fade = np.sin(np.pi / 4 * (np.arange(2 * reach) + 0.5) / reach) ** 2
@@ -363,8 +412,25 @@ def _precision(truth: np.ndarray, damage: np.ndarray, form: AudioFormat) -> np.n
     return np.array([[d, -b], [-b, a]]) / (a * d - b * b)
 
 
+def _family(
+    grooves: Path, rate: int, rng: Generator, *, dusty: bool = False, fine: bool = False
+) -> np.ndarray:
+    """Return the shapes of one disc's clicks, real or synthetic."""
+    if rng.random() < _REAL and not fine:
+        return Groove.drawn(grooves, rate, rng).family(_SHAPES, rng)
+    return clicks.family(rng, rate, _SHAPES, 0 if fine else _TAILLESS, dusty=dusty, fine=fine)
+
+
 def _groove(
-    music: Music, excerpt: int, seconds: float, rate: int, condition: str, rng: Generator, *, mono: bool
+    music: Music,
+    grooves: Path,
+    excerpt: int,
+    seconds: float,
+    rate: int,
+    condition: str,
+    rng: Generator,
+    *,
+    mono: bool,
 ) -> tuple[np.ndarray, list[_Events], Alarms]:
     """Music with its hiss, clicks and thumps by walls by frames; the single clicks; and the joins."""
     gritty, dull = condition == "gritty", rng.random() < 0.16
@@ -378,9 +444,7 @@ def _groove(
     # Music with no treble hides nothing, so a far quieter surface is still heard.
     quiet = gain(rng, -24, 0) if dull or rng.random() < 0.2 else 1.0
     fine = condition in ("gritty", "sparking", "fuzzy")
-    shapes = clicks.family(
-        rng, rate, _SHAPES, 0 if fine else _TAILLESS, dusty=condition == "dusty", fine=fine
-    )
+    shapes = _family(grooves, rate, rng, dusty=condition == "dusty", fine=fine)
     # A disc's hiss passes through the same chain as its clicks, and so mostly has their colour.
     hiss, coloured = gain(rng, -35, -8) if gritty else gain(rng, -60, -18), gritty or rng.random() < 0.4
     if rng.random() < (0.4 if condition in ("clean", "spliced") and not coloured else 0.85):
@@ -403,23 +467,36 @@ def _groove(
     elif condition == "fuzzy":
         fuzz = _played(_fuzz(truth, rate, rng), shapes[rng.integers(_SHAPES // 2)])
         damage = fuzz * gain(rng, -40, -16) / (fuzz.std() + 1e-30)
+    elif condition == "real groove":  # its hiss cannot be told from its faintest clicks, and counts as damage
+        damage = (
+            quiet * gain(rng, -42, -10) * turned(Groove.drawn(grooves, rate, rng).whole(frames, rng), rng)
+        )
+    elif condition == "well kept":
+        heights = [gain(rng, -26, 28) for _ in range(max(int(frames / rate / _LONE_APART_S), 1))]
+        events = _lone_pops(np.array(heights), truth, rate, grooves, rng, mono=mono)
     elif gritty:
         damage = quiet * hiss * gain(rng, -6, 12) * _grit(shapes[3::8], truth, rate, turn, rng, mono=mono)
     for number in range(pick(rng, _FAMILIES.get(condition, (0, 1)))):
-        own = clicks.family(rng, rate, _SHAPES, _TAILLESS) if number else shapes
+        own = _family(grooves, rate, rng) if number else shapes
         kind = condition if condition in _PER_SECOND else "dusty" if gritty else pick(rng, ("clicks", "worn"))
         crackle = _crackle(kind, own, truth, rate, turn, rng, mono=mono)
         events += [replace(each, heights=quiet * each.heights) for each in crackle]
+    if condition in (*_PER_SECOND, "gritty", "real groove", "fuzzy") and rng.random() < _OUTSIZE:
+        heights = [gain(rng, 0, 28) for _ in range(pick(rng, (1, 1, 2)))]
+        events += _lone_pops(np.array(heights), truth, rate, grooves, rng, mono=mono)
     return np.array([truth, sum((each.drawn(frames) for each in events), damage), thumps]), events, joins
 
 
-def disc(music: Music, excerpt: int, seconds: float, condition: str, rng: Generator) -> Disc:
-    """About `seconds` of an excerpt, on a disc in one of `CONDITIONS`, through a random transfer."""
+def disc(music: Music, grooves: Path, excerpt: int, seconds: float, condition: str, rng: Generator) -> Disc:
+    """About `seconds` of an excerpt, on a disc in one of `CONDITIONS`, through a random transfer.
+
+    `grooves` is a folder of real groove noise.
+    """
     gritty = condition == "gritty"
     rate = pick(rng, (44100, 48000, 32000, 22050, 16000, 11025, 8000), (70, 18, 2, 5, 1, 2, 2))
     rate = 96000 if rng.random() < (0.25 if gritty else 0.04) else rate
     mono = rng.random() < (0.75 if gritty else 0.6 if rate > 50_000 else 0.27)
-    parts, events, joins = _groove(music, excerpt, seconds, rate, condition, rng, mono=mono)
+    parts, events, joins = _groove(music, grooves, excerpt, seconds, rate, condition, rng, mono=mono)
     channels = 1 if rng.random() < (0.3 if mono else 0.04) else 2
     form = AudioFormat(rate, channels, 24 if rate > 50_000 or rng.random() < 0.2 else 16)
     level = min(gain(rng, -36, -14), 0.98 / np.abs(parts.sum(axis=0)).max())

@@ -22,9 +22,10 @@ def is_held_out(number: int) -> bool:
 
 @dataclass(frozen=True)
 class Discs:
-    """Disc `number` depends on nothing but the music, the seed and its number."""
+    """Disc `number` depends on nothing but the music, the noise in `grooves`, the seed and its number."""
 
     folder: Path
+    grooves: Path
     seed: int
     listing: Callable[[], list[Source]] = all_sources
 
@@ -50,7 +51,6 @@ class Discs:
         excerpt = rng.choice(np.flatnonzero(self.music.held_out == is_held_out(number)))
         condition = pick(rng, list(CONDITIONS), list(CONDITIONS.values()))
         lengths = log_uniform(rng, 0.3, 2), rng.uniform(2, 4), rng.uniform(4, SECONDS)
-        seconds = pick(
-            rng, lengths, (2, 5, 0 if condition == "gritty" else 1)
-        )  # grit is slow, and holds plenty
-        return disc(self.music, excerpt, seconds, condition, rng)
+        # Grit is slow, and holds plenty. That a pop is alone shows only in a long passage.
+        seconds = pick(rng, lengths, {"gritty": (2, 5, 0), "well kept": (1, 3, 5)}.get(condition, (2, 5, 1)))
+        return disc(self.music, self.grooves, excerpt, seconds, condition, rng)

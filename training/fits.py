@@ -3,9 +3,9 @@
 import json
 import pickle
 import platform
-from collections.abc import Callable
+from collections.abc import Callable, Iterable, Iterator
 from concurrent.futures import ProcessPoolExecutor
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import partial
 from importlib.metadata import version
 from itertools import chain
@@ -19,14 +19,14 @@ from declick.clicks.features import events, span_names
 from declick.models.network import WEIGHTS, Fitted, save
 from declick.repair import inputs
 from declick.runtime.memory import reuse_freed_memory
-from training import decision, judge, prior
+from training import cases, decision, judge, prior
 from training.discs import Discs, is_held_out
 
 FOLDER = Path("build", "fit")
 SIZES = {  # discs, and steps of the fit
     "first judge": (500, 1500),
-    "judge": (6000, 30_000),
-    "decision": (16_000, 5000),
+    "judge": (6000, 20_000),
+    "decision": (12_000, 4000),
     "prior": (7000, 15_000),
     "first bass": (500, 1500),
     "bass": (7000, 20_000),
@@ -50,7 +50,12 @@ class Fits:
         self._save("judge", span_names.NAMES, network, judge.loss(network, np.vstack(unseen)))
 
     def decision(self) -> None:
-        self._fit("decision", events.NAMES, decision.cases, decision.fit)
+        _, unseen = self.features("decision", cases.cases)
+        seeds = range(self.discs.seed, self.discs.seed + decision.MEMBERS)
+        members = list(
+            self.in_parallel(partial(_member, replace(self, discs=replace(self.discs), reuse=True)), seeds)
+        )
+        self._save("decision", events.NAMES, decision.stacked(members), decision.loss(members, unseen))
 
     def prior(self) -> None:
         self._fit("prior", inputs.NAMES, prior.lessons, prior.fit)
@@ -68,21 +73,25 @@ class Fits:
         path, numbers = self.discs.folder / f"{name}.pickle", range(self.sizes[name][0])
         if not (self.reuse and path.exists()):
             len(self.discs.music.held_out)  # it is gathered once, before the workers want it
-            work = partial(_of_disc, self.discs.folder, self.discs.seed, self.discs.listing, make)
-            with ProcessPoolExecutor(self.jobs, get_context("spawn"), reuse_freed_memory) as pool:
-                made = map(work, numbers) if self.jobs == 1 else pool.map(work, numbers, chunksize=50)
-                with path.with_suffix(".part").open("wb") as file:
-                    for each in tqdm(made, name, len(numbers), mininterval=30):
-                        pickle.dump(each, file)
+            work = partial(_of_disc, replace(self.discs), make)  # a copy, without the music's mapping
+            with path.with_suffix(".part").open("wb") as file:
+                for each in tqdm(self.in_parallel(work, numbers, 50), name, len(numbers), mininterval=30):
+                    pickle.dump(each, file)
             path.with_suffix(".part").rename(path)
         with path.open("rb") as file:
             kept = [pickle.load(file) for _ in numbers]
         seen, unseen = ([kept[n] for n in numbers if is_held_out(n) == out] for out in (False, True))
         return list(chain.from_iterable(seen)), list(chain.from_iterable(unseen))
 
+    def in_parallel(self, work: Callable, items: Iterable, at_once: int = 1) -> Iterator:
+        """Yield what `work` makes of each of `items`, in order."""
+        with ProcessPoolExecutor(self.jobs, get_context("spawn"), reuse_freed_memory) as pool:
+            yield from map(work, items) if self.jobs == 1 else pool.map(work, items, chunksize=at_once)
+
     def _save(self, name: str, names: tuple[str, ...], network: Fitted, loss: float) -> None:
         origin = {
             "seed": self.discs.seed,
+            "grooves": sorted(path.name for path in self.discs.grooves.iterdir()),
             "discs_and_steps": self.sizes[name],
             "held_out_loss": round(loss, 4),
             "versions": {"python": platform.python_version()} | {each: version(each) for each in _PACKAGES},
@@ -91,6 +100,10 @@ class Fits:
         save(network, self.target / f"{name}.npz", names, json.dumps(origin))
 
 
-def _of_disc(folder: Path, seed: int, listing: Callable, make: Callable[..., list], number: int) -> list:
+def _member(fits: Fits, seed: int) -> Fitted:
+    return decision.member(fits.features("decision", cases.cases)[0], fits.sizes["decision"][1], seed)
+
+
+def _of_disc(discs: Discs, make: Callable[..., list], number: int) -> list:
     """Each disc has its own seed, so the result does not depend on how many workers there are."""
-    return make(Discs(folder, seed, listing)[number], np.random.default_rng([seed, number, 1]))
+    return make(discs[number], np.random.default_rng([discs.seed, number, 1]))

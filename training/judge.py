@@ -9,11 +9,11 @@ from numpy.random import Generator
 from torch.nn import functional
 
 from declick.alarms import Alarms, Kind
+from declick.clicks.examine import searched
 from declick.clicks.features import spans
 from declick.clicks.features.span_names import AT
 from declick.clicks.judge import span_odds
 from declick.clicks.passes import Candidates
-from declick.engine.examine import searched
 from declick.models import rates
 from declick.models.network import Fitted
 from declick.settings import Settings
@@ -24,7 +24,7 @@ from training.truth import Truth, helps
 _SECONDS = 2.0  # of a disc
 _MOST_ROWS = 80  # of one pass, so that dense discs do not drown the others
 _FORWARD_SHARE = 0.1  # of the discs get the forward detector alone, as live audio does
-_BATCH, _RATE, _DECAY, _NOISE = 1024, 2e-3, 0.1, 0.15
+_BATCH, _LEARNING_RATE, _DECAY, _NOISE = 1024, 2e-3, 0.1, 0.15
 
 
 class _Recorder:
@@ -48,7 +48,7 @@ class _Recorder:
         if level.depth:  # damage counts only as far as the finer layers have left it
             truth &= helps(estimate, level.audio[where] - self.music[level.depth][where], row)
         else:
-            truth |= rows.replace(channel=0).overlapping(self.joins) >= 0
+            truth |= rows.in_any_channel().overlapping(self.joins) >= 0
         table = np.column_stack([features, truth]).astype(np.float16)
         self.tables.append(table[self.rng.permutation(len(truth))[:_MOST_ROWS]])
         return np.where(truth, 4.0, -4.0) if self.network is None else span_odds(
@@ -66,7 +66,7 @@ def examples(made: Disc, rng: Generator, network: Fitted | None) -> list[np.ndar
 
 
 def fit(table: np.ndarray, steps: int, seed: int) -> Fitted:
-    rng, learner = np.random.default_rng(seed), Learner(table[:, :-1], seed, _RATE, _DECAY)
+    rng, learner = np.random.default_rng(seed), Learner(table[:, :-1], seed, _LEARNING_RATE, _DECAY)
     # A mistake about a span with much evidence is the one that is heard.
     chances = np.cumsum(np.clip(table[:, AT.bayes_factor].astype(float) - 0.5, 1, 6))
     for step in range(steps):

@@ -1,12 +1,11 @@
-"""What goes into each network and comes out of it on one seeded disc. A test holds the code to these figures.
+"""What goes into each network and comes out of it on one seeded disc. The weights carry these pins.
 
 A feature's formula can change while its name stays, and the weights would then be fed what they were not
-fitted on.
+fitted on. A test holds the code to the pins.
 """
 
 import json
 from collections import defaultdict
-from pathlib import Path
 from unittest import mock
 
 import numpy as np
@@ -15,11 +14,10 @@ from benchmarks import grooves, spiky, synthetic
 from benchmarks.whole import restore_whole
 from declick.clicks.decision import members_of
 from declick.clicks.features import events, span_names
-from declick.models.network import Fitted, fitted
+from declick.models.network import WEIGHTS, Fitted, fitted, read, save
 from declick.repair import inputs
 from declick.settings import Settings
 
-PINS = Path(__file__).with_suffix(".json")
 INPUTS = {"judge": span_names.NAMES, "decision": events.NAMES, "prior": inputs.NAMES, "bass": inputs.NAMES}
 
 
@@ -33,8 +31,8 @@ def _disc() -> np.ndarray:
     return grooves.FORM.quantise(audio)
 
 
-def measured() -> dict[str, list[float]]:
-    """The mean and the standard deviation of every input and output, by its name."""
+def measured() -> dict[str, dict[str, list[float]]]:
+    """Return for each network the mean and the standard deviation of every input and output, by its name."""
     seen, dense = defaultdict(list), Fitted.dense
 
     def watched(network: Fitted, layer: str, values: np.ndarray, width: int, **options: bool) -> np.ndarray:
@@ -52,11 +50,27 @@ def measured() -> dict[str, list[float]]:
             [np.vstack([rows for each in members for rows in seen[each, layer]]) for layer in ("in", "out")]
         )
         outputs = (f"output {number}" for number in range(table.shape[1] - len(names)))
-        for label, column in zip((*names, *outputs), table.T, strict=True):
-            figures[f"{name}: {label}"] = [round(column.mean(), 3), round(column.std(), 3)]
+        figures[name] = {
+            label: [round(column.mean(), 3), round(column.std(), 3)]
+            for label, column in zip((*names, *outputs), table.T, strict=True)
+        }
     return figures
 
 
+def pinned(name: str) -> dict[str, list[float]]:
+    """Return the pins that the shipped network `name` carries."""
+    with np.load(WEIGHTS / f"{name}.npz") as stored:
+        return json.loads(str(stored["origin"]))["pins"]
+
+
+def main() -> None:
+    """Add the pins to each network's origin."""
+    for name, pins in measured().items():
+        path = WEIGHTS / f"{name}.npz"
+        with np.load(path) as stored:
+            origin = json.loads(str(stored["origin"])) | {"pins": pins}
+        save(read(path, INPUTS[name]), path, INPUTS[name], json.dumps(origin))
+
+
 if __name__ == "__main__":
-    lines = (f"{json.dumps(name)}: {json.dumps(pair)}" for name, pair in measured().items())
-    PINS.write_text("{\n" + ",\n".join(lines) + "\n}\n")
+    main()

@@ -9,10 +9,10 @@ from dataclasses import dataclass, replace
 import numpy as np
 from numpy.random import Generator
 
-from declick.alarms import Action, Alarms, Kind, Stage, runs_of
+from declick.alarms import Alarms, Kind, Stage, runs_of
 from declick.clicks import repair as clicks
-from declick.clicks.verdicts import Passage, decide
-from declick.engine.examine import examine
+from declick.clicks.examine import examine
+from declick.clicks.verdicts import decide
 from declick.models.cholesky import substitute
 from declick.models.network import Fitted
 from declick.models.precision import matched_over
@@ -20,26 +20,25 @@ from declick.models.rates import STEP, decimate
 from declick.models.vectors import copy, dot
 from declick.models.whitening import Noise
 from declick.repair import prior
-from declick.repair.fill import Fill, fill
+from declick.repair.fill import Fill, fill, whole_band
 from declick.repair.prior import FILTERS, LEAD
 from declick.repair.solve import normal_equations, parts_of
 from declick.runtime.compiled import kernel
 from declick.settings import Settings
 from declick.settings.repair import RepairSettings
 from declick.signal.bridge import bridged
-from declick.signal.chunk import Chunk
 from training.chance import pick
 from training.damage import Disc
 from training.learning import Learner
 from training.truth import Truth
 
 _SECONDS, _BASS_SECONDS = 0.8, 2.0  # of a disc
-_RATE, _DECAY = 3e-3, 0.1
+_LEARNING_RATE, _DECAY = 3e-3, 0.1
 _LONGEST = 400  # frames; longer spans are too slow to fit on
 _DISCS_PER_STEP, _GROUPS_PER_DISC, _SAMPLES_PER_DISC = 20, 6, 220
 _HEARD = 0.5  # the weight of the error as the music's model measures it, which follows what is heard
 _LISTED, _LIVE = 0.25, 0.05  # the shares of such lessons
-_LEFT_OUT = ("clean", "gouged")
+_LEFT_OUT = ("clean", "gouged", "real groove")  # the last has no truth: its hiss counts as damage
 
 
 @dataclass(frozen=True)
@@ -55,15 +54,11 @@ class Lesson:
         return part.describe(self.music, first=not step, listed=self.listed)
 
 
-def _found(chunk: Chunk) -> tuple[Alarms, np.ndarray, list[Noise]]:
-    """The clicks that the default would repair, the first guess, and the noise at each rate."""
-    found = examine(chunk, Settings())
-    if found.events is None:
-        return Alarms(), chunk.audio, found.noises
-    passage = Passage(found.spans, found.table, chunk.first, chunk.last)
-    rows = decide(passage, chunk.form.rate, Settings()).rows
-    passed = rows.action == Action.REPAIRED
-    return found.events.by_channel(rows, passed), chunk.audio - found.events.estimates(passed), found.noises
+def _found(truth: Truth) -> tuple[Alarms, np.ndarray, list[Noise]]:
+    """Return the clicks that the default would repair, the first guess, and the noise at each rate."""
+    found = examine(truth.transfer, truth.chunk, Settings())
+    found = found.decided(decide(found.timeline, truth.chunk.form.rate, Settings()))
+    return found.spans, truth.chunk.audio - found.events.estimates(found.passed), found.noises
 
 
 def _marked(truth: Truth, found: Alarms, rng: Generator) -> Alarms:
@@ -88,9 +83,9 @@ def lessons(made: Disc, rng: Generator) -> list[Lesson]:
         return []
     listed, live = rng.random(2) < (_LISTED, _LIVE)
     truth = Truth.of(_calm(made), _SECONDS, rng, at_own_rate=listed or live)
-    chunk, (found, guess, _) = truth.chunk, _found(truth.chunk)
+    chunk, (found, guess, _) = truth.chunk, _found(truth)
     settings = RepairSettings(order_ms=pick(rng, (6, 9, 12), (1, 4, 1)))
-    method = (clicks.whole_band if listed or live else clicks.treble)(chunk.form.rate, settings)
+    solver = (whole_band if listed or live else clicks.treble_solver)(chunk.form.rate, settings)
     spans = _marked(truth, found, rng) if listed else clicks.treble_spans(found)
     spans, modelled = spans.clipped(chunk.first, chunk.last), guess
     if not len(_short(spans)):
@@ -98,7 +93,7 @@ def lessons(made: Disc, rng: Generator) -> list[Lesson]:
     if listed:
         guess = bridged(chunk.audio, spans)
         modelled = pick(rng, (guess, modelled))
-    task = Fill.of(chunk.audio, modelled, _short(spans), method.order, chunk.floor)
+    task = Fill.of(chunk.audio, modelled, _short(spans), solver.order, chunk.floor)
     # Taught a list's later steps too, the network would trust made-up shapes over the audio.
     return [Lesson(task, guess, chunk.audio - truth.clicks, listed, 1 if listed else 2, np.zeros(2))]
 
@@ -108,11 +103,11 @@ def bass_lessons(made: Disc, rng: Generator, network: Fitted | None) -> list[Les
     if made.condition in _LEFT_OUT:
         return []
     truth = Truth.of(_calm(made), _BASS_SECONDS, rng)
-    chunk, (found, guess, noises) = truth.chunk, _found(truth.chunk)
+    chunk, (found, guess, noises) = truth.chunk, _found(truth)
     if not len(found):
         return []
     spans, damage, taught = clicks.treble_spans(found).clipped(chunk.first, chunk.last), truth.clicks, []
-    fill(chunk.audio, guess, spans, clicks.treble(chunk.form.rate, RepairSettings()), chunk.floor)
+    fill(chunk.audio, guess, spans, clicks.treble_solver(chunk.form.rate, RepairSettings()), chunk.floor)
     for bass in clicks.descent(chunk.audio, guess, found, chunk.floor, noises):
         damage = decimate(damage, STEP)
         if len(spans := _short(bass.spans)):
@@ -233,7 +228,7 @@ def fit(seen: list[Lesson], unseen: list[Lesson], steps: int, seed: int) -> tupl
     """The network, and its loss on the `unseen` lessons: the error in dB against that of the first guess."""
     rng = np.random.default_rng(seed)
     examples = [each.describe(_some_groups(each, rng), n % each.steps).inputs for n, each in enumerate(seen)]
-    learner = Learner(np.concatenate(examples), seed, _RATE, _DECAY)
+    learner = Learner(np.concatenate(examples), seed, _LEARNING_RATE, _DECAY)
     chances = np.array([min(len(lesson.task.groups), 4 * _GROUPS_PER_DISC) for lesson in seen])
     for step in range(steps):
         picked = rng.choice(

@@ -17,6 +17,7 @@ _GOUGE_MS = 8
 
 @dataclass(frozen=True)
 class Truth:
+    transfer: Transfer
     chunk: Chunk
     clicks: np.ndarray
     thumps: np.ndarray
@@ -31,9 +32,8 @@ class Truth:
         transfer = Transfer.of(audio, made.form)
         transfer = replace(transfer, factor=1) if at_own_rate else transfer
         chunk, rows = transfer.chunk(audio), made.rows.shifted(-first).clipped(0, frames)
-        rows = rows.replace(start=rows.start // transfer.factor, stop=-(-rows.stop // transfer.factor))
         clicks, thumps = (np.pad(transfer.plain(each), ((0, 0), (chunk.first,) * 2)) for each in damage)
-        return cls(chunk, clicks, thumps, chunk.from_recording(rows))
+        return cls(transfer, chunk, clicks, thumps, chunk.from_recording(transfer.to_plain(rows)))
 
     def of_events(self, events: Events) -> tuple[np.ndarray, np.ndarray]:
         """Whether each is damage, and by how much its estimate changes the squared error."""
@@ -58,7 +58,7 @@ class Truth:
         return self.reached(events.spans, self.rows.of_kind(Kind.STEP)) & (events.depth == 0)
 
     def reached(self, spans: Alarms, rows: Alarms) -> np.ndarray:
-        return spans.replace(channel=0).overlapping(rows.replace(channel=0)) >= 0
+        return spans.in_any_channel().overlapping(rows.in_any_channel()) >= 0
 
 
 def helps(estimate: np.ndarray, true: np.ndarray, row: np.ndarray) -> np.ndarray:
