@@ -11,6 +11,8 @@ from numpy.typing import ArrayLike, NDArray
 from declick.alarms import Alarm
 from declick.analysis.summary import Summary
 from declick.audio_format import MAX_CHANNELS, AudioFormat
+from declick.batch.originals import check_spared
+from declick.batch.task import Task, perform
 from declick.damage.refusals import check_honoured
 from declick.engine import job
 from declick.errors import DeclickError, SettingsError
@@ -98,10 +100,11 @@ def restore_file(
         removed=None if removed is None else Path(removed),
         checksums=True,
     )
+    check_spared(work.outputs, [work.source])
     check_outputs(
         reversed(work.outputs), [work.source, preset_path(preset)], force=force, switch="force=True"
     )
-    return job.restore_file(work, jobs=_threads(jobs))
+    return perform(Task(work), jobs=_threads(jobs))
 
 
 def _chosen(preset: Settings, changes: Mapping[str, float | str | bool] | None) -> Settings:

@@ -16,7 +16,7 @@ MEMBERS = 4
 _OPTIONAL = {"closeup": 0.1, "rings": 0.08}  # features that a setting leaves out, and the chance of that
 _AHEAD_S = 0.02  # that live audio knows of its future
 _DISCS, _MOST_EVENTS = 64, 80  # of a step, and as a rule of each
-_LEARNING_RATE, _DECAY, _NOISE = 2e-3, 0.2, 0.3
+_LEARNING_RATE, _DECAY, _NOISE = 2e-3, 0.2, 0.4
 _ALONE = 0.04  # the chance that the neighbours are withheld, as they are without the automatic threshold
 _POPS_KEPT = {1: 6, 2: 3, 99: 1}  # how many of a well-kept disc's pops a step sees, and the chances of that
 
@@ -32,7 +32,7 @@ _BLEMISH = 2.0  # the least for a needless repair on one of those, where nothing
 _FAINT_PART = 0.6  # and the least for a mistake about damage there
 _SAME_POP_S = 0.015
 _MOST_HARM = 150.0  # of one disc, or a few with hundreds of click-like notes would be learned by heart
-_WEAR = 0.2  # the weight of missed wear, which is like brass, and has a stage of its own
+_WEAR = 0.7  # the weight of missed wear, which is like brass, and has a stage of its own
 _THUMP, _THUMP_HARM, _STEP = 2.0, 6.0, 1.0
 _ODDS, _TESTED, _STANDING = map(NAMES.index, ("odds", "ring.tested", "standing"))
 

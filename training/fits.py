@@ -26,7 +26,7 @@ FOLDER = Path("build", "fit")
 SIZES = {  # discs, and steps of the fit
     "first judge": (500, 1500),
     "judge": (6000, 20_000),
-    "decision": (12_000, 4000),
+    "decision": (12_000, 6000),
     "prior": (7000, 15_000),
     "first bass": (500, 1500),
     "bass": (7000, 20_000),

@@ -21,6 +21,7 @@ LASTING_SHARE = 0.5  # of the recording, in however many parts
 TOO_LONG = "damage too long to repair"
 CLIPPING = "clipping"
 CUT_SHORT = "cut short"
+FAILED_LIST = "an original that fails its checksum list"
 
 # The reasons that the log shows, each with the rows that give it. The time is that of the worst such row.
 ROW_REASONS: dict[str, Callable[[Alarms], Bools]] = {

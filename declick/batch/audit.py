@@ -13,11 +13,11 @@ from typing import NamedTuple
 from declick.alarms import Alarms
 from declick.analysis.comparison import Strays, find_strays
 from declick.audio_format import AudioFormat
-from declick.batch.journal import sha256
 from declick.errors import DeclickError
 from declick.files.audio import AudioReader, open_audio
 from declick.files.destinations import names_container
-from declick.files.identity import output_stamp
+from declick.files.fixity import failed_list
+from declick.files.identity import output_stamp, sha256
 from declick.files.logs import read_log
 from declick.files.reader import in_step
 from declick.files.removed import check_pair, given_back
@@ -33,7 +33,8 @@ class Trouble(StrEnum):
     OFFLINE = "offline"  # an original that cannot be reached
     CHANGED = "changed"  # an original
     DAMAGED = "damaged"
-    EDITED = "edited"  # a log
+    EDITED = "edited"  # a log, or the manifest
+    STALE = "stale"  # the manifest
     UNLOGGED = "unlogged"  # samples differ outside the repairs, and nothing tells which file is to blame
     IRREVERSIBLE = "irreversible"  # a removed file does not give the original back
     UNRESTORED = "unrestored"
@@ -70,6 +71,8 @@ class Restoration:
 def audit(files: Restoration, reach: Callable[[float], object]) -> list[Fault]:
     """A faulty file is compared with no other, so a fault is told once. `reach` gets the share done."""
     faults = _check_file(files.original, Trouble.OFFLINE, Trouble.CHANGED)
+    if not faults and (listing := failed_list(files.original.path)):
+        faults.append(Fault(files.original.path, Trouble.CHANGED, f"its checksum is not that in {listing}"))
     has_original = not faults
     for output in filter(None, (files.restored, files.removed, *files.others)):
         hint = "; if it lies elsewhere, add --removed" if output is files.removed else ""

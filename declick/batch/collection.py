@@ -4,20 +4,21 @@ Workers write only to a staging folder. This process alone enters a finished fil
 moves it into place, so a worker that has died, been replaced or outlived its run can publish nothing.
 """
 
-import filecmp
+import hashlib
 import os
 import secrets
 import shutil
 import time
 from collections.abc import Iterator, Sequence
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from dataclasses import replace
 from pathlib import Path
 from typing import cast
 
 from declick.analysis.summary import Summary
 from declick.batch import staging
-from declick.batch.journal import Journal, sha256
+from declick.batch.journal import Journal
+from declick.batch.originals import Originals
 from declick.batch.plan import Plan
 from declick.batch.recipe import Recipe, changed_keys, changes_of, current_presets, recipe_of
 from declick.batch.records import (
@@ -27,18 +28,21 @@ from declick.batch.records import (
     Finished,
     Unrestored,
     belongs,
+    by_role,
     input_name_of,
     path_from,
+    stored_path,
     timestamp,
 )
 from declick.batch.task import Outcome, Task
 from declick.batch.walk import STATE_FOLDER, Entry, Found
 from declick.engine.job import Job
 from declick.errors import DeclickError
-from declick.files.atomic import write_errors
-from declick.files.destinations import all_or_none, check_absent, default_final, stale_beside
-from declick.files.identity import output_stamp, source_stamp
+from declick.files.atomic import copy_atomically, move_atomically, together, write_errors
+from declick.files.destinations import check_absent, default_final, stale_beside
+from declick.files.identity import output_stamp, sha256, source_stamp
 from declick.files.source import read_errors
+from declick.text import shell_command
 from declick.version import __version__
 
 STAGING_NAME = "staging"
@@ -46,6 +50,10 @@ STAGING_NAME = "staging"
 
 class ChangedError(DeclickError):
     """A finished file no longer matches its input or the settings."""
+
+
+class NamesakeError(DeclickError):
+    """Another recording has an input's name in the collection."""
 
 
 class Collection:
@@ -56,6 +64,8 @@ class Collection:
         self._journal, self._force = journal, force
         self._stages = {name: stages / str(number) for number, name in enumerate(plan.tasks)}
         self._source_stamps: dict[str, list[int]] = {}
+        self._originals = Originals(folder, journal)
+        self._by_checksum = {record.summary.input_sha256: record for record in journal.finished.values()}
         model, shared = plan.request.model, journal.shared.values()
         # Chosen files that are given the settings of all the others are among those again.
         self._are_own = bool(plan.request.only) and (
@@ -66,14 +76,16 @@ class Collection:
         """Whether there is work to do. Raises if that work would replace what only --force may."""
         task, record = self._tasks[name], self._record(name)
         self._source_stamps[name] = source_stamp(_source(task))
-        if record and os.path.lexists(audio := self._folder / record.name):
-            change = self._change(record, name)
+        if record:
+            audio, change = self._folder / record.name, self._change(record, name)
             if change and not self._force:
                 final = default_final(audio)
                 outdating = f", which outdates {final.name}" if os.path.lexists(final) else ""
                 raise ChangedError(f"{audio}: {change} since it was restored; --force redoes it{outdating}")
             wanted = {role: path for role, path in _by_role(task).items() if self._plan.request.wants(role)}
-            whole = all(role in record.outputs and os.path.lexists(path) for role, path in wanted.items())
+            whole = os.path.lexists(audio) and all(
+                role in record.outputs and os.path.lexists(path) for role, path in wanted.items()
+            )
             if whole and not change and not (self._force and record.program_version != __version__):
                 self._confirm(record, task)
                 return False
@@ -92,11 +104,18 @@ class Collection:
         task, earlier = self._tasks[name], self._record(name)
         staged, final = _by_role(self.staged(name)), _by_role(task)
         self._check_replaceable(name)  # again, as the run may have lasted for days
-        stale = self._stale(name, summary)
+        is_new_original = bool(earlier and earlier.summary.input_sha256 != summary.input_sha256)
+        if earlier and is_new_original and not (self._force and self._is_touched(earlier, name)):
+            raise ChangedError(
+                f"{task.job.source}: no longer has its recorded checksum, so it may have decayed; bring "
+                f"back a sound copy, or accept this one with {self._forgetting(earlier)}"
+            )
+        stale = self._stale(name, summary) + self._renamed(name, summary)
+        stale += [f"{task.job.source}: has changed, and its new checksum is now on record"] * is_new_original
         known = {AUDIO: summary.output_sha256, REMOVED: summary.removed_sha256}
         record = Finished(
             name=name,
-            source=str(_source(task).absolute()),
+            source=stored_path(_source(task)),
             source_stamp=self._source_stamps[name],
             recipe=recipe_of(task.job),
             program_version=__version__,
@@ -108,35 +127,45 @@ class Collection:
             own=self._is_own(name),
             made=timestamp(time.time_ns()),
             replaces=earlier.name if earlier and earlier.name != name else "",
-            home=str(self._folder.resolve()),
+            home=stored_path(self._folder.resolve()),
             paths={role: path_from(self._folder, path) for role, path in final.items()},
             checksums={role: known.get(role) or sha256(path) for role, path in staged.items()},
         )
-        for role, path in final.items():
-            with write_errors(str(path)):
-                path.parent.mkdir(parents=True, exist_ok=True)
-                if role != AUDIO:  # the new record will not describe the old log
-                    path.unlink(missing_ok=True)
         self._journal.add_presets(current_presets())
-        self._journal.add(record)
-        with all_or_none(final.values()):
-            for role, path in final.items():
-                staging.move(staged[role], path)
+        try:
+            with together(_source(task)):
+                for role, path in final.items():
+                    move_atomically(staged[role], path)
+                self._journal.add(record, durably=True)
+        except BaseException:
+            self._take_back(record, earlier)
+            raise
         if earlier and record.replaces:
             self._delete_replaced(earlier)
         shutil.rmtree(self._stages[name], ignore_errors=True)
         return stale
 
-    def fail(self, name: str, status: str, error: str, warnings: Sequence[str] = ()) -> None:
+    def fail(self, name: str, error: DeclickError, warnings: Sequence[str] = ()) -> None:
+        """Enter why `name` was not restored. A namesake goes by its whole path, to spare the record."""
         shutil.rmtree(self._stages[name], ignore_errors=True)
-        self._note(name, _source(self._tasks[name]), status, error, warnings)
+        source, status = (
+            _source(self._tasks[name]),
+            "changed" if isinstance(error, ChangedError) else "failed",
+        )
+        self._note(
+            stored_path(source) if isinstance(error, NamesakeError) else name,
+            source,
+            status,
+            str(error),
+            warnings,
+        )
 
     def account_for(self, found: Found) -> None:
         """Enter what is passed over or cannot be read. A folder's name ends in a slash.
 
         Two input folders may hold the same name. The second then goes by its whole path.
         """
-        names = {str(_source(task).absolute()): name for name, task in self._tasks.items()}
+        names = {stored_path(_source(task)): name for name, task in self._tasks.items()}
         for record in list(self._journal.unrestored.values()):
             if record.source in found.folders or names.get(record.source, record.name) != record.name:
                 self._journal.withdraw(record.name)
@@ -152,24 +181,72 @@ class Collection:
     def copy(self, entry: Entry) -> None:
         """Carry over a file that is no audio, unless it is there already."""
         name, target = entry.below.as_posix(), self._folder / entry.below
+        earlier = self._journal.unrestored.get(name)
+        recorded = earlier.sha256 if earlier else ""
         try:
             with read_errors(str(entry.path)):
-                if not (target.is_file() and filecmp.cmp(entry.path, target)):
+                with entry.path.open("rb") as file:
+                    checksum = hashlib.file_digest(file, "sha256").hexdigest()
+                if recorded not in ("", checksum) and not self._force:
+                    raise ChangedError(
+                        f"{entry.path}: has changed since it was copied; --force copies it again"
+                    )
+                if sha256(target) != checksum:
+                    if recorded and os.path.lexists(target) and not self._force:
+                        raise ChangedError(
+                            f"{target}: has been altered since it was copied; --force renews it"
+                        )
                     check_absent([] if self._force else [target])
-                    staging.copy(entry.path, target)
+                    copy_atomically(entry.path, target)
         except DeclickError as error:
-            self._note(name, entry.path, "failed", str(error))
+            status = "changed" if isinstance(error, ChangedError) else "failed"
+            self._note(name, entry.path, status, str(error), checksum=recorded)
             raise
-        self._note(name, entry.path, "copied")
+        self._note(name, entry.path, "copied", checksum=checksum)
 
     def _note(
-        self, name: str, source: Path, status: str, error: str = "", warnings: Sequence[str] = ()
+        self,
+        name: str,
+        source: Path,
+        status: str,
+        error: str = "",
+        warnings: Sequence[str] = (),
+        checksum: str = "",
     ) -> None:
         self._journal.note(
             Unrestored(
-                name=name, source=str(source.absolute()), status=status, error=error, warnings=[*warnings]
+                name=name,
+                source=stored_path(source),
+                status=status,
+                error=error,
+                warnings=[*warnings],
+                sha256=checksum,
             )
         )
+
+    def _take_back(self, record: Finished, earlier: Finished | None) -> None:
+        """Enter the `earlier` record again, if the outputs of a newer `record` could not be put in place."""
+        if self._journal.finished.get(record.name) == record:
+            with suppress(DeclickError):
+                if earlier:
+                    self._journal.add(
+                        replace(earlier, replaces=record.name if record.replaces else ""), durably=True
+                    )
+                else:
+                    self._journal.drop(record.name)
+
+    def _forgetting(self, record: Finished) -> str:
+        return f"`{shell_command(['declick', 'forget', str(self._folder), record.name])}`"
+
+    def _renamed(self, name: str, summary: Summary) -> list[str]:
+        """Return a warning if the input of `name` is an earlier record's original, under a new name."""
+        twin = self._by_checksum.get(summary.input_sha256)
+        if not twin or self._record(name) or os.path.lexists(self._originals.expected(twin)):
+            return []
+        return [
+            f"{self._tasks[name].job.source}: is the original of {twin.name} under a new name; that result, "
+            f"its settings and its review stay on record until {self._forgetting(twin)}"
+        ]
 
     def _record(self, name: str) -> Finished | None:
         """That of a chosen file may have another name, as --float turns a FLAC into a WAV."""
@@ -187,11 +264,13 @@ class Collection:
     def _change(self, record: Finished, name: str) -> str | None:
         """Stamps are trusted, but not for chosen files: those may be the ones that `verify` found damaged."""
         task, chosen = self._tasks[name], bool(self._plan.request.only)
+        if self._is_touched(record, name) and sha256(_source(task)) != record.summary.input_sha256:
+            self._check_no_namesake(record, _source(task))
+            return f"its input {task.job.source} has changed"
+        if not os.path.lexists(self._folder / record.name):
+            return None
         if name not in self._plan.kept and (keys := self._changed_keys(record.recipe, task.job)):
             return f"the settings have changed ({', '.join(keys)})"
-        touched = self._source_stamps[name] != record.source_stamp
-        if touched and sha256(_source(task)) != record.summary.input_sha256:
-            return f"its input {task.job.source} has changed"
         outputs = _by_role(task)
         if chosen and self._force:
             intact = all(sha256(path) == record.checksums.get(role) for role, path in outputs.items())
@@ -199,17 +278,31 @@ class Collection:
             intact = _is_intact(record, AUDIO, outputs[AUDIO])
         return None if intact else "the file has been altered"
 
+    def _is_touched(self, record: Finished, name: str) -> bool:
+        return self._source_stamps[name] != record.source_stamp
+
+    def _check_no_namesake(self, record: Finished, source: Path) -> None:
+        """Refuse a `source` that is neither the recording of `record`, nor lies in its place."""
+        if os.path.realpath(source) != os.path.realpath(self._originals.expected(record)):
+            raise NamesakeError(
+                f"{source}: is not the recording that the collection has as {record.name}, which came from "
+                f"{record.source}; give it another name or another -o, or drop that one with "
+                f"{self._forgetting(record)}"
+            )
+
     def _confirm(self, record: Finished, task: Task) -> None:
         """Renew the places of a finished file, and its stamps, so that no checksum need be taken again."""
         outputs = _by_role(task)
         standing = {role: path for role, path in outputs.items() if os.path.lexists(path)}
         renewed = replace(
             record,
-            source=str(_source(task).absolute()),
+            source=stored_path(_source(task)),
             source_stamp=self._source_stamps[record.name],
             outputs=record.outputs | {AUDIO: output_stamp(outputs[AUDIO])},
             own=self._is_own(record.name),
-            home=str(self._folder.resolve()) if record.paths.keys() <= standing.keys() else record.home,
+            home=stored_path(self._folder.resolve())
+            if record.paths.keys() <= standing.keys()
+            else record.home,
             paths=record.paths | {role: path_from(self._folder, path) for role, path in standing.items()},
         )
         if renewed != record or record.name in self._journal.unrestored:
@@ -218,11 +311,11 @@ class Collection:
     def _check_replaceable(self, name: str) -> None:
         if not self._force:
             record, outputs = self._record(name), _by_role(self._tasks[name])
-            check_absent(
-                path
-                for role, path in reversed(outputs.items())
-                if not (record and _is_intact(record, role, path))
-            )
+            for role, path in reversed(outputs.items()):
+                if not (record and role in record.outputs):
+                    check_absent([path])
+                elif os.path.lexists(path) and not _is_intact(record, role, path):
+                    raise DeclickError(f"{path}: exists already; --force replaces it")
 
     def _delete_replaced(self, record: Finished) -> None:
         """Those of its outputs that the new ones have not overwritten, as they are named after its audio."""
@@ -266,9 +359,7 @@ def _source(task: Task) -> Path:
 
 
 def _by_role(task: Task) -> dict[str, Path]:
-    """The outputs, with the audio last: once that is in place, all are."""
-    *others, audio = cast(list[Path], task.outputs)
-    return {path.suffix.removeprefix("."): path for path in others} | {AUDIO: audio}
+    return by_role(cast(list[Path], task.outputs))
 
 
 def _is_intact(record: Finished, role: str, path: Path) -> bool:

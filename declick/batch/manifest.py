@@ -73,11 +73,12 @@ def write_manifest(path: Path, states: Mapping[str, State]) -> None:
         table.writerows(rows)
 
 
-def read_checksums(path: Path) -> dict[str, str]:
-    """The `output_sha256` cells by the `file` cells. Empty if a spreadsheet has changed the layout."""
-    with suppress(csv.Error, KeyError):
-        return {row["file"]: row["output_sha256"] for row in csv.DictReader(read_text(path).split("\n"))}
-    return {}
+def read_rows(path: Path) -> list[dict[str, str]]:
+    """Return the rows, or none if a spreadsheet has changed the layout."""
+    with suppress(csv.Error):
+        rows = list(csv.DictReader(read_text(path).split("\n"), restval=""))
+        return rows if rows and {"file", "clicks", "input_sha256", "output_sha256"} <= rows[0].keys() else []
+    return []
 
 
 def _row(name: str, state: State) -> dict[str, str | float]:

@@ -1,20 +1,23 @@
 """What describes a whole collection, whichever runs made it: the manifest, and the report's index."""
 
 import os
-from collections.abc import Iterator, Mapping
+from collections.abc import Collection, Iterator, Mapping
 from contextlib import contextmanager, suppress
 from pathlib import Path
 from typing import TYPE_CHECKING
 
 from declick.analysis.summary import Summary
 from declick.batch import manifest
-from declick.batch.journal import Journal
+from declick.batch.journal import Journal, journal_path
 from declick.batch.manifest import State
+from declick.batch.originals import root_of
 from declick.batch.plan import Plan, page_of
-from declick.batch.records import PAGE, belongs, path_from
+from declick.batch.records import PAGE, belongs, path_from, stored_path
 from declick.batch.task import Task
 from declick.errors import DeclickError
+from declick.files.atomic import together
 from declick.files.destinations import check_absent, default_final
+from declick.files.identity import sha256
 
 if TYPE_CHECKING:
     from declick.report import Listing
@@ -41,14 +44,14 @@ def admit_index(folder: Path, journal: Journal, named: Path | None, *, force: bo
 def kept_current(folder: Path, journal: Journal, plan: Plan) -> Iterator[None]:
     """Writes both, however the block ends."""
     if plan.index:
-        journal.add_index(path_from(folder, plan.index), str(folder.resolve()))
+        journal.add_index(path_from(folder, plan.index), stored_path(folder.resolve()))
     try:
         yield
     except BaseException:
         with suppress(DeclickError):
-            _write(folder, journal, plan)
+            _write(folder, journal, plan.index, plan.names)
         raise
-    _write(folder, journal, plan)
+    _write(folder, journal, plan.index, plan.names)
 
 
 def write_run_index(
@@ -59,7 +62,7 @@ def write_run_index(
 
     listings = [Listing(name, "restored", summary, tasks[name].report) for name, summary in restored.items()]
     listings += [Listing(name, "failed", problems=[error]) for name, error in failures.items()]
-    write_index(index, index.stem, listings)
+    write_index(index, index.stem, listings, {Path(name).absolute().parent for name in tasks})
 
 
 def final_of(folder: Path, journal: Journal, name: str) -> str:
@@ -68,24 +71,34 @@ def final_of(folder: Path, journal: Journal, name: str) -> str:
     return final if final not in journal.finished and os.path.lexists(folder / final) else ""
 
 
-def _write(folder: Path, journal: Journal, plan: Plan) -> None:
-    states = _states(folder, journal, plan)
-    manifest.write_manifest(folder / manifest.NAME, states)
-    if plan.index:
+def renew(folder: Path, journal: Journal) -> None:
+    """Write both again after a change of the record that was no run."""
+    _write(folder, journal, admit_index(folder, journal, None, force=False), ())
+
+
+def _write(folder: Path, journal: Journal, index: Path | None, inputs: Collection[str]) -> None:
+    journal.refresh()
+    states = _states(folder, journal, inputs)
+    with together(journal_path(folder)):
+        manifest.write_manifest(folder / manifest.NAME, states)
+    journal.add_manifest(sha256(folder / manifest.NAME))
+    if index:
         from declick.report import write_index
 
-        listings = [_listing(name, state, plan.index) for name, state in states.items()]
-        write_index(plan.index, folder.resolve().name, listings)
+        records = (each for state in states.values() for each in (state.finished, state.latest) if each)
+        roots = {folder.absolute(), folder.resolve(), index.absolute().parent, *map(root_of, records)}
+        listings = [_listing(name, state, index) for name, state in states.items()]
+        with together(journal_path(folder)):
+            write_index(index, folder.resolve().name, listings, roots)
 
 
-def _states(folder: Path, journal: Journal, plan: Plan) -> dict[str, State]:
-    """Of this run's files, and of those of earlier runs that are still there."""
+def _states(folder: Path, journal: Journal, inputs: Collection[str]) -> dict[str, State]:
+    """Return the states of this run's `inputs`, and of those files of earlier runs that are still there."""
     finished = {name: each for name, each in journal.finished.items() if os.path.lexists(folder / name)}
     latest = {
         name: record
         for name, record in journal.unrestored.items()
-        if name in plan.names
-        or os.path.lexists(folder / name if record.status == "copied" else record.source)
+        if name in inputs or os.path.lexists(folder / name if record.status == "copied" else record.source)
     }
     finals = {name: final_of(folder, journal, name) for name in finished}
     return {
@@ -102,7 +115,9 @@ def _listing(name: str, state: State, index: Path) -> "Listing":
     if latest and latest.error:
         (remarks if latest.status == "skipped" else problems).insert(0, latest.error)
     if finished and finished.own:
-        remarks.append(" ".join(["own settings:", finished.preset or "default", *finished.changes]))
+        remarks.append(
+            " ".join(["own settings:", Path(finished.preset).name or "default", *finished.changes])
+        )
     if final:
         remarks.append(f"reviewed as {final}")
     page = page_of(index, name) if finished and PAGE in finished.outputs else None

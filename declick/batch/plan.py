@@ -1,7 +1,6 @@
 """Gives each input its outputs, and refuses a plan in which any of them collide."""
 
 import os
-import re
 import unicodedata
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
@@ -9,6 +8,7 @@ from fnmatch import fnmatchcase
 from pathlib import Path
 
 from declick.batch import manifest
+from declick.batch.originals import check_spared
 from declick.batch.recipe import following
 from declick.batch.records import PAGE, REMOVED, Finished, belongs
 from declick.batch.task import Task
@@ -23,10 +23,8 @@ from declick.files.destinations import (
     names_container,
     output_name,
 )
+from declick.files.fixity import describes_originals
 from declick.files.identity import folded
-
-# They hold checksums of the originals, and would call every restored file corrupt.
-_CHECKSUM_NAME = re.compile(r"(?i)(^|[._ -])((md5|sha\d+)(sums?)?|checksums?|sfv|ffp|st5)(\.txt)?$")
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -107,6 +105,7 @@ def make_plan(request: Request, found: Found, records: Mapping[str, Finished], i
         _choose_copies(others, folder, {folded(str(path)) for path, _ in outputs}, found)
         outputs += [(folder / entry.below, str(entry.path)) for entry in found.others]
     check_distinct(outputs, [*(entry.path for entry in found.files + found.others), *request.also_read])
+    check_spared([output for output, _ in outputs], request.inputs)
     names = dict(named).keys()
     for tree in request.trees:
         _check_outside(request.inputs, tree, [*names, *(str(entry.below) for entry in found.others)])
@@ -160,8 +159,10 @@ def _named_task(
 
 def _choose_copies(others: list[Entry], folder: Path, taken: set[str], found: Found) -> None:
     for entry in others:
-        if _CHECKSUM_NAME.search(entry.path.name):
-            found.skipped.append(entry._replace(reason="its checksums are those of the originals"))
+        if describes_originals(entry.path):
+            found.skipped.append(
+                entry._replace(reason="it describes the originals, and would be untrue of their results")
+            )
         elif folded(str(folder / entry.below)) in taken:
             found.skipped.append(entry._replace(reason="an output has its name"))
         else:

@@ -1,9 +1,11 @@
 """What the journal says of one file, and how the records of earlier releases are read."""
 
 import os
+import re
+from collections.abc import Sequence
 from dataclasses import dataclass, field, replace
 from datetime import UTC, datetime
-from pathlib import Path, PurePath, PurePosixPath
+from pathlib import Path, PurePosixPath, PureWindowsPath
 from typing import Any
 
 from declick.analysis.attention import attention_from_figures
@@ -71,16 +73,45 @@ class Unrestored:
     status: str
     error: str = ""
     warnings: list[str] = field(default_factory=list)
+    sha256: str = ""  # of a copy
+
+
+@dataclass(frozen=True, kw_only=True)
+class FinalRecord:
+    """The corrected version of the restored file `name`, which then had the checksum `made_of`."""
+
+    name: str
+    made_of: str
+    paths: dict[str, str]  # from the folder, by role
+    checksums: dict[str, str]
+
+
+def by_role(outputs: Sequence[Path]) -> dict[str, Path]:
+    """Return a file's `outputs`, of which the audio is the last, under their roles."""
+    *others, audio = outputs
+    return {path.suffix.removeprefix("."): path for path in others} | {AUDIO: audio}
+
+
+def stored_path(path: Path) -> str:
+    """Return `path` as the journal has it: absolute, and with the same slashes on every system."""
+    return path.absolute().as_posix()
+
+
+def with_slashes(path: str) -> str:
+    """Return a stored `path` as `stored_path` would give it. Earlier releases kept Windows's own form."""
+    return PureWindowsPath(path).as_posix() if re.match(r"[A-Za-z]:\\|\\\\", path) else path
 
 
 def input_name_of(name: str, source: Path | str) -> str:
     """The path of the output `name`'s input, below the folder that was mirrored."""
-    return str(PurePosixPath(name).with_name(PurePath(source).name))
+    return str(PurePosixPath(name).with_name(Path(source).name))
 
 
 def read_finished(fields: dict[str, Any], presets: Presets) -> Finished:
     """What an earlier release left out is worked out from the rest. `presets` are that release's."""
     record = replace(Finished(**fields), summary=Summary(**fields["summary"]))
+    paths = {role: with_slashes(path) for role, path in record.paths.items()}
+    record = replace(record, source=with_slashes(record.source), home=with_slashes(record.home), paths=paths)
     if "remaining" not in fields["summary"]:
         record = replace(record, uncounted=[*record.uncounted, "remaining"])
     if record.made:
@@ -108,7 +139,7 @@ def path_from(folder: Path, path: Path) -> str:
     try:
         return Path(os.path.relpath(path.resolve(), folder.resolve())).as_posix()
     except ValueError:  # on another drive
-        return str(path.absolute())
+        return stored_path(path)
 
 
 def belongs(path: Path, folder: Path, home: str) -> bool:
@@ -117,4 +148,4 @@ def belongs(path: Path, folder: Path, home: str) -> bool:
     What lies outside a copy's folder may be the original collection's.
     """
     inside = Path(os.path.normpath(path.absolute())).is_relative_to(os.path.normpath(folder.absolute()))
-    return inside or home == str(folder.resolve())
+    return inside or home == stored_path(folder.resolve())

@@ -9,12 +9,14 @@ from typing import cast
 
 from declick.analysis.summary import Summary
 from declick.batch import overview
-from declick.batch.collection import ChangedError, Collection, open_collection
+from declick.batch.collection import Collection, open_collection
 from declick.batch.journal import Journal, journal_path, open_journal
 from declick.batch.plan import Plan, Request, find_inputs, make_plan
-from declick.batch.records import input_name_of
+from declick.batch.records import input_name_of, stored_path
 from declick.batch.task import Executor, Outcome, Progress, Task
 from declick.errors import DeclickError
+from declick.files.access import access_of
+from declick.files.atomic import together
 from declick.files.destinations import check_absent, stale_beside
 from declick.text import shell_command
 
@@ -54,7 +56,7 @@ class _Beside:
         job = self._tasks[name].job
         return stale_beside(cast(Path, job.target), [job.log, job.removed]) if self._force else []
 
-    def fail(self, name: str, status: str, error: str, warnings: Sequence[str] = ()) -> None:
+    def fail(self, name: str, error: DeclickError, warnings: Sequence[str] = ()) -> None:
         pass
 
 
@@ -66,9 +68,13 @@ def run_request(request: Request, execute: Executor, progress: NewProgress, *, f
         check_absent([plan.index] if plan.index and not force else [])
         totals = _run(plan, _Beside(plan.tasks, force=force), execute, progress)
         if plan.index:
-            overview.write_run_index(plan.index, plan.tasks, totals.restored, totals.failures)
+            with together(*(task.job.source for task in plan.tasks.values())):
+                overview.write_run_index(plan.index, plan.tasks, totals.restored, totals.failures)
         return totals
-    with open_journal(journal_path(folder)) as journal:
+    with open_journal(folder, request.inputs) as journal:
+        # The manifest and the index take after the journal.
+        sources = (entry.path for entry in plan.found.files + plan.found.others)
+        access_of(sources, journal_path(folder)).by_class.impose(journal_path(folder))
         index = overview.admit_index(folder, journal, request.index, force=force)
         plan = make_plan(request, found, journal.by_input, index)
         _say_what_stands(plan, journal)
@@ -105,7 +111,7 @@ def warn_of_held_inputs(journal: Journal, sources: Sequence[Path]) -> None:
     """`sources` are about to be restored into the collection, past the records that it may have of them."""
     held = {record.source: record for record in journal.finished.values()}
     for source in sources:
-        if record := held.get(str(source.absolute())):
+        if record := held.get(stored_path(source)):
             _log.warning(
                 "%s: is in the collection already, as %s; to redo that, run the collection's command with %s",
                 source,
@@ -117,9 +123,9 @@ def warn_of_held_inputs(journal: Journal, sources: Sequence[Path]) -> None:
 def _run(plan: Plan, outputs: Collection | _Beside, execute: Executor, progress: NewProgress) -> Totals:
     totals = Totals(skipped=len(plan.found.skipped))
 
-    def fail(name: str, error: DeclickError | str, warnings: Sequence[str] = ()) -> None:
+    def fail(name: str, error: DeclickError, warnings: Sequence[str] = ()) -> None:
         totals.failures[name] = str(error)
-        outputs.fail(name, "changed" if isinstance(error, ChangedError) else "failed", str(error), warnings)
+        outputs.fail(name, error, warnings)
         _log.error("%s", error)
 
     def take(name: str, outcome: Outcome) -> None:

@@ -1,16 +1,11 @@
-"""The folder in which a worker writes a file's outputs, and their way from there to their final names."""
+"""The folder in which a worker writes a file's outputs, under their final names."""
 
-import errno
-import os
 import re
-import shutil
-from contextlib import suppress
 from dataclasses import replace
 from pathlib import Path
 from typing import cast
 
 from declick.batch.task import Outcome, Task
-from declick.files.atomic import write_atomically, write_errors
 
 
 def staged(task: Task, stage: Path) -> Task:
@@ -38,23 +33,3 @@ def in_final_names(outcome: Outcome, given: Task, task: Task) -> Outcome:
 
     result, warnings = outcome
     return Outcome(renamed(result) if isinstance(result, str) else result, list(map(renamed, warnings)))
-
-
-def move(path: Path, final: Path) -> None:
-    with write_errors(str(final)):
-        try:
-            path.replace(final)
-        except OSError as error:
-            if error.errno != errno.EXDEV:
-                raise
-            copy(path, final)
-
-
-def copy(source: Path, target: Path) -> None:
-    """The date is part of a stamp, so it goes along."""
-    with source.open("rb") as file, write_atomically(target) as twin:
-        shutil.copyfileobj(file, twin)
-        twin.flush()
-        status = source.stat()
-        with suppress(OSError):  # not every file server allows it
-            os.utime(twin.name, ns=(status.st_atime_ns, status.st_mtime_ns))

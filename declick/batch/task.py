@@ -9,11 +9,13 @@ from functools import partial
 from pathlib import Path
 from typing import NamedTuple, Protocol
 
+from declick.analysis.attention import FAILED_LIST
 from declick.analysis.summary import Summary
 from declick.engine.job import Job, Watcher, restore_file
 from declick.errors import DeclickError, describe
+from declick.files.atomic import together
 from declick.files.audio import AudioReader, Stdio
-from declick.files.destinations import all_or_none
+from declick.files.fixity import failed_list
 from declick.piece import Piece
 from declick.settings import Settings
 
@@ -67,8 +69,14 @@ class Executor(Protocol):
 def perform(task: Task, *, jobs: int, watchers: Iterable[Watcher] = ()) -> Summary:
     if task.report:
         watchers = [partial(_reporting, task.report, task.job.settings, task.command), *watchers]
-    with all_or_none([task.report] if task.report else []):
-        return restore_file(task.job, jobs=jobs, watchers=watchers)
+    with together(source := task.job.source):
+        summary = restore_file(task.job, jobs=jobs, watchers=watchers)
+    if isinstance(source, Path) and (listing := failed_list(source)):
+        logging.getLogger("declick").warning(
+            "%s: does not have the checksum that %s gives it", source, listing
+        )
+        summary.attention[FAILED_LIST] = None
+    return summary
 
 
 def attempt(task: Task, jobs: int, reach: Callable[[float], object]) -> Outcome:

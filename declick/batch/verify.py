@@ -1,6 +1,5 @@
 """Finds out what is to be audited, from a collection's journal or from the files beside a result."""
 
-import filecmp
 import os
 import threading
 from collections.abc import Iterator, Sequence
@@ -12,15 +11,17 @@ from pathlib import Path
 
 from declick.batch import manifest
 from declick.batch.audit import Fault, Restoration, Stored, Trouble, audit
-from declick.batch.journal import Journal, collection_around, journal_path
-from declick.batch.overview import final_of
+from declick.batch.journal import Journal, check_is_collection, collection_around, journal_path
+from declick.batch.originals import Originals
 from declick.batch.recipe import reading_of
-from declick.batch.records import AUDIO, PAGE, REMOVED, Finished, path_from
+from declick.batch.records import AUDIO, PAGE, REMOVED, FinalRecord, Finished, path_from
 from declick.batch.task import Progress
 from declick.batch.walk import size_of
 from declick.errors import DeclickError
-from declick.files.destinations import default_log, default_removed, logs_beside
+from declick.files.destinations import LOG_KINDS, default_final, default_log, default_removed, logs_beside
+from declick.files.identity import sha256
 from declick.files.logs import Origin, read_origin
+from declick.review.files import saved_beside
 from declick.text import spreadsheet_text
 
 
@@ -28,26 +29,32 @@ def of_collection(
     folder: Path, *, originals: Path | None, removed: Path | None
 ) -> tuple[list[Restoration], list[Fault]]:
     """Its restorations, and its other rows' faults. `originals` and `removed` say where those trees are."""
-    if not os.path.isfile(journal_path(folder)):  # noqa: PTH113 (never raises)
-        raise DeclickError(f"{folder}: is no collection, as it lacks {journal_path(Path()).as_posix()}")
+    check_is_collection(folder)
     journal, restorations = Journal(None, journal_path(folder)), []
+    places = Originals(folder, journal, originals)
     for name, record in sorted(journal.finished.items()):
-        files = _recorded(folder, record, originals / record.input_name if originals else None)
+        files = _recorded(folder, record, places.found(record))
         restorations.append(
             _with_removed(files, files.removed and removed and default_removed(removed / name))
         )
-        final = folder / final_of(folder, journal, name)
-        if final != folder and logs_beside(final):
-            reviewed = _beside(files.original.path, final, None)
-            restorations.append(replace(reviewed, original=files.original, raw=files.raw))
-    return restorations, _check_rows(folder, journal, originals)
+        if final := _final(folder, journal, files):
+            elsewhere = final.removed and removed and default_removed(removed / default_final(Path(name)))
+            restorations.append(_with_removed(final, elsewhere))
+    return restorations, [*_check_manifest(folder, journal), *_check_unrestored(folder, journal, places)]
 
 
 def of_file(original: Path, restored: Path, *, log: Path | None, removed: Path | None) -> Restoration:
-    """If it lies in a collection, the journal has its checksums. Else only a JSON log has any."""
-    folder, journal = collection_around(restored) or (Path(), None)
-    record = journal and journal.finished.get(path_from(folder.resolve(), restored.resolve()))
-    files = _recorded(folder, record, original) if record else _beside(original, restored, log)
+    """Return what to audit. Checksums come from a journal, a review's edits or a JSON log."""
+    files = _beside(original, restored, log)
+    if around := collection_around(restored):
+        (folder, journal), name = around, path_from(around[0].resolve(), restored.resolve())
+        finals = {final.paths[AUDIO]: final for final in journal.finals.values()}
+        if name in journal.finished:
+            files = _recorded(folder, journal.finished[name], original)
+        elif name in finals:
+            files = _with_final(files, folder, finals[name])
+    if not files.restored.sha256:
+        files = _as_saved(files)
     return _with_removed(replace(files, log=Stored(log)) if log else files, removed)
 
 
@@ -74,7 +81,7 @@ def audit_all(restorations: Sequence[Restoration], *, jobs: int, progress: Progr
             yield from faults
 
 
-def _recorded(folder: Path, record: Finished, original: Path | None) -> Restoration:
+def _recorded(folder: Path, record: Finished, original: Path) -> Restoration:
     def stored(role: str | None, otherwise: Path | None = None) -> Stored | None:
         if role in record.outputs and (path := record.path(role, folder) or otherwise):
             return Stored(path, record.checksums.get(role, ""), record.outputs[role])
@@ -82,7 +89,7 @@ def _recorded(folder: Path, record: Finished, original: Path | None) -> Restorat
 
     page = stored(PAGE)
     return Restoration(
-        original=Stored(original or _original(folder, record), record.summary.input_sha256),
+        original=Stored(original, record.summary.input_sha256),
         restored=Stored(folder / record.name, record.checksums[AUDIO]),
         log=stored(record.log_kind),
         removed=stored(REMOVED, default_removed(folder / record.name)),
@@ -95,13 +102,38 @@ def _with_removed(files: Restoration, path: Path | None) -> Restoration:
     return replace(files, removed=(files.removed or Stored(path))._replace(path=path)) if path else files
 
 
-def _original(folder: Path, record: Finished) -> Path:
-    """It may have been moved along with the collection."""
-    source = Path(record.source)
-    if record.home and not os.path.lexists(source):
-        moved = Path(os.path.normpath(folder.resolve() / path_from(Path(record.home), source)))
-        return moved if os.path.lexists(moved) else source
-    return source
+def _final(folder: Path, journal: Journal, first: Restoration) -> Restoration | None:
+    """Return the final of the restoration `first`, if there is one or there should be.
+
+    One that a redo has outdated may be deleted. Earlier releases did not enter finals in the journal.
+    """
+    name, path = path_from(folder, first.restored.path), default_final(first.restored.path)
+    if path_from(folder, path) in journal.finished:  # an input has that name
+        return None
+    files = replace(_beside(first.original.path, path, None), original=first.original, raw=first.raw)
+    if final := journal.finals.get(name):
+        is_due = final.made_of == first.restored.sha256 or os.path.lexists(path)
+        return _with_final(files, folder, final) if is_due else None
+    was_saved = not journal.has_dropped(path_from(folder, path)) and saved_beside(path).stamps.get(
+        first.restored.path.name, [None]
+    )[0] == size_of(first.restored.path)
+    return _as_saved(files) if was_saved or (os.path.lexists(path) and logs_beside(path)) else None
+
+
+def _with_final(files: Restoration, folder: Path, final: FinalRecord) -> Restoration:
+    stored = {role: Stored(folder / path, final.checksums[role]) for role, path in final.paths.items()}
+    log = next((stored[kind] for kind in LOG_KINDS if kind in stored), None)
+    return replace(files, restored=stored[AUDIO], log=log, removed=stored.get(REMOVED))
+
+
+def _as_saved(files: Restoration) -> Restoration:
+    """Return a final with the checksum that its review noted, unless its log shows that it was made anew."""
+    checksums = saved_beside(files.restored.path).sha256
+    if files.log and checksums.get(files.log.path.name) == sha256(files.log.path):
+        return replace(
+            files, restored=files.restored._replace(sha256=checksums.get(files.restored.path.name, ""))
+        )
+    return files
 
 
 def _beside(original: Path, restored: Path, log: Path | None) -> Restoration:
@@ -118,40 +150,66 @@ def _beside(original: Path, restored: Path, log: Path | None) -> Restoration:
     )
 
 
-def _check_rows(folder: Path, journal: Journal, originals: Path | None) -> list[Fault]:
-    """What the journal or the manifest lists, and is no restoration that can be audited."""
-    listed: dict[str, str] = {}
-    faults = []
+def _check_manifest(folder: Path, journal: Journal) -> list[Fault]:
+    """Hold the manifest and the journal against each other."""
+    path, renewing = folder / manifest.NAME, "the collection's command writes it again"
+    if not (journal.names or journal.manifest):
+        return [Fault(journal_path(folder), Trouble.DAMAGED, "it holds no record")]
     try:
-        listed = manifest.read_checksums(folder / manifest.NAME)
+        rows = manifest.read_rows(path)
     except DeclickError:
-        faults.append(Fault(folder / manifest.NAME, Trouble.MISSING, "the next run writes it again"))
-    # A line of the journal that has decayed would take its file out of the audit unnoticed. Either cell will
-    # do, as a spreadsheet may garble a name, and a killed run leaves an old checksum.
+        return [Fault(path, Trouble.MISSING, renewing)]
+    # A line of the journal that has decayed would take its file out of the audit unnoticed.
     names = {
         spreadsheet_text(name) for each in journal.finished.values() for name in (each.name, each.replaces)
     }
     checksums = {each.summary.output_sha256 for each in journal.finished.values()}
-    faults += [
-        Fault(journal_path(folder), Trouble.DAMAGED, f"it has no record of {name}, which the manifest lists")
-        for name, checksum in listed.items()
-        if checksum and name not in names and checksum not in checksums
+    lost = [
+        row["file"]
+        for row in rows
+        if row["output_sha256"] not in ("", *checksums) and row["file"] not in names
     ]
+    if lost:
+        details = (f"it has no record of {name}, which the manifest lists" for name in lost)
+        return [Fault(journal_path(folder), Trouble.DAMAGED, detail) for detail in details]
+    if journal.manifest and journal.is_ahead:
+        return [Fault(path, Trouble.STALE, f"a run was cut off, or is under way; {renewing}")]
+    if journal.manifest:
+        is_true = sha256(path) == journal.manifest
+    else:  # an earlier release did not note its checksum
+        listed = {(row["input_sha256"], row["output_sha256"], row["clicks"]) for row in rows}
+        there = (each.summary for name, each in journal.finished.items() if os.path.lexists(folder / name))
+        is_true = all((each.input_sha256, each.output_sha256, str(each.clicks)) in listed for each in there)
+    return (
+        [] if is_true else [Fault(path, Trouble.EDITED, f"it does not say what the journal does; {renewing}")]
+    )
+
+
+def _check_unrestored(folder: Path, journal: Journal, places: Originals) -> Iterator[Fault]:
+    """Yield the faults of the copies, and one for each input that is still there and has no result."""
     for name, row in sorted(journal.unrestored.items()):
-        source = originals / name if originals else Path(row.source)
-        is_withdrawn = spreadsheet_text(name) not in listed and not os.path.lexists(source)
-        if row.status == "copied" and not is_withdrawn:
-            faults += _check_copy(folder / name, source)
-        elif not (is_withdrawn or row.status == "skipped" or name in journal.finished):
-            faults.append(Fault(folder / name, Trouble.UNRESTORED, row.error or "no run has reached it"))
-    return faults
+        source = places.expected(row)
+        if row.status == "copied" or row.sha256:
+            yield from _check_copy(folder / name, source, row.sha256)
+        elif row.status != "skipped" and name not in journal.finished and _is_awaited(folder, name, source):
+            yield Fault(folder / name, Trouble.UNRESTORED, row.error or "no run has reached it")
 
 
-def _check_copy(path: Path, source: Path) -> list[Fault]:
-    """It has no checksum, so it can only be held against its original."""
-    if not os.path.lexists(path):
+def _is_awaited(folder: Path, name: str, source: Path) -> bool:
+    """Return whether an input is there, or was when the manifest was written. Else it has been withdrawn."""
+    with suppress(DeclickError):
+        listed = (row["file"] for row in manifest.read_rows(folder / manifest.NAME))
+        return os.path.lexists(source) or spreadsheet_text(name) in listed
+    return os.path.lexists(source)
+
+
+def _check_copy(path: Path, source: Path, checksum: str) -> list[Fault]:
+    """Hold a copy and its original against its `checksum`, or against each other if none was recorded."""
+    own, theirs = sha256(path), sha256(source)
+    if not own:
         return [Fault(path, Trouble.MISSING, "it is not there")]
-    with suppress(OSError):
-        if not filecmp.cmp(path, source, shallow=False):
-            return [Fault(path, Trouble.CHANGED, f"it differs from {source}")]
-    return []
+    if checksum and own != checksum:
+        return [Fault(path, Trouble.DAMAGED, "its checksum is not the recorded one")]
+    if not (checksum or theirs):
+        return [Fault(source, Trouble.OFFLINE, f"it is not there, and nothing else can vouch for {path}")]
+    return [Fault(path, Trouble.CHANGED, f"it differs from {source}")] if theirs not in ("", own) else []

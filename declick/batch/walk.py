@@ -80,7 +80,7 @@ def _walk(folder: Entry, barred: frozenset[Hashable], found: Found) -> None:
     except OSError as error:
         found.unread.append(folder._replace(reason=f"{folder.path}: cannot be read: {error.strerror}"))
         return
-    found.folders.add(str(folder.path.absolute()))
+    found.folders.add(folder.path.absolute().as_posix())
     barred |= {identity(folder.path)}
     stems = {Path(name).stem for name in names}
     for name in names:

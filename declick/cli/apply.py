@@ -76,6 +76,7 @@ def command(
     if passage and passage[0] >= passage[1]:
         raise click.BadParameter("FROM must come before TO", param_hint="--passage")
 
+    from declick.batch import finals
     from declick.cli import edited_log, paths, single
     from declick.engine.job import Job
     from declick.files.destinations import default_final
@@ -87,8 +88,19 @@ def command(
     target = paths.target_of(output, source, raw=raw is not None, floats=floats)
     if isinstance(target, Path) and not force:
         check_not_reviewed(target)
+    made_of = (
+        keep
+        if keep and isinstance(target, Path) and target.resolve() == default_final(keep).resolve()
+        else None
+    )
+    if made_of and (collected := finals.record_of(made_of)):  # its outputs are like the collection's
+        kind = collected[-1].log_kind
+        log, removed = (
+            log or (Path(kind) if kind and not no_log else None),
+            removed or finals.removed_for(made_of),
+        )
     new_log = paths.log_of(log, target, no_log=no_log)
-    if not log and new_log and os.path.realpath(new_log) == os.path.realpath(edited):
+    if new_log and new_log != log and os.path.realpath(new_log) == os.path.realpath(edited):
         new_log = None  # the output's log was edited in place, and describes it already
     if keep and isinstance(source, Path):
         edited_log.check_order(source, keep)
@@ -106,3 +118,5 @@ def command(
     )
     read, checks = [edited, *filter(None, [keep])], [partial(edited_log.checking, edited, origin)]
     single.run(job, report=report, also_read=read, watchers=checks, jobs=jobs, force=force, quiet=quiet)
+    if made_of:
+        finals.enter(made_of, (path for path in job.outputs if isinstance(path, Path)))

@@ -21,6 +21,7 @@ COMMANDS = (
     "apply",
     "revert",
     "verify",
+    "forget",
     "segments",
     "spectrum",
     "presets",

@@ -42,12 +42,15 @@ def command(
     if any(start >= stop for start, stop in between):
         raise click.BadParameter("FROM must come before TO", param_hint="--between")
 
+    from declick.batch.originals import check_spared
     from declick.cli import paths
     from declick.files.destinations import check_outputs
     from declick.files.removed import revert_file
 
     source = paths.source_of(restored)
     target = paths.target_of(output, source)
+    # An original that is lost may be given back in its own place.
+    check_spared([target] if isinstance(target, Path) and target.exists() else [], [source, removed])
     check_outputs([target], [source, removed], force=force)
     revert_file(source, removed, target, between)
     if not quiet:

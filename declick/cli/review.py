@@ -2,7 +2,6 @@
 
 import os
 import threading
-from contextlib import suppress
 from functools import partial
 from pathlib import Path
 from typing import Any
@@ -50,6 +49,8 @@ def command(
     """
     import webbrowser
 
+    from declick.batch import finals
+    from declick.batch.originals import check_spared
     from declick.cli import edited_log, single
     from declick.cli.compiling import compile_kernels
     from declick.engine.job import Job
@@ -86,9 +87,14 @@ def command(
         single.run(job, report=None, also_read=[log] * listed, jobs=jobs, force=False, quiet=False)
     compile_kernels(jobs=jobs, quiet=False)  # or the first edit would wait for them
 
+    files = Files(recording, restored, log, finals.removed_for(restored))
+    check_spared(files.outputs, files.inputs)
     with (
-        open_side(Files(recording, restored, log), settings, jobs) as side,
-        serving(side, final := Final(side), port) as (address, server),
+        open_side(files, settings, jobs) as side,
+        serving(side, final := Final(side, partial(finals.enter, restored, files.outputs)), port) as (
+            address,
+            server,
+        ),
     ):
         click.echo(address)
         console.say("declick: the page is open at that address until Ctrl-C")
@@ -96,23 +102,18 @@ def command(
             threading.Thread(target=webbrowser.open, args=[address], daemon=True).start()
         server.serve_forever()
         if side.edits.done and final.standing != "current":
-            console.say(
-                f"{side.files.outputs[0]}: lacks the edits, which are kept; review again to save them"
-            )
+            console.say(f"{files.final}: lacks the edits, which are kept; review again to save them")
 
 
 def _collected_settings(restored: Path) -> dict[str, Any]:
     """What a collection made this very file with. Empty if none did, or if it was replaced since."""
-    from declick.batch.journal import collection_around, sha256
+    from declick.batch.finals import record_of
     from declick.batch.recipe import settings_of
-    from declick.batch.records import AUDIO, path_from
-    from declick.files.identity import output_stamp
+    from declick.batch.records import AUDIO
+    from declick.files.identity import output_stamp, sha256
 
-    with suppress(DeclickError):  # a journal that cannot be read must not keep a file from being reviewed
-        folder, journal = collection_around(restored) or (Path(), None)
-        record = journal and journal.finished.get(path_from(folder.resolve(), restored.resolve()))
-        if record and (
-            record.outputs[AUDIO] == output_stamp(restored) or record.checksums[AUDIO] == sha256(restored)
-        ):
-            return settings_of(record.recipe).as_dict()
-    return {}
+    if not (collected := record_of(restored)):
+        return {}
+    record = collected[-1]
+    is_same = record.outputs[AUDIO] == output_stamp(restored) or record.checksums[AUDIO] == sha256(restored)
+    return settings_of(record.recipe).as_dict() if is_same else {}

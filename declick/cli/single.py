@@ -9,6 +9,7 @@ from pathlib import Path
 from typing import cast
 
 from declick.analysis.summary import Summary
+from declick.batch.originals import check_spared
 from declick.batch.task import Task, perform
 from declick.cli import console, options
 from declick.cli.compiling import compile_kernels
@@ -38,6 +39,7 @@ def run(
     check_report(report)
     task = Task(options.with_preset(job)).reporting(report)
     replaced = isinstance(job.target, Path) and job.target.is_file()
+    check_spared(task.outputs, [job.source, *also_read])
     check_outputs(reversed(task.outputs), [job.source, options.preset_file(), *also_read], force=force)
     if isinstance(job.source, Stdio) or job.source.exists():
         compile_kernels(jobs=jobs, quiet=quiet)

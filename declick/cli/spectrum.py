@@ -61,6 +61,7 @@ def command(
     from declick.cli.compiling import compile_kernels
     from declick.cli.paths import source_of
     from declick.engine.job import restored_pieces
+    from declick.files.atomic import together
     from declick.files.audio import open_audio
     from declick.files.destinations import check_outputs
 
@@ -81,7 +82,8 @@ def command(
     if spectrum is None:
         raise DeclickError(f"{reader.name}: there is too little undamaged audio for a spectrum")
     if plot:
-        _draw(spectrum, printable(Path(reader.name).name), plot)
+        with together(source_of(source)):
+            _draw(spectrum, printable(Path(reader.name).name), plot)
     click.echo("channel,frequency_hz,robust_db,naive_db")
     for channel, rows in enumerate(zip(spectrum.robust, spectrum.naive, strict=True)):
         for frequency, robust, naive in zip(spectrum.frequencies, *rows, strict=True):

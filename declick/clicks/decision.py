@@ -18,7 +18,7 @@ from declick.runtime.arrays import Floats, Ints, Singles
 
 REACHES_S = (0.04, 0.4, 4.0)  # to each side of an event
 _LEAST_S = 0.02
-_WIDTH, _KINDS, _LAST_WIDTH = 128, 16, 64
+_WIDTH, _KINDS, _LAST_WIDTH = 256, 16, 96
 
 
 class Neighbours(NamedTuple):

@@ -17,8 +17,9 @@ from declick.audio_format import AudioFormat
 from declick.engine import stream
 from declick.engine.revision import Revision
 from declick.errors import DeclickError
+from declick.files.atomic import together
 from declick.files.audio import AudioReader, Stdio, create_audio, open_audio
-from declick.files.destinations import all_or_none, names_container
+from declick.files.destinations import names_container
 from declick.files.logs import Provenance, open_log
 from declick.files.removed import check_removed_path, writing_removed
 from declick.piece import Piece
@@ -164,7 +165,7 @@ def restore_file(job: Job, *, jobs: int = 1, watchers: Iterable[Watcher] = ()) -
 
         warm_up(job.settings)  # before the audio flows, or its backlog would stay as delay
     with (
-        all_or_none(job.outputs),
+        together(job.source),
         open_audio(job.source, raw=job.raw) as reader,
         open_log(job.log, reader.format) if job.log else nullcontext() as log,
     ):
@@ -175,6 +176,7 @@ def restore_file(job: Job, *, jobs: int = 1, watchers: Iterable[Watcher] = ()) -
         if start and frames is not None and frames <= 0:
             raise _past_the_end(reader, job.start)
 
+        edited = ["edited"] if job.spans else []
         with ExitStack() as stack:
             writer = stack.enter_context(
                 create_audio(
@@ -182,7 +184,7 @@ def restore_file(job: Job, *, jobs: int = 1, watchers: Iterable[Watcher] = ()) -
                     form,
                     like=reader,
                     history="; ".join(
-                        [f"declick {__version__}", f"preset {Path(job.preset).name}", *job.changes]
+                        [f"declick {__version__}", f"preset {Path(job.preset).name}", *job.changes, *edited]
                     ),
                     frames=frames,
                     passage_start=None if job.is_whole else start,

@@ -1,10 +1,11 @@
 """Where outputs may go: never onto an input or onto each other, and onto another file only by force."""
 
 import os
+import re
 import sys
 import tempfile
-from collections.abc import Hashable, Iterable, Iterator
-from contextlib import contextmanager, suppress
+from collections.abc import Hashable, Iterable
+from contextlib import suppress
 from pathlib import Path
 from typing import TextIO
 
@@ -13,12 +14,19 @@ from declick.files import lossy
 from declick.files.atomic import is_device
 from declick.files.audio import Stdio, check_target, open_audio
 from declick.files.identity import folded, identity, is_open_as
+from declick.files.metadata.model import OWN_ID
 
 OUTPUT_MARK = ".declicked"
 LOG_MARK = ".alarms"
 LOG_KINDS = ("csv", "json", "txt")
 REMOVED_MARK = ".removed"
 FINAL_MARK = ".final"
+
+_HEAD_BYTES = 8192
+# Of a table, a JSON log, labels, a page and a plot.
+_OUR_HEADS = re.compile(
+    rb'^channel,start,stop,time|"declick-alarms"|^[\d.\t]+ch\d \w+ \w+|id="condition"|Software\0declick'
+)
 
 
 def names_container(path: Path) -> bool:
@@ -88,9 +96,26 @@ def check_outputs(
 
 
 def check_absent(outputs: Iterable[Path | Stdio], switch: str = "--force") -> None:
+    """Refuse an output that exists. `switch` is advised only for one that declick seems to have made."""
     for output in outputs:
         if isinstance(output, Path) and os.path.lexists(output) and not is_device(output):
-            raise DeclickError(f"{output}: exists already; {switch} replaces it")
+            if _seems_ours(output):
+                raise DeclickError(f"{output}: exists already; {switch} replaces it")
+            raise DeclickError(
+                f"{output}: exists already, and nothing shows that declick made it; name another output"
+            )
+
+
+def _seems_ours(path: Path) -> bool:
+    if path.stem.endswith((OUTPUT_MARK, LOG_MARK, REMOVED_MARK)) or logs_beside(path):
+        return True
+    with suppress(OSError), path.open("rb") as file:
+        head = file.read(_HEAD_BYTES)
+        if head.startswith(b"RIFF"):
+            with suppress(DeclickError), open_audio(path) as reader:
+                return reader.chunk(OWN_ID) is not None
+        return bool(_OUR_HEADS.search(head))
+    return False
 
 
 def check_distinct(outputs: Iterable[tuple[Path | Stdio, str]], inputs: Iterable[Path | Stdio]) -> None:
@@ -111,6 +136,10 @@ def check_distinct(outputs: Iterable[tuple[Path | Stdio, str]], inputs: Iterable
             continue
         if place in read or (from_stdin and _is_stream(output, sys.stdin)):
             raise _replacing(output, read.get(place, "stdin"))
+        if output.is_file() and _place(output.with_stem(output.stem + OUTPUT_MARK)) in read:
+            raise UsageError(
+                f"{output}: is the original of an input, and is never replaced; name another output"
+            )
         if isinstance(place, str):
             twin = spellings.setdefault(folded(place), place)
             place = twin if twin != place and _ignores_case(Path(place)) else place
@@ -136,20 +165,6 @@ def _check_stdout(outputs: list[Path | Stdio], inputs: list[Path], *, from_stdin
 def _replacing(output: Path | str, source: Path | str) -> UsageError:
     alias = "" if source == output else f" ({source})"
     return UsageError(f"{output}: is an input{alias}, and an input is never replaced; name another output")
-
-
-@contextmanager
-def all_or_none(outputs: Iterable[Path | Stdio]) -> Iterator[None]:
-    """If the block fails, take back those of `outputs` that it had already put in place."""
-    before = {output: identity(output) for output in outputs if isinstance(output, Path)}
-    try:
-        yield
-    except BaseException:
-        for output, was in before.items():
-            if identity(output) not in (was, None):
-                with suppress(OSError):
-                    output.unlink()
-        raise
 
 
 def _place(path: Path) -> Hashable:

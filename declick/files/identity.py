@@ -1,5 +1,6 @@
 """Whether two paths lead to one file, also on drives that do not number them, and whether it changed."""
 
+import hashlib
 import os
 import stat
 import unicodedata
@@ -49,3 +50,12 @@ def source_stamp(path: Path) -> list[int]:
 def output_stamp(path: Path) -> list[int]:
     """The part of a stamp that outlasts moving the file into place: its size and date."""
     return source_stamp(path)[:2]
+
+
+def sha256(path: Path) -> str:
+    """Return the file's checksum. It is empty if it cannot be read."""
+    try:
+        with path.open("rb") as file:
+            return hashlib.file_digest(file, "sha256").hexdigest()
+    except OSError:
+        return ""

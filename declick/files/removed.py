@@ -22,6 +22,7 @@ from numpy.typing import NDArray
 
 from declick.audio_format import AudioFormat
 from declick.errors import DeclickError, UsageError
+from declick.files.atomic import together
 from declick.files.audio import AudioReader, Stdio, create_audio, open_audio
 from declick.files.belonging import check_layout, stranger, unequal_lengths
 from declick.files.metadata.model import OWN_ID
@@ -95,7 +96,10 @@ def revert_file(
                 end = clock(taken.frames / form.rate, 1)
                 raise DeclickError(f"{kept.name}: {clock(start / form.rate, 1)} is after its end at {end}")
         first, history = 0, f"declick {__version__} revert"
-        with create_audio(target, form, like=kept, history=history, frames=taken.frames) as writer:
+        with (
+            together(restored, removed),
+            create_audio(target, form, like=kept, history=history, frames=taken.frames) as writer,
+        ):
             for block, original in given_back(kept, taken, partly=bool(passages)):
                 if passages:
                     original = np.where(_inside(passages, first, len(block))[:, None], original, block)

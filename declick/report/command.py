@@ -2,6 +2,8 @@
 
 import os
 from collections.abc import Sequence
+from contextlib import suppress
+from itertools import takewhile
 from pathlib import Path, PurePath
 
 from declick.engine.job import Job
@@ -12,6 +14,7 @@ from declick.settings import Settings
 from declick.text import as_argument, printable
 
 LOG_WORD = 3  # the log's place among the words
+_PLACEHOLDER = "FOLDER"
 _NO_END = 10**8  # seconds
 
 
@@ -28,10 +31,7 @@ def apply_command(job: Job) -> tuple[str, ...]:
     source = source or folder / "INPUT.wav"
 
     def from_folder(path: Path) -> str:
-        try:
-            return as_argument(os.path.relpath(path.parent.resolve() / path.name, folder.resolve()))
-        except ValueError:  # on another drive
-            return str(path.absolute())
+        return as_argument(_discreet(path, folder))
 
     words = [
         "declick",
@@ -59,11 +59,31 @@ def apply_command(job: Job) -> tuple[str, ...]:
     )
 
 
+def _discreet(path: Path, folder: Path) -> str:
+    """Return the way from `folder` to `path`, or a placeholder if that would name private folders.
+
+    It may name the folders that both share below their trees, and the tree of `path` unless it is the home.
+    """
+    own, other = path.parent.resolve(), folder.resolve()
+    with suppress(ValueError):  # on another drive
+        way = PurePath(os.path.relpath(own / path.name, other))
+        mirrored = len(list(takewhile(bool, map(str.__eq__, own.parts[::-1], other.parts[::-1]))))
+        named = [part for part in way.parent.parts if part != os.pardir]
+        home = Path(os.path.realpath(os.path.expanduser("~")))  # noqa: PTH111 (never raises)
+        if len(named) <= mirrored + 1 and home not in (own, *own.parents)[: len(named)]:
+            return str(way)
+    return f"{_PLACEHOLDER}/{path.name}"
+
+
 def where_to_run(command: Sequence[str]) -> str:
     """The recording in whose folder `command` works, in words."""
-    if "--keep" in command:
-        return f"the restored {PurePath(command[command.index('--keep') + 1]).name}"
-    return "the original"
+    place = (
+        f"the restored {PurePath(command[command.index('--keep') + 1]).name}"
+        if "--keep" in command
+        else "the original"
+    )
+    hidden = [PurePath(word).name for word in command if word.startswith(f"{_PLACEHOLDER}/")]
+    return f"{place}, write the folder of {hidden[0]} in place of {_PLACEHOLDER}" if hidden else place
 
 
 def changed_settings(settings: Settings) -> dict[str, str]:

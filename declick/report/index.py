@@ -3,7 +3,7 @@
 import json
 import os
 import re
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from pathlib import Path
 from typing import NamedTuple
 from urllib.parse import quote
@@ -13,6 +13,7 @@ from declick.analysis.condition import Passage
 from declick.analysis.summary import Summary, worst_first
 from declick.report import charts
 from declick.report.markup import Html, asset, figures, fill, joined, write_document
+from declick.report.privacy import without_folders
 from declick.text import clock, percent
 
 HEAD_BYTES = 8192
@@ -30,8 +31,19 @@ class Listing(NamedTuple):
     remarks: Sequence[str] = ()
 
 
-def write_index(path: Path, title: str, listings: Sequence[Listing]) -> None:
-    ordered = sorted(listings, key=_place)
+def write_index(path: Path, title: str, listings: Sequence[Listing], roots: Iterable[Path]) -> None:
+    """Write the index. No path in it shows the folders `roots`, those above them, or the user's home."""
+    shorten = without_folders([*roots, Path(os.path.expanduser("~"))])  # noqa: PTH111 (never raises)
+    ordered = [
+        listing._replace(
+            name=shorten(listing.name)
+            if Path(listing.name).is_absolute() or ".." in listing.name
+            else listing.name,
+            problems=list(map(shorten, listing.problems)),
+            remarks=list(map(shorten, listing.remarks)),
+        )
+        for listing in sorted(listings, key=_place)
+    ]
     summaries = [listing.summary for listing in listings if listing.summary]
     totals = {
         "Restored": len(summaries),

@@ -11,6 +11,7 @@ import numpy as np
 
 from declick.alarms import Alarms
 from declick.errors import DeclickError
+from declick.files.access import Access
 from declick.files.atomic import write_errors
 from declick.runtime.arrays import Ints
 
@@ -28,10 +29,23 @@ class _Step(NamedTuple):
 
 
 class Saved(NamedTuple):
-    """The last save: the stamps of its files by name, and the checksum of the rows that it was made of."""
+    """The last save: the stamps and checksums of its files by name, and that of the rows it was made of."""
 
     stamps: dict[str, list[int]]
     checksum: str
+    sha256: dict[str, str]
+
+
+def last_saved(path: Path) -> Saved:
+    """Return what the edits at `path` say of their last save. It is empty if there was none."""
+    saved = Saved({}, "", {})
+    with suppress(OSError), path.open("rb") as lines:
+        for line in lines:
+            with suppress(ValueError, LookupError, TypeError):
+                if line.startswith(b'{"saved"'):
+                    entry = json.loads(line)
+                    saved = Saved(entry["saved"], entry.get("checksum", ""), entry.get("sha256", {}))
+    return saved
 
 
 def checksum(rows: Alarms) -> str:
@@ -51,14 +65,14 @@ class Edits:
     Its first line names the `logged` rows. If it named others, the file is now at `set_aside`.
     """
 
-    def __init__(self, logged: Alarms, path: Path) -> None:
+    def __init__(self, logged: Alarms, path: Path, access: Access) -> None:
         self.logged = self.rows = logged
         self.done: list[_Step] = []
         self.undone: list[_Step] = []
-        self.saved = Saved({}, "")
+        self.saved = Saved({}, "", {})
         self.set_aside: Path | None = None
         self._overwritten: list[tuple[Ints, Ints]] = []  # numbers and actions, by each change, undo and redo
-        self._path = path
+        self._path, self._access = path, access
         self._head = {"version": VERSION, "log": checksum(logged)}
         if path.exists():
             self._replay()
@@ -80,7 +94,7 @@ class Edits:
         self._enter({"redo": True})
 
     def note(self, saved: Saved) -> None:
-        self._enter({"saved": saved.stamps, "checksum": saved.checksum})
+        self._enter({"saved": saved.stamps, "checksum": saved.checksum, "sha256": saved.sha256})
 
     @property
     def changed(self) -> Alarms:
@@ -102,6 +116,7 @@ class Edits:
 
     def _enter(self, entry: dict[str, Any]) -> None:
         with write_errors(str(self._path)), self._path.open("a", encoding="ascii") as file:
+            self._access.impose(self._path)
             # The line end comes first, and so closes whatever a crash cut short.
             file.write(("" if file.tell() else json.dumps(self._head)) + "\n" + json.dumps(entry))
             file.flush()
@@ -111,7 +126,9 @@ class Edits:
     def _take(self, entry: dict[str, Any]) -> None:
         if "saved" in entry:
             # A line without a checksum is from a release that allowed no edit during a save.
-            self.saved = Saved(entry["saved"], entry.get("checksum") or checksum(self.rows))
+            self.saved = Saved(
+                entry["saved"], entry.get("checksum") or checksum(self.rows), entry.get("sha256", {})
+            )
         elif "undo" in entry:
             self.undone.append(step := self.done.pop())
             self.rows = self._with(step.numbers, step.before)[: len(self.rows) - len(step.added)]

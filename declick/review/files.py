@@ -6,6 +6,7 @@ from pathlib import Path
 
 from declick.errors import DeclickError
 from declick.files.destinations import FINAL_MARK, OUTPUT_MARK, default_final, default_log
+from declick.review.edits import Saved, last_saved
 
 _EDITS_SUFFIX = ".review.jsonl"
 
@@ -15,6 +16,7 @@ class Files:
     original: Path
     restored: Path
     log: Path
+    removed: Path | None = None  # where the final's removed file goes, if it is to have one
 
     @property
     def inputs(self) -> tuple[Path, Path, Path]:
@@ -25,18 +27,36 @@ class Files:
         return self.restored.with_name(self.restored.stem + _EDITS_SUFFIX)
 
     @property
-    def outputs(self) -> tuple[Path, Path]:
-        """The final audio, and its log."""
-        final = default_final(self.restored)
-        return final, default_log(final, self.log.suffix if self.log.suffix in (".json", ".txt") else ".csv")
+    def final(self) -> Path:
+        return default_final(self.restored)
+
+    @property
+    def final_log(self) -> Path:
+        return default_log(self.final, self.log.suffix if self.log.suffix in (".json", ".txt") else ".csv")
+
+    @property
+    def outputs(self) -> list[Path]:
+        """The audio comes last."""
+        return [path for path in (self.final_log, self.removed, self.final) if path]
+
+
+def saved_beside(final: Path) -> Saved:
+    """Return what the review that made `final` noted when it last saved. It is empty if none did."""
+    return last_saved(edits) if (edits := _edits_of(final)) else Saved({}, "", {})
+
+
+def _edits_of(final: Path) -> Path | None:
+    for mark in (OUTPUT_MARK, ""):
+        restored = final.parent / f"{final.stem.removesuffix(FINAL_MARK)}{mark}{final.suffix}"
+        edits = restored.with_name(restored.stem + _EDITS_SUFFIX)
+        if default_final(restored) == final and edits.exists():
+            return edits
+    return None
 
 
 def check_not_reviewed(target: Path) -> None:
     """Refuse a review's final as an output, in words that do not advise replacing it."""
-    for mark in (OUTPUT_MARK, ""):
-        restored = target.parent / f"{target.stem.removesuffix(FINAL_MARK)}{mark}{target.suffix}"
-        edits = restored.with_name(restored.stem + _EDITS_SUFFIX)
-        if default_final(restored) == target and os.path.lexists(target) and edits.exists():
-            raise DeclickError(
-                f"{target}: exists already, and may hold a review's corrections; name another output with -o"
-            )
+    if os.path.lexists(target) and _edits_of(target):
+        raise DeclickError(
+            f"{target}: exists already, and may hold a review's corrections; name another output with -o"
+        )

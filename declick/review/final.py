@@ -13,9 +13,10 @@ from declick.alarms import Action, Alarms
 from declick.engine.job import Earlier, Job, restore_file
 from declick.engine.keep import numbers_among
 from declick.errors import DeclickError
+from declick.files.atomic import together
 from declick.files.audio import AudioReader
-from declick.files.destinations import all_or_none, check_distinct
-from declick.files.identity import output_stamp
+from declick.files.destinations import check_distinct
+from declick.files.identity import output_stamp, sha256
 from declick.files.logs import Provenance, open_log
 from declick.piece import Piece
 from declick.review import agreement
@@ -45,17 +46,19 @@ class _Account:
 
 
 class Final:
-    """Any thread may call it, and the edits may go on while it saves."""
+    """Any thread may call it, and the edits may go on while it saves. It then calls `on_saved`."""
 
-    def __init__(self, side: Side) -> None:
+    def __init__(self, side: Side, on_saved: Callable[[], object] = lambda: None) -> None:
         self.progress: float | None = None  # the share that is written
-        self._side, self._saving = side, threading.Lock()
+        self._side, self._saving, self._on_saved = side, threading.Lock(), on_saved
 
     @property
     def in_the_way(self) -> list[Path]:
         """The outputs that exist, and are not as this review saved them."""
         return [
-            path for path in self._side.files.outputs if os.path.lexists(path) and not self._is_saved(path)
+            path
+            for path in self._side.files.outputs[::-1]
+            if os.path.lexists(path) and not self._is_saved(path)
         ]
 
     @property
@@ -64,7 +67,7 @@ class Final:
         files, edits = self._side.files, self._side.edits
         if self.in_the_way:
             return "foreign"
-        if not files.outputs[0].exists():
+        if not files.final.exists():
             return "missing"
         recorded = (path for path in (*files.outputs, files.restored) if path.name in edits.saved.stamps)
         is_current = edits.saved.checksum == checksum(edits.rows) and all(map(self._is_saved, recorded))
@@ -81,11 +84,12 @@ class Final:
             try:
                 idle = self._write(rows)
                 stamps = {path.name: output_stamp(path) for path in (*files.outputs, files.restored)}
-                side.note(Saved(stamps, checksum(rows)))
+                side.note(Saved(stamps, checksum(rows), {path.name: sha256(path) for path in files.outputs}))
+                self._on_saved()
             finally:
                 self.progress = None
         noted = f" Nothing was repaired in {counted(len(idle))}, which it calls noted." if len(idle) else ""
-        return f"Saved {files.outputs[0].name} and its log.{noted}"
+        return f"Saved {files.final.name} and its log.{noted}"
 
     def _is_saved(self, path: Path) -> bool:
         return output_stamp(path) == self._side.edits.saved.stamps.get(path.name)
@@ -93,13 +97,14 @@ class Final:
     def _write(self, rows: Alarms) -> Alarms:
         """Returns the repairs that changed nothing. Only the audio can tell, so the log is written last."""
         side, account = self._side, _Account()
-        final, log_path = side.files.outputs
-        with all_or_none([final, log_path]), open_log(log_path, side.form) as log:
+        final = side.files.final
+        with together(side.files.original), open_log(side.files.final_log, side.form) as log:
             job = Job(
                 source=side.files.original,
                 target=final,
                 settings=side.settings,
                 floats=side.floats,
+                removed=side.files.removed,
                 spans=lambda *_: rows,
                 earlier=Earlier(restored=side.files.restored, spans=lambda *_: side.edits.logged),
                 checksums=log.needs_provenance,
@@ -114,6 +119,8 @@ class Final:
                 input_sha256=summary.input_sha256,
                 output_name=final.name,
                 output_sha256=summary.output_sha256,
+                removed_name=side.files.removed.name if side.files.removed else "",
+                removed_sha256=summary.removed_sha256,
             )
         return account.idle
 

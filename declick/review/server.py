@@ -133,7 +133,7 @@ def _page(side: Side) -> str:
         asset("review.html"),
         name=side.files.original.name,
         description=f"{description(form, 0, 0)} · {clock(side.frames / form.rate)}",
-        final=side.files.outputs[0].name,
+        final=side.files.final.name,
         sensitivity=min(2 * side.settings.sensitivity, 10),
         kinds=joined(fill("<option>$name</option>", name=kind.label) for kind in Kind),
         actions=joined(fill("<option>$name</option>", name=action.label) for action in Action),

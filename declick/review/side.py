@@ -16,6 +16,7 @@ from declick.engine.job import restored_pieces
 from declick.engine.revision import Revision
 from declick.engine.stream import Grid
 from declick.errors import DeclickError
+from declick.files.access import access_of
 from declick.files.atomic import write_errors
 from declick.files.audio import AudioReader, create_audio, open_audio
 from declick.files.belonging import check_layout
@@ -49,7 +50,7 @@ class Side:
             self.floats = restored.format.floating
             logged = read_log(files.log, self.form, self.frames, warn=False)
             self.notices = agreement.doubts(files, samples, restored, logged)
-        self.edits = Edits(logged, files.edits)
+        self.edits = Edits(logged, files.edits, access_of([files.original], files.edits))
         if self.edits.set_aside:
             self.notices.append(
                 f"{self.edits.set_aside}: holds earlier edits, set aside because the log has changed."

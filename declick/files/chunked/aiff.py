@@ -6,7 +6,7 @@ import struct
 
 from declick.audio_format import AudioFormat
 from declick.files.chunked.caf import channel_layout
-from declick.files.chunked.container import ChunkHeader, Container
+from declick.files.chunked.container import ChunkHeader, Container, unwrapped
 from declick.files.metadata.model import Chunk, find, legible
 from declick.files.pcm import ByteOrder, Layout, width_of
 from declick.files.source import Source
@@ -35,6 +35,7 @@ class Aiff(Container):
     chunk_header = struct.Struct(">4sI")
     alignment = 2
     most_bytes = 0xFFFF_FFFF
+    pads_audio = True
 
     def read_layout(self, source: Source, description: bytes) -> Layout:
         channels, _, bits, exponent, mantissa = _COMMON.unpack_from(description)
@@ -48,13 +49,33 @@ class Aiff(Container):
         return Layout(AudioFormat(rate, channels, bits), width_of(bits), _INTEGERS[coding], unsigned)
 
     def locate_audio(self, source: Source, audio: ChunkHeader, chunks: list[Chunk]) -> tuple[int, int | None]:
-        start = audio.start + _SOUND.size + _SOUND.unpack(source.read(audio.start, _SOUND.size))[0]
-        if audio.end <= start or audio.size in _SOX_PLACEHOLDER or audio.size == self.most_bytes:
+        offset, block = _SOUND.unpack(source.read(audio.start, _SOUND.size))
+        start, common = audio.start + _SOUND.size + offset, find(chunks, self.format_id)
+        is_unknown = (
+            audio.size <= _SOUND.size or audio.size in _SOX_PLACEHOLDER or audio.size == self.most_bytes
+        )
+        frames = _COMMON.unpack_from(common)[1] if common else 0
+        frame_size = self.read_layout(source, common).frame_size if common else 0
+        size = unwrapped(source, audio) - _SOUND.size - offset
+        if offset and (
+            not source.reaches(start + 1)
+            if is_unknown
+            else size <= 0 or size < frames * frame_size <= size + offset
+        ):
+            raise source.error(
+                f"the AIFF header is damaged: it puts the first sample {offset} bytes into the audio, which "
+                "leaves too little of it"
+            )
+        if is_unknown:
             return start, None
-        return start, audio.end - start
-
-    def stated_frames(self, description: bytes) -> int | None:
-        return _COMMON.unpack_from(description)[1] or None
+        # The audio may be filled up to a whole block. More than that is audio under a stale count.
+        if frames and 0 <= size - frames * frame_size < max(block, frame_size, 2):
+            return start, frames * frame_size
+        if frames and frame_size:
+            source.warn(
+                f"its header counts {frames} frames, but it holds {size // frame_size}, which are all read"
+            )
+        return start, size
 
     def new_layout(self, form: AudioFormat, width: int, channel_mask: int | None) -> Layout:
         return Layout(form, width, ">", False, channel_mask)

@@ -50,7 +50,7 @@ class Caf(Container):
 
     def locate_audio(self, source: Source, audio: ChunkHeader, chunks: list[Chunk]) -> tuple[int, int | None]:
         size = audio.size - len(_EDIT_COUNT)
-        return audio.start + len(_EDIT_COUNT), size if 0 <= size < self.most_bytes else None
+        return audio.start + len(_EDIT_COUNT), size if 0 < size < self.most_bytes else None
 
     def new_layout(self, form: AudioFormat, width: int, channel_mask: int | None) -> Layout:
         return Layout(form, width, ">", False, channel_mask)

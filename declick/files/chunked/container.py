@@ -30,6 +30,12 @@ class ChunkHeader(NamedTuple):
         return self.start + self.size
 
 
+def unwrapped(source: Source, audio: ChunkHeader) -> int:
+    """Return the size of the `audio` chunk. A program that knows only 32 bits lets it wrap at 4 GiB."""
+    beyond = 0 if source.size is None else max(0, source.size - audio.end)
+    return audio.size + beyond - beyond % 2**32
+
+
 class Container(ABC):
     """A file format that is a signature followed by chunks, one of which holds the samples."""
 
@@ -44,6 +50,7 @@ class Container(ABC):
     alignment: int
     most_bytes = 2**63 - 1
     ends_with_audio = False
+    pads_audio = False  # whether the audio chunk may go on after the last frame
 
     @abstractmethod
     def read_layout(self, source: Source, description: bytes) -> Layout:
@@ -64,10 +71,6 @@ class Container(ABC):
     @abstractmethod
     def header(self, chunks: list[Chunk], layout: Layout, frames: int | None, trailer_size: int) -> bytes:
         """All that precedes the first sample, with every length set. `trailer_size` bytes follow the last."""
-
-    def stated_frames(self, description: bytes) -> int | None:
-        """The length, where the format chunk has a say in it."""
-        return None
 
     def read_header(self, source: Source, at: int) -> ChunkHeader | None:
         data = source.read(at, self.chunk_header.size)

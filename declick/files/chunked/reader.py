@@ -42,11 +42,9 @@ class ChunkedReader(SampleReader):
             )
         if speakers := find(metadata.before, b"chan") or find(metadata.before, b"CHAN"):
             layout = replace(layout, channel_mask=channel_mask(speakers))
-        self._audio = audio._replace(size=start + (size or 0) - audio.start)
-        # AIFF may fill its audio chunk up to a block size. More than that is audio under a stale count.
-        stated = (container.stated_frames(description) or 0) * layout.frame_size
-        if size is not None and stated and 0 < size - stated < SEARCH_BYTES:
-            size = stated
+        self._audio = audio._replace(
+            size=max(start + (size or 0) - audio.start, audio.size if size and container.pads_audio else 0)
+        )
         # The 64-bit containers allow nothing after audio of unknown length.
         trailer = Trailer(source, container, start, layout.frame_size) if container.alignment == 2 else None
         super().__init__(

@@ -5,7 +5,7 @@ import struct
 from typing import Any
 
 from declick.audio_format import AudioFormat
-from declick.files.chunked.container import ChunkHeader, Container
+from declick.files.chunked.container import ChunkHeader, Container, unwrapped
 from declick.files.metadata.model import Chunk, find
 from declick.files.pcm import ByteOrder, Layout, width_of
 from declick.files.source import Source
@@ -65,9 +65,7 @@ class Wav(Container):
             return audio.start, size if 0 < size < self.most_bytes and not overstated else None
         if any(audio.size in placeholder for placeholder in _PLACEHOLDERS):
             return audio.start, None
-        # A program that knows no RF64 lets the size wrap around at 4 GiB.
-        beyond = 0 if source.size is None else max(0, source.size - audio.end)
-        return audio.start, audio.size + beyond - beyond % 2**32
+        return audio.start, unwrapped(source, audio)
 
     def new_layout(self, form: AudioFormat, width: int, channel_mask: int | None) -> Layout:
         return Layout(form, width, "<", width == 1, channel_mask)

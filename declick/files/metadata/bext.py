@@ -8,6 +8,7 @@ from declick.audio_format import AudioFormat
 
 _TIME_REFERENCE = slice(338, 346)  # frames since midnight
 _VERSION = slice(346, 348)
+_UMID = slice(348, 412)  # names one piece of audio, so a derivative may not keep it
 _LOUDNESS = slice(412, 422)  # from version 2 on: five measurements of loudness and peak
 _NOT_MEASURED = struct.pack("<5h", *[0x7FFF] * 5)
 _HISTORY = 602
@@ -21,6 +22,10 @@ def has_loudness(body: bytes) -> bool:
     return int.from_bytes(body[_VERSION], "little") >= 2 and any(measured) and measured != _NOT_MEASURED
 
 
+def has_umid(body: bytes) -> bool:
+    return any(body[_UMID])
+
+
 def updated(body: bytes, form: AudioFormat, history: str | None, start: int) -> bytes:
     """The chunk for the restored audio, which begins at frame `start` of the original."""
     fields = bytearray(body[:_HISTORY].ljust(_HISTORY, b"\0"))
@@ -28,6 +33,7 @@ def updated(body: bytes, form: AudioFormat, history: str | None, start: int) -> 
     fields[_TIME_REFERENCE] = (reference % 2**64).to_bytes(8, "little")
     if has_loudness(body):
         fields[_LOUDNESS] = _NOT_MEASURED
+    fields[_UMID] = bytes(_UMID.stop - _UMID.start)
     if history is None:
         return bytes(fields) + body[_HISTORY:]
     lines = _ended(body[_HISTORY:].partition(b"\0")[0]) + _history_line(form, history)
@@ -56,5 +62,5 @@ def _ended(lines: bytes) -> bytes:
 def _history_line(form: AudioFormat, history: str) -> bytes:
     """Commas separate the fields, and the text is ASCII."""
     text = re.sub(r"[^ -~]", "?", history.replace(",", ";"))
-    mode = _MODES.get(form.channels, "multichannel")
-    return f"A=PCM,F={form.rate},W={form.bits},M={mode},T={text}\r\n".encode()
+    mode = f"M={_MODES[form.channels]}," if form.channels in _MODES else ""  # R 98 has no word for more
+    return f"A=PCM,F={form.rate},W={form.bits},{mode}T={text}\r\n".encode()

@@ -29,6 +29,7 @@ class Carried:
         for reason, names in (
             (f"not carried over into {self.metadata.container}", self.lost),
             ("left out, as measured on the old samples", self.treatment.measurements),
+            ("left out, as it identifies the original alone", self.treatment.identifiers),
             ("left out, as true only of the whole recording", self.treatment.positions),
             ("stray bytes left out after the end of", self.treatment.leftovers),
             ("left out, as it arrived after the audio and a pipe cannot go back", late_names),

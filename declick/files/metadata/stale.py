@@ -21,6 +21,9 @@ _MEASURED_XML = re.compile(
     rb".{0,4000}?</\1>",
     re.DOTALL,
 )
+# These name one file. Its family's and its parent's stay true.
+_IDENTIFIER_XML = re.compile(rb"<(FILE_UID|BWF_UMID)>[^<]+</\1>")
+_IDENTIFIER_TAG = re.compile(r"(BWF_)?UMID$")
 _XML = (b"iXML", b"axml", b"_PMX")
 
 # These count from the beginning of the recording, or give its length, and are wrong for a passage.
@@ -39,13 +42,14 @@ _POSITION_XML = re.compile(rb"TIME_?REFERENCE|TIMESTAMP|SYNC_POINT|startTime|dur
 class Treatment:
     """What is done to a recording: `history` in words, and the first frame if only a passage is written.
 
-    `measurements`, `positions` and `leftovers` collect the names of what `refreshed` takes out.
+    `measurements`, `identifiers`, `positions` and `leftovers` name what `refreshed` takes out.
     """
 
     format: AudioFormat
     history: str | None
     passage_start: int | None
     measurements: list[str] = field(default_factory=list)
+    identifiers: list[str] = field(default_factory=list)
     positions: list[str] = field(default_factory=list)
     leftovers: list[str] = field(default_factory=list)
 
@@ -64,6 +68,7 @@ class Treatment:
             return None
         if chunk.id == b"bext":
             self._keeps("bext loudness", bext.has_loudness(chunk.body), False)
+            self.identifiers += ["bext UMID"] * bext.has_umid(chunk.body)
             if self.history and bext.has_leftovers(chunk.body):
                 self.leftovers.append("bext coding history")
             return Chunk(
@@ -72,6 +77,8 @@ class Treatment:
         if chunk.id in _XML:
             body, count = _MEASURED_XML.subn(b"", chunk.body)
             self._keeps(f"{chunk.name} loudness", count > 0, False)
+            self.identifiers += [f"{chunk.name} {name.decode()}" for name in _IDENTIFIER_XML.findall(body)]
+            body = _IDENTIFIER_XML.sub(b"", body)
             return Chunk(
                 chunk.id, bext.updated_xml(body, self.format, self.history) if self.history else body
             )
@@ -88,6 +95,9 @@ class Treatment:
         return keeps and all(self._keeps_tag(name) for name, _ in frame.tags())
 
     def _keeps_tag(self, name: str) -> bool:
+        if _IDENTIFIER_TAG.match(name):
+            self.identifiers.append(name)
+            return False
         return self._keeps(name, bool(_MEASURED_TAG.match(name)), bool(_POSITION_TAG.match(name)))
 
     def _keeps(self, name: str, is_measurement: bool, has_positions: bool) -> bool:
