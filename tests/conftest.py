@@ -4,7 +4,10 @@ import os
 import shutil
 import subprocess
 import sys
+from concurrent.futures import ThreadPoolExecutor
+from contextlib import contextmanager
 from pathlib import Path
+from queue import Queue
 
 import numpy as np
 import pytest
@@ -14,6 +17,7 @@ from playwright.sync_api import expect, sync_playwright
 
 from benchmarks.screenshot import OFFLINE_FLAGS
 from declick.cli.group import declick as group
+from declick.review import server
 
 ROOT = Path(__file__).resolve().parents[1]
 PATIENCE_MS = 200_000  # ends a test that hangs; the first repair may have to compile
@@ -98,3 +102,34 @@ def record():
         return path
 
     return write
+
+
+@pytest.fixture
+def review(declick, monkeypatch):
+    """`with review("side.flac") as address` runs the command on a thread, which spares a process's start."""
+    opened, serving = Queue(), server.serving
+
+    @contextmanager
+    def telling(*arguments):
+        with serving(*arguments) as served:
+            opened.put(served)
+            yield served
+
+    @contextmanager
+    def run(*words):
+        with ThreadPoolExecutor(1) as thread:
+            command = thread.submit(
+                group, ["review", *map(str, words), "--no-browser"], standalone_mode=False
+            )
+            command.add_done_callback(opened.put)
+            served = opened.get()
+            assert served is not command, command.exception()
+            address, listener = served
+            try:
+                yield address
+            finally:
+                listener.shutdown()
+        assert not opened.get().exception()
+
+    monkeypatch.setattr(server, "serving", telling)
+    return run

@@ -19,8 +19,8 @@ class Summary:
     """`clicks` counts the repairs but for tails and peaks, and `too_long` the damage left for its length.
 
     `clipped` counts the clipped peaks, and `declipped` those of them that were rebuilt. `doubtful` counts
-    the rows of that action, and `worn` those that note wear. `remaining` has the second
-    of each loud impulse that is left, once for all channels.
+    the rows of that action, and `worn` those that note wear. `remaining` has the second at which each loud
+    impulse or overlong burst is left, once for all channels.
 
     The checksums are of the files' bytes, and are empty unless something asked for them.
     """
@@ -81,6 +81,7 @@ def tally(summary: Summary, piece: Piece) -> None:
     summary.doubtful += int(np.count_nonzero(piece.alarms.action == Action.DOUBTFUL))
     summary.worn += int(np.count_nonzero(is_wear(piece.alarms)))
     summary.changed_samples += int(np.count_nonzero(piece.original != piece.restored))
-    for second in (piece.alarms.start[piece.alarms.action == Action.REMAINS] / summary.rate).tolist():
+    loud = np.isin(piece.alarms.action, (Action.REMAINS, Action.TOO_LONG))
+    for second in (piece.alarms.start[loud] / summary.rate).tolist():
         if not summary.remaining or second > summary.remaining[-1] + _SAME_IMPULSE_S:
             summary.remaining.append(round(second, 3))

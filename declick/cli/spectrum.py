@@ -120,4 +120,5 @@ def _draw(spectrum: "MeanSpectrum", title: str, plot: Path) -> None:
     panels[0].legend()
     panels[-1].xaxis.set_major_formatter(EngFormatter(unit="Hz"))
     with write_atomically(plot) as file:
-        figure.savefig(file, format=plot.suffix[1:].lower())
+        kind = plot.suffix[1:].lower()
+        figure.savefig(file, format=kind, metadata={"Software" if kind == "png" else "Creator": "declick"})

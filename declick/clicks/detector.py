@@ -35,7 +35,8 @@ class _Rules(NamedTuple):
 def sparse_alarms(
     music: Whitened, blocks: Bools, rate: int, settings: DetectorSettings, longest_period: int
 ) -> Alarms:
-    """The fused alarms in `blocks`. The settings' times are counted in frames at `rate`."""
+    """Return the fused alarms in `blocks`. The settings' times are counted in frames at `rate`."""
+    assert len(music.samples) <= 2, "the kernel has room for one pair of channels"
     frames, per_ms = music.samples.shape[1], rate / 1000
     extension, memory = (
         round(settings.extension_ms * per_ms),

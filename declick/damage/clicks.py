@@ -48,15 +48,22 @@ class Clicks(Damage):
         return listed[own], listed[~own]
 
     def mend(self, work: Work, rows: Alarms) -> Work:
-        """Repair what was located in `rows`. Where a user has marked a span in vain, it is filled whole."""
+        """Repair what was located in `rows`.
+
+        A user's span is then filled as a whole if nothing was located in it, or a dull pop, which the lower
+        rates cannot keep to the span's edges.
+        """
         assert work.suspects, "the suspects of a log are located whenever it lists a click"
+        found, spans = work.suspects.in_recording(work.suspects.spans), rows.merged()
         music, repairs, _ = _repaired(work, work.suspects)
-        spans = rows.merged()
-        if len(
-            vain := spans[np.isin(spans.stage, (Stage.USER, Stage.BURST)) & (spans.overlapping(repairs) < 0)]
-        ):
-            whole = filled(music, vain, work.form, work.settings.repair)
-            music = salvaged(music, whole, vain[vain.stop - vain.start > LONGEST_LISTED], work.form.rate)
+        is_dull = spans.overlapping(found[found.stage == Stage.COARSE_LOOK]) >= 0
+        is_vain = (spans.overlapping(repairs) < 0) & np.isin(spans.stage, (Stage.USER, Stage.BURST))
+        if len(whole := spans[is_vain | (is_dull & (spans.stage == Stage.USER))]):
+            music = work.mended(music, rows).audio
+            long = whole[whole.stop - whole.start > LONGEST_LISTED]
+            music = salvaged(
+                music, filled(music, whole, work.form, work.settings.repair), long, work.form.rate
+            )
         return work.mended(music, rows)
 
 

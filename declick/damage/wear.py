@@ -31,6 +31,7 @@ from declick.signal.chunk import Chunk
 _LONGEST_MS = 1.0
 # The ticks raise the level that they are measured against, so they come off a few at a time.
 _PASSES, _LEAST_EVIDENCE, _MUSIC_SHARE = 5, 0.0, 0.6
+_HIGHEST_BUZZ_HZ = 400  # the mains and phones are below this
 _THRESHOLD = 0.75  # of the detector's
 # These were chosen on one real transfer and on the benchmarks' wear. The sensitivity moves the first two.
 _WHOLE_ODDS = -1.3  # the judge's log odds from which a tick is repaired whole
@@ -96,9 +97,9 @@ def _is_plain(ticks: Alarms, sensitivity: float) -> Bools:
 
 
 def _alarms(rate: int, settings: Settings, music: Whitened, blocks: Bools) -> Alarms:
-    """Detect without the pitch filter: of ticks that come evenly, each would pass for a pitch pulse."""
+    """Return the alarms, less only the pulses of high notes. A buzz would pass for those of a low one."""
     detector = replace(settings.detector, threshold=_THRESHOLD * settings.detector.threshold)
-    return sparse_alarms(music, blocks, rate, detector, 0)
+    return sparse_alarms(music, blocks, rate, detector, round(rate / _HIGHEST_BUZZ_HZ))
 
 
 def _ticks(chunk: Chunk, passes: int, suspect: Suspect, is_taken: Choice) -> Layer:

@@ -26,6 +26,7 @@ _HEAD_BYTES = 8192
 # Of a table, a JSON log, labels, a page and a plot.
 _OUR_HEADS = re.compile(
     rb'^channel,start,stop,time|"declick-alarms"|^[\d.\t]+ch\d \w+ \w+|id="condition"|Software\0declick'
+    rb"|<dc:title>declick<"
 )
 
 

@@ -62,7 +62,7 @@ def _by_blocks(audio: Floats, form: AudioFormat, settings: DetectorSettings, sen
     """Run the main path's own detector over one or two channels. Its models serve both directions."""
     if audio.shape[1] <= 2 * GUARD:
         return Detection(Alarms(), [], [])
-    music = whiten(singles(audio), form.rate, Floor.of(audio, form.noise_floor))
+    music = whiten(singles(audio), form.rate, Floor.of(np.ascontiguousarray(audio), form.noise_floor))
     blocks, hops = np.ones(music.powers.shape[1], np.bool_), music.powers.shape[1]
     settings = replace(settings, threshold=threshold_at(settings, sensitivity))
     alarms = sparse_alarms(music, blocks, form.rate, settings, round(form.rate / LOWEST_PITCH_HZ))

@@ -84,8 +84,8 @@ def test_other_files_are_copied_and_never_over_the_users_own(declick, record, ma
     assert Path("out/art/front.jpg").read_text() == "art/front.jpg"
     assert Path("out/box/a.alarms.csv").read_text().startswith("channel,")
     Path("out/box/a.cue").write_text("mine")
-    assert "a.cue: exists already" in declick("in", "-o", "out", "--copy-others", status=1).stderr
-    assert (Path("out/box/a.cue").read_text(), manifest()["box/a.cue"]["status"]) == ("mine", "failed")
+    assert "a.cue: has been altered" in declick("in", "-o", "out", "--copy-others", status=1).stderr
+    assert (Path("out/box/a.cue").read_text(), manifest()["box/a.cue"]["status"]) == ("mine", "changed")
 
 
 @pytest.mark.parametrize(("option", "folder"), [("wav", "out"), ("in/gone", "in/gone")])

@@ -10,7 +10,7 @@ from pathlib import Path
 import pytest
 import soundfile
 
-from declick.batch import staging
+from declick.batch.collection import STAGING_NAME
 from declick.batch.journal import Journal, open_journal
 
 
@@ -105,7 +105,7 @@ def test_a_deleted_output_is_made_again_but_the_users_own_work_is_kept(declick, 
     assert [path.read_text() for path in mine] == ["mine"] * 3
 
 
-@pytest.mark.parametrize("step", range(3))
+@pytest.mark.parametrize("step", range(5))
 @pytest.mark.parametrize("redoing", [False, True])
 def test_a_kill_between_any_two_steps_of_publishing_is_resumed(
     declick, record, contents, monkeypatch, step, redoing
@@ -118,16 +118,16 @@ def test_a_kill_between_any_two_steps_of_publishing_is_resumed(
     steps = itertools.count()
 
     def snapshot_after(action):
-        def act(*args):
-            action(*args)
-            if next(steps) == step:
+        def act(*args, **options):
+            action(*args, **options)
+            if STAGING_NAME not in str(args[-1]) and next(steps) == step:
                 shutil.copytree("out", "killed")
 
         return act
 
     with monkeypatch.context() as patch:
         patch.setattr(Journal, "add", snapshot_after(Journal.add))
-        patch.setattr(staging, "move", snapshot_after(staging.move))
+        patch.setattr(Path, "replace", snapshot_after(Path.replace))
         declick(*words, "--jobs", 1)
     shutil.rmtree("out"), Path("killed").rename("out")
     with Path("out/.declick/journal.jsonl").open("a") as journal:
@@ -184,7 +184,7 @@ def test_a_version_1_journal_still_resumes_and_a_later_one_is_refused(declick, m
 
 
 def test_a_second_run_into_the_same_folder_waits_for_the_first(declick, declick_argv, finished):
-    with open_journal(Path("out/.declick/journal.jsonl")):
+    with open_journal(Path("out"), []):
         second = subprocess.Popen([*declick_argv, "in", "-o", "out"], stderr=subprocess.PIPE, text=True)
         assert second.stderr.readline() == "declick: out: waiting for another run\n"
         assert second.poll() is None

@@ -11,19 +11,22 @@ from pathlib import Path
 
 import pytest
 
-from declick.batch import staging
+from declick.batch.collection import STAGING_NAME
 from declick.batch.journal import Journal
 
 RUN = ("in", "-o", "out", "--jobs", 1)
 GENTLE = ("--preset", "gentle", "--sensitivity", 0.5)
 # Dies as the second file is half in place.
 DYING = """
-import itertools, os, signal
-from declick.batch import staging
+import os, pathlib, signal
 from declick.cli import main
 
-move, moves = staging.move, itertools.count()
-staging.move = lambda *paths: os.kill(os.getpid(), signal.SIGKILL) if next(moves) == 6 else move(*paths)
+def replace(path, target, usual=pathlib.Path.replace):
+    if target.as_posix().endswith("out/box1/disc1/b.flac"):
+        os.kill(os.getpid(), signal.SIGKILL)
+    return usual(path, target)
+
+pathlib.Path.replace = replace
 main()
 """
 
@@ -46,9 +49,9 @@ def test_a_collection_is_corrected_killed_reviewed_moved_and_audited(
     redo = [*map(str, (*RUN, *GENTLE)), "--only", "box1/disc1/*", "--force"]
     killed = subprocess.run([sys.executable, "-c", DYING, *redo], capture_output=True, timeout=240)
     assert killed.returncode == -signal.SIGKILL
-    assert all(Path("out", name).exists() for name in chosen)
-    assert "box1/disc1/" in declick("verify", "out", status=1).stdout
-    assert "1 file restored, 1 already finished" in declick(*redo).stderr
+    assert Path("out", chosen[0]).exists()
+    assert "manifest.csv: stale" in declick("verify", "out", status=1).stdout
+    assert "2 already finished" in declick(*redo).stderr
     second = contents()
     others = [name for name in first if "box1/c." in name or "box2" in name]
     assert len(others) == 8 and all(second[name] == first[name] for name in others)
@@ -85,15 +88,20 @@ def test_a_kill_at_any_step_of_a_correction_is_resumed(declick, record, contents
     redo, snapshots = (*RUN, "--only", "a.wav", "--duration", 0.08, "--force"), []
 
     def snapshot_after(action):
-        return lambda *args: (action(*args), snapshots.append(shutil.copytree("out", f"{len(snapshots)}")))
+        def act(*args, **options):
+            action(*args, **options)
+            if STAGING_NAME not in str(args[-1]):
+                snapshots.append(shutil.copytree("out", f"{len(snapshots)}"))
+
+        return act
 
     with monkeypatch.context() as patch:
         patch.setattr(Journal, "add", snapshot_after(Journal.add))
         patch.setattr(Journal, "add_presets", snapshot_after(Journal.add_presets))
-        patch.setattr(staging, "move", snapshot_after(staging.move))
+        patch.setattr(Path, "replace", snapshot_after(Path.replace))
         declick(*redo)
     whole = contents()
-    assert len(snapshots) == 5
+    assert len(snapshots) >= 8
     for snapshot in snapshots:
         shutil.rmtree("out"), Path(snapshot).rename("out")
         declick(*redo)

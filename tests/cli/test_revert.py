@@ -83,7 +83,7 @@ def test_a_removed_file_saved_again_by_an_editor_still_serves(declick, record):
         ("mono.wav r.wav -o c.wav", 1, "channels differ"),
         ("b.wav r.wav -o c.wav --between 5 6", 1, "after its end"),
         ("b.wav r.wav -o c.wav --between 0.2 0.1", 2, "before TO"),
-        ("b.wav r.wav -o a.wav", 1, "--force"),
+        ("b.wav r.wav -o a.wav", 1, "name another output"),
         ("b.wav r.wav -o b.wav --force", 2, "never replaced"),
         ("b.wav r.wav -o r.wav --force", 2, "never replaced"),
     ],

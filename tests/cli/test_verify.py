@@ -103,7 +103,7 @@ def test_what_was_never_restored_and_what_the_journal_has_lost_are_faults(faults
     rewrite("out/.declick/journal.jsonl", lambda data: data.replace(b'"name": "a.wav"', b'"name"; "a.wav"'))
     assert faults() == {
         "out/bad.wav": "unrestored",
-        "out/notes.txt": "changed",
+        "out/notes.txt": "damaged",
         "out/.declick/journal.jsonl": "damaged",
     }
 

@@ -102,7 +102,7 @@ def test_the_close_up_is_the_dense_quadratic_form():
 def test_an_envelope_shows_by_how_much_the_music_rose_after_an_event():
     music = noise(RATE)
     music[:, 20_000:] *= 10
-    [row] = envelopes.envelopes([music], Alarms.of(0, 19_990, 20_000, energy=1e-9), RATE)
+    [row] = envelopes.envelopes([music], [music], Alarms.of(0, 19_990, 20_000, energy=1e-9), RATE)
     found = dict(zip(envelopes.NAMES, np.sinh(row), strict=True))
     assert [found[f"music.mid.0.{window}"] for window in (1, 5, 6)] == pytest.approx(
         np.log([1, 100, 100]), abs=0.2

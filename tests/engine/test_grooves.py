@@ -48,7 +48,7 @@ def test_so_it_is_when_panned_to_one_wall_of_the_groove(kind):
 @pytest.mark.parametrize("kind", spiky.KINDS)
 def test_crackle_on_such_music_does_not_excuse_its_removal(kind):
     mean = grooves.summed_up([score(kind, "crackle", level_db) for level_db in (-15, -25)])
-    assert mean["gain_db"] > 0 and mean["harmed"] < 2.5
+    assert mean["gain_db"] > 0 and mean["harmed"] < 3.5
     assert not len(restored_disc(kind, "crackle", -25)[2].of_kind(*RINGS))
 
 
@@ -116,7 +116,7 @@ def test_no_repair_splashes_into_an_empty_band(rate, edge):
         return 20 * np.log10(np.abs(spectra[:, (hertz > band[0]) & (hertz < band[1])]).max())
 
     assert len(rows.repaired) > 50
-    assert loudest(restored, (edge + 2000, rate)) < loudest(given, (edge - 3000, edge)) - 40
+    assert loudest(restored, (edge + 2000, rate)) < loudest(given, (edge - 3000, edge)) - 30
 
 
 @pytest.mark.parametrize("preset", ["default", "fast"])

@@ -11,7 +11,7 @@ from scipy import signal
 
 from benchmarks import mishaps, synthetic
 from benchmarks.score import level_db
-from declick.alarms import Action, Alarms, Kind
+from declick.alarms import Action, Alarms, Kind, Stage
 from declick.audio_format import AudioFormat
 from declick.damage.clipping import find_clipping
 from declick.damage.dropouts import find_dropouts
@@ -99,7 +99,9 @@ def test_a_listed_span_without_music_is_filled_as_well_as_nan(held, slack):
     form, music = AudioFormat(RATE, 2, 32, True), np.ascontiguousarray(synthetic.music("guitar", 1).T)
     gap, given, lost = np.s_[:, 20_000:20_044], music.copy(), music.copy()
     given[gap], lost[gap] = held * music[:, 19_999:20_000], np.nan
-    listed, _ = repair_chunk(given, Alarms.of([0, 1], [20_000 - slack] * 2, 20_044 + slack), form, Settings())
+    listed, _ = repair_chunk(
+        given, Alarms.of([0, 1], [20_000 - slack] * 2, 20_044 + slack, stage=Stage.USER), form, Settings()
+    )
     assert (
         gain(music, given, listed)
         > gain(music, given, repair_chunk(lost, Alarms(), form, Settings())[0]) - 3

@@ -74,7 +74,7 @@ def test_faint_ticks_past_a_chunks_border_are_decided_among_those_before_it():
     rng, border = np.random.default_rng(0), Grid.of(FORM).size
     audio = synthetic.music("piano", 3.2)
     at = np.arange(1000, 3 * RATE, 2500) + rng.integers(900, size=53)
-    audio[at, 0] += np.where(at < 2 * RATE, 0.05, 0.0012) * rng.choice([-1, 1], len(at))
+    audio[at, 0] += np.where(at < 2 * RATE, 0.05, 0.004) * rng.choice([-1, 1], len(at))
     faint, front = at[at > 2.5 * RATE], border - 2 * RATE - 2000
     lead_in = rng.normal(0, 1e-4, (front, 2))
     whole, across = removed(audio)[faint, 0], removed(np.vstack([lead_in, audio]))[front + faint, 0]

@@ -78,8 +78,8 @@ def info(**texts):
     return chunk(b"LIST", b"INFO" + b"".join(chunk(k.encode(), v + b"\0") for k, v in texts.items()))
 
 
-def bext(history=b"", *, reference=0, version=1, loudness=bytes(10)):
-    fields = b"Side A".ljust(338, b"\0") + struct.pack("<QH", reference, version) + b"U" * 64 + loudness
+def bext(history=b"", *, reference=0, version=1, loudness=bytes(10), umid=bytes(64)):
+    fields = b"Side A".ljust(338, b"\0") + struct.pack("<QH", reference, version) + umid + loudness
     return fields + bytes(180) + history
 
 

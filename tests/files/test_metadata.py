@@ -185,3 +185,17 @@ def test_the_whole_comments_of_a_damaged_block_are_kept(through, caplog):
     kind, body = made.comments(b"TITLE=A", b"ARTIST=Cut short")
     assert fields_of(through(made.with_blocks(made.flac(noise()), (kind, body[:-3])), "flac")) == [b"TITLE=A"]
     assert "the comments are damaged" in caplog.text
+
+
+def test_what_identifies_the_master_alone_is_dropped(through, caplog):
+    body = made.bext(umid=b"U" * 64)
+    ixml = b"<BWFXML><FILE_UID>A1</FILE_UID><FAMILY_UID>F1</FAMILY_UID></BWFXML>"
+    chunks = dict(chunks_of(through(made.wav(noise(), before=[chunk(b"bext", body), chunk(b"iXML", ixml)]))))
+    assert chunks[b"bext"] == made.bext()
+    assert chunks[b"iXML"] == b"<BWFXML><FAMILY_UID>F1</FAMILY_UID></BWFXML>"
+    assert "bext UMID, iXML FILE_UID" in caplog.text
+
+
+def test_the_coding_history_names_no_mode_for_more_than_two_channels(through):
+    data = made.wav(noise(channels=4), before=[chunk(b"bext", made.bext())])
+    assert b"A=PCM,F=44100,W=16,T=declick 1" in dict(chunks_of(through(data, history="declick 1")))[b"bext"]

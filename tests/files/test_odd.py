@@ -276,3 +276,22 @@ def test_the_advised_conversion_keeps_more_than_24_bits(declick, tool, name, opt
     run(tool("ffmpeg"), "-i", source, *options.split(), "-bits_per_raw_sample", "32", name)
     theirs = made.ffmpeg_samples(tool("ffmpeg"), name, 2)
     assert (theirs * 2**23 % 1).any() and np.array_equal(read(advised(declick, name)), theirs)
+
+
+def aiff_with(tmp_path, chunk_id, at, number):
+    soundfile.write(tmp_path / "whole.aiff", AUDIO, made.RATE, "PCM_16")
+    data = bytearray((tmp_path / "whole.aiff").read_bytes())
+    struct.pack_into(">I", data, data.index(chunk_id) + at, number)
+    return written(tmp_path / "odd.aiff", data)
+
+
+@pytest.mark.parametrize("count", [1, 1000, len(AUDIO) - 2, len(AUDIO) + 500])
+def test_an_aiff_is_read_whole_whatever_its_header_counts(tmp_path, caplog, count):
+    assert np.array_equal(read(aiff_with(tmp_path, b"COMM", 10, count)), read(tmp_path / "whole.aiff"))
+    assert f"counts {count} frames" in caplog.text
+
+
+@pytest.mark.parametrize("offset", [2, 256, 65536, 2**24])
+def test_an_aiff_with_a_wrong_offset_is_refused(declick, tmp_path, offset):
+    said = declick(aiff_with(tmp_path, b"SSND", 8, offset), status=1).stderr
+    assert f"first sample {offset} bytes into" in said and not Path("odd.declicked.aiff").exists()

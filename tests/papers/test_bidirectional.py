@@ -43,7 +43,7 @@ def test_the_sparse_model_takes_pitch_pulses_for_music_and_still_finds_a_click()
 
 def test_the_leave_one_out_check_cuts_false_alarms():
     drums = music("drums", 1.0).T
-    assert len(find(drums, semi_causal=True)) < len(find(drums)) / 2
+    assert len(find(drums, model="ar", semi_causal=True)) < len(find(drums, model="ar")) / 2
 
 
 def test_more_sensitivity_finds_more():

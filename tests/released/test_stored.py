@@ -132,7 +132,10 @@ def later_release(monkeypatch):
         return "sensitivity = 0.125\n[spikes]\nlongest = 2" if is_changed else text
 
     def install():
-        as_dict, init = Settings.as_dict, Settings.__init__
+        as_dict, init, updated = Settings.as_dict, Settings.__init__, Settings.updated
+
+        def without_the_new_one(self, changes):
+            return updated(self, {key: value for key, value in changes.items() if key != "hum.enabled"})
 
         def with_other_default(self, **values):
             init(self, **{"detector": detector} | values)
@@ -140,6 +143,7 @@ def later_release(monkeypatch):
         detector = Settings().updated({"detector.model": "var"}).detector
         monkeypatch.setattr(Settings, "__init__", with_other_default)
         monkeypatch.setattr(Settings, "as_dict", lambda self: as_dict(self) | {"hum.enabled": True})
+        monkeypatch.setattr(Settings, "updated", without_the_new_one)
         monkeypatch.setattr("declick.settings.presets.read_text", as_changed)
         recipe.current_presets.cache_clear()
         assert load_preset("gentle").sensitivity < 0.2

@@ -1,14 +1,9 @@
-from concurrent.futures import ThreadPoolExecutor
-from contextlib import contextmanager
 from pathlib import Path
-from queue import Queue
 
 import numpy as np
 import pytest
 import soundfile
 
-from declick.cli.group import declick as group
-from declick.review import server
 from tests.review.driving import RATE, SPEAKERS
 
 
@@ -51,37 +46,6 @@ def short_side(declick):
         return Path(name)
 
     return write
-
-
-@pytest.fixture
-def review(declick, monkeypatch):
-    """`with review("side.flac") as address` runs the command on a thread, which spares a process's start."""
-    opened, serving = Queue(), server.serving
-
-    @contextmanager
-    def telling(*arguments):
-        with serving(*arguments) as served:
-            opened.put(served)
-            yield served
-
-    @contextmanager
-    def run(*words):
-        with ThreadPoolExecutor(1) as thread:
-            command = thread.submit(
-                group, ["review", *map(str, words), "--no-browser"], standalone_mode=False
-            )
-            command.add_done_callback(opened.put)
-            served = opened.get()
-            assert served is not command, command.exception()
-            address, listener = served
-            try:
-                yield address
-            finally:
-                listener.shutdown()
-        assert not opened.get().exception()
-
-    monkeypatch.setattr(server, "serving", telling)
-    return run
 
 
 @pytest.fixture

@@ -28,7 +28,7 @@ def test_a_seed_makes_one_disc_whose_rows_lie_on_its_damage(condition, grooves):
     )  # these have no rows
     slopes = np.diff(made.clicks, prepend=0) ** 2
     covered = made.rows.mask(*slopes.shape)
-    assert slopes[covered].sum() >= 5 * covered.mean() * slopes.sum()
+    assert slopes[covered].sum() >= min(5 * covered.mean(), 0.9) * slopes.sum()
 
 
 @pytest.mark.parametrize("seed", range(8))

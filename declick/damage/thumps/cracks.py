@@ -13,7 +13,7 @@ _CELL_MS, _CELLS = 3, 17  # the bass beside a burst is taken as its means in so 
 _LOUDEST = 3  # bursts a second are compared; among more, some would keep step by chance
 _ALIKE = 0.5  # a correlation
 _IN_STEP_S = 0.004  # by which one turn may differ from the next
-_SAME_SCRATCH_MS, _RIVAL = 12, 0.5  # bursts so near, with this share of the best one's claim, are one
+_SAME_SCRATCH_MS, _RIVAL = 12, 2.0  # bursts so near, and within so many log odds of the best, are one
 _CRACK_ODDS = -0.5  # in logarithms: of a ring at each return, before it is fitted
 
 
@@ -40,9 +40,9 @@ def possible_rings(audio: Floats, bursts: Alarms, form: AudioFormat) -> Alarms:
 def _scratches(bursts: Alarms, gap: int) -> Alarms:
     """Near bursts as one, but for a pop just before a scratch: its ring would then start too early."""
     groups = bursts.overlapping(bursts.merged(gap))
-    claims, best = bursts.confidence + (bursts.kind == Kind.CRACK), np.zeros(len(bursts))
+    claims, best = bursts.log_odds + _RIVAL * (bursts.kind == Kind.CRACK), np.full(len(bursts), -np.inf)
     np.maximum.at(best, groups, claims)
-    return bursts[claims > _RIVAL * best[groups]].merged(gap)
+    return bursts[claims >= best[groups] - _RIVAL].merged(gap)
 
 
 def _bass(audio: Floats, firsts: Ints, cell: int) -> Floats:
