@@ -33,6 +33,7 @@ PAGES = {
 BLOCK = re.compile(r"^```(\w*)\n(.*?)^```", re.MULTILINE | re.DOTALL)
 # The sound card's programs, and the wait before them.
 STAND_INS = "arecord() { sox side-a.flac -t wav -; }; aplay() { sox -t wav - -n; }; sleep() { :; }"
+SWELL = np.outer(1.4 * np.hanning(20_000) * np.sin(np.arange(20_000) / 17), [1, 1])  # it passes full scale
 
 
 class ParsedError(Exception):
@@ -102,11 +103,13 @@ def lay_out_the_files(commands, record, tool):
     shutil.copytree(ROOT / "sample_audio", "sample_audio")
     audio = soundfile.read(record("side-a.flac", 0.5, rate=44100))[0]
     if "master.wav" in commands:
-        with soundfile.SoundFile("master.wav", "w", 48000, 2, "PCM_24") as master:
+        with soundfile.SoundFile("master.wav", "w", 48000, 2, "FLOAT") as master:
             master.title, master.artist = "Für Elise", "Nobody"
-            master.write(np.vstack([np.zeros((81 * 48000, 2)), audio]))
+            master.write(np.vstack([np.zeros((81 * 48000, 2)), audio, SWELL]))
     elif "1:20" in commands:  # mostly silence, to be quick
-        soundfile.write("side-a.flac", np.vstack([np.zeros((80 * 44100, 2)), audio]), 44100)
+        soundfile.write(
+            "side-a.flac", np.vstack([np.zeros((80 * 44100, 2)), audio, SWELL.clip(-1, 1)]), 44100
+        )
     if "side-b.m4a" in commands:
         subprocess.run(
             [tool("ffmpeg"), "-v", "error", "-i", "side-a.flac", "-c:a", "alac", "side-b.m4a"], check=True
@@ -125,6 +128,9 @@ def test_the_commands_and_examples_run(page, follow, record, tool):
             follow(line)
     if "access.flac" in PAGES[page]:
         check_the_access_copy()
+    for name in {"access.flac", "side-a.declipped.flac"} & set(PAGES[page].split()):
+        heights = np.abs(soundfile.read(name, always_2d=True)[0][:, 0])
+        assert np.count_nonzero(heights > 0.99 * heights.max()) < 300, f"{name} has flat peaks"
 
 
 def check_the_access_copy():

@@ -19,7 +19,8 @@ SILENT = 4  # times the rounding noise; a sound between digital silences is no b
 
 
 def find_bursts(audio: Floats, form: AudioFormat, longest_ms: float) -> Alarms:
-    """The bursts in `audio`, channels by frames: alarms for the judge, or too-long rows past `longest_ms`.
+    """Return the bursts in `audio`, channels by frames: alarms for the judge, or too-long rows past
+    `longest_ms`.
 
     A burst that stops at once, as no note does, has the confidence 1. Only such a one is logged as too long.
     """
@@ -61,7 +62,7 @@ def between_silences(audio: Floats) -> Alarms:
 
 
 def _with_twins(bursts: Alarms, powers: Floats, cell: int) -> Alarms:
-    """A gouge in one channel of a pair needs less evidence in the other."""
+    """Return `bursts` and their twins in the other channel, which need less evidence."""
     gouges = bursts[bursts.action == Action.TOO_LONG]
     twins = gouges.replace(channel=gouges.channel ^ 1)
     twins = twins[(twins.channel < len(powers)) & (twins.overlapping(gouges) < 0)]
@@ -82,7 +83,7 @@ def _stops_at_once(power: Floats, first: int, last: int) -> bool:
 
 
 def _is_pitched(burst: Floats) -> bool:
-    """A synthesiser's note may start and stop at once too."""
+    """Return whether a burst has a pitch, as a synthesiser's note may start and stop at once too."""
     slopes = np.diff(burst).astype(np.float32)
     size = min(len(slopes) // 4, _PITCH_FRAMES)
     return recurrence(slopes, size // 2, size, size // 4, 2 * size, recurrence_room())[1] > _PITCHED

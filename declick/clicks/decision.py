@@ -30,7 +30,7 @@ class Neighbours(NamedTuple):
 
     @classmethod
     def of(cls, times: Floats, begin: float, end: float | Floats) -> "Neighbours":
-        """Of events at `times`, in a recording that is known from `begin` to `end`."""
+        """Return the neighbours of events at `times`, in a recording that is known from `begin` to `end`."""
         reaches = np.array(REACHES_S)[:, None]
         low, high = np.maximum(times - reaches, begin), np.minimum(times + reaches, end)
         first, stop = (
@@ -54,8 +54,8 @@ class Odds(NamedTuple):
 
 
 def among_others(table: Singles, around: Neighbours) -> Singles:
-    """`table` with each event's size and loudness against the music's far around it, and its rank: its size
-    against that of the probable clicks there.
+    """Return `table` with each event's size and loudness against the music's far around it, and its rank: its
+    size against that of the probable clicks there.
     """
     size, loudness, rank = (NAMES.index(name) for name in ("size", "loudness", "rank"))
     own, (first, stop, _) = table.astype(np.float32), (each[-1] for each in around)

@@ -57,7 +57,7 @@ def sparse_alarms(
         return Alarms.of(*found.T, strength=strength)
 
     def run(direction: str, errors: Singles, where: Alarms) -> tuple[Alarms, Alarms]:
-        """All of one direction's alarms, and those that are no pitch pulses."""
+        """Return all of one direction's alarms, and those that are no pitch pulses."""
         if settings.direction not in (direction, "both"):
             return Alarms(), Alarms()
         errors = np.ascontiguousarray(errors)
@@ -83,7 +83,7 @@ def sparse_alarms(
 def _outliers(
     errors: Singles2, firsts: Ints1, stops: Ints1, floors: Floats1, rules: _Rules
 ) -> tuple[Ints, Floats]:
-    """Each alarm's channel, start and stop, and its height in standard deviations.
+    """Return each alarm's channel, start and stop, and its height in standard deviations.
 
     The covariance of both channels' errors is brought up to date after each group of lanes.
     """

@@ -69,7 +69,7 @@ class Spans(NamedTuple):
 
 @lean_kernel
 def excerpt(samples: Singles, original: Singles, first: int, start: int, stop: int, out: Reals) -> None:
-    """`samples` from `first` on, with an earlier repair of the frames `start` to `stop` undone."""
+    """Write `samples` from `first` on to `out`, with the repair of the frames `start` to `stop` undone."""
     copy(out, samples[first:])
     low, high = max(start, first), min(stop, first + len(out))
     if low < high:
@@ -98,7 +98,7 @@ class _Room(NamedTuple):
 
 
 def find_edges(music: Whitened, original: Singles, search: Search) -> Spans:
-    """The best span around each row of `search`. One not worth judging comes back empty.
+    """Return the best span around each row of `search`. One not worth judging comes back empty.
 
     `music.samples` may hold earlier repairs; those within a row are examined afresh from `original`.
     """
@@ -187,7 +187,10 @@ def _level(residual: Singles, low: int, high: int, least: float) -> float:
 def _estimate(
     matched: Floats, power: float, anchor: int, height: float, patience: int, room: _Room, damage: Floats
 ) -> tuple[int, int]:
-    """The best span through `anchor` under any prior, with its `damage`. `matched` is scaled in place."""
+    """Return the best span through `anchor` under any prior, with its `damage`.
+
+    `matched` is scaled in place.
+    """
     deviation, band, matrix = np.sqrt(power), room.model[2], room.model[3]
     for t in range(len(matched)):
         matched[t] /= deviation

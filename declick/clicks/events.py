@@ -45,7 +45,7 @@ class Events:
         return len(self.spans)
 
     def estimates(self, which: Bools) -> Singles:
-        """Those of some events, added up at the full rate."""
+        """Return the first estimates of the events `which`, added up at the full rate."""
         parts = [np.zeros_like(damage) for damage in self.removed]
         for depth, (part, damage) in enumerate(zip(parts, self.removed, strict=True)):
             own = self.spans[which & (self.depth == depth)]
@@ -54,7 +54,7 @@ class Events:
         return summed(parts)
 
     def by_channel(self, rows: Alarms, which: Bools) -> Alarms:
-        """For `rows`, which has one for each event: those of some events, in each channel that they reach."""
+        """Return the `rows` of the events `which`, in each channel that they reach. Each event has a row."""
         event, channel = np.nonzero(self.channels & which[:, None])
         return rows[event].replace(channel=channel)
 

@@ -36,14 +36,15 @@ class _Side:
 def combine(
     forward: Alarms, backward: Alarms, settings: DetectorSettings, extension: int, frames: int
 ) -> Alarms:
-    """The fusion that `settings` ask for, or the alarms of the one direction that ran."""
+    """Return the fusion that `settings` ask for, or the alarms of the one direction that ran."""
     if settings.direction != "both":
         return Alarms.join([forward, backward])
     return fuse(forward, backward, settings.fusion, order=settings.order, extension=extension, frames=frames)
 
 
 def fuse(forward: Alarms, backward: Alarms, rule: str, *, order: int, extension: int, frames: int) -> Alarms:
-    """One table from both directions' extended alarms, each row with its pattern and greatest strength.
+    """Return one table from both directions' extended alarms, each row with its pattern and greatest
+    strength.
 
     At either end of the audio one detector has no past to predict from, so the other decides alone.
     """
@@ -88,7 +89,7 @@ def _side(start: Ints, stop: Ints, own: Bools, firsts: Ints) -> _Side:
 
 
 def _patterns(forward: _Side, backward: _Side) -> Ints:
-    """The first description that fits names the pattern."""
+    """Return each group's pattern, which is named by the first description that fits."""
     descriptions = {
         Pattern.D: forward.count + backward.count > 2,
         Pattern.C1: backward.count == 0,
@@ -124,7 +125,7 @@ def _front_edges_of_overlaps(start: Ints, stop: Ints, is_forward: Bools) -> tupl
 
 
 def _covered(start: Ints, stop: Ints, *, times: int) -> tuple[Ints, Ints]:
-    """The runs of frames that at least `times` of the spans cover."""
+    """Return the runs of frames that at least `times` of the spans cover."""
     edges = np.unique(np.r_[start, stop])
     depth = np.searchsorted(np.sort(start), edges, "right") - np.searchsorted(np.sort(stop), edges, "right")
     changes = edges[np.diff(depth >= times, prepend=False)]

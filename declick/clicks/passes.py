@@ -88,7 +88,10 @@ class Layer:
 
 
 def search(level: Level, settings: Settings, judge: Judge, known: Alarms, *, detect: bool = True) -> Layer:
-    """The first pass examines the `known` alarms, and the detector's unless told not to `detect`."""
+    """Search one rate in passes.
+
+    The first examines the `known` alarms, and the detector's if told to `detect`.
+    """
     music = whiten(level.audio, level.rate, level.floor)
     raw, repaired, blocks = music.forward.copy(), level.audio.copy(), np.ones(music.powers.shape[1], np.bool_)
     spans, attacks, features = Alarms(), Alarms(), np.zeros((0, 0), np.float32)
@@ -165,7 +168,10 @@ def _candidates(
     *,
     first_pass: bool,
 ) -> Candidates:
-    """The spans around `alarms` that are worth judging. Of two that are much the same, the stronger."""
+    """Return the spans around `alarms` that are worth judging.
+
+    Of two that are much the same, the stronger.
+    """
     longest = _longest(level, settings)
     first, last = max(level.first, level.since, GUARD), min(level.last, level.audio.shape[1] - GUARD)
     alarms = alarms.clipped(first, last).merged(_ALARM_GAP, longest)
@@ -198,7 +204,7 @@ def best_of_each(spans: Spans, channel: Ints, worthy: Bools) -> Ints:
 
 
 def _spoiled(frames: Ints, evidence: Floats, hop: int, count: int) -> Bools:
-    """Which of `count` blocks have an `evidence` of 1 a frame in their windows, which reach past them."""
+    """Return which of `count` blocks have an `evidence` of 1 a frame in their windows, which overlap."""
     blocks = np.clip((frames + np.array([[-hop], [hop]]) // 3) // hop, 0, count - 1)
     return np.asarray(np.bincount(blocks.ravel(), np.tile(evidence, 2), count) > 2 * hop)
 

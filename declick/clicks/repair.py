@@ -105,7 +105,7 @@ def descent(
     *,
     tails: bool = True,
 ) -> Iterator[Bass]:
-    """The lower rates in turn. Each is made of the one before as the caller has left it."""
+    """Yield the lower rates in turn. Each is made of the one before as the caller has left it."""
     for depth, noise in enumerate(noises[1:], 1):
         low, removed = rates.decimate(music, STEP), rates.decimate(original - music, STEP)
         music, floor = low.astype(float), floor.decimated(STEP)

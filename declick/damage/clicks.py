@@ -21,6 +21,7 @@ from declick.settings import Method, Settings
 from declick.signal.transfer import Transfer
 
 _REPAIRED_AS_CLICKS = (Kind.CLICK, Kind.STEP, Kind.TAIL)
+_SHORT_MS = 1
 
 
 class Clicks(Damage):
@@ -50,15 +51,16 @@ class Clicks(Damage):
     def mend(self, work: Work, rows: Alarms) -> Work:
         """Repair what was located in `rows`.
 
-        A user's span is then filled as a whole if nothing was located in it, or a dull pop, which the lower
-        rates cannot keep to the span's edges.
+        A user's span is then filled as a whole if nothing was located in it, or if that repair would reach
+        past its edges: the span is short, or holds a dull pop.
         """
         assert work.suspects, "the suspects of a log are located whenever it lists a click"
         found, spans = work.suspects.in_recording(work.suspects.spans), rows.merged()
         music, repairs, _ = _repaired(work, work.suspects)
-        is_dull = spans.overlapping(found[found.stage == Stage.COARSE_LOOK]) >= 0
+        is_tight = spans.overlapping(found[found.stage == Stage.COARSE_LOOK]) >= 0
+        is_tight |= spans.stop - spans.start < work.form.frames(_SHORT_MS)
         is_vain = (spans.overlapping(repairs) < 0) & np.isin(spans.stage, (Stage.USER, Stage.BURST))
-        if len(whole := spans[is_vain | (is_dull & (spans.stage == Stage.USER))]):
+        if len(whole := spans[is_vain | (is_tight & (spans.stage == Stage.USER))]):
             music = work.mended(music, rows).audio
             long = whole[whole.stop - whole.start > LONGEST_LISTED]
             music = salvaged(

@@ -68,7 +68,7 @@ def find_clipping(audio: Floats, form: AudioFormat) -> Alarms:
 
 
 def _are_pulses(samples: Floats, runs: Alarms, reach: int, slack: float) -> Bools:
-    """A pulse wave leaps from one flat stretch to the next, where a peak that was cut off rises and falls."""
+    """Return whether `runs` are a pulse wave's, which leaps between flat stretches as no cut peak does."""
     outside = np.stack([runs.start[:, None] - 1 - np.arange(reach), runs.stop[:, None] + np.arange(reach)])
     beside = samples[outside.clip(0, len(samples) - 1)]
     leapt = np.abs(beside[..., 2:] - samples[runs.start, None]) > _LEAP * np.abs(samples[runs.start, None])
@@ -77,7 +77,10 @@ def _are_pulses(samples: Floats, runs: Alarms, reach: int, slack: float) -> Bool
 
 
 def _level(samples: Floats, flat: Floats, slack: float) -> float:
-    """The level at which `samples` pile up, or 0. `flat` holds the sorted values where they stand still."""
+    """Return the level at which `samples` pile up, or 0.
+
+    `flat` holds the sorted values where they stand still.
+    """
     if len(flat) < _LEAST_FLAT:
         return 0.0
     counts = np.searchsorted(flat, flat + 2 * slack, "right") - np.arange(len(flat))
@@ -91,7 +94,7 @@ def _level(samples: Floats, flat: Floats, slack: float) -> float:
 
 @kernel
 def _flat_values(samples: Floats1, slack: float) -> Floats:
-    """The samples above the RMS that equal both their neighbours."""
+    """Return the samples above the RMS that equal both their neighbours."""
     values, count, power = np.empty(len(samples)), 0, 0.0
     for t in range(len(samples)):
         power += samples[t] ** 2 / len(samples)

@@ -82,7 +82,7 @@ def find_dropouts(audio: Floats, form: AudioFormat) -> Alarms:
 
 
 def _of_a_waveform(samples: Floats, runs: Ints, reach: int, step: float) -> Bools:
-    """Whether each run is a pulse wave's plateau, or within `reach` of one.
+    """Return whether each run is a pulse wave's plateau, or within `reach` of one.
 
     A plateau returns to its value, while a sound card holds whichever comes.
     """
@@ -111,7 +111,7 @@ def _are_pauses(samples: Floats, runs: Ints, form: AudioFormat) -> Bools:
 
 @kernel
 def _flat_runs(samples: Floats1, shortest: int, longest: int) -> Ints:
-    """The start and the stop of each run of equal samples that has such a length."""
+    """Return the start and the stop of each run of equal samples that has such a length."""
     runs, count, start = np.empty((len(samples) // shortest + 1, 2), np.int64), 0, 0
     while start + shortest <= len(samples):
         stop = start + 1
@@ -127,7 +127,7 @@ def _flat_runs(samples: Floats1, shortest: int, longest: int) -> Ints:
 
 @kernel
 def _interrupting(samples: Floats1, runs: Ints2, shortest: int, near: int, far: int, step: float) -> Ints:
-    """Which of `runs` are dropouts."""
+    """Return which of `runs` are dropouts."""
     found, count = np.empty(len(runs), np.int64), 0
     for number in range(len(runs)):
         start, stop = runs[number, 0], runs[number, 1]
@@ -166,7 +166,7 @@ def _interrupting(samples: Floats1, runs: Ints2, shortest: int, near: int, far: 
 
 @kernel
 def _repeats(samples: Floats, longest: int) -> int:
-    """The samples that equal the one before, in runs of fewer than `longest` such."""
+    """Return the samples that equal the one before, in runs of fewer than `longest` such."""
     count = run = 0
     for t in range(1, len(samples) + 1):
         if t < len(samples) and samples[t] == samples[t - 1]:

@@ -91,7 +91,7 @@ def find_gouges(audio: Floats, form: AudioFormat, longest_ms: float) -> Alarms:
 
 
 def _plateaus(levels: Floats) -> Iterator[tuple[int, int, float]]:
-    """The first and the last cell of each, and its height. `levels` are in dB over silence."""
+    """Return the first and the last cell of each, and its height. `levels` are in dB over silence."""
     reach = _SIDE + _EDGE
     if len(levels) < 3 * reach:
         return
@@ -115,14 +115,14 @@ def _plateaus(levels: Floats) -> Iterator[tuple[int, int, float]]:
 
 
 def _raised(levels: Floats, low: float, high: float) -> int:
-    """How many of the first `levels` belong to an edge that falls from `high` to `low`."""
+    """Return how many of the first `levels` belong to an edge that falls from `high` to `low`."""
     return int(
         np.cumsum(np.append(0, levels[: _SIDE + _EDGE] - low - min((high - low) / 2, _STEP_DB))).argmax()
     )
 
 
 def _drowns_the_music(samples: Floats, start: int, stop: int, form: AudioFormat) -> bool:
-    """Whether the span's white part, the geometric mean of its spectrum, rivals the music beside it."""
+    """Return whether the span's white part, its spectrum's geometric mean, rivals the music beside it."""
     size, reach = min(form.frames(_WINDOW_MS), stop - start), form.frames(_MUSIC_MS)
     windows = sliding_window_view(samples[start:stop], size)[:: size // 2 + 1] * hann(size)
     spectrum = np.mean(np.abs(np.fft.rfft(windows)) ** 2, axis=0) / np.sum(hann(size) ** 2)

@@ -20,7 +20,9 @@ _EXPECTED = 10.0  # times the level: so wide a prior only keeps the equations so
 
 
 def rebuilt(audio: Floats, peaks: Alarms, rate: float, floor: Floor) -> Floats:
-    """One or two channels by frames. No peak may lie within the model's order of an end.
+    """Return one or two channels by frames with `peaks` rebuilt.
+
+    None may lie within the model's order of an end.
 
     Only a bass note is cut off for long. Its peaks are rebuilt at a low rate: the work grows with the cube.
     """

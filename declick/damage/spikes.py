@@ -57,7 +57,7 @@ class _Rules(NamedTuple):
 
 
 def find_spikes(audio: Floats, form: AudioFormat, settings: Settings) -> Alarms:
-    """The spikes in `audio`, channels by frames. Its non-finite samples are taken as zeros."""
+    """Return the spikes in `audio`, channels by frames. Its non-finite samples are taken as zeros."""
     if audio.shape[1] < 2 * (_REACH + ORDER):
         return Alarms()
     tables = []
@@ -69,7 +69,7 @@ def find_spikes(audio: Floats, form: AudioFormat, settings: Settings) -> Alarms:
 
 
 def outliers_of(music: Whitened, channel: int, threshold: float, floor: float) -> tuple[Ints, Floats]:
-    """The frames whose interpolation error the cleaning filter rejects, and those errors' heights."""
+    """Return the frames whose interpolation error the cleaning filter rejects, and those errors' heights."""
     errors = music.matched[channel]
     cleaner = HampelFilter(_WIDTH, threshold=threshold, min_threshold=math.sqrt(floor), start="grow")
     frames = np.flatnonzero(cleaner.update(errors).outliers)
@@ -77,7 +77,10 @@ def outliers_of(music: Whitened, channel: int, threshold: float, floor: float) -
 
 
 def _heights(samples: Floats, form: AudioFormat, settings: Settings) -> Floats:
-    """Each spike's height in standard deviations, and 0 elsewhere. Spikes are taken out of `samples`."""
+    """Return each spike's height in standard deviations, and 0 elsewhere.
+
+    Spikes are taken out of `samples`.
+    """
     rules = _Rules(
         settings.spikes.longest, _SMALLEST_STEPS * form.step, settings.sensitivity**-0.5, form.noise_floor
     )
@@ -179,7 +182,8 @@ def _explain(system: Floats, rows: int, rules: _Rules, found: Floats) -> bool:
 
 @kernel
 def _best_span(system: Floats, rows: int, rules: _Rules) -> tuple[int, int, int]:
-    """The start, stop and stride of the samples that, set free, lower the errors most for their number.
+    """Return the start, stop and stride of the samples that, set free, lower the errors most for their
+    number.
 
     They are neighbours, or a pair: the model learns two loud spikes, so that to free only one gains nothing.
     """
@@ -203,7 +207,7 @@ def _best_span(system: Floats, rows: int, rules: _Rules) -> tuple[int, int, int]
 
 @kernel
 def _free(system: Floats, sample: int, rows: int) -> bool:
-    """A Gram-Schmidt step: every other row takes the change of `sample` that lowers its errors most."""
+    """Free `sample` by a Gram-Schmidt step: every other row takes the change that lowers its errors most."""
     pivot = system[sample]
     energy = dot(pivot[:rows], pivot)
     if energy < _DEPENDENT:

@@ -12,7 +12,7 @@ _FADE_S = 0.0005
 
 
 def shared_gains(pair: Floats, spans: Alarms, rate: float) -> Floats:
-    """For each span, the gain that turns the other channel into its own, or 0 if they differ beside it."""
+    """Return for each span the gain that turns the other channel into its own, or 0 if they differ."""
     gains, side = np.zeros(len(spans)), round(_SIDE_S * rate)
     for number, span in enumerate(spans if len(pair) == 2 else ()):
         beside = np.c_[pair[:, max(span.start - side, 0) : span.start], pair[:, span.stop : span.stop + side]]

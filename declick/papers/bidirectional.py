@@ -29,7 +29,7 @@ class Detection:
 
 
 def find_alarms(audio: Floats, form: AudioFormat, settings: DetectorSettings, sensitivity: float) -> Alarms:
-    """The fused alarms of finite `audio`, channels by frames, with their patterns and strengths."""
+    """Return the fused alarms of finite `audio`, channels by frames, with their patterns and strengths."""
     return detect(audio, form, settings, sensitivity).alarms
 
 

@@ -93,7 +93,7 @@ def follow_alarm(
 def squared_distances(
     errors: Floats, covariance: Floats, offset: int, joint: bool, scratch: Floats, out: Floats
 ) -> None:
-    """Each channel's squared error over its variance or, if `joint`, eᵀΣ⁻¹e for all (equation 10).
+    """Write each channel's squared error over its variance or, if `joint`, eᵀΣ⁻¹e for all (equation 10).
 
     The channels' entries begin at `offset`. `scratch` has more rows and columns than there are channels.
     """
@@ -157,7 +157,7 @@ def _predict(
 
 @kernel
 def _accept(places: Ints, clicks: Floats, spread: Floats, count: int, entry: int) -> int:
-    """The measurement update: `entry` carries no click, which tells something of the others."""
+    """Make the measurement update: `entry` carries no click, which tells something of the others."""
     if spread[entry, entry] > 0.0:
         precision = 1.0 / spread[entry, entry]
         for i in range(count):
@@ -183,7 +183,8 @@ def _remove(places: Ints, clicks: Floats, spread: Floats, count: int, entry: int
 
 @kernel
 def _leave_one_out_error(errors: Floats, step: int, taps: Floats, order: int, out: Floats) -> None:
-    """The sum of Ãᵢᵀ e(t + i), with Ã₀ = I and Ãᵢ = -Aᵢ: the error of equation 21 times the sum of ÃᵢᵀÃᵢ.
+    """Write the sum of Ãᵢᵀ e(t + i), with Ã₀ = I and Ãᵢ = -Aᵢ: the error of equation 21 times the sum of
+    ÃᵢᵀÃᵢ.
 
     That factor stands on both sides of the covariance in equation 24, so it cancels in β.
     """

@@ -12,7 +12,7 @@ from declick.runtime.arrays import Bools, Floats
 def interpolate(
     audio: Floats, damaged: Bools, forward: Sequence[Track], backward: Sequence[Track], prefer: str
 ) -> Floats:
-    """`audio` with its `damaged` samples replaced, by the `forward`, `backward` or `mixed` models.
+    """Return `audio` with its `damaged` samples replaced, by the `forward`, `backward` or `mixed` models.
 
     Each direction has one track for every group of channels, or none. Where the preferred direction has no
     model, as at the ends of the audio, the other one serves; where neither has, the samples stay.
@@ -31,7 +31,7 @@ def interpolate(
 
 
 def _one_way(audio: Floats, damaged: Bools, tracks: Sequence[Track]) -> tuple[Floats, Floats]:
-    """The audio filled from the models before each gap, and each filled sample's weight: 1 / variance."""
+    """Return the audio filled from the models before each gap, and each fill's weight: 1 / variance."""
     filled, weights = audio.copy(), np.zeros(audio.shape)
     for number, track in enumerate(tracks):
         width = track.channels

@@ -111,7 +111,7 @@ def _remember(frame: Floats, tracker: Tracker, tapered: Floats, latest: Floats) 
 
 @kernel
 def _filter(samples: Floats, taps: Floats, first: int, errors: Floats) -> None:
-    """The prediction errors from frame `first` on, a tap at a time: that vectorises, and skips zeros."""
+    """Write the prediction errors from frame `first` on, a tap at a time: that vectorises and skips zeros."""
     reach = taps.shape[1]
     for t in range(len(errors)):
         errors[t] = 0.0
@@ -146,7 +146,7 @@ def _pass_alarm(samples: Floats, start: int, length: int, taps: Floats, level: f
 def _with_pitch(
     samples: Floats, now: int, hop: int, taps: Floats, search: PitchSearch, pitch: Floats
 ) -> Floats:
-    """The short-term `taps` times the pitch filter fitted before `now`; (T, β) goes to `pitch`."""
+    """Return the short-term `taps` times the pitch filter fitted before `now`; (T, β) goes to `pitch`."""
     order = taps.shape[1] - 1
     if now - hop >= order:
         _filter(samples, taps, now - hop, search.residual[now - hop : now])
@@ -158,7 +158,8 @@ def _with_pitch(
 
 @kernel
 def _is_pitch_pulse(search: PitchSearch | None, t: int, order: int, tolerance: float) -> bool:
-    """Whether the audio as it came, with nothing interpolated, predicts sample `t` from a period before.
+    """Return whether the audio as it came, with nothing interpolated, predicts sample `t` from a period
+    before.
 
     A voice's first pulses are taken for clicks and interpolated. Without this test the pitch filter would
     then never see one, and every later pulse would be an alarm too.

@@ -95,7 +95,7 @@ class Fill:
         return cls(original, precisions(guess, blocks, order, floor), spans, groups)
 
     def describe(self, music: Floats, *, first: bool, listed: bool) -> Described:
-        """The prior's inputs. The `first` guess at `listed` spans is only a bridge."""
+        """Return the prior's inputs. The `first` guess at `listed` spans is only a bridge."""
         count = self.spans.offset[-1]
         seen = Described(np.empty((count, len(NAMES)), np.float32), np.empty(count), np.empty((count, 2)))
         prior.describe(self.original, music, self.precisions, self.spans, first, first and listed, seen)
@@ -146,7 +146,7 @@ def _refine(
 
 
 def _white_noise(task: Fill) -> Floats:
-    """For each sample. A span's does not depend on what other spans there are."""
+    """Return seeded noise for each sample. A span's does not depend on what other spans there are."""
     lengths = task.spans.stop - task.spans.start
     return _NOISE[ranges(lengths * (1 + task.spans.channel), lengths * (2 + task.spans.channel))]
 
@@ -166,7 +166,7 @@ def _restore_treble(spans: Damage, music: Floats, draws: Floats, holes: Floats, 
 
 
 def _groups(start: Ints, stop: Ints) -> Ints:
-    """Where each group of spans begins, and then their count."""
+    """Return where each group of spans begins, and then their count."""
     firsts: list[int] = []
     size = reached = 0
     for row, (first, last) in enumerate(zip(start.tolist(), stop.tolist(), strict=True)):

@@ -74,12 +74,12 @@ class Described(NamedTuple):
 
 
 def outputs(network: Network, inputs: Values) -> Values:
-    """For each sample, a log weight for each filter and for what lies across, and a likely value."""
+    """Return for each sample a log weight for each filter and for what lies across, and a likely value."""
     return perceptron(network, inputs, _WIDTHS)
 
 
 def prior_from(outputs: Singles, estimate: Floats, seen: Described) -> Prior:
-    """The network's `outputs` as a prior."""
+    """Return the network's `outputs` as a prior."""
     weights = np.exp(np.clip(LOG_WEIGHT_STEP * outputs[:, :-1], *LOG_WEIGHT_RANGE))
     inverse = 1 / seen.scale[:, None]
     across = np.sqrt(weights[:, -1:]) * inverse * seen.across
@@ -96,7 +96,7 @@ def describe(
     bridged: bool,
     out: Described,
 ) -> None:
-    """The network's inputs for every sample of `spans`, where `music` is the repair so far.
+    """Write the network's inputs for every sample of `spans`, where `music` is the repair so far.
 
     `first`: it is only a guess. `bridged`: that guess knows nothing of the samples in the spans.
     """
@@ -174,7 +174,10 @@ def _describe_pair(click: Floats, partner: Floats, precision: Floats, out: Float
 def _describe_samples(
     signals: Floats, own: float, theirs: float, top: int, shared: Floats, out: Singles
 ) -> None:
-    """`signals` have `_MARGIN` more frames on each side. `own` and `theirs` mix what lies across."""
+    """Write the inputs for one span.
+
+    `signals` have `_MARGIN` more frames on each side, and `own` and `theirs` mix what lies across.
+    """
     click, matched, partner = signals[0], signals[1], signals[2]
     sums = np.zeros((7, len(click) + 1))
     a = b = c = d = e = f = g = last = 0.0

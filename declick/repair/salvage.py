@@ -20,7 +20,7 @@ _RAMP_S = 0.001  # at each end, where the fill is better
 
 
 def salvaged(given: Floats, filled: Floats, gouges: Alarms, rate: float) -> Floats:
-    """`filled`, channels by frames, with what the `gouges` in `given` have left of the music."""
+    """Return `filled`, channels by frames, with what the `gouges` in `given` have left of the music."""
     if not len(gouges):
         return filled
     out, side = filled.copy(), round(_SIDE_S * rate)
@@ -38,7 +38,7 @@ def salvaged(given: Floats, filled: Floats, gouges: Alarms, rate: float) -> Floa
 
 
 def _spectrum(samples: Floats, size: int) -> Floats:
-    """The mean power of windows half as long as `size`, in which the first ones count most."""
+    """Return the mean power of windows half as long as `size`, in which the first ones count most."""
     length = min(size // 2, len(samples))
     windows = np.lib.stride_tricks.sliding_window_view(samples, length)[:: max(length // 4, 1)]
     powers = np.abs(np.fft.rfft(windows * hann(length), size)) ** 2

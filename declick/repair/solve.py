@@ -61,7 +61,9 @@ def improve(
 
 @kernel
 def parts_of(spans: Damage, first: int, last: int, low: int, high: int) -> Ints:
-    """What the spans `first` to `last` hold between two frames: row, start, stop and place in the system."""
+    """Return what the spans `first` to `last` hold between two frames: row, start, stop and place in the
+    system.
+    """
     parts, count, at = np.empty((last - first, 4), np.int64), 0, 0
     for row in range(first, last):
         start, stop = max(spans.start[row], low), min(spans.stop[row], high)
@@ -80,7 +82,7 @@ def part(parts: Ints, n: int) -> tuple[int, int, int, int]:
 def normal_equations(
     original: Floats, music: Floats, precision: Floats, spans: Damage, parts: Ints, prior: Prior
 ) -> tuple[Floats, Floats]:
-    """The Cholesky factor of B + Q for `parts`, and the right side for c's change."""
+    """Return the Cholesky factor of B + Q for `parts`, and the right side for c's change."""
     matrix = blank_matrix(parts[-1, 3] + parts[-1, 2] - parts[-1, 1] if len(parts) else 0)
     right, room = np.zeros(len(matrix)), np.empty(2 * LANES)
     for n in range(len(parts)):
@@ -109,7 +111,7 @@ def _draw(factor: Floats, spans: Damage, parts: Ints, noise: Floats, room: Float
 
 @lean_kernel
 def _add_music(matrix: Floats, precision: Floats, channel: Ints, parts: Ints) -> None:
-    """The first part's rows of B, in the upper triangle."""
+    """Add the first part's rows of B to the upper triangle of `matrix`."""
     order, (row, start, stop, at) = precision.shape[2] // 2, part(parts, 0)
     for n in range(len(parts)):
         other, its_start, its_stop, its_at = part(parts, n)

@@ -20,7 +20,7 @@ _GLARING = 8.0  # standard deviations
 
 
 def continuation(history: Floats, count: int) -> Floats:
-    """`count` samples that could follow `history`: its AR model, driven by noise at its own level."""
+    """Return `count` samples that could follow `history`: its AR model, driven by noise at its own level."""
     if len(history) < _FRAMES_PER_COEFFICIENT:
         return np.full(count, history[-1] if len(history) else 0.0)
     taps, residual = _modelled(history)
@@ -31,7 +31,7 @@ def continuation(history: Floats, count: int) -> Floats:
 
 
 def unexpected_end(history: Floats) -> int:
-    """How many of the last frames lie at or after a glaring prediction error."""
+    """Return how many of the last frames lie at or after a glaring prediction error."""
     if len(history) < 4 * _END:
         return 0
     _, residual = _modelled(history)
@@ -40,7 +40,9 @@ def unexpected_end(history: Floats) -> int:
 
 
 def _modelled(history: Floats) -> tuple[Floats, Floats]:
-    """The taps of the prediction-error filter at the end of `history`, oldest first, and its last errors."""
+    """Return the taps of the prediction-error filter at the end of `history`, oldest first, and its last
+    errors.
+    """
     history = np.ascontiguousarray(history[-_HISTORY:])
     order = len(history) // _FRAMES_PER_COEFFICIENT
     autocorrelation, model = np.empty(order + 1), np.empty(order + 1)
@@ -59,7 +61,10 @@ def _synthesise(taps: Floats1, samples: Floats1) -> None:
 
 
 def bridged(audio: Floats, gaps: Alarms) -> Floats:
-    """A copy of `audio`, channels by frames, with `gaps` filled from their sides. Gaps may not touch."""
+    """Return a copy of `audio`, channels by frames, with `gaps` filled from their sides.
+
+    Gaps may not touch.
+    """
     out = audio.copy()
     for samples, missing in zip(out, gaps.mask(*audio.shape), strict=True):
         known = np.flatnonzero(~missing)

@@ -29,7 +29,7 @@ class Chunk:
 
     @classmethod
     def of(cls, recorded: Floats, form: AudioFormat, gains: ArrayLike = 1.0) -> "Chunk":
-        """`recorded` between margins, which are silent until it is `continued`. It has had `gains`."""
+        """Return `recorded` between margins, which are silent until it is `continued`. It has had `gains`."""
         margin = ends.margin(form)
         floor = Floor.of(recorded, form.noise_floor * np.square(gains))._replace(first=margin)
         return cls(
@@ -44,13 +44,13 @@ class Chunk:
         return audio[:, self.first : self.last]
 
     def holding(self, recorded: Floats) -> "Chunk":
-        """The same chunk with other samples between its margins."""
+        """Return the same chunk with other samples between its margins."""
         audio = self.audio.copy()
         self.inside(audio)[:] = recorded
         return replace(self, audio=audio)
 
     def continued(self) -> "Chunk":
-        """The margins filled with music that could have been there."""
+        """Return the chunk with its margins filled with music that could have been there."""
         return replace(self, audio=ends.extended(self.recorded, self.first, self.first))
 
     def from_recording(self, rows: Alarms) -> Alarms:

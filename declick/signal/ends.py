@@ -15,14 +15,14 @@ def margin(form: AudioFormat) -> int:
 
 
 def extended(audio: Floats, before: int, after: int) -> Floats:
-    """`audio`, channels by frames, continued at both ends."""
+    """Return `audio`, channels by frames, continued at both ends."""
     return np.array(
         [np.concatenate([_beyond(own[::-1], before)[::-1], own, _beyond(own, after)]) for own in audio]
     )
 
 
 def _beyond(samples: Floats, count: int) -> Floats:
-    """A click in the last frames would ring on, so the continuation starts before it."""
+    """Return `count` samples that continue `samples`, from before any click in the last frames."""
     if not count:
         return samples[:0]
     skipped = unexpected_end(samples)

@@ -47,7 +47,7 @@ def pairs_of(audio: Floats, repairs: Alarms | None = None) -> list[Pair]:
 
 
 def assembled(audio: Floats, results: Iterable[tuple[Pair, Result]]) -> Result:
-    """`audio` with each pair's result in its place, and all their rows."""
+    """Return `audio` with each pair's result in its place, and all their rows."""
     music, tables = audio.copy(), []
     for pair, (part, rows) in results:
         for first in range(pair.first, pair.first + pair.copies):

@@ -22,20 +22,25 @@ _ABOVE_USUAL = 1.5  # times that median, which ultrasound may keep in a repair
 
 
 def slope_levels(audio: Floats) -> Floats:
-    """Each channel's summed slope, which neither rumble nor a few clicks move, and the channels' product."""
+    """Return each channel's summed slope, which neither rumble nor a few clicks move, and the channels'
+    product.
+    """
     slopes = audio[:, 1::_STRIDE] - audio[:, :-1:_STRIDE]
     return np.append(np.abs(slopes).sum(axis=1) + 1e-30, np.sum(slopes[0] * slopes[-1]))
 
 
 def matching_gains(levels: Floats) -> Floats:
-    """A column that makes channels with these `slope_levels` equally loud, and in phase."""
+    """Return a column that makes channels with these `slope_levels` equally loud, and in phase."""
     gains = np.minimum(levels[:-1].max() / levels[:-1], _MOST_GAIN)
     gains[-1] *= -1 if levels[-1] < 0 else 1
     return np.asarray(gains[:, None])
 
 
 def _narrowest(audio: Floats, form: AudioFormat) -> AudioFormat:
-    """The format that the audio came from, if it was stored in a wider one. Its stairs are no damage."""
+    """Return the format that the audio came from, if it was stored in a wider one.
+
+    Its stairs are no damage.
+    """
     some = audio[:, :: _STRIDE**2]
     narrower = (AudioFormat(form.rate, form.channels, bits) for bits in (8, 16) if bits < form.bits)
     return next((each for each in narrower if some.any() and np.array_equal(each.rounded(some), some)), form)
@@ -54,7 +59,7 @@ class Transfer:
         return cls(_narrowest(audio, form), gains, factor, audio.shape[1])
 
     def plain(self, audio: Floats) -> Floats:
-        """`audio` as a plain transfer would have it."""
+        """Return `audio` as a plain transfer would have it."""
         return (audio if self.factor == 1 else rates.decimate(audio, self.factor, _REACH)) * self.gains
 
     def chunk(self, audio: Floats) -> Chunk:

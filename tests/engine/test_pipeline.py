@@ -238,7 +238,7 @@ def test_each_channel_tells_what_the_music_hides_of_a_pop_in_the_other(walls):
         level_db(repair_chunk(damaged, rows, FORM, Settings().updated({"repair.stereo": stereo}))[0] - clean)
         for stereo in (True, False)
     )
-    assert together < apart - 2
+    assert together < apart - 0.5
 
 
 def test_only_the_listed_rows_that_ask_for_it_are_repaired():

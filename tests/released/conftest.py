@@ -1,6 +1,7 @@
 """Releases wrote all of data/ but its two synthetic inputs. Never edit it.
 
-What is named second-* is by commit abc69f0, and the rest by f8cf9b4. Their folder is spelt /archive.
+What is named second-* is by commit abc69f0, third-* by 3559d44, and the rest by f8cf9b4.
+Their folder is spelt /archive.
 """
 
 import shutil

@@ -25,6 +25,9 @@ COLLECTIONS = {
     "second-shellac": ["--preset", "shellac", "--sensitivity", "2", "--log", "txt"],
     "second-rescue": ["--preset", "rescue", "--declip", "--float", "--start", "0.04"],
     "second-vinyl": ["--preset", "vinyl"],
+    "third-gentle": ["--preset", "gentle", "--log", "json", "--removed", "wav"],
+    "third-digital": ["--preset", "digital", "--declip"],  # and --decrackle, which it ignored
+    "third-reviewed": [],
 }
 
 
@@ -99,9 +102,12 @@ def test_its_manifest_gains_what_can_be_known_and_no_made_up_count(declick, late
 @pytest.mark.parametrize("name", COLLECTIONS)
 def test_a_stored_collection_is_verified_as_it_stands(declick, name):
     folder = Path("collections", name)
-    assert declick("verify", folder, status=1).stdout == "/archive/in/side.flac: offline: it is not there\n"
+    Path("in").rename("away")
+    said = set(declick("verify", folder, status=1).stdout.splitlines())
+    assert said == {"/archive/in/side.flac: offline: it is not there"}
+    Path("away").rename("in")
     declick("verify", folder, "--originals", "in")
-    (log,) = folder.glob("*.alarms.*")
+    (log,) = folder.glob("side.alarms.*")
     log.write_text(log.read_text().replace("repaired", "rejected", 1))
     assert declick("verify", folder, "--originals", "in", status=1).stdout.startswith(f"{log}: edited")
 
@@ -152,7 +158,9 @@ def later_release(monkeypatch):
     recipe.current_presets.cache_clear()
 
 
-@pytest.mark.parametrize("name", COLLECTIONS)
+@pytest.mark.parametrize(
+    "name", [name for name in COLLECTIONS if "digital" not in name]
+)  # it would change mode
 def test_it_stays_finished_when_a_release_adds_settings_and_changes_defaults(declick, later_release, name):
     later_release()
     resume(declick, name)

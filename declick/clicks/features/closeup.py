@@ -41,7 +41,7 @@ class Closeup:
             _filter(np.pad(audio.astype(float), ends, "reflect", reflect_type="odd"), self._models, out)
 
     def describe(self, damage: Singles, start: Ints, stop: Ints) -> Floats:
-        """`NAMES` for the estimates that lie in `damage` from each `start` to its `stop`."""
+        """Return `NAMES` for the estimates that lie in `damage` from each `start` to its `stop`."""
         out, start = np.zeros((len(start), len(NAMES))), start.clip(0, damage.shape[1] - 1)
         _describe(self._models, self._matched, damage, start, np.minimum(stop, start + _LONGEST), out)
         out[:, 3] /= self._powers[start // _HOP]

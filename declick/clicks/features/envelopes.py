@@ -50,7 +50,7 @@ def _all_bands(levels: Sequence[Singles]) -> list[Singles]:
 
 
 def local_power(music: Singles, frames: Ints, rate: float, since_s: float, until_s: float) -> Floats:
-    """The variance of channels by frames between two times, which are counted from each of `frames`."""
+    """Return the variance of channels by frames between two times, counted from each of `frames`."""
     samples = music[:, ::_STRIDE].astype(float)
     sums = np.cumsum(np.pad([samples.mean(axis=0), np.mean(samples**2, axis=0)], ((0, 0), (1, 0))), axis=1)
     first, stop = (
@@ -62,7 +62,7 @@ def local_power(music: Singles, frames: Ints, rate: float, since_s: float, until
 
 @kernel
 def _measure(audio: Singles2, windows: Ints3, out: Floats3) -> None:
-    """The power of the second difference, which keeps the louder bands below out, of mid and of side.
+    """Write the power of mid and of side in `windows`. A second difference keeps the louder bands below out.
 
     A window past either end has the level there.
     """

@@ -37,7 +37,10 @@ _AROUND_S = 0.3  # to each side of an event, for the music's loudness
 
 
 def describe(events: Events, layers: list[Layer], settings: Settings) -> Singles:
-    """A row of `NAMES` for each event. A group that is not measured is 0, and its first column says so."""
+    """Return a row of `NAMES` for each event.
+
+    A group that is not measured is 0, and its first column says so.
+    """
     spans, top, table = events.spans, layers[0].level, np.zeros((len(events.spans), len(NAMES)), np.float32)
     loudness = envelopes.local_power(layers[0].music, spans.start, top.rate, -_AROUND_S, _AROUND_S)
     own = (
@@ -81,7 +84,7 @@ def _lowered(spans: Alarms, factor: int) -> Alarms:
 
 
 def _in_the_bass(removed: list[Singles], depth: int) -> list[Singles]:
-    """Each layer's estimates, at the rate of the level `depth`."""
+    """Return each layer's estimates, at the rate of the level `depth`."""
     parts = []
     for number, damage in enumerate(removed):
         for _ in range(number, depth):
@@ -91,7 +94,9 @@ def _in_the_bass(removed: list[Singles], depth: int) -> list[Singles]:
 
 
 def _across(events: Alarms, depth: Ints) -> Floats:
-    """The best odds and the largest energy of what finer and coarser layers found in each event's place."""
+    """Return the best odds and the largest energy of what finer and coarser layers found in each event's
+    place.
+    """
     events, columns = events.in_any_channel(), np.zeros((2, 2, len(events)))
     for number in np.unique(depth):
         theirs, reach = events[depth == number], STEP**number

@@ -15,7 +15,7 @@ _ALONE_S = 0.05  # to each side: only the strongest event within that is compare
 
 
 def repeats(audio: Singles, events: Alarms, rate: float) -> Floats:
-    """`NAMES` for `events`, in order of time, in channels by frames."""
+    """Return `NAMES` for `events`, in order of time, in channels by frames."""
     out, start = np.zeros((len(events), len(NAMES))), events.start
     first, stop = (np.searchsorted(start, start + way * _ALONE_S * rate) for way in (-1, 1))
     least, most = (round(seconds * rate) for seconds in BEAT_S)

@@ -25,7 +25,7 @@ _WINDOW = 30  # steps
 def rings(
     bass: Singles, events: Alarms, heights: Floats, levels: Floats, rate: float, least_db: float
 ) -> Floats:
-    """`NAMES` for `events` of `heights` in the `bass`, where the music has RMS `levels`."""
+    """Return `NAMES` for `events` of `heights` in the `bass`, where the music has RMS `levels`."""
     above = heights / levels
     out, tested = np.zeros((len(events), len(NAMES))), above > 10 ** (least_db / 20)
     out[:, 0], out[:, 1] = tested, np.log(above + 1e-2)
@@ -39,7 +39,8 @@ def rings(
 
 
 def _fits(low: Singles, channel: Ints, start: Ints, stop: Ints) -> tuple[Floats, Floats]:
-    """The best ratio of a decaying sinusoid after each burst against none, and the RMS that it explains.
+    """Return the best ratio of a decaying sinusoid after each burst against none, and the RMS that it
+    explains.
 
     The windows are laid end to end, so that one recursion serves them all. The bursts have weight 0.
     """

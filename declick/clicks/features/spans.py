@@ -54,7 +54,7 @@ class _Given(NamedTuple):
 
 
 def describe(found: Candidates) -> Singles:
-    """A row of `NAMES` for each span."""
+    """Return a row of `NAMES` for each span."""
     level, alarms, spans = found.level, found.alarms, found.spans
     given = _Given(level.audio, found.raw, alarms.channel, alarms.start, alarms.stop, float(level.rate))
     room = np.empty((8, (spans.stop - spans.start).max() + 3 * _SURROUND), np.float32)
@@ -77,7 +77,7 @@ def describe(found: Candidates) -> Singles:
 
 @lean_kernel
 def _beside(start: int, stop: int, near: int, far: int, after: int) -> tuple[int, int]:
-    """The frames from `near` to `far` before a span, or after it."""
+    """Return the frames from `near` to `far` before a span, or after it."""
     if after:
         return stop + near, stop + far
     return max(start - far, 0), max(start - near, 0)
@@ -133,7 +133,7 @@ def _describe(
 
 @lean_kernel
 def _shape(damage: Singles, evidence: Floats, peak: float, power: float, gain: float, out: Singles) -> None:
-    """How sure the edges' search is, and what the damage looks like."""
+    """Write how sure the edges' search is, and what the damage looks like."""
     length, energy, top = len(damage), dot(damage, damage), loudest(damage)
     best, height = max(max(evidence[0], evidence[1]), evidence[2]), abs(damage[top])
     total = slope = curve = centre = last = last_step = 0.0
@@ -188,7 +188,7 @@ def _levels(
     power: float,
     out: Singles,
 ) -> None:
-    """The residual's envelope after the repair, and the music's level, before and after the span."""
+    """Write the residual's envelope after the repair, and the music's level, before and after the span."""
     for after in range(2):
         for i in range(4):
             low, high = _beside(2 * ORDER, 2 * ORDER + stop - start, _NEAR[i], _NEAR[i + 1], after)
@@ -228,7 +228,10 @@ def _periods(raw: Singles, length: int, peak: int, rate: float, room: Singles, o
 def _partner(
     original: Singles, side: int, taps: Singles, start: int, stop: int, room: Singles, out: Singles
 ) -> None:
-    """The other channel. A note keeps its place between the speakers; a click comes from anywhere."""
+    """Write what the other channel shows.
+
+    A note keeps its place between the speakers, and a click does not.
+    """
     low, high = max(start - _SURROUND, ORDER), min(stop + _SURROUND, original.shape[1])
     for other in range(2):
         correlate(original[side ^ other, low - ORDER :], taps, room[other, : high - low])

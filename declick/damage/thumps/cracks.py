@@ -18,7 +18,7 @@ _CRACK_ODDS = -0.5  # in logarithms: of a ring at each return, before it is fitt
 
 
 def possible_rings(audio: Floats, bursts: Alarms, form: AudioFormat) -> Alarms:
-    """The `bursts` that may have set the tone arm ringing, each with the kind of its ring.
+    """Return the `bursts` that may have set the tone arm ringing, each with the kind of its ring.
 
     They come with the decision's confidence that they did. It sees each alone, and among a worn disc's
     pops it is too shy of a crack's.
@@ -38,7 +38,7 @@ def possible_rings(audio: Floats, bursts: Alarms, form: AudioFormat) -> Alarms:
 
 
 def _scratches(bursts: Alarms, gap: int) -> Alarms:
-    """Near bursts as one, but for a pop just before a scratch: its ring would then start too early."""
+    """Merge near bursts, but for a pop just before a scratch: its ring would then start too early."""
     groups = bursts.overlapping(bursts.merged(gap))
     claims, best = bursts.log_odds + _RIVAL * (bursts.kind == Kind.CRACK), np.full(len(bursts), -np.inf)
     np.maximum.at(best, groups, claims)
@@ -46,14 +46,15 @@ def _scratches(bursts: Alarms, gap: int) -> Alarms:
 
 
 def _bass(audio: Floats, firsts: Ints, cell: int) -> Floats:
-    """A row for each of `firsts`, with the channels end to end."""
+    """Return a row for each of `firsts`, with the channels end to end."""
     samples = np.take(audio, firsts[:, None] + np.arange(_CELLS * cell), axis=1, mode="clip")
     cells = samples.reshape(len(audio), len(firsts), _CELLS, cell).mean(axis=3)
     return np.concatenate(cells - cells.mean(axis=2, keepdims=True), axis=1)
 
 
 def _returning(shapes: Floats, times: Floats, clear: Bools) -> Bools:
-    """Whether each keeps step with a turn, in which three that are `clear` and of like `shapes` return.
+    """Return whether each keeps step with a turn, in which three that are `clear` and of like `shapes`
+    return.
 
     One return may be missing. Those that the music's bass hides belong to the crack by their time alone.
     """

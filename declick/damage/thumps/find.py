@@ -15,7 +15,7 @@ _SHARED = 0.2  # the other channel rings too if its ring has this share of the s
 
 
 def find_rings(audio: Floats, bursts: Alarms, form: AudioFormat) -> tuple[Alarms, dict[int, Ring]]:
-    """The rings after `bursts`, by their first frames.
+    """Return the rings after `bursts`, by their first frames.
 
     Each has a click row for its burst and a row of its own kind, in each channel that rings.
     """
@@ -45,7 +45,7 @@ def listed_rings(audio: Floats, bursts: Alarms, form: AudioFormat) -> dict[int, 
 
 
 def without_rings(audio: Floats, rows: Alarms, rings: dict[int, Ring], form: AudioFormat) -> Floats:
-    """One or two channels by frames, less the ring of each such row. Other samples are kept."""
+    """Return one or two channels by frames, less the ring of each such row. Other samples are kept."""
     rows, calmed = rows.of_kind(*RINGS), audio.copy()
     # A row that is given twice counts once, at its greatest length.
     stops = {(row.channel, row.start): row.stop for row in rows[np.argsort(rows.stop)]}

@@ -23,7 +23,7 @@ _NOTE_RISE = 1.5  # in logarithms: a note is this much above what came before, a
 
 
 def is_music(audio: Floats, bursts: Alarms, rings: list[Ring], form: AudioFormat) -> Bools:
-    """For `bursts` and the `rings` that were fitted to them."""
+    """Return whether the bass after each of `bursts` is music, given the `rings` fitted to them."""
     step = form.frames(STEP_MS)
     low, starts, found = rates.decimate(audio, step), bursts.start // step, []
     slopes = np.pad(low[:, 2:] - low[:, :-2], ((0, 0), (1, 1)))
@@ -58,7 +58,7 @@ def _is_drum(slopes: Singles, start: int, step_s: float) -> bool:
 
 
 def _is_note(low: Singles, start: int, ring: Ring, channel: int) -> bool:
-    """By the power of the bass once the ring is out, against the ring's own."""
+    """Return whether the bass goes on once the ring is out, at a power like the ring's own."""
 
     def power(steps: Floats) -> float:
         return 1e-20 + (float(np.convolve(steps, _BASS, "valid").var()) if len(steps) else 0.0)

@@ -83,7 +83,7 @@ class Ring:
         return np.array([np.interp(steps, grid, channel, left=0, right=0) for channel in self.shape])
 
     def drawn(self, frames: int, form: AudioFormat) -> Floats:
-        """The first `frames` at the full rate, fading out so that a row leaves no edge."""
+        """Return the first `frames` at the full rate, fading out so that a row leaves no edge."""
         return self.at(np.arange(frames) / form.frames(STEP_MS)) * fade_out(frames, _ROW_FADE)
 
 
@@ -115,7 +115,7 @@ class _Scratch:
 
 
 def fit_rings(audio: Reals, bursts: Sequence[tuple[int, int]], form: AudioFormat) -> list[Ring]:
-    """The rings that begin with `bursts`, each a start and a stop, in one or two channels.
+    """Return the rings that begin with `bursts`, each a start and a stop, in one or two channels.
 
     Each round refits the music without the rings as last estimated, those of nearby scratches included.
     """
@@ -157,7 +157,7 @@ def _refit(scratch: _Scratch, trusted: Floats, ring: Ring | None) -> Ring:
 
 
 def _lagged(low: Floats) -> Floats:
-    """One row for each step from `_ORDER` on: every channel's last samples, the oldest first."""
+    """Return one row for each step from `_ORDER` on: every channel's last samples, the oldest first."""
     return np.concatenate(list(sliding_window_view(low, _ORDER + 1, axis=1)), axis=1)
 
 
@@ -182,7 +182,10 @@ def _surprise(errors: Floats) -> Floats:
 def _posterior(
     scratch: _Scratch, taps: Floats, precision: Floats, covariance: Floats, *, rough: bool
 ) -> Ring:
-    """The mean ring under all priors, or under the broad ones if `rough`. `covariance` ties the channels."""
+    """Return the mean ring under all priors, or under the broad ones if `rough`.
+
+    `covariance` ties the channels.
+    """
     shapes, factors, basis = _priors(rough=rough)
     channels, rows = len(scratch.low), slice(_TAIL.start - _ORDER, _TAIL.stop)
     scale, mixing = np.sqrt(precision[:, rows]), np.linalg.cholesky(covariance)
@@ -207,7 +210,7 @@ def _posterior(
 
 
 def _filtered(columns: Floats, taps: Floats) -> Floats:
-    """Each row of `columns` through each filter of `taps`, as one long signal."""
+    """Return each row of `columns` through each filter of `taps`, as one long signal."""
     out = np.empty((*taps.shape[:2], *columns.shape))
     for i, j in np.ndindex(taps.shape[:2]):
         correlate(columns.ravel(), taps[i, j], out[i, j].ravel()[:-_ORDER])
@@ -228,7 +231,8 @@ def _prior(decay: float, pitch: float, spread: float) -> Floats:
 
 @cache
 def _priors(*, rough: bool) -> tuple[Floats, Floats, Floats]:
-    """Every prior's sinusoids; their low bands in one small basis; and that basis, ready to be filtered.
+    """Return every prior's sinusoids; their low bands in one small basis; and that basis, ready to be
+    filtered.
 
     The basis is followed by the low bands of the burst's steps.
     """
