@@ -12,7 +12,7 @@ from declick.runtime.arrays import Bools, Floats
 from declick.signal.calm import calmed
 
 _MARGIN_MS = 0.7  # to each side of an impulse, for its faint edges
-_CONDEMNED = 0.3  # of an impulse's squared slope: if the decision called so much damage, the rest is too
+_MOST_MORE = 0.5  # of the energy that a repair took, which may be taken again
 _PLAIN = 5.6  # the strength from which an impulse that is left is logged: 15 dB
 _SUSPECT, _SUSPECT_BEAT = 0.03, 0.2  # the confidence that it needs for that, alone and as one of a beat
 
@@ -34,7 +34,7 @@ def checked(given: Floats, music: Floats, repairs: Alarms, found: Suspects, form
     repair = spans.in_any_channel().overlapping(repairs.in_any_channel())
     again = repair >= 0
     if again.any():
-        again[again] = _are_condemned(spans[again], found)
+        again[again] = _are_lesser(spans[again], given, music, form.rate)
     if again.any():
         own, music = spans[again], music.copy()
         wider = repairs[repair[again]].replace(channel=own.channel, start=own.start, stop=own.stop)
@@ -51,15 +51,16 @@ def checked(given: Floats, music: Floats, repairs: Alarms, found: Suspects, form
     return Checked(music, repairs[~hiding], remaining)
 
 
-def _are_condemned(spans: Alarms, found: Suspects) -> Bools:
-    """Return whether each of `spans` holds mostly what the decision has called damage, and no bystander."""
-    spans, damage = found.in_chunk(spans), found.events.estimates(found.passed)
-    _, frame = spans.samples()
-    called, whole = (
-        spans.reduced(np.add, np.sum((audio[:, frame] - audio[:, frame - 1]) ** 2, axis=0))
-        for audio in (damage, found.chunk.audio)
-    )
-    return np.asarray(called > _CONDEMNED * whole)
+def _are_lesser(spans: Alarms, given: Floats, music: Floats, rate: int) -> Bools:
+    """Return whether to calm each of `spans` would take little. If not, it is a stroke under the click."""
+
+    def is_lesser(channel: int, start: int, stop: int) -> bool:
+        further = music[channel, start:stop] - calmed(music[channel], start, stop, rate)
+        return bool(
+            np.sum(further**2) < _MOST_MORE * np.sum((given[:, start:stop] - music[:, start:stop]) ** 2)
+        )
+
+    return np.array([is_lesser(row.channel, row.start, row.stop) for row in spans])
 
 
 def _highest_confidence(rows: Alarms, events: Alarms) -> Floats:

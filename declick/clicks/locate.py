@@ -25,7 +25,7 @@ from declick.signal.transfer import Transfer
 _PASSES, _LEAST_EVIDENCE = 3, 3.0
 # For sharp and for dull spans, chosen so that an unedited log gives the restoration back: the log odds that a
 # span gains by lying in a listed row, and the share of it that must lie there.
-_LISTED_ODDS, _LEAST_INSIDE = (4.0, 2.0), (0.5, 0.9)
+_LISTED_ODDS, _LEAST_INSIDE = (4.0, 1.0), (0.5, 0.9)
 
 
 def locate(audio: Floats, rows: Alarms, form: AudioFormat, settings: Settings) -> Suspects:

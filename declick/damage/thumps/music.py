@@ -19,6 +19,7 @@ _COMPARED = 120  # steps of a stroke
 _STROKE_BAND = np.hanning(9)  # keeps the slopes below 130 Hz
 _PITCHES = np.linspace(0.9, 1.1, 9)  # at which a drummer's strokes may sound
 _SAME_DRUM, _AS_LOUD = 0.92, 5.0  # a correlation, and a ratio of energies
+_STRIKES = 2.0  # times the energy just before it, which a stroke has and a held note has not
 _NOTE_RISE = 1.5  # in logarithms: a note is this much above what came before, and no more above the ring
 
 
@@ -47,6 +48,7 @@ def _is_drum(slopes: Singles, start: int, step_s: float) -> bool:
     apart = np.abs(steps[: 1 - _COMPARED] - start - _FIRST) * step_s
     energies = np.convolve(bass**2, np.ones(_COMPARED), "valid")
     counts = (apart > _LAST * step_s) & (apart < 2 * BEAT_S[1]) & ~is_a_turn(apart)
+    counts &= energies > _STRIKES * np.pad(energies, (_COMPARED + _FIRST, 0))[: len(energies)]
     for pitch in _PITCHES:
         own = np.interp(start + _FIRST + pitch * np.arange(_COMPARED), steps, bass)
         as_loud = (_AS_LOUD * energies > own @ own) & (energies < _AS_LOUD * (own @ own))
