@@ -38,7 +38,11 @@ def scored(clip: corpus.Clip, seconds: float, settings: Settings) -> dict[str, f
 
 
 def print_scores(audio: Path, seed: int, seconds: float) -> None:
-    sets = {name: list(corpus.clips(name, audio, seed)) for name in corpus.SETS}
+    def has_a_score(clip: corpus.Clip) -> bool:
+        """There is no gain where the damage begins only later."""
+        return np.any(clip.damaged != clip.truth, axis=1).argmax() < seconds * clip.form.rate
+
+    sets = {name: list(filter(has_a_score, corpus.clips(name, audio, seed))) for name in corpus.SETS}
     print(f"| | {' | '.join(sets)} | load on vinyl |\n{'|---' * (len(sets) + 2)}|")
     means = {
         name: score.mean_scores([scored(clip, seconds, load_preset("live")) for clip in clips])

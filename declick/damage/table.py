@@ -37,6 +37,14 @@ def kinds_on(settings: Settings) -> list[Kind]:
     return [kind for kind in Kind if all(each.is_on(settings) for each in TABLE if kind in each.kinds)]
 
 
+def in_chunks(settings: Settings) -> Settings:
+    """Return settings that repair the same kinds chunk by chunk, as those of live audio cannot."""
+    if settings.mode != "live":
+        return settings
+    off = {each.switch: False for each in TABLE if each.switch and not each.is_on(settings)}
+    return settings.updated({"mode": "record", **off})
+
+
 def consistent(rows: Alarms) -> Alarms:
     """Return an edited log's `rows`, with the repairs rejected that depend on a rejected one."""
     for damage in TABLE:

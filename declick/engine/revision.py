@@ -6,6 +6,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from declick.alarms import Alarms
+from declick.damage.table import in_chunks
 from declick.engine import stream
 from declick.engine.keep import revise_chunk
 from declick.files.audio import AudioReader
@@ -59,11 +60,12 @@ class Revision:
                 check_samples(self.kept, self.original, int(np.sum(restored != audio)), audio.size)
             return revised(first, audio, restored, before)
 
-        first = stream.first_frame_needed(form, start, None if self.kept else self.settings)
+        settings = in_chunks(self.settings)
+        first = stream.first_frame_needed(form, start, None if self.kept else settings)
         blocks = self.original.blocks(first)
         if not self.kept:
             return stream.restore_stream(
-                blocks, form, self.settings, jobs=jobs, start=start, stop=stop, revise=of_fresh
+                blocks, form, settings, jobs=jobs, start=start, stop=stop, revise=of_fresh
             )
         check_layout(self.kept, self.original)
         both = in_step(blocks, self.kept.blocks(first), unequal_lengths(self.kept, self.original))

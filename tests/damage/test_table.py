@@ -89,7 +89,10 @@ def test_only_the_promised_kinds_and_lengths_are_repaired(declick, review, way, 
     way(declick, ("--preset", preset), review)
     rows = read_log(Path("out.alarms.csv"), FORM, FRAMES).repaired
     changed = soundfile.read("out.wav")[0] != soundfile.read("side.wav")[0]
-    assert not (changed.T & ~rows.mask(2, FRAMES)).any() and len(rows)
+    assert not (changed.T & ~rows.mask(2, FRAMES)).any()
+    assert (
+        Kind.INVALID in rows.kind and (Kind.SPIKE if settings.mode == "digital" else Kind.CLICK) in rows.kind
+    )
 
     on = [damage for damage in TABLE if damage.is_on(settings)]
     for row in rows:
