@@ -32,18 +32,19 @@ WALL_TO_WALL = 2000  # clicks a second in each channel
 _SHELLAC_SHARE = 0.4  # of the length, for its high rate
 STAGES = {  # by the functions that begin them, and the modules that call those
     "reading and writing": (("blocks", "write"), ("job.py", "stream.py")),
-    "gaps, bursts and what is left": (
-        ("_without_gaps", "find_bursts", "find_clipping", "find_impulses"),
-        ("pipeline.py", "examine.py"),
+    "gaps, bursts and the check": (
+        ("without_gaps", "find_bursts", "checked"),
+        ("pipeline.py", "examine.py", "clicks.py"),
     ),
-    "levels, rates and floors": (("chunk", "restored"), ("pipeline.py",)),
+    "levels, rates and floors": (("of", "chunk", "less", "calm_ultrasound"), ("clicks.py",)),
     "whitening": (("whiten", "refitted", "decimate"), ("passes.py", "pyramid.py")),
     "detectors and fusion": (("_detected",), ("passes.py",)),
     "edges": (("_candidates",), ("passes.py",)),
     "the judge": (("fitted_judge",), ("passes.py",)),
     "the decision": (("describe", "decide"), ("examine.py", "pipeline.py")),
-    "thumps": (("possible_rings", "_without_rings"), ("mend.py",)),
-    "repair": (("repair_clicks", "estimates", "remove_spill", "changed_rows"), ("mend.py",)),
+    "thumps": (("possible_rings", "find_rings", "_subtracted"), ("rings.py",)),
+    "repair": (("repair_clicks",), ("clicks.py",)),
+    "the trial for wear": (("_trial",), ("wear.py",)),
 }
 HARD = {  # and the options that make it so
     "white noise": (),

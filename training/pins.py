@@ -4,6 +4,7 @@ A feature's formula can change while its name stays, and the weights would then 
 fitted on. A test holds the code to the pins.
 """
 
+import argparse
 import json
 from collections import defaultdict
 from unittest import mock
@@ -65,6 +66,7 @@ def pinned(name: str) -> dict[str, list[float]]:
 
 def main() -> None:
     """Add the pins to each network's origin."""
+    argparse.ArgumentParser(description=__doc__).parse_args()
     for name, pins in measured().items():
         path = WEIGHTS / f"{name}.npz"
         with np.load(path) as stored:

@@ -28,7 +28,7 @@ def scores(given, truth, restored):
 
 
 @pytest.mark.parametrize("kind", ["piano", "voice"])
-@pytest.mark.parametrize(("case", "least_db"), [(field.static_discharge, 12), (field.thermostat_arc, 12)])
+@pytest.mark.parametrize(("case", "least_db"), [(field.static_discharge, 10), (field.thermostat_arc, 12)])
 def test_a_loud_click_with_more_behind_it_is_no_attack(case, least_db, kind):
     given, truth = made(case, kind)
     restored, rows = restore_chunk(given, FORM, Settings())

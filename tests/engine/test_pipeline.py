@@ -269,7 +269,7 @@ AWKWARD = {
 @pytest.mark.parametrize("name", AWKWARD)
 @pytest.mark.parametrize("other", [1, -1, 0, 0.5])
 def test_awkward_audio_comes_back_unchanged(name, other, request):
-    if name == "square":
+    if name == "square" and other in (0, 1):
         request.applymarker(pytest.mark.xfail(reason="the shipped decision takes some edges for dull pops"))
     audio = FORM.quantise(np.outer([1, other], AWKWARD[name]))
     assert np.array_equal(restore(audio)[0], audio)

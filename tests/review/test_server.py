@@ -19,7 +19,7 @@ def test_only_the_page_itself_is_answered_and_only_about_this_recording(short_si
         _, host, root, *_ = urlsplit(address)
         assert host.startswith("127.0.0.1:")
         assert request(address, "undo", "{}", Origin=f"http://{host}")[0] == 200
-        for path in ("/", "/state", f"/x{root[2:]}state", "/%C3%A9/", "/static/side.wav"):
+        for path in ("/", "/state", f"/~{root[2:]}state", "/%C3%A9/", "/static/side.wav"):
             assert request(f"http://{host}", path)[0] == 403
         for headers in (
             {"Host": host.replace("127.0.0.1", "evil.example")},

@@ -28,6 +28,8 @@ def test_a_seed_makes_one_disc_whose_rows_lie_on_its_damage(condition, grooves):
     )  # these have no rows
     slopes = np.diff(made.clicks, prepend=0) ** 2
     covered = made.rows.mask(*slopes.shape)
+    if condition == "spliced":  # a join's row stands for all channels
+        covered[:] = covered.any(axis=0)
     assert slopes[covered].sum() >= min(5 * covered.mean(), 0.9) * slopes.sum()
 
 
