@@ -149,7 +149,8 @@ class Alarms:
         return rows[np.argsort(rows.start * MAX_CHANNELS + rows.channel, kind="stable")]
 
     def replace(self, **columns: ArrayLike) -> "Alarms":
-        whole, real = self._whole.copy(), self._real.copy()
+        whole = self._whole.copy()
+        real = self._real.copy()
         for name, values in columns.items():
             if name in _REAL:
                 real[_REAL.index(name)] = values

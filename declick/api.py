@@ -56,7 +56,8 @@ def restore(
 
     Raises `SettingsError` for a wrong setting, and `DeclickError` for audio that cannot be restored.
     """
-    chosen, threads = _chosen(load_preset(preset), settings), _threads(jobs)
+    chosen = _chosen(load_preset(preset), settings)
+    threads = _threads(jobs)
     if not isinstance(audio, str | os.PathLike):
         return _restore_array(np.asarray(audio), rate, chosen, threads)
     with open_audio(Path(audio)) as reader:
@@ -64,7 +65,8 @@ def restore(
         if rate not in (None, form.rate):
             raise DeclickError(f"{audio}: its sample rate is {form.rate} Hz, not {rate}; leave `rate` out")
         pieces = job.restored_pieces(reader, chosen, jobs=threads)
-        blocks, alarms = [np.zeros((0, form.channels))], []
+        blocks = [np.zeros((0, form.channels))]
+        alarms = []
         for piece in pieces:
             blocks.append(piece.restored)
             alarms += list(piece.alarms)
@@ -127,7 +129,8 @@ def _restore_array(audio: NDArray[Any], rate: int | None, settings: Settings, jo
         samples[first : first + _BLOCK_FRAMES].astype(np.float64) / scale - middle
         for first in range(0, len(samples), _BLOCK_FRAMES)
     )
-    restored, alarms = samples.copy(), []
+    restored = samples.copy()
+    alarms = []
     for piece in job.restore_blocks(blocks, form, settings, jobs=jobs):
         changed = piece.restored != piece.original
         restored[piece.start : piece.stop][changed] = (piece.restored[changed] + middle) * scale
@@ -138,7 +141,8 @@ def _restore_array(audio: NDArray[Any], rate: int | None, settings: Settings, jo
 def _array_format(audio: NDArray[Any], rate: int | None) -> AudioFormat:
     if rate is None or not float(rate).is_integer():
         raise DeclickError(f"the array needs its sample rate as a whole number of hertz, not {rate}")
-    bits, floating = 8 * audio.dtype.itemsize, audio.dtype.kind == "f"
+    bits = 8 * audio.dtype.itemsize
+    floating = audio.dtype.kind == "f"
     if not (floating or (audio.dtype.kind in "iu" and bits <= 32)):
         raise DeclickError(
             f"the array holds {audio.dtype}; it must hold floats, or integers of up to 32 bits"

@@ -7,7 +7,8 @@ import numpy as np
 from declick.errors import DeclickError
 from declick.runtime.arrays import Floats
 
-MIN_RATE, MAX_RATE = 8_000, 384_000
+MIN_RATE = 8_000
+MAX_RATE = 384_000
 MAX_CHANNELS = 8
 
 

@@ -7,7 +7,7 @@ from torch.nn import functional
 
 from declick.clicks.decision import Neighbours, among_others, mean_odds, odds_of
 from declick.clicks.features.events import COLUMNS, NAMES
-from declick.models.network import Fitted, chance
+from declick.models.network import Fitted, sigmoid
 from training.cases import Case
 from training.chance import pick
 from training.learning import Learner
@@ -45,7 +45,7 @@ def _targets(case: Case) -> np.ndarray:
     """
     truths, damage = case.truths, case.truths["damage"]
     standing = 10 * case.table[:, _STANDING].astype(float)
-    heard = chance((standing - _HEARD_DB) / _HEARD_WITHIN_DB)
+    heard = sigmoid((standing - _HEARD_DB) / _HEARD_WITHIN_DB)
     cost = np.minimum(_AT_HEARD * heard * 2 ** ((standing - _HEARD_DB) / _DOUBLING_DB), _MOST_COST)
     if case.condition in _QUIET_DISCS:
         # The faint parts of a pop go with the rest of it.
@@ -61,7 +61,7 @@ def _targets(case: Case) -> np.ndarray:
             damage,
             np.maximum(cost, _IN_CRACKLE + for_error) * np.where(damage, 1, _HARM_IN_CRACKLE),
         )
-    harm = np.sum(cost * ~damage * chance(case.table[:, _ODDS]))
+    harm = np.sum(cost * ~damage * sigmoid(case.table[:, _ODDS]))
     cost *= np.where(damage, _WEAR if case.condition == "fuzzy" else 1, min(_MOST_HARM / (harm + 1e-9), 1))
     ringing = np.where(truths["thump"], _THUMP, _THUMP_HARM) * case.table[:, _TESTED]
     joining = _STEP * damage * np.where(truths["step"], 1, 0.1)

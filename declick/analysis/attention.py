@@ -44,7 +44,8 @@ class Triage:
     """Give it every piece in order, and then ask it once. It holds no audio."""
 
     def __init__(self, form: AudioFormat) -> None:
-        self._rate, self._window = form.rate, form.frames(WINDOW_MS)
+        self._rate = form.rate
+        self._window = form.frames(WINDOW_MS)
         self._worst: dict[str, tuple[float, int, int]] = {}  # the row's strength, length and start
         self._stretches = {reason: _Stretches() for reason in LEVEL_REASONS}
         self._sums = np.zeros((2, form.channels))  # of the open window's samples, and of their squares
@@ -55,7 +56,8 @@ class Triage:
             if len(rows := piece.alarms[gives(piece.alarms)]):
                 worst = max(zip(rows.strength, rows.stop - rows.start, rows.start, strict=True))
                 self._worst[reason] = max(worst, self._worst.get(reason, worst))
-        audio, self._end = piece.restored, piece.start
+        audio = piece.restored
+        self._end = piece.start
         while len(audio):
             part, audio = np.split(audio, [self._window - self._held])
             with np.errstate(over="ignore", invalid="ignore"):
@@ -102,7 +104,8 @@ class _Stretches:
         self._stop = stop
         self.total += stop - start
         if stop - self._start > self.longest:
-            self.longest, self.longest_start = stop - self._start, self._start
+            self.longest = stop - self._start
+            self.longest_start = self._start
 
 
 def attention_from_figures(summary: Summary, warnings: Iterable[str]) -> Attention:

@@ -22,7 +22,8 @@ def find_strays(pairs: Iterable[tuple[Floats, Floats]], allowed: Alarms, start: 
     """`pairs` are blocks of both from frame `start` on, which may differ in the rows `allowed`."""
     channels = [allowed[allowed.channel == channel] for channel in range(MAX_CHANNELS)]
     edges = [(np.sort(rows.start), np.sort(rows.stop)) for rows in channels]
-    count, first = 0, None
+    count = 0
+    first = None
     for one, other in pairs:
         stray = (one != other) & ~(np.isnan(one) & np.isnan(other))
         for channel, (starts, stops) in enumerate(edges[: one.shape[1]]):

@@ -90,14 +90,16 @@ def _strengths(
 
 def _overlapping(blocks: Iterable[Floats], hop: int, reach: int) -> Iterator[Floats]:
     """Every `hop` samples with `reach` more on both sides. Zeros stand beyond the ends."""
-    held, count = [np.zeros(reach)], reach
+    held = [np.zeros(reach)]
+    count = reach
     for block in blocks:
         held.append(block)
         count += len(block)
         while count >= hop + 2 * reach:
             joined = held[0] if len(held) == 1 else np.concatenate(held)
             yield joined[: hop + 2 * reach]
-            held, count = [joined[hop:]], count - hop
+            held = [joined[hop:]]
+            count = count - hop
     if count > reach:
         yield np.concatenate([*held, np.zeros(reach)])
 
@@ -106,7 +108,8 @@ def _decimated(blocks: Iterable[Floats], step: int) -> Iterator[Floats]:
     """Every `step`-th sample of the low-passed, pre-emphasised signal."""
     lowpass = np.sinc(np.arange(-_TAPS_PER_STEP * step, _TAPS_PER_STEP * step + 1) / step) / step
     emphasis = np.zeros(2 * step + 1)
-    emphasis[0], emphasis[step] = -_EMPHASIS, 1
+    emphasis[0] = -_EMPHASIS
+    emphasis[step] = 1
     taps = np.convolve(lowpass * np.hanning(len(lowpass)), emphasis)
     for samples in _overlapping(blocks, _HOP * step, len(taps) // 2):
         yield np.einsum("nk,k->n", sliding_window_view(samples, len(taps))[::step], taps)
@@ -121,9 +124,11 @@ def _levelled(blocks: Iterable[Floats], reach: int, quietest: float) -> Iterator
 
 def _peaks(blocks: Iterable[Floats], reach: int, threshold: float) -> Iterator[tuple[int, float]]:
     """The values above `threshold` that are the largest within `reach`, with their positions."""
-    hop, previous = max(_HOP, reach), -reach - 1
+    hop = max(_HOP, reach)
+    previous = -reach - 1
     for number, values in enumerate(_overlapping(blocks, hop, reach)):
-        own, highest = values[reach:-reach], maximum_filter1d(values, 2 * reach + 1)[reach:-reach]
+        own = values[reach:-reach]
+        highest = maximum_filter1d(values, 2 * reach + 1)[reach:-reach]
         for at in np.flatnonzero((own == highest) & (own > threshold)).tolist():
             if number * hop + at > previous + reach:
                 previous = number * hop + at

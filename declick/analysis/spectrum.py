@@ -29,8 +29,10 @@ def mean_spectrum(pieces: Iterable[Piece], form: AudioFormat, order: int) -> Mea
     """Average over time the spectra of the original audio in `pieces`; None if there is too little of it."""
     steps = np.arange(STEPS_PER_OCTAVE * np.log2(form.rate / 2 / LOWEST_HZ))
     frequencies = LOWEST_HZ * 2 ** (steps / STEPS_PER_OCTAVE)
-    robust, naive = SpectrumTracker(form, order=order), SpectrumTracker(form, order=order)
-    sums, counts = np.zeros((2, form.channels, len(frequencies))), np.zeros((2, 1, 1))
+    robust = SpectrumTracker(form, order=order)
+    naive = SpectrumTracker(form, order=order)
+    sums = np.zeros((2, form.channels, len(frequencies)))
+    counts = np.zeros((2, 1, 1))
     size = form.frames(SLICE_MS)
     for piece in pieces:
         damage = piece.alarms[~np.isin(piece.alarms.action, (Action.DOUBTFUL, Action.REMAINS))]

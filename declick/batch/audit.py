@@ -80,7 +80,9 @@ def audit(files: Restoration, reach: Callable[[float], object]) -> list[Fault]:
     unsound = {fault.path for fault in faults}
     comparer = _Comparer(files, reach, has_original=has_original)
     is_proven = bool(files.restored.sha256)
-    form, rows, strays = None, None, None
+    form = None
+    rows = None
+    strays = None
     try:
         if files.restored.path not in unsound:
             form = comparer.format()
@@ -159,8 +161,11 @@ class _Comparer:
     """The passes over the samples. Audio that cannot be decoded, or is of another recording, ends them."""
 
     def __init__(self, files: Restoration, reach: Callable[[float], object], *, has_original: bool) -> None:
-        self._files, self._reach, self._has_original = files, reach, has_original
-        self._restored, self._original = files.restored.path, files.original.path
+        self._files = files
+        self._reach = reach
+        self._has_original = has_original
+        self._restored = files.restored.path
+        self._original = files.original.path
         self._raw = None if names_container(self._restored) else files.raw
 
     def format(self) -> AudioFormat:
@@ -194,7 +199,8 @@ class _Comparer:
     def _against_original(
         self, blocks: Iterator[Floats], like: AudioReader, allowed: Alarms
     ) -> Strays | None:
-        files, rate = self._files, like.format.rate
+        files = self._files
+        rate = like.format.rate
         with open_audio(self._original, raw=files.raw) as original:
             if (original.format.rate, original.format.channels) != (rate, like.format.channels):
                 raise self._stranger("its rate or its channels differ")

@@ -14,12 +14,14 @@ class Backlog:
     def __init__(self, tasks: list[Task], progress: Progress) -> None:
         self.waiting = deque(sorted(range(len(tasks)), key=lambda index: -tasks[index].size))
         self.deaths = [0] * len(tasks)
-        self._tasks, self._progress = tasks, progress
+        self._tasks = tasks
+        self._progress = progress
         self._left = [task.size for task in tasks]  # bytes
         self._total = sum(self._left)
 
     def take(self) -> int:
-        index, count = self.waiting.popleft(), len(self._tasks)
+        index = self.waiting.popleft()
+        count = len(self._tasks)
         self._progress.show(Path(str(self._tasks[index].job.source)).name, count - len(self.waiting), count)
         return index
 

@@ -64,10 +64,12 @@ class _Run:
     """Workers note each file's share done in the scheduler, under `name` and the future's key."""
 
     def __init__(self, client: Any, tasks: list[Task], backlog: Backlog) -> None:
-        self.name, self.backlog = f"declick-{secrets.token_hex(4)}", backlog
+        self.name = f"declick-{secrets.token_hex(4)}"
+        self.backlog = backlog
         self.placed: list[_Placed] = []
         self.news = threading.Event()
-        self._client, self._tasks = client, tasks
+        self._client = client
+        self._tasks = tasks
 
     def place(self, workers: dict[str, int]) -> None:
         """Fill the free threads. A file that was there when a worker died gets one to itself."""
@@ -81,7 +83,8 @@ class _Run:
             worker = min(workers, key=lambda name: load[name] / workers[name])
             if load[worker] >= (1 if backlog.deaths[backlog.waiting[0]] else workers[worker]):
                 return
-            index, key = backlog.take(), f"{self.name}{secrets.token_hex(6)}"
+            index = backlog.take()
+            key = f"{self.name}{secrets.token_hex(6)}"
             jobs = workers[worker] if len(self._tasks) <= len(workers) else 1
             work = partial(_attempt, _absolute(self._tasks[index]), jobs, __version__, [self.name, key])
             self.placed.append(_Placed(index, worker, self._client.submit(work, key=key, workers=[worker])))

@@ -60,13 +60,17 @@ class Collection:
     """Each task is `admit`ted, done as `staged` says, and then `publish`ed or entered as having `fail`ed."""
 
     def __init__(self, folder: Path, plan: Plan, journal: Journal, stages: Path, *, force: bool) -> None:
-        self._folder, self._plan, self._tasks = folder, plan, plan.tasks
-        self._journal, self._force = journal, force
+        self._folder = folder
+        self._plan = plan
+        self._tasks = plan.tasks
+        self._journal = journal
+        self._force = force
         self._stages = {name: stages / str(number) for number, name in enumerate(plan.tasks)}
         self._source_stamps: dict[str, list[int]] = {}
         self._originals = Originals(folder, journal)
         self._by_checksum = {record.summary.input_sha256: record for record in journal.finished.values()}
-        model, shared = plan.request.model, journal.shared.values()
+        model = plan.request.model
+        shared = journal.shared.values()
         # Chosen files that are given the settings of all the others are among those again.
         self._are_own = bool(plan.request.only) and (
             not shared or any(self._changed_keys(recipe, model) for recipe in shared)
@@ -74,10 +78,12 @@ class Collection:
 
     def admit(self, name: str) -> bool:
         """Whether there is work to do. Raises if that work would replace what only --force may."""
-        task, record = self._tasks[name], self._record(name)
+        task = self._tasks[name]
+        record = self._record(name)
         self._source_stamps[name] = source_stamp(_source(task))
         if record:
-            audio, change = self._folder / record.name, self._change(record, name)
+            audio = self._folder / record.name
+            change = self._change(record, name)
             if change and not self._force:
                 final = default_final(audio)
                 outdating = f", which outdates {final.name}" if os.path.lexists(final) else ""
@@ -101,8 +107,10 @@ class Collection:
 
     def publish(self, name: str, summary: Summary, warnings: Sequence[str]) -> list[str]:
         """Returns warnings of its own."""
-        task, earlier = self._tasks[name], self._record(name)
-        staged, final = _by_role(self.staged(name)), _by_role(task)
+        task = self._tasks[name]
+        earlier = self._record(name)
+        staged = _by_role(self.staged(name))
+        final = _by_role(task)
         self._check_replaceable(name)  # again, as the run may have lasted for days
         is_new_original = bool(earlier and earlier.summary.input_sha256 != summary.input_sha256)
         if earlier and is_new_original and not (self._force and self._is_touched(earlier, name)):
@@ -148,10 +156,8 @@ class Collection:
     def fail(self, name: str, error: DeclickError, warnings: Sequence[str] = ()) -> None:
         """Enter why `name` was not restored. A namesake goes by its whole path, to spare the record."""
         shutil.rmtree(self._stages[name], ignore_errors=True)
-        source, status = (
-            _source(self._tasks[name]),
-            "changed" if isinstance(error, ChangedError) else "failed",
-        )
+        source = _source(self._tasks[name])
+        status = "changed" if isinstance(error, ChangedError) else "failed"
         self._note(
             stored_path(source) if isinstance(error, NamesakeError) else name,
             source,
@@ -180,7 +186,8 @@ class Collection:
 
     def copy(self, entry: Entry) -> None:
         """Carry over a file that is no audio, unless it is there already."""
-        name, target = entry.below.as_posix(), self._folder / entry.below
+        name = entry.below.as_posix()
+        target = self._folder / entry.below
         earlier = self._journal.unrestored.get(name)
         recorded = earlier.sha256 if earlier else ""
         try:
@@ -263,7 +270,8 @@ class Collection:
 
     def _change(self, record: Finished, name: str) -> str | None:
         """Stamps are trusted, but not for chosen files: those may be the ones that `verify` found damaged."""
-        task, chosen = self._tasks[name], bool(self._plan.request.only)
+        task = self._tasks[name]
+        chosen = bool(self._plan.request.only)
         if self._is_touched(record, name) and sha256(_source(task)) != record.summary.input_sha256:
             self._check_no_namesake(record, _source(task))
             return f"its input {task.job.source} has changed"
@@ -310,7 +318,8 @@ class Collection:
 
     def _check_replaceable(self, name: str) -> None:
         if not self._force:
-            record, outputs = self._record(name), _by_role(self._tasks[name])
+            record = self._record(name)
+            outputs = _by_role(self._tasks[name])
             for role, path in reversed(outputs.items()):
                 if not (record and role in record.outputs):
                     check_absent([path])
@@ -327,7 +336,8 @@ class Collection:
 
     def _stale(self, name: str, summary: Summary) -> list[str]:
         """A warning for whatever belongs to the audio that is being replaced, and is not made again."""
-        record, outputs = self._record(name), _by_role(self._tasks[name])
+        record = self._record(name)
+        outputs = _by_role(self._tasks[name])
         audio = self._folder / (record.name if record else name)
         if not record:
             return stale_beside(audio, outputs.values()) if audio.exists() else []

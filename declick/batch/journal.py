@@ -50,7 +50,9 @@ class Journal:
         self.last: Finished | None = None  # whose outputs may not all be in place yet
         self.manifest = ""  # its checksum when it was last written, if this release did so
         self.is_ahead = False  # of that manifest
-        self._file, self._path, self._read_to = file, path, 0
+        self._file = file
+        self._path = path
+        self._read_to = 0
         self.refresh()
 
     @property
@@ -138,7 +140,8 @@ class Journal:
         elif "dropped" in entry:
             self._drop(entry["dropped"])
         elif "manifest" in entry:
-            self.manifest, self.is_ahead = entry["manifest"], False
+            self.manifest = entry["manifest"]
+            self.is_ahead = False
         elif "withdrawn" in entry:
             self.unrestored.pop(entry["withdrawn"], None)
         elif "presets" in entry:
@@ -187,7 +190,8 @@ def open_journal(folder: Path, inputs: Sequence[Path]) -> Iterator[Journal]:
 
     A new folder is no more open than the `inputs` that it mirrors. What a kill cut short is completed.
     """
-    path, log = journal_path(folder), logging.getLogger("declick")
+    path = journal_path(folder)
+    log = logging.getLogger("declick")
     with ExitStack() as stack:
         with write_errors(str(folder)):
             make_folders(folder, inputs)
@@ -207,7 +211,8 @@ def open_journal(folder: Path, inputs: Sequence[Path]) -> Iterator[Journal]:
 @contextmanager
 def appending(folder: Path) -> Iterator[tuple[Journal, bool]]:
     """Open the journal of `folder` without waiting, and tell whether no run is using it."""
-    path, held = journal_path(folder), []
+    path = journal_path(folder)
+    held = []
 
     def give_up() -> None:
         held.append(True)

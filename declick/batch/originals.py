@@ -21,7 +21,8 @@ class Originals:
     """Those of the collection in `folder`. `root` is the folder of them, if the user has named it."""
 
     def __init__(self, folder: Path, journal: Journal, root: Path | None = None) -> None:
-        self._root, self._by_size = root, cache(_files_by_size)
+        self._root = root
+        self._by_size = cache(_files_by_size)
         self._moved: dict[Path, Path] = {}
         by_place: dict[tuple[Path, str], list[Finished]] = defaultdict(list)
         for record in journal.finished.values():
@@ -80,7 +81,8 @@ def check_spared(outputs: Iterable[Path | Stdio], inputs: Iterable[Path | Stdio]
 
 def root_of(record: Record) -> Path:
     """Return the folder of inputs in which the original lay."""
-    source, depth = Path(record.source), len(PurePosixPath(record.name).parts)
+    source = Path(record.source)
+    depth = len(PurePosixPath(record.name).parts)
     return source.parents[min(depth, len(source.parents)) - 1] if source.parents else source
 
 

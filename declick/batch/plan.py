@@ -87,8 +87,11 @@ def find_inputs(request: Request) -> Found:
 
 def make_plan(request: Request, found: Found, records: Mapping[str, Finished], index: Path | None) -> Plan:
     """`records` say how each input was restored before. `index` is the report's, whether asked for or not."""
-    folder, chosen = request.folder, _chosen(request.only, found.files)
-    named, tasks, kept = [], {}, set()
+    folder = request.folder
+    chosen = _chosen(request.only, found.files)
+    named = []
+    tasks = {}
+    kept = set()
     for entry in found.files:
         record = records.get(entry.below.as_posix())
         own = record if record and record.own and entry not in chosen else None
@@ -100,7 +103,8 @@ def make_plan(request: Request, found: Found, records: Mapping[str, Finished], i
             kept |= {name} if own else set()
     outputs = [(output, str(task.job.source)) for _, task in named for output in reversed(task.outputs)]
     outputs += [(path, "the run's own record") for path in (index, folder and folder / manifest.NAME) if path]
-    others, found = found.others, replace(found, skipped=list(found.skipped), others=[])
+    others = found.others
+    found = replace(found, skipped=list(found.skipped), others=[])
     if folder and request.copies and not request.only:
         _choose_copies(others, folder, {folded(str(path)) for path, _ in outputs}, found)
         outputs += [(folder / entry.below, str(entry.path)) for entry in found.others]
@@ -140,10 +144,13 @@ def _named_task(
     entry: Entry, request: Request, model: Job, record: Finished | None, index: Path | None
 ) -> tuple[str, Task]:
     """A file that was restored before gets the outputs that it had, unless others are named."""
-    folder, source, raw = request.folder, entry.path, model.raw is not None
+    folder = request.folder
+    source = entry.path
+    raw = model.raw is not None
     below = entry.below.parent / output_name(source, raw=raw, floats=model.floats) if folder else entry.below
     target = folder / below if folder else default_target(source, raw=raw, floats=model.floats)
-    suffix, paged = request.log_suffix, request.wants(PAGE)
+    suffix = request.log_suffix
+    paged = request.wants(PAGE)
     removed = request.removed and default_removed(request.removed / below)
     removed = default_removed(target) if request.beside else removed
     if record and folder:

@@ -21,7 +21,8 @@ def run_locally(
 ) -> Generator[tuple[int, Outcome], None, None]:
     """An `Executor` on `jobs` cores."""
     warm_up(tasks[0].job.settings)
-    backlog, most = Backlog(tasks, progress), min(jobs, _MOST_ON_WINDOWS) if sys.platform == "win32" else jobs
+    backlog = Backlog(tasks, progress)
+    most = min(jobs, _MOST_ON_WINDOWS) if sys.platform == "win32" else jobs
     workers: list[_Worker] = []
     try:
         while backlog.waiting or any(worker.task is not None for worker in workers):

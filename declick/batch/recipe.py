@@ -61,7 +61,8 @@ def changes_of(job: Job) -> list[str]:
 
 def differences(recipe: Recipe, preset: Recipe) -> list[str]:
     """As `changes_of`, where only the recipes are left."""
-    values, base = _BASELINE | recipe, _BASELINE | preset
+    values = _BASELINE | recipe
+    base = _BASELINE | preset
     changed = {key: value for key, value in values.items() if value != base.get(key) and key[0] != "-"}
     return assignments(changed) + _flags(recipe)
 
@@ -78,7 +79,8 @@ def changed_keys(recorded: Recipe, wanted: Recipe, preset: str, releases: Iterab
     """
     if recorded == wanted:
         return []
-    was, now = _BASELINE | recorded, _BASELINE | wanted
+    was = _BASELINE | recorded
+    now = _BASELINE | wanted
     ignored = ignored_keys(settings_of(recorded)) & ignored_keys(settings_of(wanted))
     differing = sorted(key for key in was | now if was.get(key) != now.get(key) and key not in ignored)
 

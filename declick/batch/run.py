@@ -40,7 +40,8 @@ class _Beside:
     """Stands for a `Collection` when each output goes beside its input, and no record is kept."""
 
     def __init__(self, tasks: dict[str, Task], *, force: bool) -> None:
-        self._tasks, self._force = tasks, force
+        self._tasks = tasks
+        self._force = force
 
     def admit(self, name: str) -> bool:
         check_absent([] if self._force else reversed(self._tasks[name].outputs))

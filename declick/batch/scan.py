@@ -32,14 +32,16 @@ def scan_files(
 
     `progress` is told the work as it is done: in bytes, or in seconds for a source whose size is not known.
     """
-    turn, numbers = threading.Lock(), count(1)
+    turn = threading.Lock()
+    numbers = count(1)
 
     def scan(source: Path | Stdio, threads: int) -> tuple[str, Condition | DeclickError]:
         weight = size_of(source)
         progress.show("stdin" if isinstance(source, Stdio) else source.name, next(numbers), len(sources))
         try:
             with open_audio(source, raw=raw) as reader:
-                survey, triage = Survey(reader.format), Triage(reader.format)
+                survey = Survey(reader.format)
+                triage = Triage(reader.format)
                 per_frame = weight / reader.frames if weight and reader.frames else 1 / reader.format.rate
                 for piece in restored_pieces(reader, settings, jobs=threads):
                     survey.add(piece)

@@ -94,7 +94,8 @@ def attempt(task: Task, jobs: int, reach: Callable[[float], object]) -> Outcome:
 class _Relay(logging.Handler):
     def __init__(self, relay: Callable[[str], object], level: int) -> None:
         super().__init__(level)
-        self._relay, self._thread = relay, threading.get_ident()
+        self._relay = relay
+        self._thread = threading.get_ident()
 
     def emit(self, record: logging.LogRecord) -> None:
         if record.thread == self._thread:
@@ -104,7 +105,8 @@ class _Relay(logging.Handler):
 @contextmanager
 def relaying(relay: Callable[[str], object], level: int) -> Iterator[None]:
     """Relay what this thread logs. A worker's other threads have files of their own."""
-    handler, log = _Relay(relay, level), logging.getLogger("declick")
+    handler = _Relay(relay, level)
+    log = logging.getLogger("declick")
     log.addHandler(handler)
     try:
         yield

@@ -30,7 +30,8 @@ def of_collection(
 ) -> tuple[list[Restoration], list[Fault]]:
     """Its restorations, and its other rows' faults. `originals` and `removed` say where those trees are."""
     check_is_collection(folder)
-    journal, restorations = Journal(None, journal_path(folder)), []
+    journal = Journal(None, journal_path(folder))
+    restorations = []
     places = Originals(folder, journal, originals)
     for name, record in sorted(journal.finished.items()):
         files = _recorded(folder, record, places.found(record))
@@ -60,10 +61,12 @@ def of_file(original: Path, restored: Path, *, log: Path | None, removed: Path |
 
 def audit_all(restorations: Sequence[Restoration], *, jobs: int, progress: Progress) -> Iterator[Fault]:
     """In order. `progress` is told the work in bytes of the restored files."""
-    turn, numbers = threading.Lock(), count(1)
+    turn = threading.Lock()
+    numbers = count(1)
 
     def work(files: Restoration) -> list[Fault]:
-        size, done = size_of(files.restored.path), 0.0
+        size = size_of(files.restored.path)
+        done = 0.0
 
         def reach(share: float) -> None:
             nonlocal done
@@ -107,7 +110,8 @@ def _final(folder: Path, journal: Journal, first: Restoration) -> Restoration | 
 
     One that a redo has outdated may be deleted. Earlier releases did not enter finals in the journal.
     """
-    name, path = path_from(folder, first.restored.path), default_final(first.restored.path)
+    name = path_from(folder, first.restored.path)
+    path = default_final(first.restored.path)
     if path_from(folder, path) in journal.finished:  # an input has that name
         return None
     files = replace(_beside(first.original.path, path, None), original=first.original, raw=first.raw)
@@ -137,7 +141,8 @@ def _as_saved(files: Restoration) -> Restoration:
 
 
 def _beside(original: Path, restored: Path, log: Path | None) -> Restoration:
-    log, origin = log or next(iter(logs_beside(restored)), default_log(restored)), Origin({})
+    log = log or next(iter(logs_beside(restored)), default_log(restored))
+    origin = Origin({})
     with suppress(DeclickError):  # the audit will say what is wrong with it
         origin = read_origin(log)
     named = Path(origin.removed_name).name
@@ -152,7 +157,8 @@ def _beside(original: Path, restored: Path, log: Path | None) -> Restoration:
 
 def _check_manifest(folder: Path, journal: Journal) -> list[Fault]:
     """Hold the manifest and the journal against each other."""
-    path, renewing = folder / manifest.NAME, "the collection's command writes it again"
+    path = folder / manifest.NAME
+    renewing = "the collection's command writes it again"
     if not (journal.names or journal.manifest):
         return [Fault(journal_path(folder), Trouble.DAMAGED, "it holds no record")]
     try:
@@ -205,7 +211,8 @@ def _is_awaited(folder: Path, name: str, source: Path) -> bool:
 
 def _check_copy(path: Path, source: Path, checksum: str) -> list[Fault]:
     """Hold a copy and its original against its `checksum`, or against each other if none was recorded."""
-    own, theirs = sha256(path), sha256(source)
+    own = sha256(path)
+    theirs = sha256(source)
     if not own:
         return [Fault(path, Trouble.MISSING, "it is not there")]
     if checksum and own != checksum:

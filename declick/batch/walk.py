@@ -52,7 +52,8 @@ class Found:
 
 def find_audio(inputs: Iterable[Path], *, outside: Iterable[Path] = ()) -> Found:
     """The files named, and what the folders named hold. The folders `outside` are not entered."""
-    found, barred = Found(), frozenset(identity(folder) for folder in outside) - {None}
+    found = Found()
+    barred = frozenset(identity(folder) for folder in outside) - {None}
     for path in dict.fromkeys(inputs):
         if os.path.isdir(path):  # noqa: PTH112 (never raises)
             _walk(Entry(path, Path()), barred, found)

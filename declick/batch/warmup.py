@@ -16,10 +16,14 @@ from declick.settings.presets import load_preset, shipped_presets
 
 _FORM = AudioFormat(44_100, 2, 16)
 _FRAMES = 22_050
-_MUSIC_HZ, _MUSIC_LEVEL, _HISS_LEVEL = 440, 0.05, 0.001
+_MUSIC_HZ = 440
+_MUSIC_LEVEL = 0.05
+_HISS_LEVEL = 0.001
 # First frame, frames and height of a click, a dull pop and a scratch: one for each stage to work on.
 _DAMAGE = ((2_000, 3, 0.3), (5_000, 120, 0.1), (10_000, 80, 0.9))
-_THUMP_HZ, _THUMP_LEVEL, _THUMP_SECONDS = 40, 0.3, 0.03
+_THUMP_HZ = 40
+_THUMP_LEVEL = 0.3
+_THUMP_SECONDS = 0.03
 
 
 def warm_up(settings: Settings) -> None:

@@ -83,7 +83,8 @@ def command(
     from declick.files.logs import read_origin
     from declick.review.files import check_not_reviewed
 
-    source, origin = paths.source_of(recording), read_origin(edited)
+    source = paths.source_of(recording)
+    origin = read_origin(edited)
     output = str(default_final(keep)) if keep and output is None else output
     target = paths.target_of(output, source, raw=raw is not None, floats=floats)
     if isinstance(target, Path) and not force:
@@ -95,10 +96,8 @@ def command(
     )
     if made_of and (collected := finals.record_of(made_of)):  # its outputs are like the collection's
         kind = collected[-1].log_kind
-        log, removed = (
-            log or (Path(kind) if kind and not no_log else None),
-            removed or finals.removed_for(made_of),
-        )
+        log = log or (Path(kind) if kind and not no_log else None)
+        removed = removed or finals.removed_for(made_of)
     new_log = paths.log_of(log, target, no_log=no_log)
     if new_log and new_log != log and os.path.realpath(new_log) == os.path.realpath(edited):
         new_log = None  # the output's log was edited in place, and describes it already
@@ -116,7 +115,8 @@ def command(
         spans=partial(edited_log.spans, edited, revised=revised),
         earlier=revised,
     )
-    read, checks = [edited, *filter(None, [keep])], [partial(edited_log.checking, edited, origin)]
+    read = [edited, *filter(None, [keep])]
+    checks = [partial(edited_log.checking, edited, origin)]
     single.run(job, report=report, also_read=read, watchers=checks, jobs=jobs, force=force, quiet=quiet)
     if made_of:
         finals.enter(made_of, (path for path in job.outputs if isinstance(path, Path)))

@@ -45,7 +45,8 @@ class _Printer(logging.Handler):
 @contextmanager
 def printing_log() -> Iterator[None]:
     """Print the library's notices and warnings."""
-    printer, level = _Printer(), _log.level
+    printer = _Printer()
+    level = _log.level
     _log.addHandler(printer)
     _log.setLevel(logging.INFO)
     try:

@@ -112,7 +112,8 @@ def settings(command: Command) -> Command:
 
 def settings_from(logged: Mapping[str, Any], chosen: Settings, log: Path) -> Settings:
     """The settings that `log` was made with, under the flags. With --preset, those `chosen` stand."""
-    context, known = click.get_current_context(), chosen.as_dict()
+    context = click.get_current_context()
+    known = chosen.as_dict()
     if not logged or context.get_parameter_source("preset") is not ParameterSource.DEFAULT:
         return chosen
     try:

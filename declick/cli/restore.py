@@ -180,7 +180,8 @@ def _run_batch(request: "Request", *, jobs: int, scheduler: str | None, force: b
         compile_kernels(jobs=jobs, quiet=quiet)
     began = time.perf_counter()
     totals = run_request(request, execute, partial(progress_bar, quiet=quiet, ticking=False), force=force)
-    restored, failed = list(totals.restored.values()), len(totals.failures)
+    restored = list(totals.restored.values())
+    failed = len(totals.failures)
     if not quiet:
         counts = {
             "already finished": totals.finished_before,

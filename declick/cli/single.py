@@ -54,11 +54,13 @@ def run(
 
 def figures(summaries: list[Summary], elapsed: float, settings: Settings) -> str:
     """Clicks, share of samples and speed, of one recording or of several together."""
-    clicks, too_long = sum(one.clicks for one in summaries), sum(one.too_long for one in summaries)
+    clicks = sum(one.clicks for one in summaries)
+    too_long = sum(one.too_long for one in summaries)
     samples = sum(one.frames * one.channels for one in summaries)
     share = sum(one.changed_samples for one in summaries) / max(1, samples)
     speed = sum(one.seconds for one in summaries) / elapsed
-    clipped, rebuilt = sum(one.clipped for one in summaries), sum(one.declipped for one in summaries)
+    clipped = sum(one.clipped for one in summaries)
+    rebuilt = sum(one.declipped for one in summaries)
     remaining = [second for one in summaries for second in one.remaining]
     counts = {
         f"loud {'impulse' if len(remaining) == 1 else 'impulses'} left{_first_times(summaries)}": len(

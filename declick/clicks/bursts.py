@@ -4,13 +4,14 @@ import numpy as np
 
 from declick.alarms import Action, Alarms, Stage, runs_of
 from declick.audio_format import AudioFormat
-from declick.models.recurrence import recurrence, recurrence_room
+from declick.models.recurrence import recurrence, recurrence_scratch
 from declick.runtime.arrays import Floats
 from declick.signal.envelope import CELL_MS, treble_envelope
 
 _JUMP = 10 ** (15 / 10)  # of the power at a burst's start; it lasts while half of that, in decibels, is left
 _CALM_CELLS = 12  # on each side
-_LEAST_CELLS, _MOST_CELLS = 3, 5000
+_LEAST_CELLS = 3
+_MOST_CELLS = 5000
 _END_CELLS = 5
 _FADED = 0.04  # of its first power: a burst that ends lower has died away
 _PITCH_FRAMES, _PITCHED = 512, 0.6  # that are compared, and their likeness a period later
@@ -24,7 +25,8 @@ def find_bursts(audio: Floats, form: AudioFormat, longest_ms: float) -> Alarms:
 
     A burst that stops at once, as no note does, has the confidence 1. Only such a one is logged as too long.
     """
-    cell, rows = form.frames(CELL_MS), []
+    cell = form.frames(CELL_MS)
+    rows = []
     powers = treble_envelope(audio, form)
     for channel, power in enumerate(powers):
         if len(power) <= 2 * _CALM_CELLS:
@@ -68,7 +70,9 @@ def _with_twins(bursts: Alarms, powers: Floats, cell: int) -> Alarms:
     twins = twins[(twins.channel < len(powers)) & (twins.overlapping(gouges) < 0)]
     stands_out = np.zeros(len(twins), np.bool_)
     for number, twin in enumerate(twins):
-        power, first, last = powers[twin.channel], twin.start // cell, twin.stop // cell
+        power = powers[twin.channel]
+        first = twin.start // cell
+        last = twin.stop // cell
         sides = power[first - _CALM_CELLS : first], power[last : last + _CALM_CELLS]
         stands_out[number] = np.median(power[first:last]) > np.sqrt(_JUMP) * max(map(np.median, sides))
     return Alarms.join([bursts, twins[stands_out]])
@@ -78,7 +82,8 @@ def _stops_at_once(power: Floats, first: int, last: int) -> bool:
     """Medians, because a drum hit that has faded may happen to end in a click."""
     if last - first < _END_CELLS:
         return False
-    end, after = np.median(power[last - _END_CELLS : last]), np.median(power[last : last + _CALM_CELLS])
+    end = np.median(power[last - _END_CELLS : last])
+    after = np.median(power[last : last + _CALM_CELLS])
     return bool(end > _JUMP * after and end > _FADED * power[first : first + _END_CELLS].mean())
 
 
@@ -86,4 +91,4 @@ def _is_pitched(burst: Floats) -> bool:
     """Return whether a burst has a pitch, as a synthesiser's note may start and stop at once too."""
     slopes = np.diff(burst).astype(np.float32)
     size = min(len(slopes) // 4, _PITCH_FRAMES)
-    return recurrence(slopes, size // 2, size, size // 4, 2 * size, recurrence_room())[1] > _PITCHED
+    return recurrence(slopes, size // 2, size, size // 4, 2 * size, recurrence_scratch())[1] > _PITCHED

@@ -36,7 +36,8 @@ def checked(given: Floats, music: Floats, repairs: Alarms, found: Suspects, form
     if again.any():
         again[again] = _are_lesser(spans[again], given, music, form.rate)
     if again.any():
-        own, music = spans[again], music.copy()
+        own = spans[again]
+        music = music.copy()
         wider = repairs[repair[again]].replace(channel=own.channel, start=own.start, stop=own.stop)
         repairs = Alarms.chain([repairs, wider]).merged()
         for channel, start, stop, *_ in wider.merged():

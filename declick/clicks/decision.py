@@ -13,7 +13,7 @@ from typing import NamedTuple
 import numpy as np
 
 from declick.clicks.features.events import NAMES
-from declick.models.network import Fitted, Network, Values, chance, fitted
+from declick.models.network import Fitted, Network, Values, fitted, sigmoid
 from declick.runtime.arrays import Floats, Ints, Singles
 
 REACHES_S = (0.04, 0.4, 4.0)  # to each side of an event
@@ -67,7 +67,7 @@ def among_others(table: Singles, around: Neighbours) -> Singles:
     # The mean of the fourth roots follows the large ones, and no single one rules it.
     roots, weights = (
         np.exp(own[:, [loudness, rank]].T.astype(float) / 4),
-        chance(own[:, NAMES.index("odds")]) ** 2,
+        sigmoid(own[:, NAMES.index("odds")]) ** 2,
     )
     programme = 4 * np.log(mean(roots[0], np.ones(len(own))))
     own[:, [size, loudness]] -= programme[:, None]

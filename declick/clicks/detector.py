@@ -11,7 +11,7 @@ import numpy as np
 
 from declick.alarms import Alarms, runs_of
 from declick.clicks.fusion import combine, extend
-from declick.models.recurrence import PULSE_FRAMES, PULSE_LEAD, recurrence, recurrence_room
+from declick.models.recurrence import PULSE_FRAMES, PULSE_LEAD, recurrence, recurrence_scratch
 from declick.models.vectors import loudest, robust_power
 from declick.models.whitening import ORDER, Whitened
 from declick.runtime.arrays import Bools, Bools1, Floats, Floats1, Ints, Ints1, Singles, Singles1, Singles2
@@ -37,11 +37,10 @@ def sparse_alarms(
 ) -> Alarms:
     """Return the fused alarms in `blocks`. The settings' times are counted in frames at `rate`."""
     assert len(music.samples) <= 2, "the kernel has room for one pair of channels"
-    frames, per_ms = music.samples.shape[1], rate / 1000
-    extension, memory = (
-        round(settings.extension_ms * per_ms),
-        max(round(settings.level_memory_ms * per_ms), 8),
-    )
+    frames = music.samples.shape[1]
+    per_ms = rate / 1000
+    extension = round(settings.extension_ms * per_ms)
+    memory = max(round(settings.level_memory_ms * per_ms), 8)
     rules = _Rules(settings.threshold, memory, settings.order, max(round(settings.longest_ms * per_ms), 1))
     runs = runs_of(blocks)
     searched = runs.replace(start=runs.start * music.hop, stop=runs.stop * music.hop).clipped(
@@ -65,7 +64,7 @@ def sparse_alarms(
         pitched = np.zeros(len(rows), np.bool_)
         if longest_period:
             _mark_pitched(
-                errors, rows.channel, rows.start, rows.stop, longest_period, recurrence_room(), pitched
+                errors, rows.channel, rows.start, rows.stop, longest_period, recurrence_scratch(), pitched
             )
         return rows, extend(rows[~pitched], extension, settings.order)
 
@@ -88,9 +87,14 @@ def _outliers(
     The covariance of both channels' errors is brought up to date after each group of lanes.
     """
     most = (errors.size + 2 * SINGLE_LANES) // min(rules.gap + 1, rules.longest) + 4 * len(firsts)
-    found, strength = np.empty((most, 3), np.int64), np.empty(most)
-    squares, last = np.empty((2, SINGLE_LANES), np.float32), np.empty(2, np.int64)
-    count, limit, share, other = 0, rules.threshold**2, min(SINGLE_LANES / rules.memory, 1), len(errors) - 1
+    found = np.empty((most, 3), np.int64)
+    strength = np.empty(most)
+    squares = np.empty((2, SINGLE_LANES), np.float32)
+    last = np.empty(2, np.int64)
+    count = 0
+    limit = rules.threshold**2
+    share = min(SINGLE_LANES / rules.memory, 1)
+    other = len(errors) - 1
     for run in range(len(firsts)):
         left, right = errors[0], errors[other]
         ll = robust_power(left[firsts[run] :][: rules.memory]) + floors[0]
@@ -101,8 +105,10 @@ def _outliers(
             a, b = load(left, first) * scales[0], load(right, first) * scales[1]
             coherence = lr * scales[0] * scales[1]
             weight = other / (1 + _UNSHARED - min(coherence**2, 1))
-            a_alone, b_alone = a - coherence * b, b - coherence * a
-            one, two = larger(a * a, weight * a_alone * a_alone), larger(b * b, weight * b_alone * b_alone)
+            a_alone = a - coherence * b
+            b_alone = b - coherence * a
+            one = larger(a * a, weight * a_alone * a_alone)
+            two = larger(b * b, weight * b_alone * b_alone)
             if largest(larger(one, two)) > limit:
                 store(squares, (0, 0), one)
                 store(squares, (1, 0), two)
@@ -142,7 +148,9 @@ def _note(
     """Add an outlier to its channel's last alarm, `row`, or begin a new one. Returns which it is in."""
     if row < 0 or frame > found[row, 2] + rules.gap or frame >= found[row, 1] + rules.longest:
         row = count
-        found[row, 0], found[row, 1], strength[row] = channel, frame, 0.0
+        found[row, 0] = channel
+        found[row, 1] = frame
+        strength[row] = 0.0
     found[row, 2], strength[row] = frame + 1, max(strength[row], np.sqrt(square))
     return row
 
@@ -154,11 +162,11 @@ def _mark_pitched(
     start: Ints1,
     stop: Ints1,
     longest_period: int,
-    room: Singles1,
+    scratch: Singles1,
     out: Bools1,
 ) -> None:
     for row in range(len(out)):
         error = errors[channel[row]]
         first = start[row] + loudest(error[start[row] : stop[row]]) - PULSE_LEAD
-        _, once, twice = recurrence(error, first, PULSE_FRAMES, -PULSE_FRAMES, -longest_period, room)
+        _, once, twice = recurrence(error, first, PULSE_FRAMES, -PULSE_FRAMES, -longest_period, scratch)
         out[row] = min(once, twice) > _PREDICTED

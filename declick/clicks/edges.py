@@ -15,7 +15,7 @@ from typing import NamedTuple
 import numpy as np
 
 from declick.models.ar import autocorrelate
-from declick.models.toeplitz import best_span, search_room, solve
+from declick.models.toeplitz import best_span, search_scratch, solve
 from declick.models.vectors import copy, correlate, dot, loudest, robust_power
 from declick.models.whitening import ORDER, Whitened
 from declick.runtime.arrays import (
@@ -87,7 +87,7 @@ class Search(NamedTuple):
     music_share: float = 1.0  # of the residual's power; the rest is taken for pulses that hide each other
 
 
-class _Room(NamedTuple):
+class _Scratch(NamedTuple):
     """Working memory."""
 
     signals: Floats2  # the samples, the residual, g, and two rows for the solve
@@ -112,31 +112,44 @@ def find_edges(music: Whitened, original: Singles, search: Search) -> Spans:
         np.empty((3, LANES)),
         np.empty(LANES),
     )
-    room, done, used = _Room(*arrays, search_room(widest)), 0, 0
+    scratch = _Scratch(*arrays, search_scratch(widest))
+    done = 0
+    used = 0
     while done < count:
         more = np.empty(used + ORDER * count + search.longest)
         found = found._replace(repairs=np.concatenate([found.repairs[:used], more]))
-        done, used = _examine_rows(music, original, search, found, room, done, used)
+        done, used = _examine_rows(music, original, search, found, scratch, done, used)
     return found
 
 
 @lean_kernel
 def _examine_rows(
-    music: Whitened, original: Singles2, search: Search, found: Spans, room: _Room, row: int, used: int
+    music: Whitened, original: Singles2, search: Search, found: Spans, scratch: _Scratch, row: int, used: int
 ) -> tuple[int, int]:
     """Go on from `row` until `found.repairs` is full. Returns the next row and the samples stored."""
-    model, taps, frames = room.model[0], room.model[1], original.shape[1]
+    model = scratch.model[0]
+    taps = scratch.model[1]
+    frames = original.shape[1]
     while row < len(search.start) and used + search.longest <= len(found.repairs):
-        side, first, last, tight = search.channel[row], search.start[row], search.stop[row], search.tight[row]
+        side = search.channel[row]
+        first = search.start[row]
+        last = search.stop[row]
+        tight = search.tight[row]
         block = (first + last) // 2 // music.hop
         for k in range(ORDER + 1):
             model[k] = taps[ORDER - k] = music.filters[side, block, k]
-        gain, before, after = dot(model, model), _BEFORE >> tight, _AFTER >> tight
-        low, high, anchor, height = max(first - before, GUARD), min(last + after, frames - GUARD), -1, 0.0
+        gain = dot(model, model)
+        before = _BEFORE >> tight
+        after = _AFTER >> tight
+        low = max(first - before, GUARD)
+        high = min(last + after, frames - GUARD)
+        anchor = -1
+        height = 0.0
         while True:
             size = high - low
-            samples, residual = room.signals[0, : size + 2 * ORDER], room.signals[1, : size + ORDER]
-            matched = room.signals[2, :size]
+            samples = scratch.signals[0, : size + 2 * ORDER]
+            residual = scratch.signals[1, : size + ORDER]
+            matched = scratch.signals[2, :size]
             excerpt(music.samples[side], original[side], low - ORDER, first, last, samples)
             correlate(samples, taps, residual)
             correlate(residual, model, matched)
@@ -147,14 +160,16 @@ def _examine_rows(
                 # A sharp click stands out in g; one coloured like the noise, in the residual.
                 anchor = first + loudest(matched[first - low : last - low])
                 onset = first + loudest(residual[first - low : last - low])
-                sharp, coloured = abs(matched[anchor - low]) / np.sqrt(gain), abs(residual[onset - low])
+                sharp = abs(matched[anchor - low]) / np.sqrt(gain)
+                coloured = abs(residual[onset - low])
                 found.peak[row] = max(sharp, coloured) / np.sqrt(power)
                 anchor, height = (anchor, sharp / np.sqrt(gain)) if sharp > coloured else (onset, coloured)
                 if found.peak[row] < _LEAST_PEAK:
                     break
-                autocorrelate(model, room.model[2])
-            damage, patience = found.repairs[used : used + search.longest], max(_PATIENCE, last - first)
-            begin, end = _estimate(matched, power, anchor - low, height, patience, room, damage)
+                autocorrelate(model, scratch.model[2])
+            damage = found.repairs[used : used + search.longest]
+            patience = max(_PATIENCE, last - first)
+            begin, end = _estimate(matched, power, anchor - low, height, patience, scratch, damage)
             for t in range(end - begin):
                 damage[t] = samples[ORDER + begin + t] - damage[t]
             found.start[row], found.stop[row], found.offset[row] = low + begin, low + end, used
@@ -165,12 +180,12 @@ def _examine_rows(
             if (
                 tight
                 or end - begin > search.longest - _SLACK
-                or not size < wider <= room.search.shape[1] // 2
+                or not size < wider <= scratch.search.shape[1] // 2
             ):
                 break
             low, high = wider_low, wider_high
         for lane in range(LANES if found.stop[row] else 0):
-            found.evidence[row, _COLOUR[lane]] = max(found.evidence[row, _COLOUR[lane]], room.scores[lane])
+            found.evidence[row, _COLOUR[lane]] = max(found.evidence[row, _COLOUR[lane]], scratch.scores[lane])
         used += found.stop[row] - found.start[row]
         row += 1
     return row, used
@@ -185,26 +200,37 @@ def _level(residual: Singles, low: int, high: int, least: float) -> float:
 
 @lean_kernel
 def _estimate(
-    matched: Floats, power: float, anchor: int, height: float, patience: int, room: _Room, damage: Floats
+    matched: Floats,
+    power: float,
+    anchor: int,
+    height: float,
+    patience: int,
+    scratch: _Scratch,
+    damage: Floats,
 ) -> tuple[int, int]:
     """Return the best span through `anchor` under any prior, with its `damage`.
 
     `matched` is scaled in place.
     """
-    deviation, band, matrix = np.sqrt(power), room.model[2], room.model[3]
+    deviation = np.sqrt(power)
+    band = scratch.model[2]
+    matrix = scratch.model[3]
     for t in range(len(matched)):
         matched[t] /= deviation
     for lag in range(3):
         for lane in range(LANES):
-            room.priors[lag, lane] = _COLOURS[_COLOUR[lane], lag] * power / (_SHARE[lane] * height * height)
+            scratch.priors[lag, lane] = (
+                _COLOURS[_COLOUR[lane], lag] * power / (_SHARE[lane] * height * height)
+            )
     begin, end, lane = best_span(
-        matched, band, room.priors, anchor, len(damage), patience, room.search, room.scores
+        matched, band, scratch.priors, anchor, len(damage), patience, scratch.search, scratch.scores
     )
-    colour, variance = _COLOURS[_COLOUR[lane]], _SHARE[lane] * height * height
+    colour = _COLOURS[_COLOUR[lane]]
+    variance = _SHARE[lane] * height * height
     for _ in range(_LEVELLINGS):
         for lag in range(ORDER + 1):
             matrix[lag] = (band[lag] + (colour[lag] * power / variance if lag < 3 else 0.0)) / deviation
-        solve(matrix, matched[begin:end], room.signals[3:], damage)
+        solve(matrix, matched[begin:end], scratch.signals[3:], damage)
         autocorrelate(damage[: end - begin], matrix[:3])
         variance = (colour[0] * matrix[0] + 2 * colour[1] * matrix[1] + 2 * colour[2] * matrix[2]) / (
             end - begin

@@ -60,13 +60,17 @@ class Events:
 
 
 def _of_layer(layer: Layer, removed: Singles) -> tuple[Alarms, Ints, Floats, Singles, Bools]:
-    anywhere, factor = layer.spans.in_any_channel(), STEP**layer.level.depth
+    anywhere = layer.spans.in_any_channel()
+    factor = STEP**layer.level.depth
     spans = anywhere[layer.likely].merged()
-    event, lengths = anywhere.overlapping(spans), spans.stop - spans.start
-    damage, firsts = removed[:, ranges(spans.start, spans.stop)].astype(float), np.cumsum(lengths) - lengths
+    event = anywhere.overlapping(spans)
+    lengths = spans.stop - spans.start
+    damage = removed[:, ranges(spans.start, spans.stop)].astype(float)
+    firsts = np.cumsum(lengths) - lengths
     energies = np.add.reduceat(damage**2, firsts, axis=1)
     # The last row takes what belongs to no event. A later, surer span replaces an earlier one.
-    leader, channels = np.zeros(len(spans) + 1, np.int64), np.zeros((len(spans) + 1, len(removed)), np.bool_)
+    leader = np.zeros(len(spans) + 1, np.int64)
+    channels = np.zeros((len(spans) + 1, len(removed)), np.bool_)
     by_confidence = np.argsort(anywhere.confidence)
     leader[event[by_confidence]] = by_confidence
     # A dull pop that is clear in one channel is often hidden in the other.

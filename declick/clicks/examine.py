@@ -21,7 +21,8 @@ def examine(transfer: Transfer, chunk: Chunk, settings: Settings, alarms: Alarms
     `alarms` are another detector's, and take the place of our own in the first pass.
     """
     layers, too_long = searched(chunk, settings, fitted_judge, alarms)
-    events, noises = Events.of(layers), [layer.noise for layer in layers]
+    events = Events.of(layers)
+    noises = [layer.noise for layer in layers]
     table = describe(events, layers, settings) if events else np.zeros((0, len(NAMES)), np.float32)
     return Suspects(transfer, chunk, noises, events, events.spans, table, too_long)
 
@@ -30,7 +31,8 @@ def searched(
     chunk: Chunk, settings: Settings, judge: Judge, alarms: Alarms | None = None
 ) -> tuple[list[Layer], Alarms]:
     """Return what the search finds at each rate, and the bursts that are too long for it."""
-    bursts, is_live = Alarms(), settings.method is Method.LIVE
+    bursts = Alarms()
+    is_live = settings.method is Method.LIVE
     if not is_live:
         bursts = chunk.from_recording(find_bursts(chunk.recorded, chunk.form, settings.repair.longest_ms))
 

@@ -11,7 +11,8 @@ _NEGLIGIBLE = 0.35  # standard deviations of a single sample's interpolation err
 
 def changed_rows(removed: Reals, rows: Alarms, noise: Noise) -> Alarms:
     """Return `rows`, each from the first to the last sample that counts in `removed` and is nearest it."""
-    rows, limit = rows.merged(), (_NEGLIGIBLE * noise.interpolated).astype(np.float32)
+    rows = rows.merged()
+    limit = (_NEGLIGIBLE * noise.interpolated).astype(np.float32)
     runs = runs_of(np.abs(removed, dtype=np.float32) > limit.repeat(noise.hop, axis=1)[:, : removed.shape[1]])
     runs = runs[np.isin(runs.channel, rows.channel)]
     if not len(runs):

@@ -70,7 +70,8 @@ def fuse(forward: Alarms, backward: Alarms, rule: str, *, order: int, extension:
             starts, stops = _covered(start, stop, times=1 if rule == "union" else 2)
         owner = np.searchsorted(start[firsts], starts, side="right") - 1
 
-    opening, closing = behind.start - base < order, (ahead.stop - base > frames - order)
+    opening = behind.start - base < order
+    closing = ahead.stop - base > frames - order
     alone = opening | closing
     kept = ~alone[owner]
     owner = np.r_[owner[kept], np.flatnonzero(alone)]
@@ -117,8 +118,10 @@ def _by_pattern(forward: _Side, backward: _Side, pattern: Ints, extension: int) 
 
 def _front_edges_of_overlaps(start: Ints, stop: Ints, is_forward: Bools) -> tuple[Ints, Ints]:
     """VAR paper, equation 30: each overlapping pair gives an alarm; one with no partner is dropped."""
-    ahead_start, ahead_stop = start[is_forward], stop[is_forward]
-    behind_start, behind_stop = np.r_[-1, start[~is_forward]], np.r_[-1, stop[~is_forward]]
+    ahead_start = start[is_forward]
+    ahead_stop = stop[is_forward]
+    behind_start = np.r_[-1, start[~is_forward]]
+    behind_stop = np.r_[-1, stop[~is_forward]]
     partner_stop = behind_stop[np.searchsorted(behind_start, ahead_stop) - 1]
     paired = partner_stop > ahead_start
     return _covered(ahead_start[paired], partner_stop[paired], times=1)

@@ -30,9 +30,11 @@ class Impulses(NamedTuple):
 
 def find_impulses(audio: Floats, form: AudioFormat) -> Impulses:
     """Return the impulses of channels by frames: in the treble, and in each band a third as high below it."""
-    floors, cell = _UNHEARD * audio[:, :: rates.STEP**3].var(axis=1) + form.noise_floor, form.frames(CELL_MS)
+    floors = _UNHEARD * audio[:, :: rates.STEP**3].var(axis=1) + form.noise_floor
+    cell = form.frames(CELL_MS)
     band: Reals = audio
-    factor, found = 1, []
+    factor = 1
+    found = []
     while True:
         own_cell = round(cell / factor)
         for channel, power in enumerate(envelope(band, own_cell) + floors[:, None]):
@@ -42,7 +44,8 @@ def find_impulses(audio: Floats, form: AudioFormat) -> Impulses:
                 found.append((rows.replace(channel=channel, start=start, stop=stop), is_beat))
         if form.rate < rates.STEP * factor * _LOWEST_RATE:
             break
-        band, factor = rates.decimate(band, rates.STEP), factor * rates.STEP
+        band = rates.decimate(band, rates.STEP)
+        factor = factor * rates.STEP
     rows = Alarms.chain(rows for rows, _ in found)
     rows = rows.replace(stop=np.minimum(rows.stop, audio.shape[1]), stage=Stage.BURST)
     return Impulses(rows, np.concatenate([np.zeros(0, np.bool_), *(is_beat for _, is_beat in found)]))
@@ -55,9 +58,11 @@ def _in_envelope(power: Floats, cell_s: float) -> Impulses:
     at = np.flatnonzero(power > _NOTICED * level)
     around = sliding_window_view(np.pad(power, _OWN), 2 * _OWN + 1)[at]
     is_peak = around.argmax(axis=1) == _OWN
-    peaks, around = at[is_peak], around[is_peak]
+    peaks = at[is_peak]
+    around = around[is_peak]
     high = power[peaks] > _STANDS_OUT * level[peaks]
-    at, raised = peaks[high], around[high] > _RAISED * level[peaks[high], None]
+    at = peaks[high]
+    raised = around[high] > _RAISED * level[peaks[high], None]
     # A row ends at the first two cells on each side that are not raised.
     calm = np.pad(~raised[:, 1:] & ~raised[:, :-1], ((0, 0), (1, 1)), constant_values=True)
     start, stop = at - calm[:, _OWN::-1].argmax(axis=1) + 1, at + calm[:, _OWN + 1 :].argmax(axis=1)

@@ -16,13 +16,14 @@ from declick.clicks.passes import Layer, Level
 from declick.clicks.peel import Effort, peeled, within
 from declick.clicks.pyramid import pyramid
 from declick.clicks.suspects import Suspects
-from declick.models.network import chance
+from declick.models.network import sigmoid
 from declick.models.rates import STEP
 from declick.runtime.arrays import Bools, Floats
 from declick.settings import Settings
 from declick.signal.transfer import Transfer
 
-_PASSES, _LEAST_EVIDENCE = 3, 3.0
+_PASSES = 3
+_LEAST_EVIDENCE = 3.0
 # For sharp and for dull spans, chosen so that an unedited log gives the restoration back: the log odds that a
 # span gains by lying in a listed row, and the share of it that must lie there.
 _LISTED_ODDS, _LEAST_INSIDE = (4.0, 1.0), (0.5, 0.9)
@@ -34,15 +35,21 @@ def locate(audio: Floats, rows: Alarms, form: AudioFormat, settings: Settings) -
     chunk = transfer.chunk(audio)
     rows = chunk.from_recording(transfer.to_plain(rows)).merged()
     layers = pyramid(Level.of(chunk), partial(_at_one_rate, rows, settings.repair.longest_ms))
-    events, noises = Events.of(layers), [layer.noise for layer in layers]
+    events = Events.of(layers)
+    noises = [layer.noise for layer in layers]
     odds = events.spans.log_odds + np.take(_LISTED_ODDS, events.depth > 0)
     return Suspects(
-        transfer, chunk, noises, events, events.spans.replace(action=Action.REPAIRED, confidence=chance(odds))
+        transfer,
+        chunk,
+        noises,
+        events,
+        events.spans.replace(action=Action.REPAIRED, confidence=sigmoid(odds)),
     )
 
 
 def _at_one_rate(rows: Alarms, longest_ms: float, level: Level) -> Layer:
-    factor, is_dull = STEP**level.depth, level.depth > 0
+    factor = STEP**level.depth
+    is_dull = level.depth > 0
     stage = Stage.COARSE_LOOK if is_dull else Stage.DETECTOR
     rows = rows.replace(start=rows.start // factor, stop=rows.stop // factor + 1, stage=stage)
 

@@ -14,7 +14,7 @@ from declick.alarms import Action, Alarms, Stage
 from declick.clicks.detector import sparse_alarms
 from declick.clicks.edges import GUARD, Search, Spans, find_edges
 from declick.models.floor import Floor
-from declick.models.network import chance
+from declick.models.network import sigmoid
 from declick.models.rates import STEP
 from declick.models.recurrence import LOWEST_PITCH_HZ
 from declick.models.vectors import copy, singles
@@ -93,8 +93,12 @@ def search(level: Level, settings: Settings, judge: Judge, known: Alarms, *, det
     The first examines the `known` alarms, and the detector's if told to `detect`.
     """
     music = whiten(level.audio, level.rate, level.floor)
-    raw, repaired, blocks = music.forward.copy(), level.audio.copy(), np.ones(music.powers.shape[1], np.bool_)
-    spans, attacks, features = Alarms(), Alarms(), np.zeros((0, 0), np.float32)
+    raw = music.forward.copy()
+    repaired = level.audio.copy()
+    blocks = np.ones(music.powers.shape[1], np.bool_)
+    spans = Alarms()
+    attacks = Alarms()
+    features = np.zeros((0, 0), np.float32)
     likely = np.zeros(0, np.bool_)
     for number in range(_PASSES if settings.judge.second_look else 1):
         if number:
@@ -114,7 +118,10 @@ def search(level: Level, settings: Settings, judge: Judge, known: Alarms, *, det
             break
         odds, table = judge(found)
         new = found.alarms.replace(
-            start=found.spans.start, stop=found.spans.stop, strength=found.spans.peak, confidence=chance(odds)
+            start=found.spans.start,
+            stop=found.spans.stop,
+            strength=found.spans.peak,
+            confidence=sigmoid(odds),
         )
         # A span as long as the search allows is only part of its damage.
         cut_off = (new.stop - new.start >= _AT_LIMIT * _longest(level, settings)) & (not level.depth)
@@ -133,7 +140,8 @@ def search(level: Level, settings: Settings, judge: Judge, known: Alarms, *, det
         kept = new.confidence > PLAUSIBLE
         features = np.vstack([features[~stale], table[kept]]) if len(spans) else table[kept]
         likely = np.append(likely[~stale], passed[kept])
-        spans, attacks = Alarms.chain([spans[~stale], new[kept]]), Alarms.chain([attacks, new[attack]])
+        spans = Alarms.chain([spans[~stale], new[kept]])
+        attacks = Alarms.chain([attacks, new[attack]])
         if not blocks.any():
             break
     return Layer(level, spans, features, likely, repaired, music.noise())
@@ -194,8 +202,11 @@ def best_of_each(spans: Spans, channel: Ints, worthy: Bools) -> Ints:
     """Return the numbers of the `worthy` spans, less each that shares most of itself with a better one."""
     rows = np.flatnonzero(worthy)
     rows = rows[np.lexsort((spans.start[rows], channel[rows]))]
-    start, stop, score = spans.start[rows], spans.stop[rows], spans.evidence[rows].max(axis=1)
-    shared, lengths = np.minimum(stop[:-1], stop[1:]) - start[1:], stop - start
+    start = spans.start[rows]
+    stop = spans.stop[rows]
+    score = spans.evidence[rows].max(axis=1)
+    shared = np.minimum(stop[:-1], stop[1:]) - start[1:]
+    lengths = stop - start
     same = (np.diff(channel[rows]) == 0) & (2 * shared > np.minimum(lengths[:-1], lengths[1:]))
     beaten = np.zeros(len(rows), np.bool_)
     beaten[:-1] |= same & (score[:-1] < score[1:])

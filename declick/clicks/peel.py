@@ -9,7 +9,7 @@ from declick.alarms import Alarms, ranges
 from declick.clicks.edges import GUARD, Search, find_edges
 from declick.clicks.judge import fitted_judge
 from declick.clicks.passes import Candidates, Layer, Level, best_of_each, lay
-from declick.models.network import chance
+from declick.models.network import sigmoid
 from declick.models.whitening import Whitened, refitted, whiten
 from declick.runtime.arrays import Bools
 
@@ -32,13 +32,17 @@ def peeled(level: Level, effort: Effort, suspect: Suspect, accept: Callable[[Ala
 
     `accept` chooses among the spans to which the alarms of `suspect` lead.
     """
-    music, repaired, spans = whiten(level.audio, level.rate, level.floor), level.audio.copy(), Alarms()
-    raw, blocks = music.forward.copy(), np.ones(music.powers.shape[1], np.bool_)
+    music = whiten(level.audio, level.rate, level.floor)
+    repaired = level.audio.copy()
+    spans = Alarms()
+    raw = music.forward.copy()
+    blocks = np.ones(music.powers.shape[1], np.bool_)
     first, last = max(level.first, GUARD), min(level.last, level.audio.shape[1] - GUARD)
     for number in range(effort.passes):
         if number:
             music = refitted(music, repaired, np.flatnonzero(blocks))
-        again, alarms = spans[blocks[spans.start // music.hop]], suspect(music, blocks).clipped(first, last)
+        again = spans[blocks[spans.start // music.hop]]
+        alarms = suspect(music, blocks).clipped(first, last)
         alarms = Alarms.chain([again, alarms[alarms.overlapping(again) < 0]])
         none = np.zeros(len(alarms), np.bool_)
         wanted = Search(alarms.channel, alarms.start, alarms.stop, none, effort.longest, effort.music_share)
@@ -48,12 +52,13 @@ def peeled(level: Level, effort: Effort, suspect: Suspect, accept: Callable[[Ala
             break
         found, alarms = found.only(best), alarms[best].replace(strength=found.peak[best])
         odds, _ = fitted_judge(Candidates(level, music, raw, alarms, found, none[best], not number))
-        new = alarms.replace(start=found.start, stop=found.stop, confidence=chance(odds))
+        new = alarms.replace(start=found.start, stop=found.stop, confidence=sigmoid(odds))
         taken = np.flatnonzero(accept(new))
         stale = spans.overlapping(new[taken]) >= 0
         repaired[spans[stale].samples()] = level.audio[spans[stale].samples()]
         lay(found, new.channel, taken[np.argsort(found.evidence[taken].max(axis=1))], repaired)
-        spans, new = Alarms.chain([spans[~stale], new[taken]]), new[taken]
+        spans = Alarms.chain([spans[~stale], new[taken]])
+        new = new[taken]
         blocks = np.bincount(new.start[new.confidence > _FAIR] // music.hop, minlength=len(blocks)) > 0
     no_features = np.zeros((len(spans), 0), np.float32)
     return Layer(level, spans, no_features, np.ones(len(spans), np.bool_), repaired, music.noise())

@@ -19,7 +19,7 @@ from declick.models.floor import Floor
 from declick.models.network import Fitted, fitted
 from declick.models.rates import REACH, STEP
 from declick.models.whitening import Noise
-from declick.repair.fill import ROOM, Solver, fill, model_order, whole_band
+from declick.repair.fill import FILTER_MARGIN, Solver, fill, model_order, whole_band
 from declick.repair.inputs import NAMES
 from declick.runtime.arrays import Floats, Singles
 from declick.settings import Settings
@@ -67,22 +67,26 @@ def repair_clicks(
     The first estimates are refined at each rate, and so reach some way beyond their spans. A repair that must
     keep `within` given rows is made at the full rate alone.
     """
-    chunk, clicks, noises = suspects.chunk, suspects.spans, suspects.noises
-    estimates, rate = suspects.events.estimates(suspects.passed), chunk.form.rate
+    chunk = suspects.chunk
+    clicks = suspects.spans
+    noises = suspects.noises
+    estimates = suspects.events.estimates(suspects.passed)
+    rate = chunk.form.rate
     if within is None and len(noises) > 1:
-        spans, solver = treble_spans(clicks), treble_solver(rate, settings.repair)
+        spans = treble_spans(clicks)
+        solver = treble_solver(rate, settings.repair)
     else:
-        spans, solver = (
-            Alarms.chain([treble_spans(clicks), clicks]).merged(),
-            whole_band(rate, settings.repair),
-        )
+        spans = Alarms.chain([treble_spans(clicks), clicks]).merged()
+        solver = whole_band(rate, settings.repair)
     if within is not None:
         row = spans.overlapping(within)
         clicks = spans = spans[row >= 0].clipped(within.start[row[row >= 0]], within.stop[row[row >= 0]])
-        estimates, noises = estimates * spans.mask(*estimates.shape), noises[:1]
-    music, room = chunk.audio - estimates, solver.order + ROOM
+        estimates = estimates * spans.mask(*estimates.shape)
+        noises = noises[:1]
+    music = chunk.audio - estimates
+    margin = solver.order + FILTER_MARGIN
     if settings.repair.steps:
-        fill(chunk.audio, music, spans.clipped(room, music.shape[1] - room), solver, chunk.floor)
+        fill(chunk.audio, music, spans.clipped(margin, music.shape[1] - margin), solver, chunk.floor)
         lower = descent(chunk.audio, music, clicks, chunk.floor, noises, tails=settings.mend.tails)
         if changes := [
             refine_bass(bass, fitted("bass", NAMES), stereo=settings.repair.stereo) for bass in lower
@@ -107,28 +111,31 @@ def descent(
 ) -> Iterator[Bass]:
     """Yield the lower rates in turn. Each is made of the one before as the caller has left it."""
     for depth, noise in enumerate(noises[1:], 1):
-        low, removed = rates.decimate(music, STEP), rates.decimate(original - music, STEP)
-        music, floor = low.astype(float), floor.decimated(STEP)
+        low = rates.decimate(music, STEP)
+        removed = rates.decimate(original - music, STEP)
+        music = low.astype(float)
+        floor = floor.decimated(STEP)
         original = music + removed
         spans = _bass_spans(clicks, removed, noise, STEP**depth, _BASS_TAIL * (depth if tails else 1))
         yield Bass(original, music, spans, floor, noise, depth)
 
 
 def _bass_spans(clicks: Alarms, removed: Singles, noise: Noise, factor: int, tail: int) -> Alarms:
-    room = BASS_ORDER + ROOM
+    margin = BASS_ORDER + FILTER_MARGIN
     spans = clicks.replace(start=clicks.start // factor - REACH + 1, stop=clicks.stop // factor + REACH)
-    spans = spans.clipped(room, removed.shape[1] - room)
+    spans = spans.clipped(margin, removed.shape[1] - margin)
     peaks = spans.reduced(np.maximum, np.abs(removed[spans.samples()]))
     heights = peaks / noise.predicted[spans.channel, spans.start // noise.hop]
     spans = spans.replace(stop=spans.stop + (tail * np.log2(1 + heights)).astype(int))
     # The other channel may hold the same pop, too faint there to have been found.
     shown = spans.in_any_channel().overlapping(spans[heights > _BASS_HEIGHT].in_any_channel()) >= 0
-    return spans[shown].clipped(0, removed.shape[1] - room).merged()
+    return spans[shown].clipped(0, removed.shape[1] - margin).merged()
 
 
 def refine_bass(bass: Bass, network: Fitted, *, stereo: bool = True) -> Singles:
     """Improve `bass.music` in place, and return the change."""
-    before, solver = bass.music.copy(), Solver(network, BASS_ORDER, 1, stereo, depth=bass.depth)
+    before = bass.music.copy()
+    solver = Solver(network, BASS_ORDER, 1, stereo, depth=bass.depth)
     fill(bass.original, bass.music, bass.spans, solver, bass.floor)
     change = bass.music - before
     change *= changed_rows(change, bass.spans, bass.noise).mask(*change.shape)

@@ -7,7 +7,7 @@ import numpy as np
 from declick.alarms import Action, Alarms, Kind, Stage
 from declick.clicks.decision import Neighbours, Odds, fitted_odds
 from declick.clicks.features.events import NAMES
-from declick.models.network import chance
+from declick.models.network import sigmoid
 from declick.runtime.arrays import Bools, Singles
 from declick.settings import Settings
 
@@ -38,7 +38,8 @@ class Timeline(NamedTuple):
     def before(self, later: "Timeline", border: int) -> "Timeline":
         """Return this one up to the frame `border`, and then a `later` one."""
         parts = self.between(self.first, border), later.between(border, later.last)
-        spans, table = Alarms.chain(part.spans for part in parts), np.vstack([part.table for part in parts])
+        spans = Alarms.chain(part.spans for part in parts)
+        table = np.vstack([part.table for part in parts])
         return Timeline(spans, table, self.first, later.last)
 
 
@@ -59,7 +60,8 @@ def decide(timeline: Timeline, rate: float, settings: Settings) -> Verdicts:
     odds = fitted_odds(timeline.table, around if settings.judge.automatic else Neighbours.none(len(spans)))
     margin = np.where(_is_sought(timeline, settings), odds.repair, -np.inf)
     margin += _PER_DOUBLING * np.log2(settings.sensitivity)
-    passed, dull = margin > 0, spans.stage == Stage.COARSE_LOOK
+    passed = margin > 0
+    dull = spans.stage == Stage.COARSE_LOOK
     if not settings.judge.coarse_looks:  # but for a sharp click's bass
         anywhere = spans.in_any_channel()
         margin[dull & (anywhere.overlapping(anywhere[passed & ~dull]) < 0)] = -np.inf
@@ -71,7 +73,7 @@ def decide(timeline: Timeline, rate: float, settings: Settings) -> Verdicts:
         Action.DOUBTFUL: margin > -_PER_DOUBLING,
     }
     rows = spans.replace(
-        confidence=chance(odds.repair),
+        confidence=sigmoid(odds.repair),
         kind=np.where(odds.step > 0, Kind.STEP, Kind.CLICK),
         action=np.select(list(actions.values()), list(actions), Action.REJECTED),
     )
@@ -88,6 +90,6 @@ def _is_sought(timeline: Timeline, settings: Settings) -> Bools:
 def _bursts(timeline: Timeline, odds: Odds, passed: Bools, rate: float) -> Alarms:
     """Gather the events that rise above the music into bursts, around those that were tested for a ring."""
     tested, height = (timeline.table[:, NAMES.index(f"ring.{name}")] for name in ("tested", "height"))
-    parts = timeline.spans.replace(channel=0, confidence=chance(odds.thump) * tested)[passed & (height > 0)]
+    parts = timeline.spans.replace(channel=0, confidence=sigmoid(odds.thump) * tested)[passed & (height > 0)]
     bursts = parts.merged(round(_BURST_GAP_S * rate))
     return bursts[bursts.confidence > 0]

@@ -55,7 +55,8 @@ class Clicks(Damage):
         past its edges: the span is short, or holds a dull pop.
         """
         assert work.suspects, "the suspects of a log are located whenever it lists a click"
-        found, spans = work.suspects.in_recording(work.suspects.spans), rows.merged()
+        found = work.suspects.in_recording(work.suspects.spans)
+        spans = rows.merged()
         music, repairs, _ = _repaired(work, work.suspects)
         is_tight = spans.overlapping(found[found.stage == Stage.COARSE_LOOK]) >= 0
         is_tight |= spans.stop - spans.start < work.form.frames(_SHORT_MS)
@@ -73,7 +74,8 @@ def searched(work: Work) -> Work:
     """Return `work` with the suspects that the search finds, if its method has one."""
     if work.settings.method is not Method.JUDGED:
         return work
-    transfer, detector = Transfer.of(work.audio, work.form), work.settings.detector
+    transfer = Transfer.of(work.audio, work.form)
+    detector = work.settings.detector
     chunk = transfer.chunk(work.audio)
     alarms = None if detector.model == "sar-var" else find_alarms(chunk.audio, chunk.form, detector, 1.0)
     return replace(work, suspects=examine(transfer, chunk, work.settings, alarms))
@@ -98,13 +100,12 @@ def _sparing(found: Suspects) -> Suspects:
 
 def _repaired(work: Work, found: Suspects) -> Checked:
     """Repair the suspects that have passed, and check the result. It is in the recording's own frames."""
-    music, rows = work.audio, Alarms()
+    music = work.audio
+    rows = Alarms()
     if len(found.spans):
         removed, rows = repair_clicks(found, work.settings)
-        music, rows = (
-            found.transfer.less(music, found.chunk.inside(removed)),
-            found.in_recording(rows).merged(),
-        )
+        music = found.transfer.less(music, found.chunk.inside(removed))
+        rows = found.in_recording(rows).merged()
         found.transfer.calm_ultrasound(music, rows)
     return checked(work.audio, music, rows, found, work.form)
 

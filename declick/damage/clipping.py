@@ -39,7 +39,9 @@ class Clipping(Damage):
             return work
         where = peaks.samples()
         is_click = peaks.reduced(np.minimum, work.audio[where] / work.gapless[where]) < _OVERLOAD
-        clicks, peaks, wide = peaks[is_click], peaks[~is_click], work.rows.widened(_CORNER, _CORNER)
+        clicks = peaks[is_click]
+        peaks = peaks[~is_click]
+        wide = work.rows.widened(_CORNER, _CORNER)
         mistaken = (wide.overlapping(peaks) >= 0) & (wide.overlapping(clicks) < 0)
         rows = work.rows[~(mistaken & np.isin(work.rows.kind, (Kind.CLICK, Kind.SPIKE, Kind.WEAR)))]
         audio = np.where(rows.repaired.mask(*work.audio.shape), work.audio, work.gapless)
@@ -57,7 +59,8 @@ class Clipping(Damage):
 
 def find_clipping(audio: Floats, form: AudioFormat) -> Alarms:
     """Return a `noted` row for each run of samples at a clipping level in `audio`, channels by frames."""
-    slack, tables = _SLACK_STEPS * max(form.step, 2.0**-15), []
+    slack = _SLACK_STEPS * max(form.step, 2.0**-15)
+    tables = []
     for channel, samples in enumerate(audio):
         flat = _flat_values(samples, slack)
         for sign in (1, -1):
@@ -95,7 +98,9 @@ def _level(samples: Floats, flat: Floats, slack: float) -> float:
 @kernel
 def _flat_values(samples: Floats1, slack: float) -> Floats:
     """Return the samples above the RMS that equal both their neighbours."""
-    values, count, power = np.empty(len(samples)), 0, 0.0
+    values = np.empty(len(samples))
+    count = 0
+    power = 0.0
     for t in range(len(samples)):
         power += samples[t] ** 2 / len(samples)
     least = max(np.sqrt(power), _LEAST_STEPS * slack)

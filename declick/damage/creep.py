@@ -70,22 +70,24 @@ def is_creeping(rows: Alarms, form: AudioFormat) -> Bools:
 
 def find_creep(audio: Floats, form: AudioFormat) -> Alarms:
     """Return a row from each jump in channels by frames, until it has crept back."""
-    cell, edge, rows = form.frames(_CELL_MS), form.frames(_EDGE_MS), []
+    cell = form.frames(_CELL_MS)
+    edge = form.frames(_EDGE_MS)
+    rows = []
     for channel, samples in enumerate(audio):
         means = _cell_means(samples, cell)
-        jumps, sums = np.abs(means[2:] - means[:-2]), np.cumsum([means, means**2], axis=1)
+        jumps = np.abs(means[2:] - means[:-2])
+        sums = np.cumsum([means, means**2], axis=1)
         mean, square = (sums[:, _BEFORE:-2] - sums[:, : -_BEFORE - 2]) / _BEFORE
         levels = np.sqrt(np.abs(square - mean**2) + form.noise_floor)
         for at in (_BEFORE + np.flatnonzero(jumps[_BEFORE:] > _LEAST_JUMP * levels)).tolist():
-            near, others = (
-                jumps[at - 2 : at + 3],
-                np.r_[jumps[at - _BEFORE : at - 2], jumps[at + 3 : at + _BEFORE]],
-            )
+            near = jumps[at - 2 : at + 3]
+            others = np.r_[jumps[at - _BEFORE : at - 2], jumps[at + 3 : at + _BEFORE]]
             if near.argmax() != 2 or others.max() > _ALONE * jumps[at] or at + _BEFORE // 2 > len(jumps):
                 continue
             part = samples[at * cell : (at + 3) * cell]
             rises = (part[edge:] - part[:-edge]) * np.sign(means[at + 2] - means[at])
-            start, jump = at * cell + int(rises.argmax()), means[at + 2] - means[at]
+            start = at * cell + int(rises.argmax())
+            jump = means[at + 2] - means[at]
             creep = _fitted_creep(samples, start, start + _LONGEST_CELLS * cell, form)
             held = _HELD[0] < creep.height / jump < _HELD[1] and jumps[at] > _LEAST_JUMP * creep.rest
             if held and creep.is_slow and rises.max() > _ABRUPT * jumps[at]:
@@ -102,8 +104,10 @@ def _cell_means(samples: Floats, cell: int) -> Floats:
 def _fitted_creep(samples: Floats, start: int, stop: int, form: AudioFormat) -> _Exponential:
     """Return the exponential that best explains `samples` from a jump at `start` on."""
     cell = form.frames(_CELL_MS)
-    after, centre = samples[start + cell : stop], np.mean(samples[max(start - 100 * cell, 0) : start + 1])
-    means, times = _cell_means(after, cell) - centre, np.arange(len(after) // cell) + 1.5
+    after = samples[start + cell : stop]
+    centre = np.mean(samples[max(start - 100 * cell, 0) : start + 1])
+    means = _cell_means(after, cell) - centre
+    times = np.arange(len(after) // cell) + 1.5
     sound = _cell_means(_clipped(after).astype(float), cell) == 0
     shapes = np.exp(-times / _DECAYS[:, None]) * sound
     heights = shapes @ means / (np.sum(shapes**2, axis=1) + 1e-30)
@@ -117,9 +121,11 @@ def _fitted_creep(samples: Floats, start: int, stop: int, form: AudioFormat) -> 
 
 def _without_creep(audio: Floats, rows: Alarms, form: AudioFormat) -> tuple[Floats, Alarms]:
     """Return channels by frames less the creep of each row, and the spans that hold no music even so."""
-    calmed, lost = audio.copy(), [rows.replace(stop=rows.start + form.frames(_JUMP_MS))]
+    calmed = audio.copy()
+    lost = [rows.replace(stop=rows.start + form.frames(_JUMP_MS))]
     for row in rows:
-        creep, frames = _fitted_creep(audio[row.channel], row.start, row.stop, form), row.stop - row.start
+        creep = _fitted_creep(audio[row.channel], row.start, row.stop, form)
+        frames = row.stop - row.start
         wave = creep.height * np.exp(-np.arange(frames) / creep.decay)
         calmed[row.channel, row.start : row.stop] -= wave * fade_out(frames, _FADE)
         lost.append(

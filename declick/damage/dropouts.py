@@ -10,7 +10,8 @@ from declick.runtime.arrays import Bools, Floats, Floats1, Ints, Ints2
 from declick.runtime.compiled import kernel
 from declick.settings import Settings
 
-_SHORTEST_MS, _LEAST_FRAMES = 0.15, 5
+_SHORTEST_MS = 0.15
+_LEAST_FRAMES = 5
 _LONGEST_MS = 50  # a longer silence is a pause
 _NEAR_MS, _FAR_MS = 0.7, 12  # beside a run
 _NEAR_FRAMES = 4  # more, so that a low rate has enough for a slope
@@ -27,7 +28,8 @@ _MOSTLY_STILL = 0.5  # of the frames near a run: it is one stair of many
 _MOST_ALIKE = 2  # held values of a chunk that may be equal by chance
 _QUIET = 100  # steps, under which music rests on the same values by itself
 _PHRASE_MS = 1000  # to each side, in which a lull has at most so many times the least and the largest power:
-_QUIETEST, _LULL = 6.0, 0.1
+_QUIETEST = 6.0
+_LULL = 0.1
 _GLIDING = 0.5  # of the RMS beside a run, under which the sound meets it at both ends
 _UNLIKE = 8.0  # times the other side's level: a note ends or begins
 _PEAK = 0.98  # of the most extreme sample around: a flat peak is clipping, or a square wave
@@ -49,7 +51,8 @@ class Dropouts(Damage):
     def claim(self, work: Work, listed: Alarms) -> tuple[Alarms, Alarms]:
         """Claim the flat runs in what a user has marked as a click, too."""
         own, others = super().claim(work, listed)
-        tables, is_plain = [own], np.ones(len(others), np.bool_)
+        tables = [own]
+        is_plain = np.ones(len(others), np.bool_)
         marked = (others.kind == Kind.CLICK) & (others.stage == Stage.USER)
         for number, row in zip(np.flatnonzero(marked), others[marked], strict=True):
             runs = _flat_within(work.audio[row.channel], row.start, row.stop)
@@ -69,7 +72,8 @@ def _flat_within(samples: Floats, start: int, stop: int) -> Ints:
 
 def find_dropouts(audio: Floats, form: AudioFormat) -> Alarms:
     """Return the runs of one value in channels by frames, which lively music meets on both sides."""
-    rows, near = [], form.frames(_NEAR_MS) + _NEAR_FRAMES
+    rows = []
+    near = form.frames(_NEAR_MS) + _NEAR_FRAMES
     shortest = max(form.frames(_SHORTEST_MS), _LEAST_FRAMES)
     for channel, samples in enumerate(audio):
         runs = _flat_runs(samples, shortest, form.frames(_LONGEST_MS))
@@ -94,7 +98,8 @@ def _of_a_waveform(samples: Floats, runs: Ints, reach: int, step: float) -> Bool
 
 def _are_pauses(samples: Floats, runs: Ints, form: AudioFormat) -> Bools:
     """Return whether each run is a pause: near longer silences, where the sound sinks or glides into it."""
-    cell, reach = form.frames(_FAR_MS), round(_PHRASE_MS / _FAR_MS)
+    cell = form.frames(_FAR_MS)
+    reach = round(_PHRASE_MS / _FAR_MS)
     cells = samples[: len(samples) // cell * cell].reshape(-1, cell)
     silenced = np.pad(np.mean((cells[:, 1:] == 0) & (cells[:, :-1] == 0), axis=1) > 0, reach + 1)
     powers = np.pad(np.mean(cells**2, axis=1), reach + 1)
@@ -112,14 +117,17 @@ def _are_pauses(samples: Floats, runs: Ints, form: AudioFormat) -> Bools:
 @kernel
 def _flat_runs(samples: Floats1, shortest: int, longest: int) -> Ints:
     """Return the start and the stop of each run of equal samples that has such a length."""
-    runs, count, start = np.empty((len(samples) // shortest + 1, 2), np.int64), 0, 0
+    runs = np.empty((len(samples) // shortest + 1, 2), np.int64)
+    count = 0
+    start = 0
     while start + shortest <= len(samples):
         stop = start + 1
         if samples[start] == samples[start + shortest - 1]:  # seldom, so that most samples need one test
             while stop < len(samples) and samples[stop] == samples[start]:
                 stop += 1
             if shortest <= stop - start <= longest:
-                runs[count, 0], runs[count, 1] = start, stop
+                runs[count, 0] = start
+                runs[count, 1] = stop
                 count += 1
         start = stop
     return runs[:count]
@@ -128,16 +136,15 @@ def _flat_runs(samples: Floats1, shortest: int, longest: int) -> Ints:
 @kernel
 def _interrupting(samples: Floats1, runs: Ints2, shortest: int, near: int, far: int, step: float) -> Ints:
     """Return which of `runs` are dropouts."""
-    found, count = np.empty(len(runs), np.int64), 0
+    found = np.empty(len(runs), np.int64)
+    count = 0
     for number in range(len(runs)):
         start, stop = runs[number, 0], runs[number, 1]
         if start < near or stop + near > len(samples):
             continue
-        before, after, value = (
-            samples[max(start - far, 0) : start],
-            samples[stop : stop + far],
-            samples[start],
-        )
+        before = samples[max(start - far, 0) : start]
+        after = samples[stop : stop + far]
+        value = samples[start]
         slopes = _slope(before[-near:]), _slope(after[:near])
         lively = _LEAST_SLOPE * step < min(slopes) and max(slopes) < _UNLIKE * min(slopes)
         fading = slopes[0] <= _FADED * _slope(before) or slopes[1] <= _FADED * _slope(after)
@@ -151,10 +158,13 @@ def _interrupting(samples: Floats1, runs: Ints2, shortest: int, near: int, far: 
         side = _STILL_REACH * near
         still = (_repeats(before[-side:], shortest) + _repeats(after[:side], shortest) + 1) / (2 * side)
         by_chance = still ** min(stop - start - 1, _MOST_COUNTED) > _CHANCE
-        highest, lowest, nearest = 0.0, 0.0, edge
+        highest = 0.0
+        lowest = 0.0
+        nearest = edge
         for beside in (before, after):
             for t in range(len(beside)):
-                highest, lowest = max(highest, beside[t]), min(lowest, beside[t])
+                highest = max(highest, beside[t])
+                lowest = min(lowest, beside[t])
                 nearest = nearest if beside[t] == value else min(nearest, abs(beside[t] - value))
         peak = value >= _PEAK * highest or value <= _PEAK * lowest
         cut_to_zero = value == 0 and edge > _UNLIKE * max(slopes)
@@ -172,7 +182,8 @@ def _repeats(samples: Floats, longest: int) -> int:
         if t < len(samples) and samples[t] == samples[t - 1]:
             run += 1
         else:
-            count, run = count + run * (run < longest), 0
+            count = count + run * (run < longest)
+            run = 0
     return count
 
 

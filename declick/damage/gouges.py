@@ -25,7 +25,9 @@ _STEP_DB = 7.0  # up at a plateau's start, and down at its end
 _SAG_DB = 4.0  # between its start and its end; a drum or a cymbal loses more before it stops
 _ROUGH_DB = 5.0  # between the quartiles of its levels
 _MORE = 0.1  # of its energy outside the plateaus, or a burst is only those and a note that led up to them
-_MUSIC_MS, _WINDOW_MS, _HIGHEST_HZ = 300, 5, 16_000
+_MUSIC_MS = 300
+_WINDOW_MS = 5
+_HIGHEST_HZ = 16_000
 _DROWNING = 0.5  # of the music's power; the white part of a note or a hiss of speech is far weaker
 _DROWNED_MS, _DROWNED = 12, 4.0  # a marked span so long, with so many times the treble of its sides, is one
 
@@ -43,7 +45,8 @@ class Gouges(Damage):
         return find_gouges(work.audio, work.form, work.settings.repair.longest_ms)
 
     def mend(self, work: Work, rows: Alarms) -> Work:
-        spans, rate = rows.merged(), work.form.rate
+        spans = rows.merged()
+        rate = work.form.rate
         music, copied = from_other_wall(work.audio, spans, rate)
         if len(lost := spans[~copied]):
             music = salvaged(music, filled(music, lost, work.form, work.settings.repair), lost, rate)
@@ -55,7 +58,8 @@ class Gouges(Damage):
         marked = (listed.kind == Kind.CLICK) & (listed.stage == Stage.USER)
         marked &= listed.stop - listed.start > work.form.frames(_DROWNED_MS)
         for number, row in zip(np.flatnonzero(marked), listed[marked], strict=True):
-            samples, length = work.audio[row.channel], row.stop - row.start
+            samples = work.audio[row.channel]
+            length = row.stop - row.start
             beside = np.append(samples[max(row.start - length, 0) : row.start], samples[row.stop :][:length])
             own[number] = _treble(samples[row.start : row.stop]) > _DROWNED * _treble(beside)
         return listed[own].replace(kind=Kind.GOUGE), listed[~own]
@@ -68,12 +72,15 @@ def _treble(samples: Floats) -> float:
 
 def find_gouges(audio: Floats, form: AudioFormat, longest_ms: float) -> Alarms:
     """Return the gouges in channels by frames that outlast `longest_ms` and can still be replaced."""
-    bursts, cell = find_bursts(audio, form, longest_ms), form.frames(CELL_MS)
-    bursts, tables = bursts[bursts.action == Action.TOO_LONG], []
+    bursts = find_bursts(audio, form, longest_ms)
+    cell = form.frames(CELL_MS)
+    bursts = bursts[bursts.action == Action.TOO_LONG]
+    tables = []
     for channel, (samples, power) in enumerate(zip(audio, treble_envelope(audio, form), strict=True)):
         unexplained = power.copy()
         for first, last, height in _plateaus(10 * np.log10(power / (SILENT * form.noise_floor))):
-            span, strength = (first * cell, last * cell), 10 ** (height / 20)
+            span = (first * cell, last * cell)
+            strength = 10 ** (height / 20)
             if (last - first - 1) * CELL_MS > longest_ms and _drowns_the_music(samples, *span, form):
                 tables.append(Alarms.of(channel, *span, strength=strength, stage=Stage.BURST))
                 unexplained[first:last] = 0
@@ -106,7 +113,8 @@ def _plateaus(levels: Floats) -> Iterator[tuple[int, int, float]]:
         if not len(lower):
             continue
         after = inside + int(lower[0]) + _SIDE // 2
-        end, rest = ahead[max(after - reach, inside)], ahead[min(after, len(ahead) - 1)]
+        end = ahead[max(after - reach, inside)]
+        rest = ahead[min(after, len(ahead) - 1)]
         if abs(end - top) < _SAG_DB and end - rest > _STEP_DB:
             first = inside - _raised(levels[:inside][::-1], ahead[before], top)
             last = after - _EDGE + _raised(levels[after - _EDGE :], rest, end)
@@ -123,7 +131,8 @@ def _raised(levels: Floats, low: float, high: float) -> int:
 
 def _drowns_the_music(samples: Floats, start: int, stop: int, form: AudioFormat) -> bool:
     """Return whether the span's white part, its spectrum's geometric mean, rivals the music beside it."""
-    size, reach = min(form.frames(_WINDOW_MS), stop - start), form.frames(_MUSIC_MS)
+    size = min(form.frames(_WINDOW_MS), stop - start)
+    reach = form.frames(_MUSIC_MS)
     windows = sliding_window_view(samples[start:stop], size)[:: size // 2 + 1] * hann(size)
     spectrum = np.mean(np.abs(np.fft.rfft(windows)) ** 2, axis=0) / np.sum(hann(size) ** 2)
     white = np.exp(np.log(spectrum[: 1 + _HIGHEST_HZ * size // form.rate] + form.noise_floor).mean())

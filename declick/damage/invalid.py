@@ -25,7 +25,8 @@ class Invalid(Damage):
         return runs_of(~valid, kind=Kind.INVALID, stage=Stage.INPUT_CHECK)
 
     def mend(self, work: Work, rows: Alarms) -> Work:
-        lost, settings = rows.mask(*work.audio.shape), work.settings
+        lost = rows.mask(*work.audio.shape)
+        settings = work.settings
         if settings.method is Method.LIVE and np.count_nonzero(lost) > _MOST_LIVE:
             settings = settings.updated({"repair.steps": 0})
         finite = replace(work, audio=np.where(lost, 0.0, work.audio), settings=settings)

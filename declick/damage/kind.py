@@ -28,7 +28,8 @@ class Work:
 
     def mended(self, audio: Floats, rows: Alarms) -> "Work":
         """Return the work with these further `rows`. Only their repairs are taken from `audio`."""
-        result, where = self.audio.copy(), rows.repaired.samples()
+        result = self.audio.copy()
+        where = rows.repaired.samples()
         result[where] = audio[where]
         return replace(self, audio=result, rows=Alarms.chain([self.rows, rows]))
 

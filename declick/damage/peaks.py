@@ -26,10 +26,12 @@ def rebuilt(audio: Floats, peaks: Alarms, rate: float, floor: Floor) -> Floats:
 
     Only a bass note is cut off for long. Its peaks are rebuilt at a low rate: the work grows with the cube.
     """
-    factor, is_long = rates.STEP ** rates.bass_depth(rate), peaks.stop - peaks.start > _LONG_S * rate
+    factor = rates.STEP ** rates.bass_depth(rate)
+    is_long = peaks.stop - peaks.start > _LONG_S * rate
     music = _rebuilt(audio, peaks[~is_long], _ORDERS, floor)
     if is_long.any():
-        low, long = rates.decimate(music, factor).astype(float), peaks[is_long]
+        low = rates.decimate(music, factor).astype(float)
+        long = peaks[is_long]
         spans = long.replace(start=long.start // factor, stop=long.stop // factor + 2).merged()
         spans = spans.clipped(_BASS_ORDERS[-1], low.shape[1] - _BASS_ORDERS[-1])
         rise = _rebuilt(low, spans, _BASS_ORDERS, floor.decimated(factor)) - low
@@ -40,7 +42,8 @@ def rebuilt(audio: Floats, peaks: Alarms, rate: float, floor: Floor) -> Floats:
 
 
 def _rebuilt(audio: Floats, peaks: Alarms, orders: tuple[int, ...], floor: Floor) -> Floats:
-    music, peaks = audio.copy(), Alarms.join([peaks[peaks.stop - peaks.start <= MOST_UNKNOWNS]])
+    music = audio.copy()
+    peaks = Alarms.join([peaks[peaks.stop - peaks.start <= MOST_UNKNOWNS]])
     if not len(peaks):
         return music
     where = peaks.samples()

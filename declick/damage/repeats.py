@@ -45,7 +45,8 @@ def _jumps(samples: Floats, start: int, stop: int, step: float) -> bool:
 @kernel
 def _exact_repeats(samples: Floats1, lengths: Ints1) -> Ints:
     """Return the start and the stop of each stretch that equals the one before, which is just as long."""
-    found, count = np.empty((len(samples) // lengths[0] + 1, 2), np.int64), 0
+    found = np.empty((len(samples) // lengths[0] + 1, 2), np.int64)
+    count = 0
     for length in lengths:
         at = length
         while at < len(samples):  # such a stretch holds one of these frames
@@ -55,7 +56,8 @@ def _exact_repeats(samples: Floats1, lengths: Ints1) -> Ints:
             while stop > at and start > length and samples[start - 1] == samples[start - 1 - length]:
                 start -= 1
             if length <= stop - start <= length + _SLACK and count < len(found):
-                found[count, 0], found[count, 1] = start, stop
+                found[count, 0] = start
+                found[count, 1] = stop
                 count += 1
             at = max(at + length, stop)
     return found[:count]

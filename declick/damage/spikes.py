@@ -102,7 +102,9 @@ def _verify(
     """Take out the spikes around `suspects`, noting their `heights`. Returns whether there were any."""
     size = 2 * _REACH
     examined = np.zeros(len(samples), np.bool_)
-    system, found, any_found = np.empty((size + 1, _ROWS + size)), np.empty(size), False
+    system = np.empty((size + 1, _ROWS + size))
+    found = np.empty(size)
+    any_found = False
     for suspect in suspects:
         if examined[suspect]:
             continue
@@ -150,9 +152,13 @@ def _explain(system: Floats, rows: int, rules: _Rules, found: Floats) -> bool:
     Returns whether one did. `found` then holds the spans' heights, and `system`'s last row their repair.
     """
     size = len(found)
-    state, errors, changes = system[size], system[size, :rows], system[size, _ROWS:]
-    kept, gains = np.empty(len(state)), np.zeros(size)
-    freedom, accepted = rows, False
+    state = system[size]
+    errors = system[size, :rows]
+    changes = system[size, _ROWS:]
+    kept = np.empty(len(state))
+    gains = np.zeros(size)
+    freedom = rows
+    accepted = False
     # A pluck or a pitch pulse is one large error with no echo, and no change of samples removes that.
     rival = dot(errors, errors) - _LEAST_SHARE * errors[loudest(errors)] ** 2
     for caution in range(1, _MOST_SPIKES + 1) if rows == _ROWS else range(_END_CAUTION, _END_CAUTION + 1):
@@ -189,7 +195,8 @@ def _best_span(system: Floats, rows: int, rules: _Rules) -> tuple[int, int, int]
     """
     size = len(system) - 1
     trial = np.empty((max(rules.longest, 2) + 1, rows))
-    best, span = np.inf, (0, 0, 1)
+    best = np.inf
+    span = (0, 0, 1)
     for stride in range(1, _WIDEST_PAIR + 1):
         for start in range(size) if stride == 1 else range(size // 4, size - size // 4):
             count = min(rules.longest, size - start) if stride == 1 else 2
@@ -201,7 +208,8 @@ def _best_span(system: Floats, rows: int, rules: _Rules) -> tuple[int, int, int]
                 left = max(dot(trial[count], trial[count]), rows * rules.floor)
                 cost = rows * np.log(left) + _SAMPLE_COST * i * min(stride, _PAIR_COST)
                 if cost < best:
-                    best, span = cost, (start, start + stride * i + 1, stride)
+                    best = cost
+                    span = (start, start + stride * i + 1, stride)
     return span
 
 

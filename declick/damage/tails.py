@@ -25,7 +25,8 @@ class Tails(Damage):
         """Split each repair that far outlasts its click into the click and a tail."""
         if not self.is_on(work.settings) or not work.suspects:
             return work
-        rows, clicks = work.rows, work.suspects.in_recording(work.suspects.spans).merged()
+        rows = work.rows
+        clicks = work.suspects.in_recording(work.suspects.spans).merged()
         is_head = (rows.action == Action.REPAIRED) & np.isin(rows.kind, HEADS) & ~is_creeping(rows, work.form)
         heads = with_tails(rows[is_head], clicks, work.form.frames(_LEAST_MS))
         return replace(work, rows=Alarms.chain([rows[~is_head], heads]))
@@ -47,7 +48,8 @@ def begins_in(rows: Alarms, others: Alarms) -> Bools:
 
 def with_tails(rows: Alarms, clicks: Alarms, least: int) -> Alarms:
     """Return `rows`, of which each that outlasts its click by `least` frames ends with it, and has a tail."""
-    stops, own = np.zeros(len(rows), np.int64), clicks.overlapping(rows)
+    stops = np.zeros(len(rows), np.int64)
+    own = clicks.overlapping(rows)
     np.maximum.at(stops, own[own >= 0], clicks.stop[own >= 0])
     tailed = (stops > 0) & (rows.stop - stops > least)
     tails = rows[tailed].replace(kind=Kind.TAIL, pattern=Pattern.NONE)

@@ -46,12 +46,11 @@ def find_tears(pair: Floats, form: AudioFormat) -> Alarms:
     left, right = pair[:, ::_STRIDE]
     if not pair.shape[1] or abs(np.mean(np.sign(left * right))) < _AGREEMENT:
         return Alarms()
-    ratio, cell, tail = (
-        np.median(left[right != 0] / right[right != 0]),
-        form.frames(CELL_MS),
-        form.frames(_TAIL_MS),
-    )
-    bursts, tables = find_bursts(pair[:1] - ratio * pair[1:], form, LONGEST_SPAN_MS), []
+    ratio = np.median(left[right != 0] / right[right != 0])
+    cell = form.frames(CELL_MS)
+    tail = form.frames(_TAIL_MS)
+    bursts = find_bursts(pair[:1] - ratio * pair[1:], form, LONGEST_SPAN_MS)
+    tables = []
     bursts = bursts.replace(start=bursts.start - cell)[bursts.confidence == 1].clipped(0, pair.shape[1])
     for number, burst in enumerate(bursts):
         walls = pair[:, burst.start : burst.stop + tail] * [[1], [ratio]]

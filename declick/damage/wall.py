@@ -13,17 +13,16 @@ _FADE_S = 0.0005
 
 def shared_gains(pair: Floats, spans: Alarms, rate: float) -> Floats:
     """Return for each span the gain that turns the other channel into its own, or 0 if they differ."""
-    gains, side = np.zeros(len(spans)), round(_SIDE_S * rate)
+    gains = np.zeros(len(spans))
+    side = round(_SIDE_S * rate)
     for number, span in enumerate(spans if len(pair) == 2 else ()):
         beside = np.c_[pair[:, max(span.start - side, 0) : span.start], pair[:, span.stop : span.stop + side]]
         if beside.shape[1] < side:
             continue
         moments = np.cov(beside)
-        own, other, shared = (
-            moments[span.channel, span.channel],
-            moments[1 - span.channel, 1 - span.channel],
-            moments[0, 1],
-        )
+        own = moments[span.channel, span.channel]
+        other = moments[1 - span.channel, 1 - span.channel]
+        shared = moments[0, 1]
         gains[number] = shared / other if shared**2 > (1 - _UNSHARED) * own * other else 0.0
     return gains
 

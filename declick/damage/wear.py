@@ -61,7 +61,8 @@ class Wear(Damage):
             return work
         if not self.is_on(work.settings):
             return work.noting(_trial(work, found))
-        sensitivity, music = work.settings.sensitivity, found.rows[found.rows.log_odds < _MUSIC_ODDS]
+        sensitivity = work.settings.sensitivity
+        music = found.rows[found.rows.log_odds < _MUSIC_ODDS]
 
         def is_whole(ticks: Alarms) -> Bools:
             is_free = ticks.in_any_channel().overlapping(music.in_any_channel()) < 0
@@ -114,7 +115,8 @@ def _without_ticks(work: Work, found: Suspects, suspect: Suspect, is_whole: Choi
     """Return `work` less the ticks that `suspect` leads to: all of the whole ones, and the others' treble."""
     chunk = found.chunk.holding(found.transfer.plain(work.audio))
     layer = _ticks(chunk, _PASSES, suspect, lambda ticks: is_whole(ticks) | is_plain(ticks))
-    ticks, whole = layer.spans, is_whole(layer.spans)
+    ticks = layer.spans
+    whole = is_whole(layer.spans)
     estimates = (layer.level.audio - layer.music) * ~ticks[whole].mask(*layer.music.shape)
     removed = above_the_music(estimates, layer.music, chunk.form.rate).astype(float)
     remove_spill(removed, chunk.floor)
@@ -126,11 +128,13 @@ def _without_ticks(work: Work, found: Suspects, suspect: Suspect, is_whole: Choi
         passed = events.spans.replace(
             action=Action.REPAIRED, strength=np.maximum(events.spans.strength, FAINT + 1)
         )
-        calmer, noises = replace(chunk, audio=chunk.audio - removed), [layer.noise, *found.noises[1:]]
+        calmer = replace(chunk, audio=chunk.audio - removed)
+        noises = [layer.noise, *found.noises[1:]]
         clicks, repairs = repair_clicks(
             Suspects(found.transfer, calmer, noises, events, passed), work.settings
         )
-        removed, rows = removed + clicks, Alarms.chain([rows, repairs.replace(stage=_WHOLE)])
+        removed = removed + clicks
+        rows = Alarms.chain([rows, repairs.replace(stage=_WHOLE)])
     rows = found.in_recording(rows).replace(kind=Kind.WEAR, confidence=1.0)
     music = found.transfer.less(work.audio, chunk.inside(removed))
     found.transfer.calm_ultrasound(music, rows)
@@ -139,7 +143,8 @@ def _without_ticks(work: Work, found: Suspects, suspect: Suspect, is_whole: Choi
 
 def _trial(work: Work, found: Suspects) -> Alarms:
     """Return the ticks in the half second that has the most events, as noted rows, if there are many."""
-    transfer, form = found.transfer, found.chunk.form
+    transfer = found.transfer
+    form = found.chunk.form
     starts = found.in_recording(found.rows[found.events.depth == 0]).start
     frames = round(_TRIAL_S * work.form.rate)
     counts = np.searchsorted(starts, starts + frames) - np.arange(len(starts))

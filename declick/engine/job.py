@@ -170,7 +170,8 @@ def restore_file(job: Job, *, jobs: int = 1, watchers: Iterable[Watcher] = ()) -
         open_log(job.log, reader.format) if job.log else nullcontext() as log,
     ):
         form = reader.format.as_floats() if job.floats else reader.format
-        summary, triage = Summary(rate=form.rate, channels=form.channels), Triage(form)
+        summary = Summary(rate=form.rate, channels=form.channels)
+        triage = Triage(form)
         start, stop = job.passage(reader)
         frames = None if stop is None or reader.frames is None else stop - start
         if start and frames is not None and frames <= 0:
@@ -206,7 +207,8 @@ def restore_file(job: Job, *, jobs: int = 1, watchers: Iterable[Watcher] = ()) -
 
         summary.attention = triage.attention(reader.lost_from)
         if job.checksums or (log and log.needs_provenance):
-            summary.input_sha256, summary.output_sha256 = reader.sha256(), writer.sha256()
+            summary.input_sha256 = reader.sha256()
+            summary.output_sha256 = writer.sha256()
             summary.removed_sha256 = removed.sha256() if job.removed else ""
         if log:
             log.provenance = Provenance(

@@ -26,7 +26,8 @@ def revise_chunk(
 ) -> Result:
     """`restored` was made of `audio` by the `earlier` rows. Without those, its samples tell of them."""
     rows = consistent(rows.clipped(0, audio.shape[1]))
-    changed, wanted = restored != audio, rows.repaired
+    changed = restored != audio
+    wanted = rows.repaired
     gone = Alarms.join(
         [rows[rows.action == Action.REJECTED], Alarms() if earlier is None else earlier.repaired]
     )

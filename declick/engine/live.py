@@ -20,7 +20,7 @@ from declick.clicks.verdicts import Timeline, decide
 from declick.engine import pipeline
 from declick.models.floor import Floor
 from declick.piece import Piece
-from declick.repair.fill import ROOM, whole_band
+from declick.repair.fill import FILTER_MARGIN, whole_band
 from declick.runtime.arrays import Floats
 from declick.settings import Settings
 from declick.signal import ends
@@ -58,10 +58,12 @@ def warm_up(settings: Settings) -> None:
 def _restored(blocks: Iterable[Floats], form: AudioFormat, settings: Settings) -> Iterator[Piece]:
     if form.rate * form.channels > _MOST_SAMPLES:
         settings = settings.updated({"judge.second_look": False})
-    step, start = form.frames(STEP_MS), 0
+    step = form.frames(STEP_MS)
+    start = 0
     pairs = {first: _Window(form, settings) for first in range(0, form.channels, 2)}
     for given in _steps(blocks, step, form.frames(AHEAD_MS)):
-        restored, alarms = given[:step].copy(), []
+        restored = given[:step].copy()
+        alarms = []
         for first, window in pairs.items():
             samples, found = window.advance(given[:, first : first + 2].T)
             restored[:, first : first + 2] = samples.T
@@ -80,7 +82,8 @@ def _steps(blocks: Iterable[Floats], step: int, ahead: int) -> Iterator[Floats]:
         while count >= step + ahead:
             audio = held[0] if len(held) == 1 else np.concatenate(held)
             yield audio[: step + ahead]
-            held, count = [audio[step:]], count - step
+            held = [audio[step:]]
+            count = count - step
     for first in range(0, count, step):
         yield np.concatenate(held)[first:]
 
@@ -89,8 +92,10 @@ class _Window:
     """One or two channels. Frames count from the start of the history, so the step begins at `history`."""
 
     def __init__(self, form: AudioFormat, settings: Settings) -> None:
-        self.form, self.settings = form, settings
-        self.history, self.step = form.frames(HISTORY_MS), form.frames(STEP_MS)
+        self.form = form
+        self.settings = settings
+        self.history = form.frames(HISTORY_MS)
+        self.step = form.frames(STEP_MS)
         self.size = self.history + self.step + form.frames(AHEAD_MS)
         self.steps = 0
         self.floor = Floor.flat(form.noise_floor)
@@ -101,7 +106,8 @@ class _Window:
 
     def advance(self, given: Floats) -> tuple[Floats, Alarms]:
         """The restored step of `given`, a step and its look-ahead, and the alarms that begin in it."""
-        history, end = self.history, self.history + given.shape[1]
+        history = self.history
+        end = self.history + given.shape[1]
         due = min(history + self.step, end)
         audio, gaps = self._filled(given)
         if self.steps % _FLOOR_STEPS == 0:
@@ -115,18 +121,22 @@ class _Window:
             initial=due - round(REACHES_S[-1] * self.form.rate)
         )
         self.past = self.past._replace(last=due).between(oldest, due).shifted(-self.step)
-        self.kept, self.steps = audio[:, self.step :], self.steps + 1
+        self.kept = audio[:, self.step :]
+        self.steps = self.steps + 1
         return audio[:, history:due], Alarms.join([gaps.clipped(history, due), repairs]).shifted(-history)
 
     def _filled(self, given: Floats) -> tuple[Floats, Alarms]:
         """Return the whole window with its gaps filled, and their rows."""
         if self.steps:
-            audio, lacking = np.concatenate([self.kept[:, : self.history], given], axis=1), 0
+            audio = np.concatenate([self.kept[:, : self.history], given], axis=1)
+            lacking = 0
             audio[self.unfinished.samples()] = self.kept[self.unfinished.samples()]
         else:
-            audio, lacking = given, self.history
+            audio = given
+            lacking = self.history
         work = pipeline.without_gaps(audio, self.form, self.settings)
-        audio, gaps = work.audio, work.rows
+        audio = work.audio
+        gaps = work.rows
         audio[gaps.samples()] = self.form.quantise(audio[gaps.samples()])
         if audio.shape[1] < self.size:
             audio = ends.extended(audio, lacking, self.size - lacking - audio.shape[1])
@@ -134,14 +144,14 @@ class _Window:
 
     def _declick(self, audio: Floats, due: int, end: int) -> Alarms:
         """Repair, in place, the clicks that begin before frame `due`. The recording is known up to `end`."""
-        tables, gains = [], matching_gains(np.asarray(self.levels))
+        tables = []
+        gains = matching_gains(np.asarray(self.levels))
         for pair in pairs_of(audio):
-            own, channels = pair.of(gains), slice(pair.first, pair.stop)
+            own = pair.of(gains)
+            channels = slice(pair.first, pair.stop)
             floor = self.floor.only(channels)
-            first, since = (
-                self.history - self.steps * self.step,
-                self.history - self.form.frames(_LOOK_BACK_MS),
-            )
+            first = self.history - self.steps * self.step
+            since = self.history - self.form.frames(_LOOK_BACK_MS)
             chunk = Chunk(
                 pair.of(audio) * own, self.form, first, end, floor._replace(power=floor.power * own**2), since
             )
@@ -168,7 +178,9 @@ class _Window:
             return chunk.audio, Alarms()
         first = np.full(len(chunk.audio), self.history)
         np.maximum.at(first, self.unfinished.channel % len(first), self.unfinished.stop)
-        last = min(chunk.last, self.size - whole_band(self.form.rate, self.settings.repair).order - ROOM)
+        last = min(
+            chunk.last, self.size - whole_band(self.form.rate, self.settings.repair).order - FILTER_MARGIN
+        )
         removed, rows = repair_clicks(found, self.settings, Alarms.of(np.arange(len(first)), first, last))
         # The repair may have moved a start into the next step.
         return chunk.audio - removed, rows[rows.start < due]

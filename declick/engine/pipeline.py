@@ -121,7 +121,9 @@ def _decided(
     found: Suspects, pair: Pair, first: int, around: Sequence[Heard], settings: Settings
 ) -> Suspects:
     """Decide on the events of the chunk that begins at `first`, among those of its neighbours."""
-    timeline, factor, frames = found.timeline, found.transfer.factor, found.chunk.audio.shape[1]
+    timeline = found.timeline
+    factor = found.transfer.factor
+    frames = found.chunk.audio.shape[1]
     for other in sorted(around, key=lambda other: abs(other.first - first)):
         unheard = Timeline.empty(0, (other.stop - other.first) // factor)
         theirs = other.timelines.get(pair.first // 2, unheard).shifted((other.first - first) // factor)
@@ -138,7 +140,8 @@ def _decided(
 
 def _only_repairs(audio: Floats, music: Floats, alarms: Alarms, form: AudioFormat) -> Result:
     """Return `audio` with the samples of the repaired `alarms` taken from `music`, in its own format."""
-    restored, where = audio.copy(), alarms.repaired.samples()
+    restored = audio.copy()
+    where = alarms.repaired.samples()
     restored[where] = form.quantise(music[where])
     peaks = table.beyond_full_scale(alarms.repaired).samples()
     restored[peaks] = form.rounded(music[peaks])

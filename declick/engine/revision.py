@@ -35,7 +35,8 @@ class Revision:
 
     def pieces(self, *, jobs: int = 1, start: int = 0, stop: int | None = None) -> Iterator[Piece]:
         form = self.original.format
-        listed, earlier = stream.RowIndex(self.rows), stream.RowIndex(self.earlier or Alarms())
+        listed = stream.RowIndex(self.rows)
+        earlier = stream.RowIndex(self.earlier or Alarms())
 
         def revised(first: int, audio: Floats, restored: Floats, before: Alarms | None) -> Piece:
             audio, rows = np.ascontiguousarray(audio), listed.within(first, audio.shape[1])

@@ -71,8 +71,10 @@ def restore_stream(
     `blocks` are frames by channels, of any sizes, and begin at `first_frame_needed(form, start, settings)`.
     `promptly` hands on the first chunk as soon as it can, for blocks that may be slow to come.
     """
-    grid, reach = Grid.of(form), _neighbours(form, settings)
-    wanted, end = grid.chunk_of(start), sys.maxsize if stop is None else stop
+    grid = Grid.of(form)
+    reach = _neighbours(form, settings)
+    wanted = grid.chunk_of(start)
+    end = sys.maxsize if stop is None else stop
 
     def examine(first: int, original: Floats) -> Examined:
         return pipeline.examine_chunk(first, np.ascontiguousarray(original.T), form, settings)
@@ -157,10 +159,8 @@ class RowIndex:
 
     def within(self, first: int, frames: int) -> Alarms:
         """Those that may reach into `frames` frames from `first` on, counted from there."""
-        low, high = (
-            np.searchsorted(self._reached, first, "right"),
-            np.searchsorted(self._starts, first + frames),
-        )
+        low = np.searchsorted(self._reached, first, "right")
+        high = np.searchsorted(self._starts, first + frames)
         return self._rows[low:high].shifted(-first)
 
 
@@ -178,7 +178,8 @@ def _chunks(blocks: Iterable[Floats], grid: Grid, chunk: int, stop: int) -> Iter
             chunk += 1
             if chunk * grid.size >= stop:
                 return
-            held, first = [audio[grid.first_frame(chunk) - first :]], grid.first_frame(chunk)
+            held = [audio[grid.first_frame(chunk) - first :]]
+            first = grid.first_frame(chunk)
     if end > first:
         yield first, np.concatenate(held)
 
@@ -195,7 +196,8 @@ def _stitched(chunks: Iterable[Piece], grid: Grid, chunk_number: int) -> Iterato
         parts = chunk.alarms.clipped(0, latest), chunk.alarms.clipped(latest, chunk.stop)
         chunk = replace(chunk, alarms=Alarms.join(parts))
         yield _between(chunk, border if previous else chunk.start, border + grid.size)
-        previous, border = chunk, border + grid.size
+        previous = chunk
+        border = border + grid.size
     if previous is not None:
         yield _between(previous, border, previous.stop)
 

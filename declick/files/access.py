@@ -7,7 +7,8 @@ from contextlib import suppress
 from pathlib import Path
 from typing import NamedTuple
 
-_GROUP, _OTHERS = stat.S_IRWXG, stat.S_IRWXO
+_GROUP = stat.S_IRWXG
+_OTHERS = stat.S_IRWXO
 
 
 class Access(NamedTuple):
@@ -32,7 +33,8 @@ class Access(NamedTuple):
     def impose(self, path: Path) -> None:
         """Take from `path` whatever this does not allow. Its owner keeps all."""
         with suppress(OSError):  # many file systems have no permissions, and another user's file is theirs
-            status, allowed = path.stat(), self.mode
+            status = path.stat()
+            allowed = self.mode
             if self.gid not in (None, status.st_gid) and not _given_to(path, self.gid):
                 allowed &= ~_GROUP
             if (mode := stat.S_IMODE(status.st_mode)) & 0o077 & ~allowed:

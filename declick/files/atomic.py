@@ -95,7 +95,7 @@ def write_atomically(path: Path) -> Iterator[BinaryIO]:
             with _closing(path.open("wb")) as file:
                 yield file
             return
-        replacement, access = _make_room(path)
+        replacement, access = _prepare(path)
         file = open(  # noqa: SIM115 (the replacement closes it)
             _partial(path),
             "x+b",
@@ -116,7 +116,7 @@ def write_atomically(path: Path) -> Iterator[BinaryIO]:
 def move_atomically(source: Path, path: Path) -> None:
     """Let the finished file `source` replace `path`, with its date, on the same drive or another."""
     with together(), write_errors(str(path)):
-        replacement, access = _make_room(path)
+        replacement, access = _prepare(path)
         try:
             source.replace(_partial(path))
         except OSError as error:
@@ -159,7 +159,7 @@ def sync_folder(folder: Path) -> None:
             os.close(descriptor)
 
 
-def _make_room(path: Path) -> tuple[_Replacement, Access]:
+def _prepare(path: Path) -> tuple[_Replacement, Access]:
     """Make the folder of `path` and free its hidden name. Returns its replacement and its access."""
     replacement = _replacement.get()
     assert replacement

@@ -129,7 +129,8 @@ def create_audio(
             like.finish()
         late = [] if raw else [chunk for chunk in _trailing(like) if chunk not in known]
         if late and not sink.is_stream:
-            kept, late = carried(), []
+            kept = carried()
+            late = []
         writer.close(kept.metadata)
     kept.warn(sink.name, late)
 

@@ -31,8 +31,10 @@ _OTHER_SUFFIXES = (
 _OTHER_SIGNATURE = re.compile(
     rb"....ftyp(M4[AB] |mp4|iso)|\x30\x26\xb2\x75|MAC |wvpk|TTA1|DSD |FRM8|\.snd", re.DOTALL
 )
-_WAVPACK_FLAGS, _WAVPACK_FLOATS = slice(24, 28), 0x80
-_AU_CODING, _AU_CODECS = 15, {5: "pcm_s32le", 6: "pcm_f32le", 7: "pcm_f64le"}
+_WAVPACK_FLAGS = slice(24, 28)
+_WAVPACK_FLOATS = 0x80
+_AU_CODING = 15
+_AU_CODECS = {5: "pcm_s32le", 6: "pcm_f32le", 7: "pcm_f64le"}
 _FILLING, _FILLING_STEP = re.compile(rb"\0+"), 4096  # what a tagger may leave after an ID3 tag
 
 
@@ -72,7 +74,8 @@ def unreadable(source: Source, signature: bytes) -> DeclickError:
 
 def _wide_conversion(signature: bytes) -> tuple[str, ...]:
     """The command for samples of more than 24 bits, which ffmpeg would cut to that in a FLAC. Else none."""
-    head, codec = signature.ljust(SIGNATURE_BYTES, b"\0"), None
+    head = signature.ljust(SIGNATURE_BYTES, b"\0")
+    codec = None
     if head.startswith(b".snd"):
         codec = _AU_CODECS.get(head[_AU_CODING])
     elif head.startswith(b"wvpk"):
@@ -85,7 +88,8 @@ def _wide_conversion(signature: bytes) -> tuple[str, ...]:
 def leading_tags(source: Source) -> tuple[list[Chunk], int]:
     """The ID3 tags that precede the container, and where that begins."""
     tags: list[Chunk] = []
-    budget, at = Budget(source), 0
+    budget = Budget(source)
+    at = 0
     while size := id3.v2_size(source.read(at, id3.HEADER_SIZE)):
         budget.spend(id3.V2, size)
         tags.append(Chunk(id3.V2, source.read(at, size)))

@@ -124,7 +124,8 @@ def check_distinct(outputs: Iterable[tuple[Path | Stdio, str]], inputs: Iterable
 
     Each output comes with the name of the input that it is made from, where there are several.
     """
-    inputs, outputs = list(inputs), list(outputs)
+    inputs = list(inputs)
+    outputs = list(outputs)
     read = {_place(source): source for source in inputs if isinstance(source, Path)}
     from_stdin = any(isinstance(source, Stdio) for source in inputs)
     written: dict[Hashable, str] = {}

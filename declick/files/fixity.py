@@ -21,7 +21,8 @@ _LIST_NAME = re.compile(r"(?i)(^|[._ -])((md5|sha\d+)(sums?)?|checksums?|sfv|ffp
 _LIST_SUFFIXES = ("", ".txt", ".hash", ".sum", ".sums", ".chk", ".lst")
 _HEAD_BYTES = 4096
 _LEVELS = 4  # folders, from an original's own upward, in which lists are looked for
-_BAG_MARK, _PAYLOAD = "bagit.txt", "data"
+_BAG_MARK = "bagit.txt"
+_PAYLOAD = "data"
 _BAG_FILES = re.compile(r"bagit\.txt|bag-info\.txt|fetch\.txt|(tag)?manifest-\w+\.txt")
 
 
@@ -57,7 +58,8 @@ def _listed(original: Path) -> Iterator[tuple[Path, str]]:
     for folder in dict.fromkeys([*original.parents[:_LEVELS], *filter(None, [bag_around(original)])]):
         if not original.is_relative_to(folder):
             continue
-        lists, name = _lists_in(folder, tuple(source_stamp(folder))), original.relative_to(folder).as_posix()
+        lists = _lists_in(folder, tuple(source_stamp(folder)))
+        name = original.relative_to(folder).as_posix()
         beside = [*lists.get(name, ()), *lists.get(original.stem, ())] if folder == original.parent else []
         for listing in (*lists.get("", ()), *beside):
             digests = _read(listing, tuple(source_stamp(listing)))

@@ -24,7 +24,8 @@ def identity(path: Path) -> Hashable:
 def is_open_as(file: Path | int, descriptor: int) -> bool:
     """Whether `descriptor` is that `file`. Without numbers, a like size and date count as that."""
     try:
-        named, opened = os.fstat(file) if isinstance(file, int) else file.stat(), os.fstat(descriptor)
+        named = os.fstat(file) if isinstance(file, int) else file.stat()
+        opened = os.fstat(descriptor)
     except OSError:
         return False
     same = os.path.samestat(named, opened) and stat.S_ISREG(opened.st_mode)

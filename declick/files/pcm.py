@@ -54,7 +54,8 @@ class Layout:
     @property
     def names_speakers(self) -> bool:
         """Whether the channel mask says more than that this is plain mono or stereo."""
-        channels, mask = self.format.channels, self.channel_mask
+        channels = self.format.channels
+        mask = self.channel_mask
         return bool(mask) and (channels > 2 or mask != usual_channel_mask(channels))
 
     def decode(self, data: bytes) -> Floats:

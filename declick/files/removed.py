@@ -59,7 +59,8 @@ class RemovedWriter(NamedTuple):
 def writing_removed(path: Path, form: AudioFormat, frames: int | None) -> Iterator[RemovedWriter]:
     """For a recording in the format `form`."""
     wide = AudioFormat(form.rate, form.channels, 64 if form.floating or form.bits > SINGLE_BITS else 32, True)
-    digest, written = hashlib.sha256(), 0
+    digest = hashlib.sha256()
+    written = 0
 
     def write(original: Floats, restored: Floats) -> None:
         nonlocal written
@@ -95,7 +96,8 @@ def revert_file(
             if taken.frames is not None and start >= taken.frames:
                 end = clock(taken.frames / form.rate, 1)
                 raise DeclickError(f"{kept.name}: {clock(start / form.rate, 1)} is after its end at {end}")
-        first, history = 0, f"declick {__version__} revert"
+        first = 0
+        history = f"declick {__version__} revert"
         with (
             together(restored, removed),
             create_audio(target, form, like=kept, history=history, frames=taken.frames) as writer,
@@ -122,7 +124,9 @@ def given_back(
         _log.warning(
             "%s: has lost declick's own chunk, so the last bits of a few samples may differ", taken.name
         )
-    inexact, digest, samples = _Inexact(chunk if expected else None), hashlib.sha256(), 0
+    inexact = _Inexact(chunk if expected else None)
+    digest = hashlib.sha256()
+    samples = 0
     unequal = unequal_lengths(taken, kept)
     for block, difference in in_step(kept.blocks(), taken.blocks(), unequal):
         digest.update(_canonical(block))

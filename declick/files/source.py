@@ -135,7 +135,9 @@ class Stretch(io.RawIOBase):
     """The bytes of a source from `start` to `end`, as a file to read."""
 
     def __init__(self, source: Source, start: int, end: int) -> None:
-        self._source, self._at, self._end = source, start, end
+        self._source = source
+        self._at = start
+        self._end = end
 
     def readable(self) -> bool:
         return True

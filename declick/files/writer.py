@@ -20,7 +20,8 @@ class AudioWriter:
 
     def write(self, block: Floats) -> None:
         """Append frames by channels. Integers are rounded and clipped."""
-        form, step = self.layout.format, self.layout.block_frames
+        form = self.layout.format
+        step = self.layout.block_frames
         if self._narrowed and (form.quantise(block) != block).any():
             raise self._sink.error(
                 f"the input claims {form.bits} bits but uses more, which this output would lose; write a .wav"

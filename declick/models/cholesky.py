@@ -38,13 +38,13 @@ def factorised(matrix: Floats) -> Floats:
 @lean_kernel
 def _eliminate(matrix: Floats, factor: Floats, panel: int, i: int) -> None:
     """The rows from `i` on in one panel."""
-    j, own, lane = panel * LANES, i // LANES, i % LANES
-    a, b, c, d = (
-        load(matrix, (i, j)),
-        load(matrix, (i + 1, j)),
-        load(matrix, (i + 2, j)),
-        load(matrix, (i + 3, j)),
-    )
+    j = panel * LANES
+    own = i // LANES
+    lane = i % LANES
+    a = load(matrix, (i, j))
+    b = load(matrix, (i + 1, j))
+    c = load(matrix, (i + 2, j))
+    d = load(matrix, (i + 3, j))
     for k in range(i):
         above = load(factor, (panel, k, 0))
         a, b = a - factor[own, k, lane] * above, b - factor[own, k, lane + 1] * above
@@ -56,7 +56,8 @@ def _eliminate(matrix: Floats, factor: Floats, panel: int, i: int) -> None:
 @lean_kernel
 def _finish(matrix: Floats, factor: Floats, panel: int, first: int, i: int, row: Lanes) -> None:
     """Take the rows from `first` on out of row `i`, and scale it."""
-    own, lane = i // LANES, i % LANES
+    own = i // LANES
+    lane = i % LANES
     for k in range(first, i):
         row = row - factor[own, k, lane] * load(factor, (panel, k, 0))
     if panel == own:

@@ -23,8 +23,8 @@ class Ewls(NamedTuple):
     forgetting: float  # λ
     taps: Floats
     root: Floats  # R, with P = RᵀR
-    gain: Floats  # room for Pφ
-    rotated: Floats  # room for Rφ
+    gain: Floats  # scratch for Pφ
+    rotated: Floats  # scratch for Rφ
 
 
 def start_ewls(channels: int, order: int, memory: float) -> Ewls:
@@ -48,7 +48,10 @@ def dithered(frames: Floats, floor: float, rng: np.random.Generator) -> Floats:
 @kernel
 def update_ewls(state: Ewls, samples: Floats, frame: int, errors: Floats) -> float:
     """Learn from `frame`, whose prediction errors were `errors`, and return 1 - kᵀφ."""
-    taps, root, gain, rotated = state.taps, state.root, state.gain, state.rotated
+    taps = state.taps
+    root = state.root
+    gain = state.gain
+    rotated = state.rotated
     size = len(gain)
     oldest = frame * len(errors) - size
     denominator = state.forgetting

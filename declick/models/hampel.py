@@ -109,7 +109,8 @@ def _clean(
                 deviation = (deviation + _nearest(ranked, count, median, count // 2)) / 2
             limit = max(rules.threshold * deviation, rules.min_threshold)
             if abs(sample - median) > limit:
-                outliers[n], samples[n] = True, median
+                outliers[n] = True
+                samples[n] = median
                 for age in range(1, count if rules.last_valid else 0):
                     if abs(window[slot - age] - median) <= limit:
                         samples[n] = window[slot - age]

@@ -57,7 +57,8 @@ class Fitted:
         return np.maximum(values, np.float32(0))
 
     def density(self, values: Singles, first: Ints, stop: Ints, seconds: Floats) -> Singles:
-        out, sums = np.empty(values.shape, np.float32), np.zeros((len(values) + 1, values.shape[1]))
+        out = np.empty(values.shape, np.float32)
+        sums = np.zeros((len(values) + 1, values.shape[1]))
         _others(np.ascontiguousarray(values), first, stop, seconds, sums, out)
         return np.log1p(out, out=out)
 
@@ -68,14 +69,16 @@ class Fitted:
 def _in_panels(weights: Singles, bias: Singles) -> Singles:
     """Panels by inputs by lanes, with the bias as a last input."""
     whole = np.zeros((len(weights) + 1, len(bias) + -len(bias) % SINGLE_LANES), np.float32)
-    whole[:-1, : len(bias)], whole[-1, : len(bias)] = weights, bias
+    whole[:-1, : len(bias)] = weights
+    whole[-1, : len(bias)] = bias
     return np.ascontiguousarray(whole.reshape(len(whole), -1, SINGLE_LANES).swapaxes(0, 1))
 
 
 @lean_kernel
 def _multiply(values: Singles2, panels: Singles3, least: float, out: Singles2) -> None:
     """The last rows overlap where `values` end."""
-    last, inputs = len(values) - 1, panels.shape[1] - 1
+    last = len(values) - 1
+    inputs = panels.shape[1] - 1
     for first in range(0, len(values), _ROWS):
         i, j, k = min(first + 1, last), min(first + 2, last), min(first + 3, last)
         m, n = min(first + 4, last), min(first + 5, last)
@@ -107,7 +110,7 @@ def _others(
             out[row, k] = max(sums[stop[row], k] - sums[first[row], k] - values[row, k], 0.0) / seconds[row]
 
 
-def chance(odds: Floats | Singles) -> Floats:
+def sigmoid(odds: Floats | Singles) -> Floats:
     """The probability that has these log odds."""
     return np.asarray((1 + np.tanh(np.asarray(odds, np.float64) / 2)) / 2)
 

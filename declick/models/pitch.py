@@ -21,15 +21,20 @@ def find_pitch(
     own = 0.0
     for t in range(start, stop):
         own += residual[uint64(t)] ** 2
-    best_lag, best_gain, explained = 0, 0.0, 0.0
+    best_lag = 0
+    best_gain = 0.0
+    explained = 0.0
     for lag in range(max(first_lag, stop - len(residual)), min(last_lag, start) + 1):
-        shared, theirs = 0.0, 0.0
+        shared = 0.0
+        theirs = 0.0
         for t in range(start, stop):
             other = residual[uint64(t - lag)]
             shared += residual[uint64(t)] * other
             theirs += other * other
         if shared > 0.0 and theirs > 0.0 and shared * shared > explained * theirs:
-            best_lag, best_gain, explained = lag, shared / theirs, shared * shared / theirs
+            best_lag = lag
+            best_gain = shared / theirs
+            explained = shared * shared / theirs
     return best_lag, min(best_gain, MOST_GAIN), (explained / own) ** 0.5 if own > 0.0 else 0.0
 
 

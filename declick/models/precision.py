@@ -37,13 +37,18 @@ def matched_over(music: Floats, precision: Floats, channel: int, start: int, out
 
 @kernel
 def _fit(audio: Floats2, firsts: Ints1, taper: Floats1, floors: Floats2, out: Floats4) -> None:
-    channels, order, size = len(audio), out.shape[3] // 2, len(taper)
-    tapered, padded = np.zeros((channels, size + order)), np.zeros(3 * order + 1)
-    room = np.empty((4, channels, channels, order + 1))
-    lagged, filters = room[2], room[3]
+    channels = len(audio)
+    order = out.shape[3] // 2
+    size = len(taper)
+    tapered = np.zeros((channels, size + order))
+    padded = np.zeros(3 * order + 1)
+    scratch = np.empty((4, channels, channels, order + 1))
+    lagged = scratch[2]
+    filters = scratch[3]
     for block in range(len(firsts)):
         for i in range(channels):
-            part, own = audio[i, firsts[block] :], tapered[i]
+            part = audio[i, firsts[block] :]
+            own = tapered[i]
             for t in range(size):
                 own[t] = taper[t] * part[t]
         for i in range(channels):
@@ -52,7 +57,7 @@ def _fit(audio: Floats2, firsts: Ints1, taper: Floats1, floors: Floats2, out: Fl
                 correlate(tapered[i, 1:], tapered[j, :size], lagged[i, j, 1:])
             lagged[i, i, 0] += _RIDGE * lagged[i, i, 0] + floors[i, block]
         if channels == 2:
-            _whittle(lagged, room, filters)
+            _whittle(lagged, scratch, filters)
         else:
             scale = 1 / np.sqrt(levinson(lagged[0, 0], filters[0, 0]))
             for k in range(order + 1):
@@ -65,13 +70,14 @@ def _fit(audio: Floats2, firsts: Ints1, taper: Floats1, floors: Floats2, out: Fl
 
 
 @lean_kernel
-def _whittle(correlations: Floats, room: Floats, filters: Floats) -> None:
+def _whittle(correlations: Floats, scratch: Floats, filters: Floats) -> None:
     """Levinson's recursion for two channels. `filters` becomes Σ^(-1/2) A, which whitens both jointly.
 
-    The backward predictor and the correlations are held reversed in `room`, so that every loop runs forward.
+    The backward predictor and the correlations are reversed in `scratch`, so that every loop runs forward.
     """
     order = correlations.shape[2] - 1
-    backward, lagged = room[0], room[1]
+    backward = scratch[0]
+    lagged = scratch[1]
     for i in range(2):
         for j in range(2):
             for k in range(order + 1):
@@ -92,25 +98,26 @@ def _whittle(correlations: Floats, room: Floats, filters: Floats) -> None:
             s01 += filters[0, 0, t] * lagged[0, 1, u] + filters[0, 1, t] * lagged[1, 1, u]
             s10 += filters[1, 0, t] * lagged[0, 0, u] + filters[1, 1, t] * lagged[1, 0, u]
             s11 += filters[1, 0, t] * lagged[0, 1, u] + filters[1, 1, t] * lagged[1, 1, u]
-        shared, transposed = (s00, s01, s10, s11), (s00, s10, s01, s11)
+        shared = (s00, s01, s10, s11)
+        transposed = (s00, s10, s01, s11)
         f, b = _over(shared, behind), _over(transposed, ahead)
-        next_ahead, behind = _less(ahead, f, transposed), _less(behind, b, shared)
+        next_ahead = _less(ahead, f, transposed)
+        behind = _less(behind, b, shared)
         if not (_is_definite(next_ahead) and _is_definite(behind)):
             break
         ahead = next_ahead
         for j in range(2):
-            f0, f1, b0, b1 = (
-                filters[0, j],
-                filters[1, j],
-                backward[0, j, order - k :],
-                backward[1, j, order - k :],
-            )
+            f0 = filters[0, j]
+            f1 = filters[1, j]
+            b0 = backward[0, j, order - k :]
+            b1 = backward[1, j, order - k :]
             for t in range(k + 1):
                 p, q, r, s = f0[t], f1[t], b0[t], b1[t]
                 f0[t], f1[t] = p - f[0] * r - f[1] * s, q - f[2] * r - f[3] * s
                 b0[t], b1[t] = r - b[0] * p - b[1] * q, s - b[2] * p - b[3] * q
     share = ahead[2] / ahead[0]
-    first, second = 1 / np.sqrt(ahead[0]), 1 / np.sqrt(ahead[3] - share * ahead[1])
+    first = 1 / np.sqrt(ahead[0])
+    second = 1 / np.sqrt(ahead[3] - share * ahead[1])
     for j in range(2):
         for k in range(order + 1):
             filters[1, j, k] = second * (filters[1, j, k] - share * filters[0, j, k])

@@ -61,7 +61,8 @@ class QrRls:
             raise ValueError(f"the memory needs 2 <= shortest <= longest, not {shortest} and {longest}")
         if not (0 <= regularisation < math.inf and 0 <= drift_forgetting < 1):
             raise ValueError("regularisation must be at least 0, and drift_forgetting from 0 to under 1")
-        self.order, self.longest = order, longest
+        self.order = order
+        self.longest = longest
         self._tuning = tuple(map(float, (shortest, longest, regularisation, drift_forgetting, first_samples)))
         self._past = np.zeros(order)
         self._factor = _FIRST_PIVOT * np.eye(order, order + 1)  # [R u]
@@ -133,7 +134,8 @@ def _follow(
             keep = 1 - 1 / tuning[0]
         for i in range(order):
             coefficients[n, i] = w[i]
-        variance[n], forgetting[n] = max(running[_ERROR_POWER], _TINY), keep
+        variance[n] = max(running[_ERROR_POWER], _TINY)
+        forgetting[n] = keep
 
 
 @kernel
@@ -174,7 +176,8 @@ def _rotate_in(factor: Floats, row: Floats, shrink: float) -> None:
             continue
         pivot = shrink * factor[i, i]
         length = math.sqrt(pivot**2 + row[i] ** 2)
-        cosine, sine = pivot / length, row[i] / length
+        cosine = pivot / length
+        sine = row[i] / length
         for j in range(i, len(row)):
             above = shrink * factor[i, j]
             factor[i, j] = cosine * above + sine * row[j]

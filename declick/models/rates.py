@@ -40,8 +40,10 @@ def _phases(factor: int, reach: int) -> Singles:
 def decimate(audio: Reals, factor: int, reach: int = REACH) -> Singles:
     """Frame t of the result lies at frame `factor * t` of `audio`, whose ends are held."""
     out = np.zeros((len(audio), -(-audio.shape[1] // factor)), np.float32)
-    room = np.empty(_BATCH + 2 * reach, np.float32)
-    _decimate(np.ascontiguousarray(audio, np.float32), _phases(factor, reach) / np.float32(factor), room, out)
+    scratch = np.empty(_BATCH + 2 * reach, np.float32)
+    _decimate(
+        np.ascontiguousarray(audio, np.float32), _phases(factor, reach) / np.float32(factor), scratch, out
+    )
     return out
 
 
@@ -62,24 +64,27 @@ def summed(parts: Sequence[Singles]) -> Singles:
 
 
 @lean_kernel
-def _decimate(audio: Singles2, phases: Singles2, room: Singles1, out: Singles2) -> None:
-    factor, reach, last = len(phases), phases.shape[1] // 2, audio.shape[1] - 1
+def _decimate(audio: Singles2, phases: Singles2, scratch: Singles1, out: Singles2) -> None:
+    factor = len(phases)
+    reach = phases.shape[1] // 2
+    last = audio.shape[1] - 1
     for channel in range(len(audio)):
         for first in range(0, out.shape[1], _BATCH):
             part = out[channel, first : first + _BATCH]
             for phase in range(factor):
                 for t in range(len(part) + 2 * reach):
                     frame = min(max((first + t - reach) * factor + phase, 0), last)
-                    room[t] = audio[channel, np.uint64(frame)]
-                add_correlation(room, phases[phase], part)
+                    scratch[t] = audio[channel, np.uint64(frame)]
+                add_correlation(scratch, phases[phase], part)
 
 
 @lean_kernel
-def _interpolate(padded: Singles2, phases: Singles2, room: Singles1, out: Singles2) -> None:
-    factor, frames = len(phases), out.shape[1] // len(phases)
+def _interpolate(padded: Singles2, phases: Singles2, scratch: Singles1, out: Singles2) -> None:
+    factor = len(phases)
+    frames = out.shape[1] // len(phases)
     for channel in range(len(out)):
         for first in range(0, frames, _BATCH):
-            part = room[: frames - first]
+            part = scratch[: frames - first]
             for phase in range(factor):
                 correlate(padded[channel, first:], phases[phase], part)
                 for t in range(len(part)):

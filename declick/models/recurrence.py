@@ -14,27 +14,31 @@ _SLACK = 3  # frames more
 _BATCH = 1024  # lags
 
 
-def recurrence_room() -> Singles:
+def recurrence_scratch() -> Singles:
     return np.zeros(_BATCH + SINGLE_LANES, np.float32)
 
 
 @lean_kernel
 def recurrence(
-    signal: Singles1, first: int, size: int, least: int, most: int, room: Singles1
+    signal: Singles1, first: int, size: int, least: int, most: int, scratch: Singles1
 ) -> tuple[int, float, float]:
     """For the `size` frames from `first` on: their period, and their likeness one and two periods away.
 
     The period lies from `least` to `most`. A negative one looks back.
     """
-    period = _best_lag(signal, first, size, min(least, most), max(least, most), room)
-    return period, likeness(signal, first, size, period), likeness_near(signal, first, size, 2 * period, room)
+    period = _best_lag(signal, first, size, min(least, most), max(least, most), scratch)
+    return (
+        period,
+        likeness(signal, first, size, period),
+        likeness_near(signal, first, size, 2 * period, scratch),
+    )
 
 
 @lean_kernel
-def likeness_near(signal: Singles, first: int, size: int, lag: int, room: Singles) -> float:
+def likeness_near(signal: Singles, first: int, size: int, lag: int, scratch: Singles) -> float:
     """The best `likeness` at about `lag`."""
     slack = _SLACK + int(_WAVER * abs(lag))
-    best = _best_lag(signal, first, size, lag - slack, lag + slack, room) if lag else 0
+    best = _best_lag(signal, first, size, lag - slack, lag + slack, scratch) if lag else 0
     return likeness(signal, first, size, best)
 
 
@@ -48,17 +52,20 @@ def likeness(signal: Singles, first: int, size: int, lag: int) -> float:
 
 
 @lean_kernel
-def _best_lag(signal: Singles, first: int, size: int, least: int, most: int, room: Singles) -> int:
+def _best_lag(signal: Singles, first: int, size: int, least: int, most: int, scratch: Singles) -> int:
     """That of the largest correlation, or 0 if none is positive."""
-    best, height, stop = 0, 0.0, min(most, len(signal) - size - first) + 1
+    best = 0
+    height = 0.0
+    stop = min(most, len(signal) - size - first) + 1
     if first < 0 or first + size > len(signal):
         return best
     for batch in range(max(least, -first), stop, _BATCH):
         count = min(stop - batch, _BATCH)
-        correlate(signal[first + batch :], signal[first : first + size], room[:count])
+        correlate(signal[first + batch :], signal[first : first + size], scratch[:count])
         for group in range(0, count, SINGLE_LANES):
-            if largest(load(room, group)) > height:
+            if largest(load(scratch, group)) > height:
                 for t in range(group, min(group + SINGLE_LANES, count)):
-                    if room[t] > height:
-                        best, height = batch + t, room[t]
+                    if scratch[t] > height:
+                        best = batch + t
+                        height = scratch[t]
     return best

@@ -47,7 +47,9 @@ class SpectrumTracker:
     ) -> None:
         if order < 1:
             raise ValueError(f"order must be at least 1, not {order}")
-        self._form, self._order, self._hop = form, order, form.frames(hop_ms)
+        self._form = form
+        self._order = order
+        self._hop = form.frames(hop_ms)
         self._state = start_ewls(form.channels, order, form.frames(memory_ms))
         self._noise = np.zeros((form.channels, form.channels))
         self._learned = np.zeros(1)  # the weight of the frames learned so far, which tends to 1
@@ -62,7 +64,8 @@ class SpectrumTracker:
         `damage` counts frames from the recording's beginning, and may reach into later blocks. Frames that
         are not finite count as damage. No model is returned before enough frames were learned.
         """
-        channels, order = self._form.channels, self._order
+        channels = self._form.channels
+        order = self._order
         if audio.ndim != 2 or audio.shape[1] != channels:
             raise ValueError(f"audio must be frames by {channels} channels, not of shape {audio.shape}")
         invalid = self._position + np.flatnonzero(~np.isfinite(audio).all(axis=1))
@@ -74,7 +77,8 @@ class SpectrumTracker:
 
         phase = self._position % self._hop
         times = (phase + len(audio)) // self._hop
-        taps, noise = np.empty((times, *self._state.taps.shape)), np.empty((times, channels, channels))
+        taps = np.empty((times, *self._state.taps.shape))
+        noise = np.empty((times, channels, channels))
         count = _follow(
             samples, skipped, self._state, self._noise, self._learned, phase, self._hop, taps, noise
         )
@@ -105,7 +109,8 @@ def _follow(
     noises: Floats,
 ) -> int:
     """Equations 32 and 40. `samples` begin one order before `skipped`. Returns the number of models kept."""
-    taps, errors = state.taps, np.empty(len(noise))
+    taps = state.taps
+    errors = np.empty(len(noise))
     channels, reach = taps.shape
     count = 0
     for t in range(len(skipped)):

@@ -22,10 +22,12 @@ def singles(audio: Floats) -> Singles:
 @lean_kernel
 def dot(first: Reals1, second: Reals1) -> float:
     """The inner product, over the length of `first`."""
-    sums, whole = filled(first, 0.0), len(first) - len(first) % width(first)
+    sums = filled(first, 0.0)
+    whole = len(first) - len(first) % width(first)
     for i in range(0, whole, width(first)):
         sums = sums + load(first, i) * load(second, i)
-    result, i = total(sums), whole
+    result = total(sums)
+    i = whole
     while i < len(first):
         result += first[i] * second[i]
         i += 1
@@ -52,7 +54,8 @@ def mean_square(samples: Reals1) -> float:
 @lean_kernel
 def peak_square(samples: Reals) -> float:
     """The largest square, or 0."""
-    last, peak = len(samples) - width(samples), 0.0
+    last = len(samples) - width(samples)
+    peak = 0.0
     if last < 0:
         for value in samples:
             peak = max(peak, value * value)
@@ -67,10 +70,12 @@ def peak_square(samples: Reals) -> float:
 @lean_kernel
 def loudest(samples: Reals) -> int:
     """The index of the sample of largest magnitude."""
-    index, peak = 0, 0.0
+    index = 0
+    peak = 0.0
     for i in range(len(samples)):
         if abs(samples[i]) > peak:
-            index, peak = i, abs(samples[i])
+            index = i
+            peak = abs(samples[i])
     return index
 
 
@@ -116,12 +121,10 @@ def add_correlation(samples: Reals, taps: Reals, out: Reals) -> None:
         return
     ending = load(out, last)
     for first in range(0, len(out), 4 * lanes):
-        p, q, r, s = (
-            min(first, last),
-            min(first + lanes, last),
-            min(first + 2 * lanes, last),
-            min(first + 3 * lanes, last),
-        )
+        p = min(first, last)
+        q = min(first + lanes, last)
+        r = min(first + 2 * lanes, last)
+        s = min(first + 3 * lanes, last)
         a = b = c = d = filled(out, 0.0)
         for k in range(len(taps)):
             tap = taps[k]

@@ -35,7 +35,8 @@ class FixedReference:
     def __init__(self, estimator: QrRls, lag: int) -> None:
         if lag < 1:
             raise ValueError(f"lag must be at least 1, not {lag}")
-        self._estimator, self._lag = estimator, lag
+        self._estimator = estimator
+        self._lag = lag
         order = estimator.order
         self._signal = np.zeros(lag + order)
         self._coefficients = np.zeros((lag, order))
@@ -45,7 +46,8 @@ class FixedReference:
 
     def update(self, samples: ArrayLike) -> Floats:
         """The statistic at each of the next samples."""
-        track, lag = self._estimator.update(samples), self._lag
+        track = self._estimator.update(samples)
+        lag = self._lag
         count = len(track.variance)
         signal = np.concatenate([self._signal, np.asarray(samples, np.float64)])
         coefficients = np.concatenate([self._coefficients, track.coefficients])
@@ -55,7 +57,8 @@ class FixedReference:
         statistic = _against_lagged(signal, coefficients, track.forgetting, leaving, self._moments)
         statistic[: self._blind] = 0
         self._blind = max(0, self._blind - count)
-        self._signal, self._coefficients = signal[count:], coefficients[count:]
+        self._signal = signal[count:]
+        self._coefficients = coefficients[count:]
         self._log_forgetting = log_forgetting[count:]
         return statistic / track.variance
 
@@ -65,12 +68,14 @@ def _against_lagged(
     signal: Floats, coefficients: Floats, forgetting: Floats, leaving: Floats, moments: Floats
 ) -> Floats:
     """σ² T(n). As w₀ moves on with every sample, the score comes from the window's moments [R p]."""
-    order, lag = len(moments), len(coefficients) - len(forgetting)
+    order = len(moments)
+    lag = len(coefficients) - len(forgetting)
     statistic = np.zeros(len(forgetting))
     for n in range(len(forgetting)):
         new, old = n + lag + order, n + order
         for i in range(order):
-            enters, leaves = signal[new - 1 - i], leaving[n] * signal[old - 1 - i]
+            enters = signal[new - 1 - i]
+            leaves = leaving[n] * signal[old - 1 - i]
             moments[i, order] = (
                 forgetting[n] * moments[i, order] + enters * signal[new] - leaves * signal[old]
             )
@@ -101,7 +106,9 @@ class VariableReference:
     def __init__(self, estimator: QrRls, threshold: float, *, settle: int = 0) -> None:
         if not threshold > 0 or settle < 0:
             raise ValueError("threshold must be above 0, and settle at least 0")
-        self._estimator, self._threshold, self._settle = estimator, float(threshold), settle
+        self._estimator = estimator
+        self._threshold = float(threshold)
+        self._settle = settle
         self._past, self._reference, self._score = np.zeros((3, estimator.order))
         self._wait = max(settle, estimator.longest)
         self._position = 0
@@ -147,5 +154,6 @@ def _against_held(
             wait = settle + 1
         wait -= 1
         for i in range(order):
-            reference[i], score[i] = coefficients[n, i], 0.0
+            reference[i] = coefficients[n, i]
+            score[i] = 0.0
     return statistic, wait

@@ -66,15 +66,17 @@ def refitted(music: Whitened, audio: Reals, blocks: Ints) -> Whitened:
 
 
 @lean_kernel
-def _whiten(music: Whitened, blocks: Ints1, window: Floats1, room: Floats2, filtering: Singles2) -> None:
-    tapered, autocorrelation, model = room[0, : len(window)], room[1, : ORDER + 1], room[2, : ORDER + 1]
+def _whiten(music: Whitened, blocks: Ints1, window: Floats1, scratch: Floats2, filtering: Singles2) -> None:
+    tapered = scratch[0, : len(window)]
+    autocorrelation = scratch[1, : ORDER + 1]
+    model = scratch[2, : ORDER + 1]
     for channel in range(len(music.samples)):
         for block in blocks:
             first = min(max(block * music.hop - music.hop // 2, 0), music.samples.shape[1] - len(window))
             part = music.samples[channel, first:]
             for t in range(len(window)):
                 tapered[t] = window[t] * part[t]
-            correlate(room[0, 1:], tapered, autocorrelation[1:])
+            correlate(scratch[0, 1:], tapered, autocorrelation[1:])
             autocorrelation[0] = (1 + RIDGE) * dot(tapered, tapered) + music.floors[channel, block]
             music.powers[channel, block] = levinson(autocorrelation, model)
             copy(music.filters[channel, block], model)
@@ -82,15 +84,18 @@ def _whiten(music: Whitened, blocks: Ints1, window: Floats1, room: Floats2, filt
 
 
 @lean_kernel
-def _filter_block(music: Whitened, channel: int, block: int, room: Singles2) -> None:
+def _filter_block(music: Whitened, channel: int, block: int, scratch: Singles2) -> None:
     """The errors stay 0 within `ORDER` frames of the audio's ends."""
-    samples, model, taps = music.samples[channel], music.filters[channel, block], room[0, : ORDER + 1]
+    samples = music.samples[channel]
+    model = music.filters[channel, block]
+    taps = scratch[0, : ORDER + 1]
     first, stop = max(block * music.hop, ORDER), min((block + 1) * music.hop, len(samples) - ORDER)
     if first >= stop:
         return
     for k in range(ORDER + 1):
         taps[k] = model[ORDER - k]
-    forward, scale = room[1, : stop - first + ORDER], 1 / np.sqrt(dot(model, model))
+    forward = scratch[1, : stop - first + ORDER]
+    scale = 1 / np.sqrt(dot(model, model))
     correlate(samples[first - ORDER :], taps, forward)
     copy(music.forward[channel, first:stop], forward)
     correlate(samples[first:], model, music.backward[channel, first:stop])

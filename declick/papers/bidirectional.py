@@ -63,7 +63,8 @@ def _by_blocks(audio: Floats, form: AudioFormat, settings: DetectorSettings, sen
     if audio.shape[1] <= 2 * GUARD:
         return Detection(Alarms(), [], [])
     music = whiten(singles(audio), form.rate, Floor.of(np.ascontiguousarray(audio), form.noise_floor))
-    blocks, hops = np.ones(music.powers.shape[1], np.bool_), music.powers.shape[1]
+    blocks = np.ones(music.powers.shape[1], np.bool_)
+    hops = music.powers.shape[1]
     settings = replace(settings, threshold=threshold_at(settings, sensitivity))
     alarms = sparse_alarms(music, blocks, form.rate, settings, round(form.rate / LOWEST_PITCH_HZ))
     tracks = [

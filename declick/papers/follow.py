@@ -44,12 +44,17 @@ def follow_alarm(
     """
     channels, reach = taps.shape
     steps = min(rules.longest + rules.order + 1, len(samples) // channels - first)
-    room = min(reach, steps * channels)
-    places, clicks, spread = np.empty(room, np.int64), np.empty(room), np.empty((room, room))
+    capacity = min(reach, steps * channels)
+    places = np.empty(capacity, np.int64)
+    clicks = np.empty(capacity)
+    spread = np.empty((capacity, capacity))
     errors = np.zeros((steps + rules.order, channels))
-    alpha, beta = np.empty(channels), np.empty(channels)
-    last_alpha, last_beta = np.empty(channels, np.int64), np.empty(channels, np.int64)
-    weights, scratch = np.empty(room), np.empty((channels + 1, channels + 1))
+    alpha = np.empty(channels)
+    beta = np.empty(channels)
+    last_alpha = np.empty(channels, np.int64)
+    last_beta = np.empty(channels, np.int64)
+    weights = np.empty(capacity)
+    scratch = np.empty((channels + 1, channels + 1))
     loo_noise = np.zeros((channels, channels))
     for c in range(channels):
         found[c, 2], beta[c], last_alpha[c] = 0.0, np.inf, _CLOSED
@@ -67,7 +72,8 @@ def follow_alarm(
             squared_distances(beta, loo_noise, origin, rules.joint, scratch, beta)
         known = _predict(places, clicks, spread, count, errors, k, taps, noise, weights)
         squared_distances(clicks, spread, known, rules.joint, scratch, alpha)
-        count, running = known + channels, False
+        count = known + channels
+        running = False
         for c in range(channels - 1, -1, -1):
             loud = alpha[c] > rules.limit
             if last_alpha[c] != _CLOSED or (loud and beta[c] > rules.limit and k < rules.longest):  # (25)

@@ -102,7 +102,8 @@ def _scan_windowed(
 def _scan_recursive(
     audio: Floats, form: AudioFormat, settings: DetectorSettings, rules: Rules
 ) -> tuple[Alarms, Track]:
-    channels, floor = len(audio), form.noise_floor
+    channels = len(audio)
+    floor = form.noise_floor
     state = start_ewls(channels, rules.order, form.frames(settings.memory_ms))
     forgetting = math.exp(-1 / max(form.frames(settings.level_memory_ms), LEAST_LEVEL_MEMORY * channels))
     noise = floor * np.eye(channels)

@@ -32,11 +32,13 @@ def interpolate(
 
 def _one_way(audio: Floats, damaged: Bools, tracks: Sequence[Track]) -> tuple[Floats, Floats]:
     """Return the audio filled from the models before each gap, and each fill's weight: 1 / variance."""
-    filled, weights = audio.copy(), np.zeros(audio.shape)
+    filled = audio.copy()
+    weights = np.zeros(audio.shape)
     for number, track in enumerate(tracks):
         width = track.channels
         group = slice(number * width, (number + 1) * width)
-        samples, missing = audio[group].T.flatten(), np.flatnonzero(damaged[group].T)
+        samples = audio[group].T.flatten()
+        missing = np.flatnonzero(damaged[group].T)
         # Gaps that share a prediction error are solved together.
         for gap in np.split(missing, np.flatnonzero(np.diff(missing // width) > track.order) + 1):
             if len(gap) and gap[0] // width >= track.order:

@@ -31,8 +31,10 @@ def scan_recursive(
     taps = state.taps
     channels, reach = taps.shape
     frames = len(samples) // channels
-    errors, alpha = np.empty(channels), np.empty(channels)
-    spans, scratch = np.empty((channels, 3)), np.empty((channels + 1, channels + 1))
+    errors = np.empty(channels)
+    alpha = np.empty(channels)
+    spans = np.empty((channels, 3))
+    scratch = np.empty((channels + 1, channels + 1))
     count = stalled = origin = int(np.int64(0))  # a literal 0 would compile each callee twice
     t = rules.order
     for h in range(len(models)):
@@ -52,7 +54,8 @@ def scan_recursive(
             if not length:
                 update_ewls(state, samples, t, errors)
                 fade_in(noise, errors, level_forgetting, 1.0)
-                t, stalled = t + 1, max(stalled - 1, 0)
+                t = t + 1
+                stalled = max(stalled - 1, 0)
                 continue
             for c in range(channels):
                 if spans[c, 2]:
@@ -60,7 +63,8 @@ def scan_recursive(
                         found[count, column] = spans[c, column]
                     found[count, 3] = c
                     count += 1
-            t, stalled = t + length + rules.order, stalled + length + rules.order
+            t = t + length + rules.order
+            stalled = stalled + length + rules.order
             if stalled >= rules.longest + rules.order:
                 _recover(samples, t - rules.order, min(t, frames), taps, noise)
                 stalled = 0

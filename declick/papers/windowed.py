@@ -38,7 +38,7 @@ class PitchSearch(NamedTuple):
     longest: int
     window: int
     original: Floats  # the samples before any interpolation
-    residual: Floats  # room for the short-term filter's output
+    residual: Floats  # scratch for the short-term filter's output
     raw_residual: Floats  # and for its output from `original`
     raw_pitch: Floats  # (T, β) of the latter, sought at most once a hop
 
@@ -59,10 +59,17 @@ def scan_windowed(
     Each alarm is interpolated in `samples`, so that no click enters the model. Row h of `models`, `levels`
     and `pitches` receives the short-term taps, the error variance and (T, β) in force during hop h.
     """
-    hop, order, noise = len(tracker.taper) // 2, rules.order, tracker.noise
-    tapered, errors = np.empty(2 * hop), np.empty(hop)
-    latest, coefficients = np.empty(order + 1), np.empty(order + 1)
-    count, t, armed_at, level = 0, order, 0, noise[0, 0]
+    hop = len(tracker.taper) // 2
+    order = rules.order
+    noise = tracker.noise
+    tapered = np.empty(2 * hop)
+    errors = np.empty(hop)
+    latest = np.empty(order + 1)
+    coefficients = np.empty(order + 1)
+    count = 0
+    t = order
+    armed_at = 0
+    level = noise[0, 0]
     for h in range(len(models)):
         begin, end = h * hop, min((h + 1) * hop, len(samples))
         if h >= 2:
@@ -100,7 +107,8 @@ def scan_windowed(
 @kernel
 def _remember(frame: Floats, tracker: Tracker, tapered: Floats, latest: Floats) -> None:
     """Fade the tracker's autocorrelation, and add that of `frame`."""
-    taper, autocorrelation = tracker.taper, tracker.autocorrelation
+    taper = tracker.taper
+    autocorrelation = tracker.autocorrelation
     for i in range(len(frame)):
         tapered[i] = frame[i] * taper[i]
     autocorrelate(tapered, latest)
@@ -116,7 +124,8 @@ def _filter(samples: Floats, taps: Floats, first: int, errors: Floats) -> None:
     for t in range(len(errors)):
         errors[t] = 0.0
     for i in range(reach):
-        tap, oldest = taps[0, i], first + 1 - reach + i
+        tap = taps[0, i]
+        oldest = first + 1 - reach + i
         if tap != 0.0:
             for t in range(len(errors)):
                 errors[t] += tap * samples[uint64(oldest + t)]
@@ -152,7 +161,9 @@ def _with_pitch(
         _filter(samples, taps, now - hop, search.residual[now - hop : now])
     _filter(search.original, taps, max(now, order), search.raw_residual[max(now, order) : now + hop])
     period, gain = _pitch_before(search.residual, now, order, search)
-    pitch[0], pitch[1], search.raw_pitch[0] = period, gain, _NOT_SOUGHT
+    pitch[0] = period
+    pitch[1] = gain
+    search.raw_pitch[0] = _NOT_SOUGHT
     return sparse_taps(taps, period, gain)
 
 
@@ -169,12 +180,14 @@ def _is_pitch_pulse(search: PitchSearch | None, t: int, order: int, tolerance: f
     residual = search.raw_residual
     if search.raw_pitch[0] == _NOT_SOUGHT:
         search.raw_pitch[0], search.raw_pitch[1] = _pitch_before(residual, t, order, search)
-    period, gain = int(search.raw_pitch[0]), search.raw_pitch[1]
+    period = int(search.raw_pitch[0])
+    gain = search.raw_pitch[1]
     return bool(period > 0 and (residual[t] - gain * residual[t - period]) ** 2 <= tolerance)
 
 
 @kernel
 def _pitch_before(residual: Floats, now: int, order: int, search: PitchSearch) -> tuple[int, float]:
-    shortest, longest = max(search.shortest, order + 1), min(search.longest, now - order)
+    shortest = max(search.shortest, order + 1)
+    longest = min(search.longest, now - order)
     period, gain, _ = find_pitch(residual, max(now - search.window, 0), now, shortest, longest)
     return period, gain

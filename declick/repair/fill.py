@@ -19,8 +19,9 @@ from declick.signal.fades import ramps
 
 MOST_UNKNOWNS = 1400  # samples solved at once: the cost grows with the cube
 LONGEST_LISTED = 3 * MOST_UNKNOWNS  # of a listed click, which has no estimate to fall back on
-ROOM = 16  # frames that a fill needs beyond its model's reach
-_ORDER_STEP, _HIGHEST_ORDER = 32, 512
+FILTER_MARGIN = 16  # frames that a fill needs beyond its model's reach
+_ORDER_STEP = 32
+_HIGHEST_ORDER = 512
 _AT_ONCE = 256  # samples solved at once where the judge has made a first guess
 _GROUP_UNKNOWNS = 400  # a group takes in more neighbours only up to this size
 _BATCH = 8_000  # samples refined together; the prior's network needs a kilobyte for each
@@ -110,12 +111,13 @@ def fill(
 ) -> None:
     """Improve the guess at `alarms` in `music`, one or two channels by frames, in place.
 
-    The alarms may not overlap, nor lie within the model's order and `ROOM` frames of an end. An unsolvably
-    long span keeps its guess.
+    The alarms may not overlap, nor lie within the model's order and `FILTER_MARGIN` frames of an end. An
+    unsolvably long span keeps its guess.
     """
     if len(music) == 2 and not solver.stereo:
         for side in range(2):
-            own, rows = slice(side, side + 1), alarms[alarms.channel == side].replace(channel=0)
+            own = slice(side, side + 1)
+            rows = alarms[alarms.channel == side].in_any_channel()
             fill(original[own], music[own], rows, solver, floor.only(own), listed)
         return
     longest = np.where((listed is not None) & ~np.isin(alarms.kind, LOST), LONGEST_LISTED, MOST_UNKNOWNS)
@@ -129,7 +131,8 @@ def _refine(
     original: Floats, music: Floats, spans: Alarms, solver: Solver, floor: Floor, listed: Round | None
 ) -> None:
     task = Fill.of(original, music, spans, solver.order, floor, solver.depth)
-    where, lengths = task.samples(), spans.stop - spans.start
+    where = task.samples()
+    lengths = spans.stop - spans.start
     unknown = np.repeat(spans.overlapping(spans.of_kind(*LOST)) >= 0, lengths)
     holes = np.interp(lengths, np.multiply(_HOLE_MS, solver.treble_rate / 1000), (0.0, 1.0))
     first, last = listed or (True, True)
@@ -174,5 +177,6 @@ def _groups(start: Ints, stop: Ints) -> Ints:
         if not firsts or first > reached + _GROUP_GAP or size + last - first > most:
             firsts.append(row)
             size = 0
-        size, reached = size + last - first, max(reached, last)
+        size = size + last - first
+        reached = max(reached, last)
     return np.array([*firsts, len(start)])

@@ -42,8 +42,10 @@ _WIDTHS = (96, 64, len(FILTERS) + 2)
 _MARGIN = BOXES[-1] + 1
 _BESIDE = 16  # frames that give the level to each side of a span
 _ACROSS = 8  # frames to each side, over which what lies across is measured
-_COUNT, _OF_SAMPLE = len(NAMES), len(OF_SAMPLE)
-_REACHES, _BOXES = np.array(REACHES), np.array(BOXES)
+_COUNT = len(NAMES)
+_OF_SAMPLE = len(OF_SAMPLE)
+_REACHES = np.array(REACHES)
+_BOXES = np.array(BOXES)
 _LOGGED = (np.arange(SINGLE_LANES) < len(LOGARITHMIC)).astype(np.float32)
 
 
@@ -102,12 +104,17 @@ def describe(
     """
     shared = np.zeros(_COUNT)
     for row in range(len(spans.start)):
-        channel, start, length = spans.channel[row], spans.start[row], spans.stop[row] - spans.start[row]
-        precision, at = precisions[spans.model[row]], spans.offset[row]
+        channel = spans.channel[row]
+        start = spans.start[row]
+        length = spans.stop[row] - spans.start[row]
+        precision = precisions[spans.model[row]]
+        at = spans.offset[row]
         band = precision[channel, channel, precision.shape[2] // 2 :]
         noise = 1 / np.sqrt(band[0])
         signals = np.zeros((3, length + 2 * _MARGIN))
-        click, matched, partner = signals[0], signals[1], signals[2]
+        click = signals[0]
+        matched = signals[1]
+        partner = signals[2]
         for t in range(length):
             click[_MARGIN + t] = original[channel, start + t] - music[channel, start + t]
         for t in range(length if spans.partner[row] >= 0 else 0):
@@ -126,15 +133,19 @@ def describe(
             partner[t] /= peak
         _describe_span(precision, spans, row, peak, shared)
         own, theirs = _describe_pair(click, partner, precision, shared)
-        shared[AT.first_step], shared[AT.bridged] = first, bridged
+        shared[AT.first_step] = first
+        shared[AT.bridged] = bridged
         _describe_samples(signals, own, theirs, top, shared, out.inputs[at : at + length])
         for t in range(at, at + length):
-            out.scale[t], out.across[t, 0], out.across[t, 1] = peak, own, theirs
+            out.scale[t] = peak
+            out.across[t, 0] = own
+            out.across[t, 1] = theirs
 
 
 @lean_kernel
 def _describe_span(precision: Floats, spans: Damage, row: int, peak: float, out: Floats) -> None:
-    channel, order = spans.channel[row], precision.shape[2] // 2
+    channel = spans.channel[row]
+    order = precision.shape[2] // 2
     other = len(precision) - 1 - channel
     for i, width in enumerate(WIDTHS):
         own = theirs = shared = 0.0
@@ -155,13 +166,17 @@ def _describe_span(precision: Floats, spans: Damage, row: int, peak: float, out:
 @lean_kernel
 def _describe_pair(click: Floats, partner: Floats, precision: Floats, out: Floats) -> tuple[float, float]:
     """Returns the unit vector across the click. The slopes tell it best, as the music hides them least."""
-    own, theirs, shared = dot(click, click), dot(partner, partner), dot(click, partner)
+    own = dot(click, click)
+    theirs = dot(partner, partner)
+    shared = dot(click, partner)
     out[AT.partner_likeness] = shared / np.sqrt(own * theirs + 1e-30)
     out[AT.partner_share] = theirs / (own + theirs + 1e-30)
-    own, theirs = own - dot(click[1:], click), theirs - dot(partner[1:], partner)
+    own = own - dot(click[1:], click)
+    theirs = theirs - dot(partner[1:], partner)
     shared -= (dot(click[1:], partner) + dot(partner[1:], click)) / 2
     out[AT.partner_sharp_likeness] = shared / np.sqrt(abs(own * theirs) + 1e-30)
-    coupling, order = 0.0, precision.shape[2] // 2
+    coupling = 0.0
+    order = precision.shape[2] // 2
     if len(precision) == 2:
         coupling = precision[0, 1, order] / np.sqrt(precision[0, 0, order] * precision[1, 1, order])
     out[AT.coupling] = -np.log(1.0 - coupling**2 + 1e-6) / 4
@@ -178,18 +193,29 @@ def _describe_samples(
 
     `signals` have `_MARGIN` more frames on each side, and `own` and `theirs` mix what lies across.
     """
-    click, matched, partner = signals[0], signals[1], signals[2]
+    click = signals[0]
+    matched = signals[1]
+    partner = signals[2]
     sums = np.zeros((7, len(click) + 1))
     a = b = c = d = e = f = g = last = 0.0
     for t in range(2, len(click)):
-        slope, across = click[t] - click[t - 1], own * click[t] + theirs * partner[t]
+        slope = click[t] - click[t - 1]
+        across = own * click[t] + theirs * partner[t]
         curve = slope - click[t - 1] + click[t - 2]
         a, b, c, d, e = a + click[t] ** 2, b + slope**2, c + curve**2, d + click[t], e + matched[t] ** 2
-        sums[0, t + 1], sums[1, t + 1], sums[2, t + 1], sums[3, t + 1], sums[4, t + 1] = a, b, c, d, e
-        f, g, last = f + across**2, g + (across - last) ** 2, across
-        sums[5, t + 1], sums[6, t + 1] = f, g
+        sums[0, t + 1] = a
+        sums[1, t + 1] = b
+        sums[2, t + 1] = c
+        sums[3, t + 1] = d
+        sums[4, t + 1] = e
+        f = f + across**2
+        g = g + (across - last) ** 2
+        last = across
+        sums[5, t + 1] = f
+        sums[6, t + 1] = g
     for i in range(len(out)):
-        t, inputs = _MARGIN + i, out[i]
+        t = _MARGIN + i
+        inputs = out[i]
         for kind in range(3):
             for n in range(len(_REACHES)):
                 reach = _REACHES[n]
@@ -209,7 +235,9 @@ def _describe_samples(
         for tap in range(-TAPS, TAPS + 1):
             inputs[AT.tap[TAPS] + tap] = 2 * click[t + tap]
         for box in range(len(BOXES) - 1):
-            near, far, at = _BOXES[box], _BOXES[box + 1], AT.mean[0] + 2 * box
+            near = _BOXES[box]
+            far = _BOXES[box + 1]
+            at = AT.mean[0] + 2 * box
             inputs[at] = 2 * (sums[3, t - near + 1] - sums[3, t - far + 1]) / (far - near)
             inputs[at + 1] = 2 * (sums[3, t + far] - sums[3, t + near]) / (far - near)
         copy(inputs[_OF_SAMPLE:_COUNT], shared[_OF_SAMPLE:])

@@ -23,9 +23,11 @@ def salvaged(given: Floats, filled: Floats, gouges: Alarms, rate: float) -> Floa
     """Return `filled`, channels by frames, with what the `gouges` in `given` have left of the music."""
     if not len(gouges):
         return filled
-    out, side = filled.copy(), round(_SIDE_S * rate)
+    out = filled.copy()
+    side = round(_SIDE_S * rate)
     for gouge in gouges:
-        heard, fill = given[gouge.channel, gouge.start : gouge.stop], out[gouge.channel]
+        heard = given[gouge.channel, gouge.start : gouge.stop]
+        fill = out[gouge.channel]
         size = 2 * len(heard)
         sides = fill[max(gouge.start - side, 0) : gouge.start][::-1], fill[gouge.stop : gouge.stop + side]
         if max(map(len, sides)) < len(heard) // 2 or len(heard) < 4 * _RAMP_S * rate:

@@ -39,7 +39,8 @@ def improve(
     copy(noise, draws)
     for group in range(len(groups) - 1):
         first, last = groups[group], groups[group + 1]
-        low, end = spans.start[first], 0
+        low = spans.start[first]
+        end = 0
         for row in range(first, last):
             end = max(end, spans.stop[row])
         frames = end - low if spans.offset[last] - spans.offset[first] <= most else most // len(music)
@@ -64,12 +65,18 @@ def parts_of(spans: Damage, first: int, last: int, low: int, high: int) -> Ints:
     """Return what the spans `first` to `last` hold between two frames: row, start, stop and place in the
     system.
     """
-    parts, count, at = np.empty((last - first, 4), np.int64), 0, 0
+    parts = np.empty((last - first, 4), np.int64)
+    count = 0
+    at = 0
     for row in range(first, last):
         start, stop = max(spans.start[row], low), min(spans.stop[row], high)
         if start < stop:
-            parts[count, 0], parts[count, 1], parts[count, 2], parts[count, 3] = row, start, stop, at
-            count, at = count + 1, at + stop - start
+            parts[count, 0] = row
+            parts[count, 1] = start
+            parts[count, 2] = stop
+            parts[count, 3] = at
+            count = count + 1
+            at = at + stop - start
     return parts[:count]
 
 
@@ -84,29 +91,32 @@ def normal_equations(
 ) -> tuple[Floats, Floats]:
     """Return the Cholesky factor of B + Q for `parts`, and the right side for c's change."""
     matrix = blank_matrix(parts[-1, 3] + parts[-1, 2] - parts[-1, 1] if len(parts) else 0)
-    right, room = np.zeros(len(matrix)), np.empty(2 * LANES)
+    right = np.zeros(len(matrix))
+    scratch = np.empty(2 * LANES)
     for n in range(len(parts)):
         row, start, stop, at = part(parts, n)
-        channel, first, last = spans.channel[row], spans.start[row], spans.stop[row]
+        channel = spans.channel[row]
+        first = spans.start[row]
+        last = spans.stop[row]
         matched_over(music, precision, channel, start, right[at : at + stop - start])
         _add_music(matrix, precision, spans.channel, parts[n:])
         own = original[channel, first:last], music[channel, first:last]
-        _add_prior(matrix, right, at, own, start - first, stop - first, prior, spans.offset[row], room)
+        _add_prior(matrix, right, at, own, start - first, stop - first, prior, spans.offset[row], scratch)
     for n in range(len(parts)):
         _add_across(matrix, right, original, music, spans, parts, n, prior.across)
     return factorised(matrix), right
 
 
 @lean_kernel
-def _draw(factor: Floats, spans: Damage, parts: Ints, noise: Floats, room: Floats, draws: Floats) -> None:
+def _draw(factor: Floats, spans: Damage, parts: Ints, noise: Floats, scratch: Floats, draws: Floats) -> None:
     for n in range(len(parts)):
         row, start, stop, at = part(parts, n)
-        copy(room[at : at + stop - start], noise[spans.offset[row] + start - spans.start[row] :])
-    back_substitute(factor, room)
+        copy(scratch[at : at + stop - start], noise[spans.offset[row] + start - spans.start[row] :])
+    back_substitute(factor, scratch)
     for n in range(len(parts)):
         row, start, stop, at = part(parts, n)
         sample = spans.offset[row] + start - spans.start[row]
-        copy(draws[sample : sample + stop - start], room[at:])
+        copy(draws[sample : sample + stop - start], scratch[at:])
 
 
 @lean_kernel
@@ -115,7 +125,8 @@ def _add_music(matrix: Floats, precision: Floats, channel: Ints, parts: Ints) ->
     order, (row, start, stop, at) = precision.shape[2] // 2, part(parts, 0)
     for n in range(len(parts)):
         other, its_start, its_stop, its_at = part(parts, n)
-        band, shift = precision[channel[row], channel[other]], its_at - its_start
+        band = precision[channel[row], channel[other]]
+        shift = its_at - its_start
         for frame in range(start, stop):
             low = frame if other == row else max(its_start, frame - order)
             high = min(its_stop, frame + order + 1)
@@ -167,7 +178,8 @@ def _add_across(
 ) -> None:
     """Add the rest of Q for part `n`, at the frames that it shares with parts of the other channel."""
     row, start, stop, at = part(parts, n)
-    own, sample = spans.channel[row], spans.offset[row] - spans.start[row]
+    own = spans.channel[row]
+    sample = spans.offset[row] - spans.start[row]
     for m in range(len(parts)):
         other, its_start, its_stop, its_at = part(parts, m)
         for t in range(max(start, its_start), min(stop, its_stop) if other != row else 0):

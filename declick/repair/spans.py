@@ -22,9 +22,11 @@ def filled(audio: Floats, spans: Alarms, form: AudioFormat, settings: RepairSett
     In a span of one of the `LOST` kinds the samples are ignored. In any other they still hold the music.
     """
     gains = gains_outside(audio, spans)
-    chunk, spans = Chunk.of(audio * gains, form, gains), spans.merged()
+    chunk = Chunk.of(audio * gains, form, gains)
+    spans = spans.merged()
     guess = chunk.holding(bridged(chunk.recorded, spans)).continued()
-    original, music = guess.holding(chunk.recorded).audio, guess.audio
+    original = guess.holding(chunk.recorded).audio
+    music = guess.audio
     spans = chunk.from_recording(spans).replace(strength=0.0, confidence=1.0, stage=Stage.USER)
     spans = spans[~np.isin(spans.kind, LOST) | _affordable(spans, form.rate)]
     solver = whole_band(form.rate, settings)
@@ -40,7 +42,8 @@ def gains_outside(audio: Floats, spans: Alarms) -> Floats:
 
 def _affordable(gaps: Alarms, rate: int) -> Bools:
     """Return which `gaps` to solve for. Where they crowd, that takes far longer than all else."""
-    order, cubes = np.argsort(gaps.start), (gaps.stop - gaps.start) ** 3.0
+    order = np.argsort(gaps.start)
+    cubes = (gaps.stop - gaps.start) ** 3.0
     work = np.append(0, np.cumsum(cubes[order] + _LEAST_WORK))
     first, stop = (np.searchsorted(gaps.start[order], gaps.start + way * _CROWD_S * rate) for way in (-1, 1))
     return np.asarray(work[stop] - work[first] - cubes < _MOST_WORK)

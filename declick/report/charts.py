@@ -76,7 +76,8 @@ def waveform(excerpt: Excerpt, form: AudioFormat) -> Html:
     """The repair, shaded, with some of the music on either side."""
     start, stop = excerpt.start - excerpt.first, excerpt.stop - excerpt.first
     context = max((stop - start) // 4, form.frames(WAVE_CONTEXT_MS))
-    first, end = max(0, start - context), min(len(excerpt.original), stop + context)
+    first = max(0, start - context)
+    end = min(len(excerpt.original), stop + context)
     original = excerpt.original[first:end]
     restored = original - excerpt.removed[first:end]
     low, high = float(min(original.min(), restored.min())), float(max(original.max(), restored.max()))

@@ -72,7 +72,8 @@ class Report:
         write_page(path, findings)
 
     def _analyse(self) -> None:
-        pieces, self._batch = self._batch, []
+        pieces = self._batch
+        self._batch = []
         if not any(len(piece.original) for piece in pieces):
             return
         original = displayable([piece.original for piece in pieces])

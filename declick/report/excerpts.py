@@ -91,14 +91,17 @@ class Shortlists:
 
     def _pick(self, before: int) -> None:
         """Weigh the waiting repairs that begin before frame `before`."""
-        alarms, rows = self._waiting, self._waiting_rows
+        alarms = self._waiting
+        rows = self._waiting_rows
         if not len(alarms) or alarms.start[0] >= before:
             return
         reached = np.maximum.accumulate(alarms.stop)
         bounds = np.flatnonzero(np.r_[True, alarms.start[1:] >= reached[:-1], True])
         bounds = bounds[: np.count_nonzero(alarms.start[bounds[:-1]] < before) + 1]
-        firsts, ready = bounds[:-1], alarms[: bounds[-1]]
-        self._waiting, self._waiting_rows = alarms[bounds[-1] :], rows[bounds[-1] :]
+        firsts = bounds[:-1]
+        ready = alarms[: bounds[-1]]
+        self._waiting = alarms[bounds[-1] :]
+        self._waiting_rows = rows[bounds[-1] :]
 
         lost = np.append(np.abs(self._removed).max(axis=0), 0)
         edges = np.column_stack([alarms.start[firsts], reached[bounds[1:] - 1]]).ravel() - self._first
@@ -125,7 +128,8 @@ class Shortlists:
         channels = np.unique(alarms.channel)
         channel = int(channels[np.abs(self._removed[channels, start:stop]).max(axis=1).argmax()])
         heard = slice(max(0, start - self._reach), start + self._reach)
-        original, removed = self._original[channel, heard].copy(), self._removed[channel, heard].copy()
+        original = self._original[channel, heard].copy()
+        removed = self._removed[channel, heard].copy()
         return Excerpt(alarms, rows.copy(), peak, channel, self._first + heard.start, original, removed)
 
 

@@ -42,7 +42,9 @@ class Findings:
 
 
 def write_page(path: Path, findings: Findings) -> None:
-    form, survey, shortlists = findings.form, findings.survey, findings.shortlists
+    form = findings.form
+    survey = findings.survey
+    shortlists = findings.shortlists
     condition = survey.condition()
     source = PurePath(findings.name)
     body = fill(

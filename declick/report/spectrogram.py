@@ -15,7 +15,8 @@ WINDOW_MS = 12  # short enough that a click stands out as a line
 HIGHEST_HZ = 24_000
 MOST_COLUMNS = 2048
 WINDOWS_AT_ONCE = 512  # bounds the memory
-NARROWEST_DB, WIDEST_DB = 40, 80
+NARROWEST_DB = 40
+WIDEST_DB = 80
 SCALE_PERCENTILES = (1, 99.8)
 SHADES = 64  # more would double the picture's size for steps that nobody sees
 # Lightness rises all along it, so it reads in grey and to colour-blind eyes.

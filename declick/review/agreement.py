@@ -22,15 +22,20 @@ def unchanged(rows: Alarms, piece: Piece) -> Alarms:
 
 def doubts(files: Files, original: AudioReader, restored: AudioReader, rows: Alarms) -> list[str]:
     """A warning if `rows` leave repairs out. The restoration of another recording is refused."""
-    frames, rate = original.frames or 0, original.format.rate
-    length, repairs = original.format.frames(_PROBE_MS), rows.repaired
-    compared, unlisted, first = 0, 0, frames
+    frames = original.frames or 0
+    rate = original.format.rate
+    length = original.format.frames(_PROBE_MS)
+    repairs = rows.repaired
+    compared = 0
+    unlisted = 0
+    first = frames
     for start in range(0, frames, max(frames // _PROBES, length)):
         before, after = (read(reader, start, min(start + length, frames)) for reader in (original, restored))
         free = ~repairs.shifted(-start).mask(*before.shape)
         compared += int(np.sum(free & ((before != 0) | (after != 0))))  # all silence is alike
         differing = start + np.nonzero(free & (before != after))[1]
-        unlisted, first = unlisted + len(differing), differing.min(initial=first)
+        unlisted = unlisted + len(differing)
+        first = differing.min(initial=first)
     check_samples(restored, original, unlisted, compared)
     warning = (
         f"{files.log}: does not list all repairs of {files.restored}, such as that at "
@@ -41,7 +46,8 @@ def doubts(files: Files, original: AudioReader, restored: AudioReader, rows: Ala
 
 def read(reader: AudioReader, start: int, stop: int) -> Singles:
     """Channels by frames."""
-    blocks, count = [], 0
+    blocks = []
+    count = 0
     for block in reader.blocks(start):
         blocks.append(block[: stop - start - count])
         if (count := count + len(block)) >= stop - start:

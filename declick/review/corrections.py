@@ -48,7 +48,8 @@ def rerun(side: Side, start: int, stop: int, sensitivity: float) -> str:
     settings = side.settings.updated({"sensitivity": sensitivity})
     found = side.found(settings, start, stop).repaired
     with side.editing() as edits:
-        rows, repairs = edits.rows, edits.rows.repaired
+        rows = edits.rows
+        repairs = edits.rows.repaired
         # The run has no say on what it did not look for, which it may even have taken for clicks.
         unsought = repairs[~np.isin(repairs.kind, kinds_on(settings))]
 

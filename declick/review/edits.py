@@ -72,7 +72,8 @@ class Edits:
         self.saved = Saved({}, "", {})
         self.set_aside: Path | None = None
         self._overwritten: list[tuple[Ints, Ints]] = []  # numbers and actions, by each change, undo and redo
-        self._path, self._access = path, access
+        self._path = path
+        self._access = access
         self._head = {"version": VERSION, "log": checksum(logged)}
         if path.exists():
             self._replay()

@@ -50,7 +50,9 @@ class Final:
 
     def __init__(self, side: Side, on_saved: Callable[[], object] = lambda: None) -> None:
         self.progress: float | None = None  # the share that is written
-        self._side, self._saving, self._on_saved = side, threading.Lock(), on_saved
+        self._side = side
+        self._saving = threading.Lock()
+        self._on_saved = on_saved
 
     @property
     def in_the_way(self) -> list[Path]:
@@ -64,7 +66,8 @@ class Final:
     @property
     def standing(self) -> str:
         """`foreign`, `missing`, `behind` the edits, or `current`."""
-        files, edits = self._side.files, self._side.edits
+        files = self._side.files
+        edits = self._side.edits
         if self.in_the_way:
             return "foreign"
         if not files.final.exists():
@@ -75,12 +78,14 @@ class Final:
 
     def save(self, *, force: bool) -> str:
         """Returns what came of it, in words."""
-        side, files = self._side, self._side.files
+        side = self._side
+        files = self._side.files
         with self._saving:
             check_distinct([(path, "") for path in files.outputs], files.inputs)
             if not force and (foreign := self.in_the_way):
                 raise DeclickError(f"{foreign[0]}: exists already, and is not as this review saved it")
-            rows, self.progress = side.edits.rows, 0
+            rows = side.edits.rows
+            self.progress = 0
             try:
                 idle = self._write(rows)
                 stamps = {path.name: output_stamp(path) for path in (*files.outputs, files.restored)}
@@ -96,7 +101,8 @@ class Final:
 
     def _write(self, rows: Alarms) -> Alarms:
         """Returns the repairs that changed nothing. Only the audio can tell, so the log is written last."""
-        side, account = self._side, _Account()
+        side = self._side
+        account = _Account()
         final = side.files.final
         with together(side.files.original), open_log(side.files.final_log, side.form) as log:
             job = Job(

@@ -46,7 +46,8 @@ class Listing:
 
 def matching(rows: Alarms, rate: int, query: Mapping[str, str]) -> Ints:
     """The numbers of the rows that pass the query's filters."""
-    figures, passes = _figures(rows, rate), np.ones(len(rows), np.bool_)
+    figures = _figures(rows, rate)
+    passes = np.ones(len(rows), np.bool_)
     for name, values in figures.items():
         low, high = query.get(f"min_{name}") or -np.inf, query.get(f"max_{name}") or np.inf
         passes &= (values >= float(low)) & (values <= float(high))
@@ -69,7 +70,8 @@ def _figures(rows: Alarms, rate: int) -> dict[str, Floats | Ints]:
 
 def in_every_channel(rows: Alarms, numbers: Ints) -> Ints:
     """`numbers`, and the rows of their kinds that the other channels have at the same moment."""
-    chosen, flat = rows[numbers], rows.replace(channel=np.zeros_like(rows.channel))
+    chosen = rows[numbers]
+    flat = rows.replace(channel=np.zeros_like(rows.channel))
     twins = (flat.overlapping(flat[numbers]) >= 0) & np.isin(rows.kind, chosen.kind)
     return np.union1d(numbers, np.flatnonzero(twins & ~np.isin(rows.channel, chosen.channel)))
 

@@ -13,7 +13,9 @@ from declick.review.side import Side
 from declick.runtime.arrays import Floats, Ints, Singles
 
 VERSIONS = ("original", "restored", "removed")
-BANDS, LOWEST_HZ, _HIGHEST_HZ = 200, 30.0, 48_000.0
+BANDS = 200
+LOWEST_HZ = 30.0
+_HIGHEST_HZ = 48_000.0
 FLOOR_DB, STEPS_PER_DB = -150, 1.7  # of a shade; its level is that of a band `_BAND_HZ` wide
 _BAND_HZ = 100
 # Long windows part the bass notes, and short ones keep a click thin: up to which hertz, and their seconds.
@@ -44,7 +46,8 @@ def draw(audio: Singles, bounds: Ints, rate: int) -> Picture:
         ]
         for version in (*audio, audio[0] - audio[1])
     ]
-    edges, low = band_edges(rate), 0
+    edges = band_edges(rate)
+    low = 0
     roots = np.zeros((len(VERSIONS), len(bounds) - 1, BANDS), np.float32)
     for hertz, seconds in _TIERS:
         high = min(int(np.searchsorted(edges, hertz)), BANDS)
@@ -72,7 +75,8 @@ def _powers(audio: Singles, bounds: Ints, rate: int, edges: Floats, seconds: flo
     each = int(np.ceil(2 * np.diff(bounds).max() / (step * size)))  # windows in a column
     centres = bounds[:-1, None] + np.diff(bounds)[:, None] * (np.arange(each) + 0.5) / each
     firsts = (np.round(centres.ravel() / step).astype(int) - size // 2).clip(0, audio.shape[2] - size)
-    taper, places = np.hanning(size).astype(np.float32), edges * size * step / rate
+    taper = np.hanning(size).astype(np.float32)
+    places = edges * size * step / rate
     bins = np.arange(min(int(places[-1]) + 2, size // 2 + 1))[:, None]
     weights = np.maximum(
         1 - np.abs(bins - (places[:-1] + places[1:]) / 2) / np.maximum(np.diff(places), 1), 0
@@ -90,7 +94,9 @@ class Pictures:
     """Narrow views are drawn from the audio. For wide ones, a thread keeps an overview up to date."""
 
     def __init__(self, side: Side) -> None:
-        self.side, self.error, chunks = side, "", len(side.revisions)
+        self.side = side
+        self.error = ""
+        chunks = len(side.revisions)
         self._each = max(
             min(round(side.grid.size / (_COLUMN_S * side.form.rate)), _MOST_COLUMNS // chunks), 1
         )
@@ -98,14 +104,17 @@ class Pictures:
             np.zeros((3, side.form.channels, 2, chunks * self._each), np.float32),
             np.zeros((3, chunks * self._each, BANDS), np.uint8),
         )
-        self._drawn, self._wanted = np.full(chunks, -1), 0
-        self._wake, self._closed = threading.Event(), False
+        self._drawn = np.full(chunks, -1)
+        self._wanted = 0
+        self._wake = threading.Event()
+        self._closed = False
         self._thread = threading.Thread(target=self._keep_up, daemon=True)
         self._thread.start()
 
     def view(self, start: int, stop: int, columns: int) -> tuple[Picture, bool]:
         """The frames from `start` to `stop`, and whether the picture is complete yet."""
-        size, rate = self.side.grid.size, self.side.form.rate
+        size = self.side.grid.size
+        rate = self.side.form.rate
         bounds = np.linspace(start, stop, min(columns, stop - start) + 1)
         if stop - start <= _DIRECT_CHUNKS * size:
             reach = round(_REACH_S * rate)
@@ -115,8 +124,10 @@ class Pictures:
         self._wake.set()
         chunks = slice(start // size, -(-stop // size))
         complete = np.array_equal(self._drawn[chunks], self.side.revisions[chunks])
-        firsts, last = (bounds[:-1] * self._each / size).astype(int), int(np.ceil(stop * self._each / size))
-        waves, shades = self._overview.waves[..., :last], self._overview.shades[:, :last]
+        firsts = (bounds[:-1] * self._each / size).astype(int)
+        last = int(np.ceil(stop * self._each / size))
+        waves = self._overview.waves[..., :last]
+        shades = self._overview.shades[:, :last]
         extremes = [
             each.reduceat(waves[:, :, n], firsts, axis=2) for n, each in enumerate((np.minimum, np.maximum))
         ]
@@ -130,7 +141,8 @@ class Pictures:
         self._thread.join()
 
     def _keep_up(self) -> None:
-        side, reach = self.side, round(_REACH_S * self.side.form.rate)
+        side = self.side
+        reach = round(_REACH_S * self.side.form.rate)
         bounds = np.linspace(0, side.grid.size, self._each + 1).astype(int) + reach
         while True:
             self._wake.clear()
@@ -141,7 +153,8 @@ class Pictures:
                 self._wake.wait()
                 continue
             number = stale[np.searchsorted(stale, self._wanted) % len(stale)]
-            revision, columns = side.revisions[number], slice(number * self._each, (number + 1) * self._each)
+            revision = side.revisions[number]
+            columns = slice(number * self._each, (number + 1) * self._each)
             try:
                 # Mirrored, as a step at each chunk's end would look like a click.
                 audio = np.pad(

@@ -46,7 +46,10 @@ _HEADERS = {
     "X-Content-Type-Options": "nosniff",
     "Cache-Control": "no-store",
 }
-_MOST_COLUMNS, _MOST_MARKS, _MOST_ROWS, _LONGEST_SOUND_S = 2400, 600, 200, 5
+_MOST_COLUMNS = 2400
+_MOST_MARKS = 600
+_MOST_ROWS = 200
+_LONGEST_SOUND_S = 5
 Json = dict[str, Any]
 Value = TypeVar("Value")
 
@@ -59,7 +62,8 @@ def serving(side: Side, final: Final, port: int) -> Iterator[tuple[str, BaseWSGI
         listener = socket.create_server((LOOPBACK, port))
     except OSError as error:
         raise DeclickError(f"port {port}: is in use or not allowed; name another with --port") from error
-    token, port = secrets.token_urlsafe(24), listener.getsockname()[1]
+    token = secrets.token_urlsafe(24)
+    port = listener.getsockname()[1]
     with listener, closing(Pictures(side)) as drawn:
         app = _guarded(token, port)
         _add_page(app, f"/{token}", side, final)
@@ -72,12 +76,14 @@ def serving(side: Side, final: Final, port: int) -> Iterator[tuple[str, BaseWSGI
 
 def _guarded(token: str, port: int) -> Flask:
     """Another site's page can reach loopback too, by a form, a script or a name that it points here."""
-    app, hosts = Flask(__name__, static_folder=None), {f"{name}:{port}" for name in (LOOPBACK, "localhost")}
+    app = Flask(__name__, static_folder=None)
+    hosts = {f"{name}:{port}" for name in (LOOPBACK, "localhost")}
     app.config["MAX_CONTENT_LENGTH"] = 2**20
 
     @app.before_request
     def refuse_strangers() -> None:
-        host, given = request.headers.get("Host", ""), request.path.split("/")[1]
+        host = request.headers.get("Host", "")
+        given = request.path.split("/")[1]
         foreign = host not in hosts or request.headers.get("Origin", f"http://{host}") != f"http://{host}"
         if foreign or not secrets.compare_digest(given.encode(), token.encode()):
             abort(403)
@@ -201,11 +207,15 @@ def _add_table(app: Flask, root: str, side: Side) -> None:
 
         A `step` of 1 or -1 goes on from there. The row that it comes to takes over from the `current` one.
         """
-        query, edits = request.args, side.edits
-        rows, revision = edits.rows, int(query.get("revision") or edits.revision)
+        query = request.args
+        edits = side.edits
+        rows = edits.rows
+        revision = int(query.get("revision") or edits.revision)
         listed = listing.Listing(rows, side.form.rate, query, edits.actions_at(revision))
-        total, count = len(listed.numbers), min(int(query["count"]), _MOST_ROWS)
-        first, step = int(query.get("first", 0)), int(query.get("step", 0))
+        total = len(listed.numbers)
+        count = min(int(query["count"]), _MOST_ROWS)
+        first = int(query.get("first", 0))
+        step = int(query.get("step", 0))
         current = int(query.get("number") or query.get("current") or -1)
         if count < 1:
             raise ValueError

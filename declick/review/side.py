@@ -41,9 +41,14 @@ class Side:
     def __init__(
         self, files: Files, seekable: Path, original: AudioReader, settings: Settings, jobs: int
     ) -> None:
-        self.files, self.settings, self.form, self.tags = files, settings, original.format, original.tags
-        self.frames, self.grid = original.frames or 0, Grid.of(original.format)
-        self.jobs, self._seekable = jobs, seekable
+        self.files = files
+        self.settings = settings
+        self.form = original.format
+        self.tags = original.tags
+        self.frames = original.frames or 0
+        self.grid = Grid.of(original.format)
+        self.jobs = jobs
+        self._seekable = seekable
         self._stamps = {path: output_stamp(path) for path in files.inputs}
         with open_audio(seekable) as samples, open_audio(files.restored) as restored:
             check_layout(restored, original)
@@ -58,7 +63,8 @@ class Side:
         self.revisions = np.zeros(-(-self.frames // self.grid.size), np.int64)  # of each chunk
         self.progress: float | None = None  # the share of a correction that is computed
         self._chunks: OrderedDict[tuple[int, int], Singles] = OrderedDict()
-        self._editing, self._caching = threading.Lock(), threading.Lock()
+        self._editing = threading.Lock()
+        self._caching = threading.Lock()
 
     def check_files(self) -> None:
         """The rows and the edits describe the files as they were opened, and no others."""
@@ -71,7 +77,8 @@ class Side:
 
     def audio(self, start: int, stop: int) -> Singles:
         """The original and the restored audio, by channels by frames. Outside the recording it is silent."""
-        out, size = np.zeros((2, self.form.channels, stop - start), np.float32), self.grid.size
+        out = np.zeros((2, self.form.channels, stop - start), np.float32)
+        size = self.grid.size
         for number in range(max(start, 0) // size, min(-(-stop // size), len(self.revisions))):
             key = number, int(self.revisions[number])
             with self._caching:
@@ -107,7 +114,8 @@ class Side:
     def unchanged(self, repairs: Alarms, rows: Alarms) -> Alarms:
         """Those of `repairs` that would change no sample, if `rows` were the edited log."""
         passages = repairs.in_any_channel().merged(gap=self.grid.size)
-        done, frames = 0, int(np.sum(passages.stop - passages.start))
+        done = 0
+        frames = int(np.sum(passages.stop - passages.start))
         try:
             for passage in passages:
                 for piece in self._revised(rows, passage.start, passage.stop, jobs=self.jobs):
@@ -128,7 +136,8 @@ class Side:
         with self._editing:
             before = self.edits.rows
             yield self.edits
-            after, shared = self.edits.rows, min(len(before), len(self.edits.rows))
+            after = self.edits.rows
+            shared = min(len(before), len(self.edits.rows))
             differs = before.action[:shared] != after.action[:shared]
             rows = Alarms.chain([after[:shared][differs], before[shared:], after[shared:]])
             reached = np.append(rows.start - self.grid.margin, rows.stop + self.grid.margin) // self.grid.size
@@ -147,7 +156,8 @@ def open_side(files: Files, settings: Settings, jobs: int) -> Iterator[Side]:
     with ExitStack() as stack:
         with write_errors(str(files.edits)):
             stack.enter_context(_locked(files))
-        original, seekable = stack.enter_context(open_audio(files.original)), files.original
+        original = stack.enter_context(open_audio(files.original))
+        seekable = files.original
         if isinstance(original, LossyReader):
             seekable = Path(stack.enter_context(TemporaryDirectory()), "decoded.wav")
             with create_audio(seekable, original.format) as writer:

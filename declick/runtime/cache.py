@@ -27,7 +27,8 @@ def cached_jit(function: Callable[..., Any], options: dict[str, Any]) -> Any:
     if not (folder := cache_folder()):
         return None
     own = folder.absolute() / _fingerprint(function.__module__)
-    theirs, numba.config.CACHE_DIR = getattr(numba.config, "CACHE_DIR", ""), str(own)
+    theirs = getattr(numba.config, "CACHE_DIR", "")
+    numba.config.CACHE_DIR = str(own)
     try:
         with suppress(RuntimeError):  # numba finds no folder either
             made = numba.njit(cache=True, **options)(function)

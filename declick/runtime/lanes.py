@@ -33,7 +33,8 @@ _LOG_TERMS = {32: 4, 64: 6}  # of the series, for an error under 1e-7 and 1e-10
 
 class _LanesType(types.Type):  # type: ignore[misc]
     def __init__(self, dtype: Any) -> None:
-        self.dtype, self.count = dtype, LANES * 64 // dtype.bitwidth
+        self.dtype = dtype
+        self.count = LANES * 64 // dtype.bitwidth
         super().__init__(f"Lanes({dtype})")
 
     @property
@@ -208,15 +209,20 @@ def log(lanes: Lanes) -> Lanes:
 def _log(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
     """x = 2ᵉm with m near 1, and log m = 2 artanh z with z = (m - 1) / (m + 1)."""
     lanes = signature.return_type
-    bits, real = lanes.dtype.bitwidth, lanes.vector
-    whole, fraction = ir.VectorType(ir.IntType(bits), lanes.count), _FRACTION_BITS[bits]
+    bits = lanes.dtype.bitwidth
+    real = lanes.vector
+    whole = ir.VectorType(ir.IntType(bits), lanes.count)
+    fraction = _FRACTION_BITS[bits]
     pattern = builder.bitcast(arguments[0], whole)
     above = builder.sub(pattern, builder.bitcast(real([0.5**0.5] * lanes.count), whole))
     exponent = builder.ashr(above, whole([fraction] * lanes.count))
     m = builder.bitcast(builder.sub(pattern, builder.shl(exponent, whole([fraction] * lanes.count))), real)
-    one, add, times = real([1.0] * lanes.count), _operation("fadd"), _operation("fmul")
+    one = real([1.0] * lanes.count)
+    add = _operation("fadd")
+    times = _operation("fmul")
     z = builder.fdiv(builder.fsub(m, one), builder.fadd(m, one))
-    square, series = builder.fmul(z, z), real([2 / (2 * _LOG_TERMS[bits] - 1)] * lanes.count)
+    square = builder.fmul(z, z)
+    series = real([2 / (2 * _LOG_TERMS[bits] - 1)] * lanes.count)
     for term in reversed(range(_LOG_TERMS[bits] - 1)):
         series = add(builder, times(builder, series, square), real([2 / (2 * term + 1)] * lanes.count))
     exponent = builder.sitofp(builder.trunc(exponent, ir.VectorType(_INDEX, lanes.count)), real)

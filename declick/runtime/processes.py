@@ -39,7 +39,8 @@ def become_worker() -> None:
     threading.Thread(target=_die_with_parent, daemon=True).start()
     log = logging.getLogger("declick")
     # The parent shows the warnings, under the files' final names. With no handler, logging would print them.
-    log.handlers, log.propagate = [logging.NullHandler()], False
+    log.handlers = [logging.NullHandler()]
+    log.propagate = False
 
 
 def _die_with_parent() -> None:

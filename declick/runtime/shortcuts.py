@@ -26,7 +26,8 @@ def compile_part(function: Callable[..., Any], kinds: tuple[Any, ...], options: 
     from numba.core import compiler
     from numba.core.registry import cpu_target
 
-    flags, context = compiler.Flags(), cpu_target.target_context
+    flags = compiler.Flags()
+    context = cpu_target.target_context
     cpu_target.options.parse_as_flags(flags, options | {"nopython": True})
     flags.no_compile = flags.no_cpython_wrapper = True
     library = context.codegen().create_library(function.__qualname__)

@@ -13,7 +13,8 @@ class Threads:
     """Stages that follow each other can share them. Leaving does not wait for work that is under way."""
 
     def __init__(self, jobs: int) -> None:
-        self._jobs, self._pool = jobs, ThreadPoolExecutor(jobs)
+        self._jobs = jobs
+        self._pool = ThreadPoolExecutor(jobs)
 
     def __enter__(self) -> Self:
         return self

@@ -45,11 +45,13 @@ def _modelled(history: Floats) -> tuple[Floats, Floats]:
     """
     history = np.ascontiguousarray(history[-_HISTORY:])
     order = len(history) // _FRAMES_PER_COEFFICIENT
-    autocorrelation, model = np.empty(order + 1), np.empty(order + 1)
+    autocorrelation = np.empty(order + 1)
+    model = np.empty(order + 1)
     autocorrelate(history * np.hanning(len(history)), autocorrelation)
     autocorrelation[0] *= 1 + _RIDGE
     levinson(autocorrelation, model)
-    taps, residual = model[::-1].copy(), np.empty(min(len(history) - order, _HISTORY // 4))
+    taps = model[::-1].copy()
+    residual = np.empty(min(len(history) - order, _HISTORY // 4))
     correlate(history[-len(residual) - order :], taps, residual)
     return taps, residual
 
@@ -70,7 +72,8 @@ def bridged(audio: Floats, gaps: Alarms) -> Floats:
         known = np.flatnonzero(~missing)
         samples[missing] = np.interp(np.flatnonzero(missing), known, samples[known]) if len(known) else 0.0
     for gap in gaps[gaps.stop - gaps.start > _LONGEST_LINE]:
-        samples, count = out[gap.channel], gap.stop - gap.start
+        samples = out[gap.channel]
+        count = gap.stop - gap.start
         # Sine and cosine keep the power of two unrelated continuations level.
         turn = np.linspace(0, np.pi / 2, count)
         ahead = continuation(samples[: gap.start], count)

@@ -16,7 +16,8 @@ def calmed(samples: Floats, start: int, stop: int, rate: int) -> Floats:
     """Return the frames `start` to `stop` of one channel, turned down. No band ever grows, or is cut out."""
     side = round(SIDE_S * rate)
     first, last = max(start - side, 0), min(stop + side, len(samples))
-    part, span = samples[first:last], slice(start - first, stop - first)
+    part = samples[first:last]
+    span = slice(start - first, stop - first)
     size = 2 * len(part)  # it is mirrored, so that its ends make no click
     hertz = np.fft.rfftfreq(size, 1 / rate)
     centres = _LOWEST_HZ * 2.0 ** np.arange(np.ceil(np.log2(rate / 2 / _LOWEST_HZ)) + 1)

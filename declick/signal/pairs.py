@@ -48,7 +48,8 @@ def pairs_of(audio: Floats, repairs: Alarms | None = None) -> list[Pair]:
 
 def assembled(audio: Floats, results: Iterable[tuple[Pair, Result]]) -> Result:
     """Return `audio` with each pair's result in its place, and all their rows."""
-    music, tables = audio.copy(), []
+    music = audio.copy()
+    tables = []
     for pair, (part, rows) in results:
         for first in range(pair.first, pair.first + pair.copies):
             music[first : first + len(part)] = part

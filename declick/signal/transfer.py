@@ -55,7 +55,8 @@ class Transfer:
 
     @classmethod
     def of(cls, audio: Floats, form: AudioFormat) -> "Transfer":
-        gains, factor = matching_gains(slope_levels(audio)), max(round(form.rate / _WORKING_RATE), 1)
+        gains = matching_gains(slope_levels(audio))
+        factor = max(round(form.rate / _WORKING_RATE), 1)
         return cls(_narrowest(audio, form), gains, factor, audio.shape[1])
 
     def plain(self, audio: Floats) -> Floats:
@@ -98,12 +99,15 @@ class Transfer:
         heard = rates.interpolate(
             rates.decimate(music, self.factor, _REACH), self.factor, self.frames, _REACH
         )
-        ultrasound, where = np.subtract(music, heard, out=heard, dtype=np.float32), rows.merged().samples()
+        ultrasound = np.subtract(music, heard, out=heard, dtype=np.float32)
+        where = rows.merged().samples()
         music[where] -= ultrasound[where] * (1 - self._usual_share(ultrasound)[where])
 
     def _usual_share(self, ultrasound: Singles) -> Singles:
         """Return the gain that brings `ultrasound` down to its usual level."""
-        burst, block, frames = self.factor * _BURST_FRAMES, self.factor * _USUAL_FRAMES, ultrasound.shape[1]
+        burst = self.factor * _BURST_FRAMES
+        block = self.factor * _USUAL_FRAMES
+        frames = ultrasound.shape[1]
         power = np.abs(rates.decimate(ultrasound**2, burst, 1)) + np.float32(1e-24)
         blocks = np.pad(power, ((0, 0), (0, -power.shape[1] % (block // burst))), "symmetric")
         usual = np.repeat(

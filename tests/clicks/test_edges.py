@@ -6,7 +6,7 @@ from scipy import linalg, signal, stats
 
 from declick.clicks.edges import Search, find_edges
 from declick.models.floor import Floor
-from declick.models.toeplitz import best_span, search_room
+from declick.models.toeplitz import best_span, search_scratch
 from declick.models.whitening import whiten
 from declick.runtime.lanes import LANES
 
@@ -30,7 +30,7 @@ def test_the_lattice_finds_the_span_that_a_dense_likelihood_ratio_does(seed):
     expected = np.array([log_bayes_factor(*choice) for choice in choices])
     band, scores = np.correlate(model, model, "full")[2:].copy(), np.empty(LANES)
     found = best_span(
-        errors.T @ residual, band, priors.T.copy(), anchor, size, size, search_room(size), scores
+        errors.T @ residual, band, priors.T.copy(), anchor, size, size, search_scratch(size), scores
     )
     assert found == choices[expected.argmax()]
     assert scores == pytest.approx(expected.reshape(-1, LANES).max(axis=0), abs=1e-3)

@@ -1,7 +1,7 @@
 import numpy as np
 import pytest
 
-from declick.models.recurrence import recurrence, recurrence_room
+from declick.models.recurrence import recurrence, recurrence_scratch
 
 
 @pytest.mark.parametrize("seed", range(6))
@@ -19,6 +19,6 @@ def test_the_period_and_both_likenesses_are_those_of_a_plain_search(seed, way):
     period, once = best(way * np.arange(30, 2501))
     slack = 3 + int(0.03 * abs(2 * period))
     expected = period, once, best(range(2 * period - slack, 2 * period + slack + 1))[1]
-    assert recurrence(signal, first, size, way * 30, way * 2500, recurrence_room()) == pytest.approx(
+    assert recurrence(signal, first, size, way * 30, way * 2500, recurrence_scratch()) == pytest.approx(
         expected, abs=1e-5
     )

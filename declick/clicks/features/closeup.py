@@ -42,7 +42,8 @@ class Closeup:
 
     def describe(self, damage: Singles, start: Ints, stop: Ints) -> Floats:
         """Return `NAMES` for the estimates that lie in `damage` from each `start` to its `stop`."""
-        out, start = np.zeros((len(start), len(NAMES))), start.clip(0, damage.shape[1] - 1)
+        out = np.zeros((len(start), len(NAMES)))
+        start = start.clip(0, damage.shape[1] - 1)
         _describe(self._models, self._matched, damage, start, np.minimum(stop, start + _LONGEST), out)
         out[:, 3] /= self._powers[start // _HOP]
         return np.hstack([np.arcsinh(out[:, :2]), np.log(out[:, 2:] + 1e-5)])
@@ -87,11 +88,14 @@ def _side(heights: Singles, near: int, far: int, after: int) -> Singles:
 
 @lean_kernel
 def _visibility(precision: Floats, click: Singles) -> float:
-    total, size = 0.0, click.shape[1]
+    total = 0.0
+    size = click.shape[1]
     for i in range(len(click)):
         for j in range(len(click)):
             for t in range(size):
-                band, other, inner = precision[i, j, _ORDER - t :], click[j], 0.0
+                band = precision[i, j, _ORDER - t :]
+                other = click[j]
+                inner = 0.0
                 for u in range(size):
                     inner += band[u] * other[u]
                 total += click[i, t] * inner

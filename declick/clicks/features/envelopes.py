@@ -66,7 +66,9 @@ def _measure(audio: Singles2, windows: Ints3, out: Floats3) -> None:
 
     A window past either end has the level there.
     """
-    left, right, bends = audio[0], audio[len(audio) - 1], np.empty((2, audio.shape[1] - 2), np.float32)
+    left = audio[0]
+    right = audio[len(audio) - 1]
+    bends = np.empty((2, audio.shape[1] - 2), np.float32)
     mid, side = bends[0], bends[1]
     for t in range(len(mid)):
         one = left[t] - np.float32(2) * left[np.uint64(t + 1)] + left[np.uint64(t + 2)]

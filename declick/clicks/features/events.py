@@ -41,7 +41,9 @@ def describe(events: Events, layers: list[Layer], settings: Settings) -> Singles
 
     A group that is not measured is 0, and its first column says so.
     """
-    spans, top, table = events.spans, layers[0].level, np.zeros((len(events.spans), len(NAMES)), np.float32)
+    spans = events.spans
+    top = layers[0].level
+    table = np.zeros((len(events.spans), len(NAMES)), np.float32)
     loudness = envelopes.local_power(layers[0].music, spans.start, top.rate, -_AROUND_S, _AROUND_S)
     own = (
         np.log([spans.energy, loudness, spans.energy, spans.stop - spans.start]),
@@ -53,18 +55,22 @@ def describe(events: Events, layers: list[Layer], settings: Settings) -> Singles
     table[:, COLUMNS["standing"]] = standing.standing(top.audio, spans, loudness, top.rate)
     if settings.mode == "live":  # which does not know enough of the audio around
         return table
-    given, depth = [top.audio], rates.bass_depth(top.rate)
+    given = [top.audio]
+    depth = rates.bass_depth(top.rate)
     for _ in range(depth):
         given.append(rates.decimate(given[-1], STEP))
     levels = envelopes.envelopes(given, [layer.music for layer in layers], spans, top.rate)
     table[:, COLUMNS["envelopes"]] = np.c_[np.ones(len(spans)), levels]
     table[:, COLUMNS["repeats"]] = repeats.repeats(given[1], _lowered(spans, STEP), top.rate / STEP)
     damage = _in_the_bass(events.removed, depth)
-    low, total = _lowered(spans, STEP**depth), np.sum(damage, axis=0)
+    low = _lowered(spans, STEP**depth)
+    total = np.sum(damage, axis=0)
     if settings.judge.high_order:
         view = closeup.Closeup(given[depth], given[depth] - total, top.floor.decimated(STEP**depth))
         blur = REACH * STEP ** np.maximum(events.depth - depth, 0) - 1
-        start, stop, alone = low.start - blur, low.stop + blur, np.zeros((len(spans), len(closeup.NAMES)))
+        start = low.start - blur
+        stop = low.stop + blur
+        alone = np.zeros((len(spans), len(closeup.NAMES)))
         for number, estimates in enumerate(damage):
             rows = events.depth == number
             alone[rows] = view.describe(estimates, start[rows], stop[rows])
@@ -99,7 +105,8 @@ def _across(events: Alarms, depth: Ints) -> Floats:
     """
     events, columns = events.in_any_channel(), np.zeros((2, 2, len(events)))
     for number in np.unique(depth):
-        theirs, reach = events[depth == number], STEP**number
+        theirs = events[depth == number]
+        reach = STEP**number
         other = events.overlapping(theirs.replace(start=theirs.start - reach, stop=theirs.stop + reach))
         odds = (theirs.log_odds.clip(-2, 8)[other] + 3) / 4
         energy = np.log1p(theirs.energy[other] / events.energy)

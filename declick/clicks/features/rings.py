@@ -27,10 +27,12 @@ def rings(
 ) -> Floats:
     """Return `NAMES` for `events` of `heights` in the `bass`, where the music has RMS `levels`."""
     above = heights / levels
-    out, tested = np.zeros((len(events), len(NAMES))), above > 10 ** (least_db / 20)
+    out = np.zeros((len(events), len(NAMES)))
+    tested = above > 10 ** (least_db / 20)
     out[:, 0], out[:, 1] = tested, np.log(above + 1e-2)
     if tested.any():
-        step, loud = round(rate / _STEP_RATE), events[tested]
+        step = round(rate / _STEP_RATE)
+        loud = events[tested]
         ratio, size = _fits(
             rates.decimate(bass, step), loud.channel, loud.start // step, loud.stop // step + 1
         )

@@ -5,7 +5,8 @@ Levels are logarithms of ratios, so none depends on the recording's own. Windows
 
 from declick.models.inputs import columns, each
 
-_SIDES, _DIRECTIONS = ("before", "after"), ("forward", "backward")
+_SIDES = ("before", "after")
+_DIRECTIONS = ("forward", "backward")
 _PARTS = ("before", "inside", "after")
 
 NAMES = (

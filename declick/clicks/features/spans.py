@@ -8,7 +8,7 @@ from declick.alarms import Alarms, Pattern
 from declick.clicks.edges import COLOURS, Spans, excerpt
 from declick.clicks.features.span_names import AT, NAMES
 from declick.clicks.passes import Candidates
-from declick.models.recurrence import PULSE_FRAMES, PULSE_LEAD, likeness_near, recurrence, recurrence_room
+from declick.models.recurrence import PULSE_FRAMES, PULSE_LEAD, likeness_near, recurrence, recurrence_scratch
 from declick.models.vectors import copy, correlate, dot, loudest, mean_square, peak_square
 from declick.models.whitening import ORDER, Whitened
 from declick.runtime.arrays import Floats, Ints1, Singles, Singles1, Singles2
@@ -55,11 +55,13 @@ class _Given(NamedTuple):
 
 def describe(found: Candidates) -> Singles:
     """Return a row of `NAMES` for each span."""
-    level, alarms, spans = found.level, found.alarms, found.spans
+    level = found.level
+    alarms = found.alarms
+    spans = found.spans
     given = _Given(level.audio, found.raw, alarms.channel, alarms.start, alarms.stop, float(level.rate))
-    room = np.empty((8, (spans.stop - spans.start).max() + 3 * _SURROUND), np.float32)
+    scratch = np.empty((8, (spans.stop - spans.start).max() + 3 * _SURROUND), np.float32)
     out = np.empty((len(alarms), len(NAMES)), np.float32)
-    _describe(found.music, given, spans, room, recurrence_room(), _IS_RATIO.copy(), out)
+    _describe(found.music, given, spans, scratch, recurrence_scratch(), _IS_RATIO.copy(), out)
     out[:, AT.over_attack] = np.arcsinh(out[:, AT.over_attack])
     for column, channel in zip(AT.finer, (alarms.channel, 1 - alarms.channel), strict=True):
         overlapped = Alarms.of(channel, spans.start, spans.stop).overlapping(level.finer)
@@ -88,20 +90,23 @@ def _describe(
     music: Whitened,
     given: _Given,
     spans: Spans,
-    room: Singles2,
+    scratch: Singles2,
     lags: Singles1,
     features: Singles1,
     out: Singles2,
 ) -> None:
-    taps = room[7, : ORDER + 1]
+    taps = scratch[7, : ORDER + 1]
     for row in range(len(out)):
-        side, start, stop, power = given.channel[row], spans.start[row], spans.stop[row], spans.power[row]
-        length, first, last = stop - start, given.start[row], given.stop[row]
-        damaged, mended, damage = (
-            room[4, : length + 2 * _REACH],
-            room[5, : length + 2 * _REACH],
-            room[6, :length],
-        )
+        side = given.channel[row]
+        start = spans.start[row]
+        stop = spans.stop[row]
+        power = spans.power[row]
+        length = stop - start
+        first = given.start[row]
+        last = given.stop[row]
+        damaged = scratch[4, : length + 2 * _REACH]
+        mended = scratch[5, : length + 2 * _REACH]
+        damage = scratch[6, :length]
         excerpt(music.samples[side], given.original[side], start - _REACH, first, last, damaged)
         copy(mended, damaged)
         repair = spans.repairs[spans.offset[row] :]
@@ -112,35 +117,44 @@ def _describe(
             taps[k] = model[ORDER - k]
         # Forward errors begin 2 ORDER before the span, backward errors 3 ORDER before it.
         for kind in range(4):
-            correlate(room[4 + kind % 2], taps if kind < 2 else model, room[kind, : length + 5 * ORDER])
+            correlate(scratch[4 + kind % 2], taps if kind < 2 else model, scratch[kind, : length + 5 * ORDER])
 
         _shape(damage, spans.evidence[row], spans.peak[row], power, dot(model, model), features)
-        _rival(room, length, power, features)
-        _levels(music, side, start, stop, room[1], mean_square(damage), power, features)
-        peak = start + loudest(room[0, 2 * ORDER : 2 * ORDER + length])
+        _rival(scratch, length, power, features)
+        _levels(music, side, start, stop, scratch[1], mean_square(damage), power, features)
+        peak = start + loudest(scratch[0, 2 * ORDER : 2 * ORDER + length])
         _like_peaks(given.raw[side], start, stop, peak, given.rate, power, features)
         _periods(given.raw[side], length, peak, given.rate, lags, features)
         if len(given.original) == 2:
-            _partner(given.original, side, taps, start, stop, room, features)
+            _partner(given.original, side, taps, start, stop, scratch, features)
         features[AT.stereo] = len(given.original) - 1
         for i in range(0, len(features), SINGLE_LANES):
             values = load(features, i)
             store(
-                room, (0, i), if_above(load(_IS_RATIO, i), 0.0, log(smaller(values + _LEAST, _MOST)), values)
+                scratch,
+                (0, i),
+                if_above(load(_IS_RATIO, i), 0.0, log(smaller(values + _LEAST, _MOST)), values),
             )
-        copy(out[row], room[0])
+        copy(out[row], scratch[0])
 
 
 @lean_kernel
 def _shape(damage: Singles, evidence: Floats, peak: float, power: float, gain: float, out: Singles) -> None:
     """Write how sure the edges' search is, and what the damage looks like."""
-    length, energy, top = len(damage), dot(damage, damage), loudest(damage)
-    best, height = max(max(evidence[0], evidence[1]), evidence[2]), abs(damage[top])
+    length = len(damage)
+    energy = dot(damage, damage)
+    top = loudest(damage)
+    best = max(max(evidence[0], evidence[1]), evidence[2])
+    height = abs(damage[top])
     total = slope = curve = centre = last = last_step = 0.0
     for t in range(length):
         step = damage[t] - last
-        total, slope, curve = total + damage[t], slope + step**2, curve + (step - last_step) ** 2
-        centre, last, last_step = centre + t * damage[t] ** 2, damage[t], step
+        total = total + damage[t]
+        slope = slope + step**2
+        curve = curve + (step - last_step) ** 2
+        centre = centre + t * damage[t] ** 2
+        last = damage[t]
+        last_step = step
     out[AT.length], out[AT.bayes_factor], out[AT.peak], out[AT.filter_gain] = length, 1 + best, peak, gain
     out[AT.height], out[AT.crest_factor] = height**2 / power, height**2 * length / energy
     out[AT.slope], out[AT.curvature] = (slope + last**2) / energy, (curve + last_step**2) / energy
@@ -159,10 +173,8 @@ def _rival(errors: Singles, length: int, power: float, out: Singles) -> None:
     and repairing it makes one.
     """
     for direction in range(2):
-        given, mended = (
-            errors[2 * direction, : length + 5 * ORDER],
-            errors[2 * direction + 1, : length + 5 * ORDER],
-        )
+        given = errors[2 * direction, : length + 5 * ORDER]
+        mended = errors[2 * direction + 1, : length + 5 * ORDER]
         first = (2 + direction) * ORDER
         echo = first - ORDER if direction else first + length
         burst = max(mean_square(given[first : first + length]) / power, 1.0)
@@ -214,19 +226,21 @@ def _like_peaks(
 
 
 @lean_kernel
-def _periods(raw: Singles, length: int, peak: int, rate: float, room: Singles, out: Singles) -> None:
-    first, least = peak - PULSE_LEAD, max(length, PULSE_FRAMES)
+def _periods(raw: Singles, length: int, peak: int, rate: float, scratch: Singles, out: Singles) -> None:
+    first = peak - PULSE_LEAD
+    least = max(length, PULSE_FRAMES)
     most = least + max(int(_LONGEST_PERIOD_S * rate), _LEAST_PERIODS)
     for after in range(2):
-        way, at = 2 * after - 1, AT.recurs[3 * after]
-        period, out[at], out[at + 1] = recurrence(raw, first, PULSE_FRAMES, way * least, way * most, room)
-        out[at + 2] = likeness_near(raw, first, PULSE_FRAMES, -period, room)
+        way = 2 * after - 1
+        at = AT.recurs[3 * after]
+        period, out[at], out[at + 1] = recurrence(raw, first, PULSE_FRAMES, way * least, way * most, scratch)
+        out[at + 2] = likeness_near(raw, first, PULSE_FRAMES, -period, scratch)
         out[AT.period[after]] = 1 + abs(period)
 
 
 @lean_kernel
 def _partner(
-    original: Singles, side: int, taps: Singles, start: int, stop: int, room: Singles, out: Singles
+    original: Singles, side: int, taps: Singles, start: int, stop: int, scratch: Singles, out: Singles
 ) -> None:
     """Write what the other channel shows.
 
@@ -234,10 +248,10 @@ def _partner(
     """
     low, high = max(start - _SURROUND, ORDER), min(stop + _SURROUND, original.shape[1])
     for other in range(2):
-        correlate(original[side ^ other, low - ORDER :], taps, room[other, : high - low])
-    inside = _moments(room, start - low, stop - low + 4)
+        correlate(original[side ^ other, low - ORDER :], taps, scratch[other, : high - low])
+    inside = _moments(scratch, start - low, stop - low + 4)
     for part, (own, theirs, shared) in enumerate(
-        (_moments(room, 0, start - low), inside, _moments(room, stop - low + 4, high - low))
+        (_moments(scratch, 0, start - low), inside, _moments(scratch, stop - low + 4, high - low))
     ):
         out[AT.coherence[0] + part], out[AT.balance[0] + part] = shared / np.sqrt(own * theirs), theirs / own
         if part != 1:  # what the other channel does not predict, in the span against beside it

@@ -26,14 +26,17 @@ def standing(audio: Singles, events: Alarms, programme: Floats, rate: float) -> 
 
     All are in bels. The frames beside an event lie on a grid, so that dense clicks can share them.
     """
-    hop, peaks = 8 * round(_HOP_S * rate / 8), np.empty(len(events), np.int64)
+    hop = 8 * round(_HOP_S * rate / 8)
+    peaks = np.empty(len(events), np.int64)
     _steepest(audio, events.start, events.stop, peaks)
-    nearest, outward = (peaks + hop // 2) // hop, np.arange(2, 2 + _SIDE_FRAMES)
+    nearest = (peaks + hop // 2) // hop
+    outward = np.arange(2, 2 + _SIDE_FRAMES)
     grid, which = np.unique(nearest[:, None] + np.append(-outward, outward), return_inverse=True)
     beside = _octave_powers(audio, grid * hop, hop, rate)[which.reshape(len(events), 2, _SIDE_FRAMES)].mean(
         axis=2
     )
-    own, unheard = _octave_powers(audio, peaks, hop, rate), _UNHEARD * programme[:, None]
+    own = _octave_powers(audio, peaks, hop, rate)
+    unheard = _UNHEARD * programme[:, None]
     over = np.log10((own + unheard)[:, None] / (beside + unheard[:, None]))
     level = np.log10((own + unheard) / programme[:, None])
     return np.column_stack([over.min(axis=1)[:, 1:].max(axis=1), over.reshape(len(events), -1), level])
@@ -51,7 +54,8 @@ def _octave_powers(audio: Singles, centres: Ints, hop: int, rate: float) -> Floa
 @cache
 def _analysis(hop: int, rate: float) -> tuple[Singles, Singles]:
     """Return a frame's taper, and the weights that sum its squared real and imaginary parts into octaves."""
-    taper, hertz = np.hanning(2 * hop), np.fft.rfftfreq(2 * hop, 1 / rate)[:, None]
+    taper = np.hanning(2 * hop)
+    hertz = np.fft.rfftfreq(2 * hop, 1 / rate)[:, None]
     inside = (hertz >= _EDGES_HZ[:-1]) & (hertz < _EDGES_HZ[1:])
     of_slope = np.maximum(2 - 2 * np.cos(2 * np.pi * hertz / rate), 1e-9)
     weights = inside / (of_slope * hop * np.sum(taper**2))
@@ -61,10 +65,12 @@ def _analysis(hop: int, rate: float) -> tuple[Singles, Singles]:
 @lean_kernel
 def _steepest(audio: Singles2, start: Ints1, stop: Ints1, out: Ints1) -> None:
     for row in range(len(out)):
-        best, out[row] = 0.0, start[row]
+        best = 0.0
+        out[row] = start[row]
         for t in range(max(start[row], 1), min(stop[row] + 1, audio.shape[1])):
             total = 0.0
             for channel in range(len(audio)):
                 total += (audio[channel, t] - audio[channel, t - 1]) ** 2
             if total > best:
-                best, out[row] = total, t
+                best = total
+                out[row] = t

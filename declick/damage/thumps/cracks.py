@@ -4,7 +4,7 @@ import numpy as np
 
 from declick.alarms import Alarms, Kind
 from declick.audio_format import AudioFormat
-from declick.models.network import chance
+from declick.models.network import sigmoid
 from declick.models.turns import is_a_turn
 from declick.runtime.arrays import Bools, Floats, Ints
 
@@ -31,7 +31,7 @@ def possible_rings(audio: Floats, bursts: Alarms, form: AudioFormat) -> Alarms:
     in_crack = _returning(after / (sizes[:, None] + 1e-30), bursts.start / form.rate, rising)
     rings = bursts.replace(
         kind=np.where(in_crack, Kind.CRACK, Kind.THUMP),
-        confidence=np.maximum(bursts.confidence, in_crack * chance(np.array(_CRACK_ODDS))),
+        confidence=np.maximum(bursts.confidence, in_crack * sigmoid(np.array(_CRACK_ODDS))),
     )
     rings = _scratches(rings, form.frames(_SAME_SCRATCH_MS))
     return rings[rings.log_odds > -MOST_HELP]
@@ -40,7 +40,8 @@ def possible_rings(audio: Floats, bursts: Alarms, form: AudioFormat) -> Alarms:
 def _scratches(bursts: Alarms, gap: int) -> Alarms:
     """Merge near bursts, but for a pop just before a scratch: its ring would then start too early."""
     groups = bursts.overlapping(bursts.merged(gap))
-    claims, best = bursts.log_odds + _RIVAL * (bursts.kind == Kind.CRACK), np.full(len(bursts), -np.inf)
+    claims = bursts.log_odds + _RIVAL * (bursts.kind == Kind.CRACK)
+    best = np.full(len(bursts), -np.inf)
     np.maximum.at(best, groups, claims)
     return bursts[claims >= best[groups] - _RIVAL].merged(gap)
 
@@ -58,7 +59,8 @@ def _returning(shapes: Floats, times: Floats, clear: Bools) -> Bools:
 
     One return may be missing. Those that the music's bass hides belong to the crack by their time alone.
     """
-    found, shapes = np.zeros(len(times), np.bool_), shapes[clear]
+    found = np.zeros(len(times), np.bool_)
+    shapes = shapes[clear]
     gaps = np.abs(times - times[clear, None])
     turns = np.where(is_a_turn(gaps), gaps, gaps / 2)
     alike = np.abs(np.einsum("ik,jk->ij", shapes, shapes)) > _ALIKE

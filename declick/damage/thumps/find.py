@@ -7,7 +7,7 @@ from declick.audio_format import AudioFormat
 from declick.damage.thumps.cracks import MOST_HELP
 from declick.damage.thumps.music import is_music
 from declick.damage.thumps.ring import Ring, fit_rings
-from declick.models.network import chance
+from declick.models.network import sigmoid
 from declick.runtime.arrays import Floats
 
 _EVEN_EVIDENCE = 15.0  # a ring's log Bayes factor that speaks neither for it nor against it
@@ -22,9 +22,10 @@ def find_rings(audio: Floats, bursts: Alarms, form: AudioFormat) -> tuple[Alarms
     bursts = bursts.clipped(0, audio.shape[1]).replace(
         stage=Stage.SCRATCH, pattern=Pattern.NONE, action=Action.REPAIRED
     )
-    tables, rings = [], fit_rings(audio, [(row.start, row.stop) for row in bursts], form)
+    tables = []
+    rings = fit_rings(audio, [(row.start, row.stop) for row in bursts], form)
     shown = np.log(np.maximum([ring.evidence for ring in rings], 1) / _EVEN_EVIDENCE)
-    bursts = bursts.replace(confidence=chance(bursts.log_odds + np.minimum(shown, MOST_HELP)))
+    bursts = bursts.replace(confidence=sigmoid(bursts.log_odds + np.minimum(shown, MOST_HELP)))
     for number in np.flatnonzero((bursts.confidence > 0.5) & ~is_music(audio, bursts, rings, form)):
         ring = rings[number]
         ringing = np.flatnonzero(ring.sizes > _SHARED * ring.sizes.max())
@@ -46,7 +47,8 @@ def listed_rings(audio: Floats, bursts: Alarms, form: AudioFormat) -> dict[int, 
 
 def without_rings(audio: Floats, rows: Alarms, rings: dict[int, Ring], form: AudioFormat) -> Floats:
     """Return one or two channels by frames, less the ring of each such row. Other samples are kept."""
-    rows, calmed = rows.of_kind(*RINGS), audio.copy()
+    rows = rows.of_kind(*RINGS)
+    calmed = audio.copy()
     # A row that is given twice counts once, at its greatest length.
     stops = {(row.channel, row.start): row.stop for row in rows[np.argsort(rows.stop)]}
     for (channel, start), stop in stops.items():

@@ -26,7 +26,9 @@ _NOTE_RISE = 1.5  # in logarithms: a note is this much above what came before, a
 def is_music(audio: Floats, bursts: Alarms, rings: list[Ring], form: AudioFormat) -> Bools:
     """Return whether the bass after each of `bursts` is music, given the `rings` fitted to them."""
     step = form.frames(STEP_MS)
-    low, starts, found = rates.decimate(audio, step), bursts.start // step, []
+    low = rates.decimate(audio, step)
+    starts = bursts.start // step
+    found = []
     slopes = np.pad(low[:, 2:] - low[:, :-2], ((0, 0), (1, 1)))
     others = slopes * ~Alarms.of(0, starts, starts + _LAST).mask(1, low.shape[1])
     for start, ring in zip(starts.tolist(), rings, strict=True):
@@ -44,7 +46,8 @@ def _is_drum(slopes: Singles, start: int, step_s: float) -> bool:
     """
     if len(slopes) < 2 * _COMPARED:
         return False
-    bass, steps = np.convolve(slopes, _STROKE_BAND, "same"), np.arange(len(slopes))
+    bass = np.convolve(slopes, _STROKE_BAND, "same")
+    steps = np.arange(len(slopes))
     apart = np.abs(steps[: 1 - _COMPARED] - start - _FIRST) * step_s
     energies = np.convolve(bass**2, np.ones(_COMPARED), "valid")
     counts = (apart > _LAST * step_s) & (apart < 2 * BEAT_S[1]) & ~is_a_turn(apart)

@@ -99,10 +99,13 @@ class _Scratch:
 
     @classmethod
     def of(cls, audio: Reals, start: int, stop: int, form: AudioFormat) -> "_Scratch":
-        step, steps = form.frames(STEP_MS), _BEFORE + _AFTER
-        first, size = start - (_BEFORE + REACH) * step, (steps + 2 * REACH - 1) * step
+        step = form.frames(STEP_MS)
+        steps = _BEFORE + _AFTER
+        first = start - (_BEFORE + REACH) * step
+        size = (steps + 2 * REACH - 1) * step
         part = audio[:, max(first, 0) : first + size].astype(float)
-        missing, offset = max(-first, 0), part.mean(axis=1, keepdims=True)
+        missing = max(-first, 0)
+        offset = part.mean(axis=1, keepdims=True)
         part = np.pad(part - offset, ((0, 0), (missing, size - missing - part.shape[1])))
         low = rates.decimate(part, step)[:, REACH : REACH + steps].astype(float)
         frames = start + _STEPS * step
@@ -124,7 +127,8 @@ def fit_rings(audio: Reals, bursts: Sequence[tuple[int, int]], form: AudioFormat
     rings: dict[int, Ring] = {}
     for _ in range(_ROUNDS):
         for index, scratch in enumerate(scratches):
-            low, trusted = scratch.low, np.ones(len(_STEPS))
+            low = scratch.low
+            trusted = np.ones(len(_STEPS))
             for other in np.flatnonzero(np.abs(starts - starts[index]) < _BEFORE + _LONGEST).tolist():
                 its_steps = _STEPS + starts[index] - starts[other]
                 ringing = (its_steps >= -REACH) & (its_steps < _RINGING)
@@ -137,7 +141,9 @@ def fit_rings(audio: Reals, bursts: Sequence[tuple[int, int]], form: AudioFormat
 
 
 def _refit(scratch: _Scratch, trusted: Floats, ring: Ring | None) -> Ring:
-    low, heights, floor = scratch.low, scratch.heights, scratch.floor
+    low = scratch.low
+    heights = scratch.heights
+    floor = scratch.floor
     whole = sliding_window_view(scratch.exists, _ORDER + 1).all(axis=1)
     weights = whole * trusted[_ORDER:]
     if np.count_nonzero(weights) < 2 * len(low) * _ORDER:
@@ -187,8 +193,10 @@ def _posterior(
     `covariance` ties the channels.
     """
     shapes, factors, basis = _priors(rough=rough)
-    channels, rows = len(scratch.low), slice(_TAIL.start - _ORDER, _TAIL.stop)
-    scale, mixing = np.sqrt(precision[:, rows]), np.linalg.cholesky(covariance)
+    channels = len(scratch.low)
+    rows = slice(_TAIL.start - _ORDER, _TAIL.stop)
+    scale = np.sqrt(precision[:, rows])
+    mixing = np.linalg.cholesky(covariance)
     errors = (taps @ _lagged(scratch.low)[rows].T * scale).ravel()
     # The errors that each basis vector causes, from each of the independent sources behind the channels.
     source_taps = mixing.T @ taps.reshape(channels, channels, -1)
@@ -197,7 +205,8 @@ def _posterior(
     design, burst = (part.reshape(len(errors), -1) for part in np.split(effects, [factors.shape[1]], axis=3))
     explained = np.linalg.solve(burst.T @ burst + np.eye(burst.shape[1]), burst.T @ design)
     without_burst = design - burst @ explained
-    gram, cross = without_burst.T @ design, without_burst.T @ errors
+    gram = without_burst.T @ design
+    cross = without_burst.T @ errors
 
     priors = np.kron(np.eye(channels), factors)
     crosses = cross @ priors

@@ -39,7 +39,8 @@ class Thumps(Damage):
         rows, rings = find_rings(_without_other_clicks(found, bursts), chunk.to_recording(bursts), chunk.form)
         spared = (rows.kind == Kind.CRACK) & (not Cracks().is_on(work.settings))
         rows = chunk.from_recording(rows.replace(action=np.where(spared, Action.NOTED, rows.action)))
-        found, rows = replace(found, scratches=rows.of_kind(Kind.CLICK)), rows.of_kind(*RINGS)
+        found = replace(found, scratches=rows.of_kind(Kind.CLICK))
+        rows = rows.of_kind(*RINGS)
         return _subtracted(work, found, rows, rings, found.in_recording(rows))
 
     def claim(self, work: Work, listed: Alarms) -> tuple[Alarms, Alarms]:
@@ -50,7 +51,8 @@ class Thumps(Damage):
     def mend(self, work: Work, rows: Alarms) -> Work:
         found = work.suspects
         assert found, "the suspects of a log are located whenever it lists a ring"
-        chunk, rings = found.chunk, found.in_chunk(found.transfer.narrowed(rows))
+        chunk = found.chunk
+        rings = found.in_chunk(found.transfer.narrowed(rows))
         sharp = found.events.spans[found.events.depth < 2].in_any_channel()
         clicks = sharp.merged(chunk.form.frames(_BURST_GAP_MS))
         onsets = rings.in_any_channel().replace(stop=rings.start + chunk.form.frames(_BURST_GAP_MS))
@@ -79,7 +81,8 @@ class Cracks(Thumps):
 
 def _at_onsets(found: Suspects, rings: Alarms) -> Bools:
     """Return which events are the start of one of `rings`, and no pops."""
-    form, events = found.chunk.form, found.events
+    form = found.chunk.form
+    events = found.events
     onsets = rings.replace(
         channel=0, start=rings.start - form.frames(1), stop=rings.start + form.frames(_ONSET_MS)
     )

@@ -50,7 +50,8 @@ class Aiff(Container):
 
     def locate_audio(self, source: Source, audio: ChunkHeader, chunks: list[Chunk]) -> tuple[int, int | None]:
         offset, block = _SOUND.unpack(source.read(audio.start, _SOUND.size))
-        start, common = audio.start + _SOUND.size + offset, find(chunks, self.format_id)
+        start = audio.start + _SOUND.size + offset
+        common = find(chunks, self.format_id)
         is_unknown = (
             audio.size <= _SOUND.size or audio.size in _SOX_PLACEHOLDER or audio.size == self.most_bytes
         )

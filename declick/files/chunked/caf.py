@@ -12,7 +12,8 @@ from declick.files.source import Source
 
 # rate, coding, flags, bytes a packet, frames a packet, channels, bits
 _DESCRIPTION = struct.Struct(">d4sIIIII")
-_IS_FLOAT, _IS_LITTLE_ENDIAN = 1, 2
+_IS_FLOAT = 1
+_IS_LITTLE_ENDIAN = 2
 _EDIT_COUNT = bytes(4)  # precedes the samples
 _UNKNOWN = 2**64 - 1
 

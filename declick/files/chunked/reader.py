@@ -24,7 +24,9 @@ class ChunkedReader(SampleReader):
     """The container's signature is at byte `origin`. The size that it gives for the file is not trusted."""
 
     def __init__(self, source: Source, container: Container, origin: int, attached: list[Chunk]) -> None:
-        self._source, self._container, self._budget = source, container, Budget(source)
+        self._source = source
+        self._container = container
+        self._budget = Budget(source)
         self._own: ChunkHeader | None = None
         metadata = Metadata(container.name, attached=attached)
         audio = self._read_before(origin + container.first_chunk, metadata.before)
@@ -109,7 +111,8 @@ class ChunkedReader(SampleReader):
         return False
 
     def _read_after(self, end: int) -> None:
-        source, container = self._source, self._container
+        source = self._source
+        container = self._container
         if end == self._stated_end:
             end = self._audio.end
         self.metadata.after, at = self._chunks_from(
@@ -128,7 +131,8 @@ class ChunkedReader(SampleReader):
 
     def _chunks_from(self, at: int) -> tuple[list[Chunk], int]:
         """The whole chunks from `at` on, and where they end."""
-        source, container = self._source, self._container
+        source = self._source
+        container = self._container
         chunks: list[Chunk] = []
         while (header := container.read_header(source, at)) and container.is_id(header.id):
             if header.id in (container.audio_id, b"RIFF", b"FORM"):  # two files, joined

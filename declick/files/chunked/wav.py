@@ -15,7 +15,9 @@ _UNKNOWN = 0xFFFF_FFFF
 # What programs claim when they write to a pipe: about 2 GiB (sox, arecord, GStreamer) or 4 GiB (ffmpeg).
 _PLACEHOLDERS = (range(1), range(0x7FFF_0000, 0x8000_0001), range(0xFFFF_FF00, 2**32))
 
-_PCM, _FLOAT, _EXTENSIBLE = 1, 3, 0xFFFE
+_PCM = 1
+_FLOAT = 3
+_EXTENSIBLE = 0xFFFE
 _FORMAT = struct.Struct("<HHIIHH")  # tag, channels, rate, bytes a second, bytes a frame, bits
 _EXTENSION = struct.Struct("<HHIH14s")  # its size, valid bits, channel mask, tag, the rest of the GUID
 _SUBFORMAT = bytes.fromhex("000000001000800000aa00389b71")
@@ -44,10 +46,8 @@ class Wav(Container):
             bits = valid if tag == _PCM and 0 < valid < bits else bits
         if tag not in (_PCM, _FLOAT):
             raise source.unsupported(f"compressed {self.name} (format {tag:#06x})")
-        form, like_alsa = (
-            AudioFormat(rate, channels, bits, tag == _FLOAT),
-            (tag, bits, width) == (_PCM, 24, 4),
-        )
+        form = AudioFormat(rate, channels, bits, tag == _FLOAT)
+        like_alsa = (tag, bits, width) == (_PCM, 24, 4)
         return Layout(
             form, width, self.order, width == 1, mask, like_alsa and mask is None and self.order == "<"
         )
@@ -71,7 +71,8 @@ class Wav(Container):
         return Layout(form, width, "<", width == 1, channel_mask)
 
     def format_chunks(self, layout: Layout) -> list[Chunk]:
-        form, bits = layout.format, 8 * layout.width
+        form = layout.format
+        bits = 8 * layout.width
         tag = _FLOAT if form.floating else _PCM
         fields = (form.channels, form.rate, form.rate * layout.frame_size, layout.frame_size, bits)
         # The plain form opens everywhere, so the extensible one is used only where it says more.
@@ -86,14 +87,18 @@ class Wav(Container):
     def header(self, chunks: list[Chunk], layout: Layout, frames: int | None, trailer_size: int) -> bytes:
         count = struct.pack("<I", _UNKNOWN if frames is None else min(frames, _UNKNOWN))
         body = self.pack(_with_fact([chunk for chunk in chunks if chunk.id != b"ds64"], count))
-        signature, total, size = b"RIFF", _UNKNOWN, _UNKNOWN
+        signature = b"RIFF"
+        total = _UNKNOWN
+        size = _UNKNOWN
         if frames is not None:
             size = frames * layout.frame_size
             total = len(b"WAVE") + len(body) + self.chunk_header.size + size + trailer_size
             if total > MOST_RIFF_BYTES:
                 total += self.chunk_header.size + _DS64.size
                 body = self.pack([Chunk(b"ds64", _DS64.pack(total, size, frames, 0))]) + body
-                signature, total, size = b"RF64", _UNKNOWN, _UNKNOWN
+                signature = b"RF64"
+                total = _UNKNOWN
+                size = _UNKNOWN
         return self.pack_header(signature, total) + b"WAVE" + body + self.pack_header(b"data", size)
 
 

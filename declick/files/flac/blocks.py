@@ -61,14 +61,16 @@ def read_blocks(source: Source, origin: int) -> tuple[list[Chunk], int]:
     """The blocks after the signature at `origin`, STREAMINFO first, and the position of the first frame."""
     blocks: list[Chunk] = []
     budget = Budget(source)
-    at, last = origin + len(SIGNATURE), False
+    at = origin + len(SIGNATURE)
+    last = False
     while not last:
         header = source.read(at, BLOCK_HEADER_SIZE)
         size = int.from_bytes(header[1:])
         at += BLOCK_HEADER_SIZE + size
         if len(header) < BLOCK_HEADER_SIZE or not source.reaches(at):
             raise source.error("the FLAC file ends within its metadata")
-        last, block_id = header[0] >= _LAST, _IDS[header[0] % _LAST]
+        last = header[0] >= _LAST
+        block_id = _IDS[header[0] % _LAST]
         budget.spend(block_id, size)
         first = not blocks
         if block_id == _IDS[-1] or (block_id == STREAMINFO) != first or (first and size != _STREAMINFO.size):
@@ -110,7 +112,9 @@ class Comments:
         at = _COUNT.size + number(0)
         if at + _COUNT.size > len(body):
             return cls(is_damaged=True)
-        vendor, count, at = body[_COUNT.size : at], number(at), at + _COUNT.size
+        vendor = body[_COUNT.size : at]
+        count = number(at)
+        at = at + _COUNT.size
         fields: list[bytes] = []
         while len(fields) < count and (end := at + _COUNT.size + number(at)) <= len(body):
             fields.append(body[at + _COUNT.size : end])
@@ -119,12 +123,13 @@ class Comments:
 
     def extend(self, tags: Tags) -> list[str]:
         """Add `tags`, and return the names of those that a comment cannot hold."""
-        room, lost = MOST_BLOCK_BYTES - len(self.block().body), []
+        free_bytes = MOST_BLOCK_BYTES - len(self.block().body)
+        lost = []
         for name, value in tags:
             comment = f"{name}={value}".encode()
-            if _COMMENT_NAME.fullmatch(name) and _COUNT.size + len(comment) <= room:
+            if _COMMENT_NAME.fullmatch(name) and _COUNT.size + len(comment) <= free_bytes:
                 self.fields.append(comment)
-                room -= _COUNT.size + len(comment)
+                free_bytes -= _COUNT.size + len(comment)
             else:
                 lost.append(name)
         return lost

@@ -73,7 +73,8 @@ class Encoder:
     """Failures are OSErrors."""
 
     def __init__(self, layout: Layout) -> None:
-        form, bits = layout.format, 8 * layout.width
+        form = layout.format
+        bits = 8 * layout.width
         self._shift = 32 - bits
         self._scratch = _scratch_file()
         self._header_size = 0

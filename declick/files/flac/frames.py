@@ -43,23 +43,28 @@ def read_frames(source: Source, at: int, info: StreamInfo, position: int = 0) ->
     data = source.read(at, _READ_BYTES, least=_MOST_HEADER_BYTES)
     if not data or (not info.frames and data.startswith(_TAG_SIGNATURES)):
         return
-    header, sync = parse_header(data, 0), data[:2]
+    header = parse_header(data, 0)
+    sync = data[:2]
     if header is None:
         raise corrupt(source, info, 0)
-    begin, searched = 0, 1
+    begin = 0
+    searched = 1
     while True:
         found = data.find(sync, searched)
         if found < 0 or found + _MOST_HEADER_BYTES > len(data):
             within_reach = len(data) - begin < _most_bytes(header.length, info) + _MOST_HEADER_BYTES
             if within_reach and (more := source.read(at + len(data), _READ_BYTES, least=1)):
                 searched = (max(searched, len(data) - 1) if found < 0 else found) - begin
-                at, data, begin = at + begin, data[begin:] + more, 0
+                at = at + begin
+                data = data[begin:] + more
+                begin = 0
                 source.forget(at)
                 continue
             if found < 0:
                 break
         searched = found + 1
-        following, expected = parse_header(data, found), header.successor()
+        following = parse_header(data, found)
+        expected = header.successor()
         if following and info.least_block != info.most_block and following.number == position + header.length:
             expected = expected._replace(number=following.number)  # numbered by sample, unflagged before 2007
         # Chance makes a sync code every 64 kB, and a valid header every few MB, but never the expected one.
@@ -68,7 +73,8 @@ def read_frames(source: Source, at: int, info: StreamInfo, position: int = 0) ->
             position += header.length
             if following is None or following.number != expected.number:
                 raise corrupt(source, info, position)
-            begin, header = found, following
+            begin = found
+            header = following
     last = data[begin:]
     if position + header.length != info.frames and not _ends_well(last):
         raise corrupt(source, info, position)
@@ -78,7 +84,9 @@ def read_frames(source: Source, at: int, info: StreamInfo, position: int = 0) ->
 def seek(source: Source, at: int, info: StreamInfo, sample: int) -> tuple[int, int]:
     """The byte and the sample at which a frame begins shortly before `sample`. The first is at byte `at`."""
     first = parse_header(source.read(at, _MOST_HEADER_BYTES), 0)
-    found, low, high = (at, 0), at, source.size or 0
+    found = (at, 0)
+    low = at
+    high = source.size or 0
     if (
         source.is_pipe
         or first is None
@@ -90,7 +98,8 @@ def seek(source: Source, at: int, info: StreamInfo, sample: int) -> tuple[int, i
         middle = (low + high) // 2
         frame = _whole_frame(source.read(middle, _most_bytes(info.most_block, info)), first)
         if frame and (position := frame[1] * (1 if first.by_sample else first.length)) <= sample:
-            found, low = (middle + frame[0], position), middle
+            found = (middle + frame[0], position)
+            low = middle
         else:
             high = middle
     return found
@@ -123,7 +132,8 @@ def parse_header(data: bytes, at: int) -> Header | None:
     ones = 8 - (head[4] ^ 0xFF).bit_length()
     if ones in (1, 8):
         return None
-    number, end = head[4] & 0x7F >> ones, 4 + max(ones, 1)
+    number = head[4] & 0x7F >> ones
+    end = 4 + max(ones, 1)
     for byte in head[5:end]:
         number = number << 6 | byte & 0x3F
     length_code, rate_code = divmod(head[2], 16)

@@ -51,7 +51,8 @@ class FlacReader(AudioReader):
         at, position = seek(self._source, self._start, self._info, start) if start else (self._start, 0)
         with self._decoder() as decoder:
             for batch in self._batches(at, position, 1 if eager else self.layout.block_frames):
-                first, position = position, position + sum(frame.length for frame in batch)
+                first = position
+                position = position + sum(frame.length for frame in batch)
                 if position <= start:
                     continue
                 samples = decoder.decode(batch)
@@ -91,7 +92,8 @@ class FlacReader(AudioReader):
             length += frame.length
             if length >= least:
                 yield batch
-                batch, length = [], 0
+                batch = []
+                length = 0
         if batch:
             yield batch
 

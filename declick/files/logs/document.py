@@ -86,7 +86,9 @@ def _integer(digits: str) -> int | str:
 
 def _opening_lines(text: str) -> Iterator[int]:
     """The line on which each object opens, in the order in which they close, as the decoder builds them."""
-    line, position, opened = 1, 0, []
+    line = 1
+    position = 0
+    opened = []
     while brace := _UP_TO_A_BRACE.match(text, position):
         line += text.count("\n", position, brace.end())
         position = brace.end()

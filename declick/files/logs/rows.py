@@ -141,7 +141,8 @@ def _whole(column: str, text: str, mark: str | None) -> int:
         raise ValueError(f"there is no {column}")
     plain = _SPACED_THOUSANDS.sub("", text.lstrip("'")).replace("−", "-")
     if grouped := _GROUPED.match(plain):
-        separator, rest = grouped[1], plain[grouped.end() :]
+        separator = grouped[1]
+        rest = plain[grouped.end() :]
         if rest.startswith(_OTHER_MARK[separator]) or (not rest and plain.count(separator) > 1):
             plain = plain.replace(separator, "")
         elif not rest and mark is None:

@@ -101,7 +101,8 @@ class _JsonLog(LogWriter):
         return "{\n" + _members(head) + ',\n  "alarms": ['
 
     def _row(self, alarm: Alarm) -> str:
-        separator, self._separator = self._separator, ","
+        separator = self._separator
+        self._separator = ","
         values = _values(alarm, round(alarm.start / self._form.rate, TIME_DECIMALS))
         return f"{separator}\n    {json.dumps(dict(zip(COLUMNS, values, strict=True)))}"
 

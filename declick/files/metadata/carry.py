@@ -49,11 +49,13 @@ def carry(old: Metadata, old_layout: Layout, container: str, layout: Layout, tre
     elif container == old.container:
         dropped = () if layout == old_layout else _FORMAT_IDS
         before, after = ([c for c in chunks if c.id not in dropped] for chunks in (fresh.before, fresh.after))
-        metadata, lost = Metadata(container, before, after), [chunk.name for chunk in fresh.attached]
+        metadata = Metadata(container, before, after)
+        lost = [chunk.name for chunk in fresh.attached]
     else:
         text = read_tags(fresh)
         chunks, lost = write_tags(text.tags, container)
-        metadata, lost = Metadata(container, chunks), text.others + lost
+        metadata = Metadata(container, chunks)
+        lost = text.others + lost
         lost += [LOST_PICTURE] if text.pictures else []
     if layout.channel_mask:  # which says all that the input's chunk said
         lost = [name for name in lost if name.encode() not in _SPEAKER_IDS]
@@ -67,7 +69,8 @@ def _into_flac(old: Metadata, layout: Layout) -> tuple[Metadata, list[str]]:
     comments = blocks.Comments() if place is None else blocks.Comments.parse(own.pop(place).body)
     stated = Text(comments.tags()).joined()
     text = read_tags(Metadata(old.container, attached=old.attached) if old.container == blocks.NAME else old)
-    mask, channels = layout.channel_mask, layout.format.channels
+    mask = layout.channel_mask
+    channels = layout.format.channels
     named = mask not in (None, usual_channel_mask(channels)) and (mask or channels > 2)
     if named and blocks.MASK_COMMENT not in stated:
         text.tags.append((blocks.MASK_COMMENT, f"0x{mask:04X}"))

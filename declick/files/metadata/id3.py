@@ -13,7 +13,9 @@ CHUNK_IDS = (b"id3 ", b"ID3 ", V2)
 V1_SIZE = 128
 HEADER_SIZE = 10
 
-_UNSYNCHRONISED, _EXTENDED, _FOOTER = 0x80, 0x40, 0x10
+_UNSYNCHRONISED = 0x80
+_EXTENDED = 0x40
+_FOOTER = 0x10
 # By version, the flags of a frame that is compressed, encrypted or grouped.
 _OPAQUE = {2: 0, 3: 0xE0, 4: 0x4C}
 _FRAME_UNSYNCHRONISED, _FRAME_HAS_LENGTH = 0x02, 0x01  # version 2.4
@@ -44,7 +46,8 @@ _FRAME_IDS = {
 _NAMES = {frame_id: name for name, ids in _FRAME_IDS.items() for frame_id in ids.split()}
 # Before version 2.4 a date stands in three frames: the year, DDMM and HHMM.
 _YEAR_IDS, _DAY_IDS, _TIME_IDS = ("TYER", "TYE"), ("TDAT", "TDA"), ("TIME", "TIM")
-_DAY, _TIME = re.compile(r"(0[1-9]|[12]\d|3[01])(0[1-9]|1[0-2])"), re.compile(r"([01]\d|2[0-3])([0-5]\d)")
+_DAY = re.compile(r"(0[1-9]|[12]\d|3[01])(0[1-9]|1[0-2])")
+_TIME = re.compile(r"([01]\d|2[0-3])([0-5]\d)")
 PICTURE_IDS = ("APIC", "PIC")
 # After the encoding: the MIME type, or in version 2.2 three letters; what it shows; and a description.
 _PICTURE_HEADS = {"APIC": rb"([ -~]*)\0(.)", "PIC": rb"([ -~]{3})(.)"}
@@ -52,7 +55,8 @@ _DESCRIPTIONS = (rb"(.*?)\0", rb"((?:..)*?)\0\0", rb"((?:..)*?)\0\0", rb"(.*?)\0
 _MIME_TYPES = {b"jpg": b"image/jpeg", b"image/jpg": b"image/jpeg", b"-->": b"-->"}  # the last is a link
 _V1_FIELDS = {"TITLE": (3, 33), "ARTIST": (33, 63), "ALBUM": (63, 93), "DATE": (93, 97), "COMMENT": (97, 127)}
 _V1_TRACK = 126  # if the byte before it is zero
-_V1_GENRE, _NO_GENRE = 127, 255
+_V1_GENRE = 127
+_NO_GENRE = 255
 
 
 class Frame(NamedTuple):
@@ -69,11 +73,14 @@ class Frame(NamedTuple):
             return []
         first, *others = self.text(4 if is_comment else 1).split("\0")
         if is_comment:
-            name, values = first.upper() or "COMMENT", others
+            name = first.upper() or "COMMENT"
+            values = others
         elif self.id in ("TXXX", "TXX"):
-            name, values = first.upper(), others
+            name = first.upper()
+            values = others
         else:
-            name, values = _NAMES.get(self.id, ""), [first, *others]
+            name = _NAMES.get(self.id, "")
+            values = [first, *others]
         if name == "GENRE":
             values = [genre for value in values for genre in genre_names(value)]
         return [(name, value) for value in values if name and value]
@@ -108,9 +115,11 @@ def with_whole_date(frames: list[Frame]) -> list[Frame]:
     date = year.text().strip("\0")
     if not re.fullmatch(r"\d{4}", date) or not (parts := _DAY.fullmatch(day.text().strip("\0"))):
         return frames
-    date, joined = f"{date}-{parts[2]}-{parts[1]}", [day]
+    date = f"{date}-{parts[2]}-{parts[1]}"
+    joined = [day]
     if parts := _TIME.fullmatch(time.text().strip("\0")):
-        date, joined = f"{date}T{parts[1]}:{parts[2]}", [day, time]
+        date = f"{date}T{parts[1]}:{parts[2]}"
+        joined = [day, time]
     whole = Frame("TDRC", b"\3" + date.encode(), b"")
     return [whole if frame is year else frame for frame in frames if frame not in joined]
 
@@ -146,7 +155,8 @@ def read_frames(tag: bytes) -> list[Frame] | None:
     """The frames of a version 2 tag. None if it is damaged."""
     if not v2_size(tag):
         return None
-    version, flags = tag[3], tag[5]
+    version = tag[3]
+    flags = tag[5]
     body = tag[HEADER_SIZE : HEADER_SIZE + _seven_bit(tag[6:HEADER_SIZE])]
     if flags & _UNSYNCHRONISED and version < 4:
         body = _resynchronised(body)

@@ -128,7 +128,8 @@ def _read_chunk(chunk: Chunk, metadata: Metadata) -> Text:
     if chunk.id in LIST_IDS and chunk.body.startswith(b"INFO"):
         order = ">" if container == "RIFX" else "<"
         (page,) = struct.unpack(f"{order}H", (find(metadata.chunks, b"CSET") or b"")[:2].ljust(2, b"\0"))
-        entries, encoding = list(_info_entries(chunk.body, order)), _CODE_PAGES.get(page, f"cp{page}")
+        entries = list(_info_entries(chunk.body, order))
+        encoding = _CODE_PAGES.get(page, f"cp{page}")
         tags = [(_INFO[entry.id], text_of(entry.body, encoding)) for entry in entries if entry.id in _INFO]
         return Text(tags, [entry.name for entry in entries if entry.id not in _INFO])
     if container == "AIFF" and chunk.id in _AIFF:

@@ -51,8 +51,10 @@ class Cost:
         free = np.eye(order) if directions is None else np.asarray(directions, np.float64)
         if free.ndim not in (1, 2) or len(free) != order:
             raise ValueError(f"the directions need one row for each of the model's {order} states")
-        free, fixed = free.reshape(order, -1), np.broadcast_to(np.asarray(offset, np.float64), order)
-        gram, cross = free.T @ self.gram @ free, (self.cross - self.gram @ fixed) @ free
+        free = free.reshape(order, -1)
+        fixed = np.broadcast_to(np.asarray(offset, np.float64), order)
+        gram = free.T @ self.gram @ free
+        cross = (self.cross - self.gram @ fixed) @ free
         # A polynomial's states differ in size by many powers of ten, so each is scaled to unit cost.
         sizes = np.einsum("kii->ki", gram)
         scale = np.where(sizes > _TINY, 1 / np.sqrt(np.maximum(sizes, _TINY)), 0)

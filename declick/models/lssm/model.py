@@ -33,14 +33,16 @@ class Model:
     @classmethod
     def sinusoid(cls, frequency: float, decay: float = 1.0) -> "Model":
         """ρʲ (x₀ cos Ωj - x₁ sin Ωj), with `frequency` in cycles per sample."""
-        cos, sin = decay * math.cos(math.tau * frequency), decay * math.sin(math.tau * frequency)
+        cos = decay * math.cos(math.tau * frequency)
+        sin = decay * math.sin(math.tau * frequency)
         return cls([[cos, -sin], [sin, cos]], [1, 0])
 
     @classmethod
     def stack(cls, *models: "Model") -> "Model":
         """The sum of `models`. Its state is their states, one after another."""
         output = np.concatenate([model.output for model in models])
-        transition, first = np.zeros((len(output), len(output))), 0
+        transition = np.zeros((len(output), len(output)))
+        first = 0
         for model in models:
             own = slice(first, first + model.order)
             transition[own, own], first = model.transition, own.stop

@@ -23,7 +23,8 @@ def windowed_cost(
 
     `weights` (w, from 0 to 1) say how far each sample is trusted. One of weight 0 may be NaN.
     """
-    samples, trust = np.asarray(signal, np.float64), np.asarray(weights, np.float64)
+    samples = np.asarray(signal, np.float64)
+    trust = np.asarray(weights, np.float64)
     if samples.ndim != 1 or trust.shape not in ((), samples.shape):
         raise ValueError("the signal must have one dimension, and one weight or as many as samples")
     if not np.all((trust >= 0) & (trust <= 1)):
@@ -88,10 +89,14 @@ def _recurse(
     `rows` are c Aʲ from j = a - 1 to b, or for b alone if a is infinite. A finite window starts afresh
     once in its own length. That at most doubles the work, and makes a rectangular window stable.
     """
-    order, width, level = len(back), len(rows) - 1, padded[3]
-    now, half = np.zeros((order + 1, order + 2)), np.zeros((order, order + 1))
+    order = len(back)
+    width = len(rows) - 1
+    level = padded[3]
+    now = np.zeros((order + 1, order + 2))
+    half = np.zeros((order, order + 1))
     for k in range(0 if width else min(0, -b), len(sums)):
-        anchor, newest = pad + k + delta, pad + k + b
+        anchor = pad + k + delta
+        newest = pad + k + b
         afresh = width > 0 and k % width == 0
         # Before the signal begins the anchor may lie outside the padding, so it is held at its edge.
         here = level[max(anchor, 0)]
@@ -114,7 +119,8 @@ def _recurse(
         for j in range(1 if afresh else 0, width + 1, 1 if afresh else max(width, 1)):
             i = newest - width + j
             window = math.exp(level[i] - here) * (-1.0 if j == 0 and width else 1.0)
-            y, weight = padded[0, i], window * padded[1, i]
+            y = padded[0, i]
+            weight = window * padded[1, i]
             for m in range(order):
                 now[m, order] += weight * rows[j, m] * y
                 for n in range(order):
