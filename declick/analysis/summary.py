@@ -70,6 +70,11 @@ def is_wear(alarms: Alarms) -> Bools:
     return np.asarray((alarms.action == Action.NOTED) & (alarms.kind == Kind.WEAR))
 
 
+def is_loud_and_left(alarms: Alarms) -> Bools:
+    """Return which rows are loud impulses or overlong bursts that were not repaired."""
+    return np.isin(alarms.action, (Action.REMAINS, Action.TOO_LONG))
+
+
 def tally(summary: Summary, piece: Piece) -> None:
     """Count `piece` into `summary`."""
     summary.frames += len(piece.original)
@@ -81,7 +86,6 @@ def tally(summary: Summary, piece: Piece) -> None:
     summary.doubtful += int(np.count_nonzero(piece.alarms.action == Action.DOUBTFUL))
     summary.worn += int(np.count_nonzero(is_wear(piece.alarms)))
     summary.changed_samples += int(np.count_nonzero(piece.original != piece.restored))
-    loud = np.isin(piece.alarms.action, (Action.REMAINS, Action.TOO_LONG))
-    for second in (piece.alarms.start[loud] / summary.rate).tolist():
+    for second in (piece.alarms.start[is_loud_and_left(piece.alarms)] / summary.rate).tolist():
         if not summary.remaining or second > summary.remaining[-1] + _SAME_IMPULSE_S:
             summary.remaining.append(round(second, 3))

@@ -39,9 +39,11 @@ from declick.batch.walk import STATE_FOLDER, Entry, Found
 from declick.engine.job import Job
 from declick.errors import DeclickError
 from declick.files.atomic import copy_atomically, move_atomically, together, write_errors
-from declick.files.destinations import check_absent, default_final, stale_beside
+from declick.files.destinations import check_absent, default_final
 from declick.files.identity import output_stamp, sha256, source_stamp
 from declick.files.source import read_errors
+from declick.review.edits import has_unsaved
+from declick.review.files import edits_of, outdated_by
 from declick.text import shell_command
 from declick.version import __version__
 
@@ -86,7 +88,10 @@ class Collection:
             change = self._change(record, name)
             if change and not self._force:
                 final = default_final(audio)
-                outdating = f", which outdates {final.name}" if os.path.lexists(final) else ""
+                outdated = [final.name] * os.path.lexists(final) + ["a review's unsaved edits"] * has_unsaved(
+                    edits_of(audio)
+                )
+                outdating = f", which outdates {' and '.join(outdated)}" if outdated else ""
                 raise ChangedError(f"{audio}: {change} since it was restored; --force redoes it{outdating}")
             wanted = {role: path for role, path in _by_role(task).items() if self._plan.request.wants(role)}
             whole = os.path.lexists(audio) and all(
@@ -340,12 +345,14 @@ class Collection:
         outputs = _by_role(self._tasks[name])
         audio = self._folder / (record.name if record else name)
         if not record:
-            return stale_beside(audio, outputs.values()) if audio.exists() else []
+            return outdated_by(audio, outputs.values()) if audio.exists() else []
         final = default_final(audio)
-        stands = summary.output_sha256 == record.summary.output_sha256 or (
-            path_from(self._folder, final) in self._journal.finished  # and so is an input's own name
-        )
-        return stale_beside(audio, [*outputs.values(), final if stands else None]) + [
+        current = [*outputs.values()]
+        if summary.output_sha256 == record.summary.output_sha256:
+            current += final, edits_of(audio)
+        elif path_from(self._folder, final) in self._journal.finished:  # an input has that name
+            current.append(final)
+        return outdated_by(audio, current) + [
             f"{audio}: its earlier {what} is left as it was; {option} renews it"
             for role, what, option in ((REMOVED, "removed file", "--removed"), (PAGE, "report", "--report"))
             if role in record.outputs and role not in outputs

@@ -7,9 +7,10 @@ from pathlib import Path
 
 from declick.batch import overview
 from declick.batch.journal import Journal, appending, collection_around
+from declick.batch.originals import Originals
 from declick.batch.records import REMOVED, FinalRecord, Finished, belongs, by_role, path_from
 from declick.errors import DeclickError
-from declick.files.destinations import default_final, default_removed
+from declick.files.destinations import FINAL_MARK, default_final, default_removed
 from declick.files.identity import sha256
 
 
@@ -20,6 +21,15 @@ def record_of(restored: Path) -> tuple[Path, Journal, Finished] | None:
             folder, journal = around
             if record := journal.finished.get(path_from(folder.resolve(), restored.resolve())):
                 return folder, journal, record
+    return None
+
+
+def original_of(result: Path) -> tuple[Path, Path] | None:
+    """Return the original and the restored file behind a collection's `result`, which may be a final."""
+    for restored in (result, result.with_stem(result.stem.removesuffix(FINAL_MARK) or result.stem)):
+        if collected := record_of(restored):
+            folder, journal, record = collected
+            return Originals(folder, journal).found(record), restored
     return None
 
 

@@ -3,6 +3,7 @@
 import os
 from collections.abc import Collection, Iterator, Mapping
 from contextlib import contextmanager, suppress
+from dataclasses import replace
 from pathlib import Path
 from typing import TYPE_CHECKING
 
@@ -12,12 +13,13 @@ from declick.batch.journal import Journal, journal_path
 from declick.batch.manifest import State
 from declick.batch.originals import root_of
 from declick.batch.plan import Plan, page_of
-from declick.batch.records import PAGE, belongs, path_from, stored_path
+from declick.batch.records import PAGE, Finished, belongs, path_from, stored_path
 from declick.batch.task import Task
 from declick.errors import DeclickError
 from declick.files.atomic import together
 from declick.files.destinations import check_absent, default_final
 from declick.files.identity import sha256
+from declick.review.files import edits_of
 
 if TYPE_CHECKING:
     from declick.report import Listing
@@ -94,7 +96,11 @@ def _write(folder: Path, journal: Journal, index: Path | None, inputs: Collectio
 
 def _states(folder: Path, journal: Journal, inputs: Collection[str]) -> dict[str, State]:
     """Return the states of this run's `inputs`, and of those files of earlier runs that are still there."""
-    finished = {name: each for name, each in journal.finished.items() if os.path.lexists(folder / name)}
+    finished = {
+        name: _without_settled_warnings(journal, each)
+        for name, each in journal.finished.items()
+        if os.path.lexists(folder / name)
+    }
     latest = {
         name: record
         for name, record in journal.unrestored.items()
@@ -104,6 +110,18 @@ def _states(folder: Path, journal: Journal, inputs: Collection[str]) -> dict[str
     return {
         name: State(finished.get(name), latest.get(name), finals.get(name, "")) for name in finished | latest
     }
+
+
+def _without_settled_warnings(journal: Journal, record: Finished) -> Finished:
+    """Return `record` without its warnings of an outdated review, if the final has been saved again."""
+    final = journal.finals.get(record.name)
+    if not (final and final.made_of == record.summary.output_sha256):
+        return record
+    audio = Path(record.name)
+    settled = [f"{path.name}: " for path in (default_final(audio), edits_of(audio))]
+    return replace(
+        record, warnings=[line for line in record.warnings if not any(name in line for name in settled)]
+    )
 
 
 def _listing(name: str, state: State, index: Path) -> "Listing":

@@ -161,7 +161,7 @@ def _named_task(
     log = default_log(target, suffix) if suffix else None
     job = replace(model, source=source, target=target, log=log, removed=removed, checksums=folder is not None)
     page = page_of(index, str(below)) if index and paged else None
-    return below.as_posix() if folder else str(source), Task(job, size=size_of(source)).reporting(page)
+    return below.as_posix() if folder else str(source), Task(job, size=size_of(source)).reporting(page, index)
 
 
 def _choose_copies(others: list[Entry], folder: Path, taken: set[str], found: Found) -> None:

@@ -17,7 +17,8 @@ from declick.batch.task import Executor, Outcome, Progress, Task
 from declick.errors import DeclickError
 from declick.files.access import access_of
 from declick.files.atomic import together
-from declick.files.destinations import check_absent, stale_beside
+from declick.files.destinations import check_absent
+from declick.review.files import outdated_by
 from declick.text import shell_command
 
 # Given the bytes of work in all.
@@ -55,7 +56,7 @@ class _Beside:
 
     def publish(self, name: str, summary: Summary, warnings: Sequence[str]) -> list[str]:
         job = self._tasks[name].job
-        return stale_beside(cast(Path, job.target), [job.log, job.removed]) if self._force else []
+        return outdated_by(cast(Path, job.target), [job.log, job.removed]) if self._force else []
 
     def fail(self, name: str, error: DeclickError, warnings: Sequence[str] = ()) -> None:
         pass

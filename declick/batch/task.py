@@ -7,7 +7,7 @@ from contextlib import contextmanager
 from dataclasses import dataclass, replace
 from functools import partial
 from pathlib import Path
-from typing import NamedTuple, Protocol
+from typing import TYPE_CHECKING, NamedTuple, Protocol
 
 from declick.analysis.attention import FAILED_LIST
 from declick.analysis.summary import Summary
@@ -17,7 +17,10 @@ from declick.files.atomic import together
 from declick.files.audio import AudioReader, Stdio
 from declick.files.fixity import failed_list
 from declick.piece import Piece
-from declick.settings import Settings
+
+if TYPE_CHECKING:
+    from declick.report import Report
+    from declick.report.command import Command
 
 ATTEMPTS = 2  # at a file whose worker dies, as that may be no fault of the file
 TICK_S = 0.5  # between two signs of life to the progress bar
@@ -45,15 +48,19 @@ class Task:
     job: Job
     report: Path | None = None
     size: int = 0
-    command: tuple[str, ...] = ()  # that the report suggests
+    command: "Command | None" = None  # that the report suggests
+    index_link: str = ""
 
-    def reporting(self, page: Path | None) -> "Task":
-        """With a report at `page`. Its command is settled now, while the outputs have their final paths."""
+    def reporting(self, page: Path | None, index: Path | None = None) -> "Task":
+        """Return it with a report at `page`. Its paths are settled now, while they are the final ones."""
         if page is None:
             return self
+        from declick.report import link
         from declick.report.command import apply_command
 
-        return replace(self, report=page, command=apply_command(self.job))
+        return replace(
+            self, report=page, command=apply_command(self.job), index_link=link(page, index) if index else ""
+        )
 
     @property
     def outputs(self) -> list[Path | Stdio]:
@@ -67,15 +74,18 @@ class Executor(Protocol):
 
 
 def perform(task: Task, *, jobs: int, watchers: Iterable[Watcher] = ()) -> Summary:
-    if task.report:
-        watchers = [partial(_reporting, task.report, task.job.settings, task.command), *watchers]
+    """Do the task's job, and write its report. All outputs appear, or none."""
+    reporter = _Reporter(task)
     with together(source := task.job.source):
-        summary = restore_file(task.job, jobs=jobs, watchers=watchers)
-    if isinstance(source, Path) and (listing := failed_list(source)):
-        logging.getLogger("declick").warning(
-            "%s: does not have the checksum that %s gives it", source, listing
+        summary = restore_file(
+            task.job, jobs=jobs, watchers=[reporter.watch, *watchers] if task.report else watchers
         )
-        summary.attention[FAILED_LIST] = None
+        if isinstance(source, Path) and (listing := failed_list(source)):
+            logging.getLogger("declick").warning(
+                "%s: does not have the checksum that %s gives it", source, listing
+            )
+            summary.attention[FAILED_LIST] = None
+        reporter.write(summary)
     return summary
 
 
@@ -123,12 +133,33 @@ def _shares(
     yield lambda piece: reach((piece.stop - start) / (stop - start)) if stop else None
 
 
-@contextmanager
-def _reporting(
-    path: Path, settings: Settings, command: Sequence[str], reader: AudioReader
-) -> Iterator[Callable[[Piece], object]]:
-    from declick.report import Report
+class _Reporter:
+    """Watches a task's audio, and writes its report once the summary is known."""
 
-    report = Report(reader.format)
-    yield report.add
-    report.write(path, name=Path(reader.name).name, tags=reader.tags, settings=settings, command=command)
+    def __init__(self, task: Task) -> None:
+        self._task = task
+        self._watched: tuple[Report, AudioReader] | None = None
+
+    @contextmanager
+    def watch(self, reader: AudioReader) -> Iterator[Callable[[Piece], object]]:
+        from declick.report import Report
+
+        self._watched = (report := Report(reader.format)), reader
+        yield report.add
+
+    def write(self, summary: Summary) -> None:
+        task = self._task
+        if not (self._watched and task.report and task.command):
+            return
+        from declick.report import Subject
+
+        report, reader = self._watched
+        subject = Subject(
+            name=Path(reader.name).name,
+            settings=task.job.settings,
+            tags=reader.tags,
+            attention=summary.attention,
+            command=task.command,
+            index=task.index_link,
+        )
+        report.write(task.report, subject)

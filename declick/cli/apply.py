@@ -116,7 +116,7 @@ def command(
         earlier=revised,
     )
     read = [edited, *filter(None, [keep])]
-    checks = [partial(edited_log.checking, edited, origin)]
+    checks = [partial(edited_log.checking, edited, origin, keep, raw)]
     single.run(job, report=report, also_read=read, watchers=checks, jobs=jobs, force=force, quiet=quiet)
     if made_of:
         finals.enter(made_of, (path for path in job.outputs if isinstance(path, Path)))

@@ -3,7 +3,7 @@
 import logging
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
-from functools import cache, partial
+from functools import cache, partial, reduce
 from pathlib import Path
 
 import numpy as np
@@ -12,10 +12,10 @@ from declick.alarms import Alarms, Stage
 from declick.audio_format import AudioFormat
 from declick.engine.job import Earlier
 from declick.errors import DeclickError, UsageError
-from declick.files.audio import AudioReader
-from declick.files.destinations import OUTPUT_MARK, logs_beside
+from declick.files.audio import AudioReader, open_audio
+from declick.files.destinations import OUTPUT_MARK, logs_beside, names_container
 from declick.files.identity import identity
-from declick.files.logs import Origin, read_log
+from declick.files.logs import Origin, marks, read_log
 from declick.piece import Piece
 from declick.text import clock
 
@@ -107,10 +107,40 @@ def check_input(log: Path, origin: Origin, reader: AudioReader) -> None:
 
 
 @contextmanager
-def checking(log: Path, origin: Origin, reader: AudioReader) -> Iterator[Callable[[Piece], None]]:
-    """A watcher. A pipe's checksum is known only at its end, which is still before any file appears."""
+def checking(
+    log: Path, origin: Origin, kept: Path | None, raw: AudioFormat | None, reader: AudioReader
+) -> Iterator[Callable[[Piece], None]]:
+    """Watch the recording, and refuse a log that belongs to another one, or to another result than `kept`.
+
+    Some of that is known only at the recording's end, which is still before any file appears.
+    """
     if not reader.is_pipe:
         check_input(log, origin, reader)
-    yield lambda piece: None
+    sums = dict.fromkeys(origin.marks, 0)
+    frames = 0
+
+    def add(piece: Piece) -> None:
+        nonlocal frames
+        frames = piece.stop
+        for mark in sums:
+            within = slice(max(mark.start - piece.start, 0), max(mark.stop - piece.start, 0))
+            sums[mark] = marks.crc(piece.original[within], sums[mark])
+
+    yield add
     if reader.is_pipe:
         check_input(log, origin, reader)
+    if any(mark.original != found for mark, found in sums.items()):
+        raise _foreign(log, f"another recording than {reader.name}")
+    # The log of a passage comes from a trial, and is meant for another result.
+    whole = {mark.restored for mark in sums if (mark.start, mark.stop) == (0, frames)}
+    if kept and whole:
+        with open_audio(kept, raw=None if names_container(kept) else raw) as result:
+            if whole != {reduce(lambda so_far, block: marks.crc(block, so_far), result.blocks(), 0)}:
+                raise _foreign(log, f"another restoration than {kept}, such as one that it has replaced")
+
+
+def _foreign(log: Path, owner: str) -> DeclickError:
+    return DeclickError(
+        f"{log}: was saved from the report of {owner}; save it from the right report, "
+        f'or to apply it all the same, delete its column "{marks.COLUMN}"'
+    )

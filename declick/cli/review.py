@@ -16,8 +16,10 @@ EXAMPLES = """\b
 Examples:
   declick review side-a.flac
       opens side-a.declicked.flac, which it makes first if need be; Save writes side-a.final.flac
-  declick review transfers/side-a.flac restored/side-a.flac
-      opens one result of a collection
+  declick review restored/side-a.flac
+      opens one result of a collection, which knows its original
+  declick review side-a.flac clean.flac
+      opens a result of any name
 """
 
 
@@ -55,8 +57,9 @@ def command(
     from declick.cli.compiling import compile_kernels
     from declick.engine.job import Job
     from declick.files.audio import open_audio
-    from declick.files.destinations import OUTPUT_MARK, default_log, default_target, logs_beside
+    from declick.files.destinations import default_log, logs_beside, twins_of
     from declick.files.logs import read_log, read_origin
+    from declick.review.agreement import described_by
     from declick.review.files import Files
     from declick.review.final import Final
     from declick.review.server import serving
@@ -64,14 +67,17 @@ def command(
 
     if os.path.lexists(recording) and not recording.is_file():
         raise UsageError(f"{recording}: review takes one file, and not a folder or a pipe")
-    if not restored and recording.stem.endswith(OUTPUT_MARK) and not default_target(recording).exists():
-        raise UsageError(
-            f"{recording}: is a result; name the original, or to restore it again, name RESTORED too"
-        )
-    targets = [default_target(recording, floats=floats) for floats in (False, True)]
-    restored = restored or next(filter(os.path.exists, targets), targets[0])
+    if not restored:
+        recording, restored = _both_files(recording)
     edited_log.check_order(recording, restored)
     log = log or next(iter(logs_beside(restored)), default_log(restored))
+    if (
+        restored.exists()
+        and (owner := described_by(log, recording, [restored, *twins_of(restored)])) != restored
+    ):
+        raise DeclickError(
+            f"{log}: describes {owner}, and not {restored}; review that one, or restore this again"
+        )
     if listed := log.exists():
         origin = read_origin(log)
         settings = options.settings_from(origin.settings or _collected_settings(restored), settings, log)
@@ -103,6 +109,26 @@ def command(
         server.serve_forever()
         if side.edits.done and final.standing != "current":
             console.say(f"{files.final}: lacks the edits, which are kept; review again to save them")
+
+
+def _both_files(named: Path) -> tuple[Path, Path]:
+    """Return the original and the restored file, of which the user has `named` one."""
+    from declick.batch.finals import original_of
+    from declick.files.destinations import OUTPUT_MARK, default_target, logs_beside
+    from declick.review.agreement import described_by
+
+    if both := original_of(named):
+        if not both[0].is_file():
+            raise DeclickError(f"{both[0]}: is not there; name the original first, and then {both[1]}")
+        return both
+    targets = [default_target(named, floats=floats) for floats in (False, True)]
+    made = sorted(filter(os.path.exists, dict.fromkeys(targets)), key=os.path.getmtime, reverse=True)
+    if not made and (named.stem.endswith(OUTPUT_MARK) or logs_beside(named)):
+        raise UsageError(
+            f"{named}: is a result; name the original, or to restore it again, name RESTORED too"
+        )
+    logs = logs_beside(targets[0])
+    return named, described_by(logs[0], named, made) if made and logs else (made or targets)[0]
 
 
 def _collected_settings(restored: Path) -> dict[str, Any]:

@@ -17,8 +17,9 @@ from declick.cli.paths import check_report
 from declick.cli.progress import progress_bar
 from declick.engine.job import Job, Watcher
 from declick.files.audio import AudioReader, Stdio
-from declick.files.destinations import check_outputs, stale_beside
+from declick.files.destinations import check_outputs, logs_beside, twins_of
 from declick.piece import Piece
+from declick.review.files import outdated_by
 from declick.settings import Settings
 from declick.text import clock, percent
 
@@ -39,14 +40,21 @@ def run(
     check_report(report)
     task = Task(options.with_preset(job)).reporting(report)
     replaced = isinstance(job.target, Path) and job.target.is_file()
+    twins = (
+        twins_of(job.target) if isinstance(job.target, Path) and job.log in logs_beside(job.target) else []
+    )
     check_spared(task.outputs, [job.source, *also_read])
     check_outputs(reversed(task.outputs), [job.source, options.preset_file(), *also_read], force=force)
     if isinstance(job.source, Stdio) or job.source.exists():
         compile_kernels(jobs=jobs, quiet=quiet)
     began = time.perf_counter()
     summary = perform(task, jobs=jobs, watchers=[*watchers, *([] if quiet else [partial(_bar, job)])])
-    for line in stale_beside(cast(Path, job.target), [job.log, job.removed, *also_read]) if replaced else []:
+    for line in outdated_by(cast(Path, job.target), [job.log, job.removed, *also_read]) if replaced else []:
         logging.getLogger("declick").warning("%s", line)
+    for twin in twins:
+        logging.getLogger("declick").warning(
+            "%s: is stale: its log was replaced by that of %s", twin, job.target
+        )
     if not quiet:
         name = "stdout" if isinstance(job.target, Stdio) else job.target
         console.say(f"{name}: {figures([summary], time.perf_counter() - began, job.settings)}")

@@ -24,7 +24,10 @@ def revise_chunk(
     form: AudioFormat,
     settings: Settings,
 ) -> Result:
-    """`restored` was made of `audio` by the `earlier` rows. Without those, its samples tell of them."""
+    """Return `restored`, revised by the edited `rows`. It changes only within the rows that were edited.
+
+    It was made of `audio` by the `earlier` rows. Without those, its samples tell of them.
+    """
     rows = consistent(rows.clipped(0, audio.shape[1]))
     changed = restored != audio
     wanted = rows.repaired
@@ -32,7 +35,9 @@ def revise_chunk(
         [rows[rows.action == Action.REJECTED], Alarms() if earlier is None else earlier.repaired]
     )
     gone = gone.clipped(0, audio.shape[1])
-    gone = gone[~_among(gone, wanted) & ~is_smooth(gone, form)]
+    gone = gone[~_among(gone, wanted)]
+    waves = gone[is_smooth(gone, form)]
+    gone = gone[~is_smooth(gone, form)]
     same = (
         _fills(wanted, changed, is_smooth(wanted, form))
         if earlier is None
@@ -40,6 +45,9 @@ def revise_chunk(
     )
     # A repair that is part of a larger change would leave a step if it were kept alone.
     unexplained = np.pad(changed & ~Alarms.join([wanted[same], gone]).mask(*audio.shape), ((0, 0), (1, 1)))
+    # One that is repaired again for the sake of a wave that is gone stays as it was outside that.
+    astride = wanted[same & (wanted.overlapping(waves) >= 0)]
+    untouched = astride.mask(*audio.shape) & ~Alarms.chain([waves, gone, wanted[~same]]).mask(*audio.shape)
     same &= ~(unexplained[wanted.channel, wanted.start] | unexplained[wanted.channel, wanted.stop + 1])
 
     kept = wanted[same]
@@ -53,7 +61,9 @@ def revise_chunk(
             audio[row.channel, row.start : row.stop] - under
         )
     revised, computed = repair_chunk(base, wanted[~same], form, settings)
-    return revised, Alarms.join([kept, computed, rows[rows.action != Action.REPAIRED]])
+    return np.where(untouched, restored, revised), Alarms.join(
+        [kept, computed, rows[rows.action != Action.REPAIRED]]
+    )
 
 
 def numbers_among(rows: Alarms, others: Alarms) -> Ints:

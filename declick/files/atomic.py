@@ -202,9 +202,12 @@ def write_errors(name: str) -> Iterator[None]:
 
 
 def clear_leftover(path: Path) -> None:
-    """Delete the unfinished file that a killed writer of `path` left."""
+    """Delete the unfinished file that a killed writer of `path` left, and put back what it had set aside."""
     with suppress(OSError):
-        _clear(_partial(path))
+        if _clear(_partial(path)) and os.path.lexists(path):
+            _set_aside(path).unlink()
+        elif not os.path.lexists(_partial(path)):
+            _set_aside(path).replace(path)
 
 
 def _partial(path: Path) -> Path:

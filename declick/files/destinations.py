@@ -65,15 +65,10 @@ def logs_beside(target: Path) -> list[Path]:
     return sorted(filter(os.path.isfile, logs), key=lambda log: -log.stat().st_mtime_ns)
 
 
-def stale_beside(target: Path, current: Iterable[Path | None]) -> list[str]:
-    """A warning for each log, removed file or final of a replaced `target`, but for the `current` ones."""
-    known = {identity(path) for path in current if path} | {None}
-    beside = (*logs_beside(target), default_removed(target), default_final(target))
-    return [
-        f"{path}: is stale: it belongs to the {target.name} that was replaced"
-        for path in beside
-        if identity(path) not in known
-    ]
+def twins_of(result: Path) -> list[Path]:
+    """Return the results of the same recording in another container. They share the name of their log."""
+    others = (result.with_suffix(suffix) for suffix in (".flac", ".wav") if suffix != result.suffix.lower())
+    return [path for path in others if result.stem.endswith(OUTPUT_MARK) and path.is_file()]
 
 
 def default_final(restored: Path) -> Path:

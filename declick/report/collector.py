@@ -2,7 +2,6 @@
 
 import gzip
 import io
-from collections.abc import Mapping, Sequence
 from pathlib import Path
 
 import numpy as np
@@ -10,13 +9,13 @@ import numpy as np
 from declick.alarms import Alarms
 from declick.analysis.condition import Survey
 from declick.audio_format import AudioFormat
+from declick.files.logs.marks import Mark
 from declick.files.logs.writing import CsvLog
 from declick.piece import Piece
 from declick.report.excerpts import Shortlists
-from declick.report.page import Findings, write_page
+from declick.report.page import Findings, Subject, write_page
 from declick.report.spectrogram import Spectrogram
 from declick.runtime.arrays import Floats, Singles
-from declick.settings import Settings
 
 BATCH_MS = 2000  # live pieces are a few milliseconds long, and too many to analyse one by one
 LOUDEST = 1e9  # keeps powers finite in single precision
@@ -37,31 +36,22 @@ class Report:
         self._packer = gzip.GzipFile(fileobj=self._packed_log, mode="wb", compresslevel=6, mtime=0)
         self._log = CsvLog(self._packer, form)
         self._batch: list[Piece] = []
+        self._mark = Mark()
 
     def add(self, piece: Piece) -> None:
         self._survey.add(piece)
+        self._mark = self._mark.extended(piece)
         self._batch.append(piece)
         if piece.stop - self._batch[0].start >= self._form.frames(BATCH_MS):
             self._analyse()
 
-    def write(
-        self,
-        path: Path,
-        *,
-        name: str,
-        tags: Mapping[str, str],
-        settings: Settings,
-        command: Sequence[str] = (),
-    ) -> None:
-        """Write the page of the recording `name`, atomically."""
+    def write(self, path: Path, subject: Subject) -> None:
+        """Write the page, atomically."""
         self._analyse()
         self._shortlists.finish()
         self._packer.close()
         findings = Findings(
-            name=name,
-            tags=tags,
-            settings=settings,
-            command=command,
+            mark=self._mark,
             form=self._form,
             survey=self._survey,
             before=self._before,
@@ -69,7 +59,7 @@ class Report:
             shortlists=self._shortlists,
             packed_log=self._packed_log.getvalue(),
         )
-        write_page(path, findings)
+        write_page(path, subject, findings)
 
     def _analyse(self) -> None:
         pieces = self._batch

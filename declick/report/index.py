@@ -30,6 +30,10 @@ class Listing(NamedTuple):
     problems: Sequence[str] = ()
     remarks: Sequence[str] = ()
 
+    @property
+    def needs_attention(self) -> bool:
+        return self.status in ("failed", "changed") or bool(self.summary and self.summary.attention)
+
 
 def write_index(path: Path, title: str, listings: Sequence[Listing], roots: Iterable[Path]) -> None:
     """Write the index. No path in it shows the folders `roots`, those above them, or the user's home."""
@@ -47,7 +51,7 @@ def write_index(path: Path, title: str, listings: Sequence[Listing], roots: Iter
     summaries = [listing.summary for listing in listings if listing.summary]
     totals = {
         "Restored": len(summaries),
-        "Need attention": sum(bool(summary.attention) for summary in summaries),
+        "Need attention": sum(listing.needs_attention for listing in listings),
         "Failed": sum(listing.status == "failed" for listing in listings),
         "Clicks": sum(summary.clicks for summary in summaries),
     }
@@ -68,9 +72,9 @@ def is_index(path: Path) -> bool:
 
 
 def _place(listing: Listing) -> tuple[object, ...]:
-    if listing.summary:
-        return 0, worst_first(listing.summary), listing.name
-    return 1, listing.status != "failed", listing.name
+    """Return the key that puts the failed files first, and then the others that need attention."""
+    urgency = listing.status != "failed", not listing.needs_attention, not listing.summary
+    return urgency, worst_first(listing.summary) if listing.summary else (), listing.name
 
 
 def _head(page: Path) -> bytes:
@@ -98,7 +102,7 @@ def _row(index: Path, place: int, listing: Listing) -> Html:
         cells["length"], keys["length_key"] = clock(summary.seconds), summary.seconds
     if summary and listing.page and (shown := _read_page(listing.page, summary)):
         passages, cells["density"] = shown
-        cells["name"] = fill('<a href="$link">$name</a>', link=_link(index, listing.page), name=listing.name)
+        cells["name"] = fill('<a href="$link">$name</a>', link=link(index, listing.page), name=listing.name)
         if passages:
             cells["worst"], keys["worst_key"] = passages[0].label, passages[0].clicks
     return fill(
@@ -128,7 +132,7 @@ def _read_page(page: Path, summary: Summary) -> tuple[list[Passage], Html] | Non
         return None
 
 
-def _link(index: Path, page: Path) -> str:
-    """Relative, so that the index and its pages can be moved together."""
-    relative = Path(os.path.relpath(page.resolve(), index.parent.resolve()))
+def link(source: Path, target: Path) -> str:
+    """Return the link from one page to another. It is relative, so that they can be moved together."""
+    relative = Path(os.path.relpath(target.resolve(), source.parent.resolve()))
     return quote(os.fsencode(relative.as_posix()))

@@ -2,17 +2,20 @@
 
 import base64
 import math
-from collections.abc import Iterable, Mapping, Sequence
-from dataclasses import asdict, dataclass, replace
+from collections.abc import Iterable, Mapping
+from dataclasses import asdict, dataclass, field, replace
 from pathlib import Path, PurePath
 from typing import Any
 
 from declick.alarms import Stage
+from declick.analysis.attention import in_words
 from declick.analysis.condition import Condition, Survey
-from declick.analysis.summary import Summary
+from declick.analysis.summary import Attention, Summary
 from declick.audio_format import AudioFormat
+from declick.files.logs import marks
+from declick.files.logs.marks import Mark
 from declick.report import charts
-from declick.report.command import LOG_WORD, changed_settings, setting_text, where_to_run
+from declick.report.command import Command, changed_settings, setting_text
 from declick.report.excerpts import Excerpt, Shortlists
 from declick.report.markup import Html, asset, figures, fill, joined, script_data, write_document
 from declick.report.spectrogram import Spectrogram
@@ -26,13 +29,22 @@ MOST_TAGS = 100
 
 
 @dataclass(frozen=True, kw_only=True)
-class Findings:
-    """All that a page shows. `packed_log` is the whole CSV log in gzip."""
+class Subject:
+    """What a page says of its recording, besides what the audio shows. `index` is the link to its index."""
 
     name: str
-    tags: Mapping[str, str]
     settings: Settings
-    command: Sequence[str]
+    tags: Mapping[str, str] = field(default_factory=dict)
+    attention: Attention = field(default_factory=dict)
+    command: Command = field(default_factory=Command)
+    index: str = ""
+
+
+@dataclass(frozen=True, kw_only=True)
+class Findings:
+    """What the audio shows. `packed_log` is the whole CSV log in gzip."""
+
+    mark: Mark
     form: AudioFormat
     survey: Survey
     before: Spectrogram
@@ -41,12 +53,12 @@ class Findings:
     packed_log: bytes
 
 
-def write_page(path: Path, findings: Findings) -> None:
+def write_page(path: Path, subject: Subject, findings: Findings) -> None:
     form = findings.form
     survey = findings.survey
     shortlists = findings.shortlists
     condition = survey.condition()
-    source = PurePath(findings.name)
+    source = PurePath(subject.name)
     body = fill(
         asset("page.html"),
         name=source.name,
@@ -55,17 +67,21 @@ def write_page(path: Path, findings: Findings) -> None:
         **_overview(findings, condition),
         largest=_cards(shortlists.largest, form),
         least_certain=_cards(shortlists.least_certain, form),
-        settings=_settings(findings.settings),
-        tags=tag_list(findings.tags),
-        command=shell_command(findings.command),
-        where=where_to_run(findings.command),
+        settings=_settings(subject.settings),
+        tags=tag_list(subject.tags),
+        command=shell_command(subject.command.words),
+        where=subject.command.place,
+        advice=" ".join(subject.command.advice),
+        attention=_attention(subject.attention),
+        back=fill('<a href="$link">← All recordings</a>', link=subject.index) if subject.index else "",
         data=script_data(
             {
                 "rate": form.rate,
                 "channelNames": [channel_name(channel, form) for channel in range(form.channels)],
                 "start": survey.start,
                 "seconds": condition.summary.seconds,
-                "logName": PurePath(findings.command[LOG_WORD]).name if findings.command else "edited.csv",
+                "logName": subject.command.log_name,
+                "mark": [marks.COLUMN, str(findings.mark)],
                 "log": _base64(findings.packed_log),
                 "sounds": {
                     excerpt.start: _sound(excerpt, form)
@@ -100,6 +116,16 @@ def _figures(summary: Summary) -> Html:
             *left,
             ("Length", clock(summary.seconds)),
         ]
+    )
+
+
+def _attention(attention: Attention) -> Html:
+    """Return the reasons why the recording wants a human, as the index gives them."""
+    if not attention:
+        return Html()
+    return fill(
+        '<p id="attention" class="note">Needs attention: $reasons.</p>',
+        reasons="; ".join(in_words(attention)),
     )
 
 

@@ -1,12 +1,21 @@
 """The files of one review, by name."""
 
 import os
+from collections.abc import Iterable
 from dataclasses import dataclass
 from pathlib import Path
 
 from declick.errors import DeclickError
-from declick.files.destinations import FINAL_MARK, OUTPUT_MARK, default_final, default_log
-from declick.review.edits import Saved, last_saved
+from declick.files.destinations import (
+    FINAL_MARK,
+    OUTPUT_MARK,
+    default_final,
+    default_log,
+    default_removed,
+    logs_beside,
+)
+from declick.files.identity import identity
+from declick.review.edits import Saved, has_unsaved, last_saved
 
 _EDITS_SUFFIX = ".review.jsonl"
 
@@ -24,7 +33,7 @@ class Files:
 
     @property
     def edits(self) -> Path:
-        return self.restored.with_name(self.restored.stem + _EDITS_SUFFIX)
+        return edits_of(self.restored)
 
     @property
     def final(self) -> Path:
@@ -40,15 +49,33 @@ class Files:
         return [path for path in (self.final_log, self.removed, self.final) if path]
 
 
+def edits_of(restored: Path) -> Path:
+    return restored.with_name(restored.stem + _EDITS_SUFFIX)
+
+
+def outdated_by(target: Path, current: Iterable[Path | None]) -> list[str]:
+    """Return a warning for each file that belongs to a replaced `target`, but for the `current` ones."""
+    known = {identity(path) for path in current if path} | {None}
+    beside = (*logs_beside(target), default_removed(target), default_final(target))
+    stale = f"it belongs to the {target.name} that was replaced"
+    warnings = [f"{path}: is stale: {stale}" for path in beside if identity(path) not in known]
+    if identity(edits := edits_of(target)) not in known and has_unsaved(edits):
+        warnings.append(
+            f"{edits}: holds edits that were not saved, and {stale}; restore that again with its settings, "
+            "and a review will bring them back"
+        )
+    return warnings
+
+
 def saved_beside(final: Path) -> Saved:
     """Return what the review that made `final` noted when it last saved. It is empty if none did."""
-    return last_saved(edits) if (edits := _edits_of(final)) else Saved({}, "", {})
+    return last_saved(edits) if (edits := _edits_behind(final)) else Saved({}, "", {})
 
 
-def _edits_of(final: Path) -> Path | None:
+def _edits_behind(final: Path) -> Path | None:
     for mark in (OUTPUT_MARK, ""):
         restored = final.parent / f"{final.stem.removesuffix(FINAL_MARK)}{mark}{final.suffix}"
-        edits = restored.with_name(restored.stem + _EDITS_SUFFIX)
+        edits = edits_of(restored)
         if default_final(restored) == final and edits.exists():
             return edits
     return None
@@ -56,7 +83,7 @@ def _edits_of(final: Path) -> Path | None:
 
 def check_not_reviewed(target: Path) -> None:
     """Refuse a review's final as an output, in words that do not advise replacing it."""
-    if os.path.lexists(target) and _edits_of(target):
+    if os.path.lexists(target) and _edits_behind(target):
         raise DeclickError(
             f"{target}: exists already, and may hold a review's corrections; name another output with -o"
         )

@@ -4,7 +4,7 @@ import os
 import threading
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
-from functools import partial
+from functools import cache, partial
 from pathlib import Path
 
 import numpy as np
@@ -53,6 +53,7 @@ class Final:
         self._side = side
         self._saving = threading.Lock()
         self._on_saved = on_saved
+        self._checksum = cache(lambda path, *stamp: sha256(path))
 
     @property
     def in_the_way(self) -> list[Path]:
@@ -88,16 +89,23 @@ class Final:
             self.progress = 0
             try:
                 idle = self._write(rows)
-                stamps = {path.name: output_stamp(path) for path in (*files.outputs, files.restored)}
-                side.note(Saved(stamps, checksum(rows), {path.name: sha256(path) for path in files.outputs}))
+                noted = *files.outputs, files.restored
+                stamps = {path.name: output_stamp(path) for path in noted}
+                checksums = {path.name: self._checksum(path, *stamps[path.name]) for path in noted}
+                side.note(Saved(stamps, checksum(rows), checksums))
                 self._on_saved()
             finally:
                 self.progress = None
-        noted = f" Nothing was repaired in {counted(len(idle))}, which it calls noted." if len(idle) else ""
-        return f"Saved {files.final.name} and its log.{noted}"
+        remark = f" Nothing was repaired in {counted(len(idle))}, which it calls noted." if len(idle) else ""
+        return f"Saved {files.final.name} and its log.{remark}"
 
     def _is_saved(self, path: Path) -> bool:
-        return output_stamp(path) == self._side.edits.saved.stamps.get(path.name)
+        """Return whether `path` is as the last save left it. A copy is known by its checksum."""
+        saved = self._side.edits.saved
+        stamp = output_stamp(path)
+        if stamp == (noted := saved.stamps.get(path.name, [None])):
+            return True
+        return stamp[:1] == noted[:1] and self._checksum(path, *stamp) == saved.sha256.get(path.name)
 
     def _write(self, rows: Alarms) -> Alarms:
         """Returns the repairs that changed nothing. Only the audio can tell, so the log is written last."""

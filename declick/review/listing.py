@@ -1,18 +1,27 @@
 """Sorts and filters the rows for the page's table."""
 
 from bisect import bisect_left, bisect_right
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from typing import Any
 
 import numpy as np
 
 from declick.alarms import Alarms
+from declick.analysis.summary import is_loud_and_left
 from declick.files.logs.rows import ACTIONS, KINDS
 from declick.runtime.arrays import Floats, Ints
 
 # What a row is sorted by: the chosen column, and then its start, channel and number. Unlike an index into the
 # list, it stays put whatever an edit adds or takes away, even if that is the row itself.
 Place = tuple[float, ...]
+
+LOUD = "loud damage left"  # stands among the actions
+# A figure passes a filter if it does so exactly, or as the table rounds it.
+_AS_SHOWN: dict[str, Callable[[Any], Any]] = {
+    "length": lambda values: np.floor(100 * values + 0.5) / 100,
+    "strength": lambda values: np.floor(10 * values + 0.5) / 10,
+    "confidence": np.floor,
+}
 
 
 class Listing:
@@ -50,10 +59,12 @@ def matching(rows: Alarms, rate: int, query: Mapping[str, str]) -> Ints:
     passes = np.ones(len(rows), np.bool_)
     for name, values in figures.items():
         low, high = query.get(f"min_{name}") or -np.inf, query.get(f"max_{name}") or np.inf
-        passes &= (values >= float(low)) & (values <= float(high))
-    for name, codes in (("kind", KINDS), ("action", ACTIONS)):
-        if query.get(name):
-            passes &= figures[name] == codes[query[name]]
+        both = np.array([values, _AS_SHOWN.get(name, np.asarray)(values)])
+        passes &= ((both >= float(low)) & (both <= float(high))).any(axis=0)
+    if query.get("kind"):
+        passes &= rows.kind == KINDS[query["kind"]]
+    if action := query.get("action"):
+        passes &= is_loud_and_left(rows) if action == LOUD else rows.action == ACTIONS[action]
     return np.flatnonzero(passes)
 
 
@@ -71,7 +82,7 @@ def _figures(rows: Alarms, rate: int) -> dict[str, Floats | Ints]:
 def in_every_channel(rows: Alarms, numbers: Ints) -> Ints:
     """`numbers`, and the rows of their kinds that the other channels have at the same moment."""
     chosen = rows[numbers]
-    flat = rows.replace(channel=np.zeros_like(rows.channel))
+    flat = rows.in_any_channel()
     twins = (flat.overlapping(flat[numbers]) >= 0) & np.isin(rows.kind, chosen.kind)
     return np.union1d(numbers, np.flatnonzero(twins & ~np.isin(rows.channel, chosen.channel)))
 

@@ -123,6 +123,7 @@ def _state(side: Side, final: Final) -> Json:
     return {
         "counts": {action.label: count for action, count in zip(Action, counts, strict=True)},
         "changed": len(edits.changed),
+        "revision": edits.revision,
         "canUndo": bool(edits.done),
         "canRedo": bool(edits.undone),
         "repairing": side.progress,
@@ -142,7 +143,10 @@ def _page(side: Side) -> str:
         final=side.files.final.name,
         sensitivity=min(2 * side.settings.sensitivity, 10),
         kinds=joined(fill("<option>$name</option>", name=kind.label) for kind in Kind),
-        actions=joined(fill("<option>$name</option>", name=action.label) for action in Action),
+        actions=joined(
+            fill("<option>$name</option>", name=name)
+            for name in [*(each.label for each in Action), listing.LOUD]
+        ),
         tags=tag_list(side.tags),
         data=script_data(
             {
@@ -154,6 +158,7 @@ def _page(side: Side) -> str:
                 "bands": pictures.BANDS,
                 "shades": [pictures.FLOOR_DB, pictures.STEPS_PER_DB],
                 "colours": COLOURS,
+                "loud": listing.LOUD,
             }
         ),
     )

@@ -17,7 +17,7 @@ from declick.engine.revision import Revision
 from declick.engine.stream import Grid
 from declick.errors import DeclickError
 from declick.files.access import access_of
-from declick.files.atomic import write_errors
+from declick.files.atomic import clear_leftover, write_errors
 from declick.files.audio import AudioReader, create_audio, open_audio
 from declick.files.belonging import check_layout
 from declick.files.identity import output_stamp
@@ -58,7 +58,8 @@ class Side:
         self.edits = Edits(logged, files.edits, access_of([files.original], files.edits))
         if self.edits.set_aside:
             self.notices.append(
-                f"{self.edits.set_aside}: holds earlier edits, set aside because the log has changed."
+                f"{self.edits.set_aside}: holds earlier edits, set aside because the log has changed. "
+                "They come back in a review of the result that they were made for."
             )
         self.revisions = np.zeros(-(-self.frames // self.grid.size), np.int64)  # of each chunk
         self.progress: float | None = None  # the share of a correction that is computed
@@ -112,14 +113,18 @@ class Side:
             return Alarms.join(piece.alarms for piece in pieces)
 
     def unchanged(self, repairs: Alarms, rows: Alarms) -> Alarms:
-        """Those of `repairs` that would change no sample, if `rows` were the edited log."""
+        """Return those of `repairs` that would change no sample as it is now, if the log were `rows`."""
         passages = repairs.in_any_channel().merged(gap=self.grid.size)
         done = 0
         frames = int(np.sum(passages.stop - passages.start))
         try:
             for passage in passages:
-                for piece in self._revised(rows, passage.start, passage.stop, jobs=self.jobs):
-                    repairs = agreement.unchanged(repairs, piece)
+                now, then = (
+                    self._revised(each, passage.start, passage.stop, jobs=self.jobs)
+                    for each in (self.edits.rows, rows)
+                )
+                for heard, piece in zip(now, then, strict=True):
+                    repairs = agreement.unchanged(repairs, replace(piece, original=heard.restored))
                     done += len(piece.original)
                     self.progress = done / frames
         finally:
@@ -156,6 +161,8 @@ def open_side(files: Files, settings: Settings, jobs: int) -> Iterator[Side]:
     with ExitStack() as stack:
         with write_errors(str(files.edits)):
             stack.enter_context(_locked(files))
+        for output in files.outputs:
+            clear_leftover(output)
         original = stack.enter_context(open_audio(files.original))
         seekable = files.original
         if isinstance(original, LossyReader):

@@ -75,7 +75,7 @@ def test_repairs_unticked_by_keyboard_and_mouse_are_left_out_by_apply(declick, p
     with page.expect_download() as saved:
         page.keyboard.press("s")
     program, *words = shlex.split(page.locator("#next code").inner_text())
-    saved.value.save_as(words[2])
+    saved.value.save_as(saved.value.suggested_filename)
     assert program == "declick"
     declick(*words)
 
@@ -163,9 +163,81 @@ def test_a_folders_index_is_worst_first_and_survives_a_resumed_run(declick, page
     record(f"shelf/box/{NAME}", STARTS)
     declick("shelf", "-o", "out", "--report", "index.html", status=1)
     page.goto(Path("index.html").resolve().as_uri())
-    assert page.locator("tbody th").all_inner_texts() == [f"box/{NAME}", "a.flac", BROKEN]
+    assert page.locator("tbody th").all_inner_texts() == [BROKEN, f"box/{NAME}", "a.flac"]
+    assert page.locator(".figures dd").nth(1).inner_text() == "1"  # needs attention
     page.set_viewport_size({"width": 360, "height": 700})
     assert page.evaluate("document.documentElement.scrollWidth") == 360
     assert fits_a4(page)
     page.get_by_role("link").first.click()
     expect(page.locator("h1")).to_have_text(NAME)
+    page.get_by_role("link", name="All recordings").click()
+    expect(page.locator("h1")).to_have_text("out")
+
+
+def saved_command(page):
+    """Saves the log under the name that the browser gives it, and returns the command's arguments."""
+    with page.expect_download() as saved:
+        page.keyboard.press("s")
+    saved.value.save_as(Path(saved.value.suggested_filename).resolve())
+    return shlex.split(page.locator("#next code").inner_text())[1:]
+
+
+@pytest.mark.parametrize("title", ["Op. 27: Moonlight", '12" mix', ".~ 月の光?"])
+def test_the_command_reads_the_file_that_the_browser_saved_last(declick, page, title):
+    record(f"{title}.flac", STARTS[:3]), declick(f"{title}.flac", "--report", "report.html")
+    page.set_viewport_size({"width": 360, "height": 640})
+    open_report(page, Path("report.html").resolve().as_uri())
+    first = saved_command(page)
+    assert page.locator("nav").bounding_box()["height"] < 130
+    page.locator("#rows input").first.uncheck()
+    expect(page.locator("#next")).to_be_hidden()
+    words = saved_command(page)
+    assert words != first
+    declick(*words)
+    assert soundfile.read(words[-1])[0][STARTS[0], 1] == soundfile.read(f"{title}.flac")[0][STARTS[0], 1]
+
+
+def test_a_saved_log_is_refused_for_another_recording_and_another_restoration(declick, page):
+    record("a.flac", STARTS[:3]), record("b.flac", STARTS[1:4])
+    declick("a.flac", "--report", "report.html"), declick("b.flac")
+    open_report(page, Path("report.html").resolve().as_uri())
+    log = (words := saved_command(page))[2]
+    for kept in ([], ["--keep", "b.declicked.flac"]):
+        assert "another recording" in declick("apply", "b.flac", log, *kept, "-o", "x.flac", status=1).stderr
+    declick("a.flac", "--force", "--preset", "paper-sar")
+    assert "another restoration" in declick(*words, status=1).stderr
+    assert not Path("x.flac").exists() and not Path("a.final.flac").exists()
+
+    declick("a.flac", "--force")
+    Path(log).write_text(Path(log).read_text().replace(",", ";"), "utf-16")  # as a spreadsheet saves it
+    declick(*words)
+
+
+def test_a_page_says_what_needs_attention_and_what_to_fill_in_for_a_pipe(declick, page):
+    record("a.wav", STARTS[:1])
+    soundfile.write("a.wav", soundfile.read("a.wav")[0] * [0, 1], RATE)
+    declick("-", "-o", "b.wav", "--report", "report.html", stdin=Path("a.wav").read_bytes())
+    open_report(page, Path("report.html").resolve().as_uri())
+    assert "a dead channel at 0:00" in page.locator("header").inner_text()
+    words = saved_command(page)
+    assert "in place of INPUT.wav" in page.locator("#next").inner_text()
+    declick(*[word.replace("INPUT.wav", "a.wav") for word in words])
+
+
+def test_a_tail_is_shown_to_go_with_its_click_and_a_typed_time_finds_its_row(declick, page):
+    record("a.wav", STARTS)
+    rows = [f"1,{at},{at + 2},click" for at in STARTS] + [f"1,{STARTS[2]},{STARTS[2] + 900},tail"]
+    Path("spans.csv").write_text("\n".join(["channel,start,stop,kind", *rows]))
+    declick("apply", "a.wav", "spans.csv", "--report", "report.html")
+    open_report(page, Path("report.html").resolve().as_uri())
+    page.locator("#rows input").nth(2).uncheck()
+    expect(page.locator("#rows tr").nth(3)).to_contain_text("rejected with its click")
+    expect(page.get_by_role("status")).to_have_text("2 rows changed")
+    page.locator("#rows input").nth(2).check()
+    expect(page.locator("#rows input").nth(3)).to_be_checked()
+    for time in page.locator("#rows th").all_inner_texts():
+        page.get_by_label("From").fill(time), page.keyboard.press("Enter")
+        assert page.locator("#rows th").first.inner_text() == time
+
+    page.emulate_media(media="print", color_scheme="dark")
+    assert int(page.evaluate("getComputedStyle(document.body).color.match(/\\d+/)[0]")) < 64

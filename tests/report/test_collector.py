@@ -10,12 +10,12 @@ import pytest
 from declick.alarms import Alarms, Kind
 from declick.audio_format import AudioFormat
 from declick.piece import Piece
-from declick.report import Report
+from declick.report import Report, Subject
 from declick.settings import Settings
 
 
 def written(report, path):
-    report.write(path, name="side.wav", tags={}, settings=Settings())
+    report.write(path, Subject(name="side.wav", settings=Settings()))
     return path.read_text(encoding="utf-8")
 
 

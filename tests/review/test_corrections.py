@@ -37,20 +37,58 @@ def test_a_rerun_has_the_settings_that_made_the_file(declick, record, review, ma
     record("in/a.wav"), declick(*made, "--preset", "digital")
     with review(*reviewed) as address:
         before = ask(address, "rows?count=200")["rows"]
-        tell(address, "mark", query={"action": "repaired"}, repaired=False)
-        assert ask(address, "state")["changed"]
-        tell(address, "rerun", start=0, stop=6615, sensitivity=1)
+        assert "Nothing changed" in tell(address, "rerun", start=0, stop=6615, sensitivity=1)
         assert ask(address, "rows?count=200")["rows"] == before
 
 
-def test_a_rerun_says_what_it_rejected_and_repaired(declick, record, review):
-    declick(record("a.wav"))
-    with Path("a.declicked.alarms.csv").open("a") as log:
-        log.write("0,2000,2005,0,,9,repaired,0.9,detector,click\n")
+@pytest.mark.parametrize("log", ["csv", "txt"])
+def test_a_rerun_leaves_what_the_user_decided_and_says_what_it_did(declick, record, review, log):
+    declick(record("a.wav"), "--log", log)
+    path = Path(f"a.declicked.alarms.{log}")
+    *head, _ = path.read_text().splitlines()  # the last click is missed, and two rows hold no damage
+    for start in (2000, 2100):
+        time = start / 22050
+        row = f"0,{start},{start + 5},0,,9,repaired,0.9,detector,click"
+        head.append(row if log == "csv" else f"{time:.6f}\t{time + 2e-4:.6f}\tch0 click repaired")
+    path.write_text("\n".join(head))
     with review("a.wav") as address:
+        numbers = {row["start"]: row["number"] for row in ask(address, "rows?count=99")["rows"]}
         tell(address, "mark", numbers=[0], repaired=False)
+        tell(address, "mark", numbers=[numbers[2000]], repaired=True)
+    with review("a.wav") as address:
         said = tell(address, "rerun", start=0, stop=6615, sensitivity=1)
-    assert said == "Re-run at 1. Repaired 1 row. Rejected 1 row."
+        assert said == "Re-run at 1. Repaired 1 row. Rejected 1 row. Kept your decision on 2 rows."
+        rejected = ask(address, "rows?count=9&action=rejected")["rows"]
+        assert [row["number"] for row in rejected] == [0, numbers[2100]]
+        assert tell(address, "undo").startswith("Undid a re-run of 2 rows from 0:00.095 to 0:00.2")
+        assert tell(address, "undo") == "Undid the repair of 1 row at 0:00.091."
+        assert tell(address, "undo").startswith("Undid the rejection of 1 row at 0:00.05")
+        assert tell(address, "redo").startswith("Redid the rejection of 1 row")
+
+
+def test_a_repair_within_another_is_called_one_only_if_it_changes_a_sample(declick, review):
+    audio = np.zeros(RATE)
+    audio[4000:4020] = 0.5
+    soundfile.write("a.wav", audio, RATE), soundfile.write("a.declicked.wav", 0 * audio, RATE)
+    Path("a.declicked.alarms.csv").write_text("channel,start,stop\n0,3990,4030")
+    with review("a.wav") as address:
+        assert (
+            tell(address, "add", channels=[0], start=4005, stop=4010) == "Found nothing to repair in 1 row."
+        )
+
+
+def test_a_filter_takes_a_figure_as_the_table_shows_it(declick, short_side, review):
+    short_side([(0, 1000, 1001)])
+    Path("side.declicked.alarms.csv").write_text(
+        "channel,start,stop,confidence,strength\n0,1000,1001,0.9977,7.26"
+    )
+    with review("side.wav") as address:
+        for name, shown, other in (("confidence", 99, 100), ("strength", 7.3, 7.2), ("length", 0.13, 0.12)):
+            totals = [
+                ask(address, f"rows?count=9&min_{name}={at}&max_{name}={at}")["total"]
+                for at in (shown, other)
+            ]
+            assert totals == [1, 0]
 
 
 def test_a_repair_that_changes_no_sample_is_not_called_one(review, declick):
@@ -87,3 +125,9 @@ def test_a_tail_goes_and_comes_with_its_click(short_side, review):
         for repaired, action in ((False, "rejected"), (True, "repaired")):
             tell(address, "mark", numbers=[0], repaired=repaired)
             assert actions(address) == [action] * 2
+        tell(address, "mark", numbers=[1], repaired=False)
+        for repaired in (False, True):
+            tell(address, "mark", numbers=[0], repaired=repaired)
+        assert actions(address) == ["repaired", "rejected"]
+        tell(address, "mark", numbers=[0], repaired=False)
+        assert "only with its click" in tell(address, "mark", numbers=[1], repaired=True)

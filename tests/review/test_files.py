@@ -7,8 +7,10 @@ import threading
 from pathlib import Path
 
 import numpy as np
+import pytest
 import soundfile
 
+from declick.files import atomic
 from declick.review import final
 from tests.review.driving import RATE, ask, log_rows, tell
 
@@ -100,3 +102,61 @@ def test_the_edits_that_a_release_stored_open_whole(review):
         their_rows[0]["action"] = "noted"
     assert log_rows("restored.final.alarms.csv") == their_rows
     assert np.abs(ours - theirs).max() < 0.02
+
+
+@pytest.mark.parametrize("named", ["out/box/a.wav", "out/box/a.final.wav"])
+def test_a_collections_result_is_reviewed_with_its_own_original(declick, record, review, named):
+    record("in/box/a.wav"), declick("in", "-o", "out")
+    with review(named) as address:
+        tell(address, "mark", query={}, repaired=False), tell(address, "save")
+    assert np.array_equal(soundfile.read("out/box/a.final.wav")[0], soundfile.read("in/box/a.wav")[0])
+    assert not list(Path("out").rglob("*declicked*"))
+    declick("verify", "out")
+    Path("in").rename("elsewhere")
+    assert "name the original" in declick("review", named, status=1).stderr
+
+
+def test_a_result_of_any_name_is_not_restored_again_by_a_review(declick, record):
+    declick(record("a.wav"), "-o", "clean.wav")
+    assert "is a result" in declick("review", "clean.wav", status=2).stderr
+
+
+def test_of_two_results_that_share_a_log_the_review_opens_the_one_that_it_describes(declick, review):
+    audio = 1.2 * np.sin(np.arange(RATE) / 20) + np.random.default_rng(0).normal(0, 0.001, RATE)
+    soundfile.write("a.flac", audio.clip(-1, 1), RATE), declick("a.flac")
+    assert "a.declicked.flac: is stale" in declick("a.flac", "--declip", "--float", "--force").stderr
+    os.utime("a.declicked.flac")  # as a copy may leave it: the newer one
+    with review("a.flac") as address:
+        assert "a.final.wav" in tell(address, "save")
+    assert "describes a.declicked.wav" in declick("review", "a.flac", "a.declicked.flac", status=1).stderr
+
+
+def test_edits_outlast_a_redo_and_come_back_with_their_log(declick, record, review):
+    record("in/a.wav"), declick("in", "-o", "out")
+    with review("out/a.wav") as address:
+        tell(address, "mark", numbers=[0], repaired=False)
+    other = "in", "-o", "out", "--preset", "paper-sar"
+    assert "unsaved edits" in declick(*other, status=1).stderr
+    assert "a.review.jsonl: holds edits that were not saved" in declick(*other, "--force").stderr
+    with review("out/a.wav") as address:
+        assert "They come back" in ask(address, "state")["notices"][0]
+        tell(address, "mark", numbers=[1, 2], repaired=False), tell(address, "save")
+    assert "not saved" not in declick("in", "-o", "out", "--force").stderr
+    assert "is stale" in Path("out/declick-manifest.csv").read_text()
+    with review("out/a.wav") as address:
+        assert ask(address, "state")["changed"] == 1
+        tell(address, "save", force=True)
+    assert "is stale" not in Path("out/declick-manifest.csv").read_text()
+
+    shutil.copytree("out", "copy", copy_function=shutil.copy)
+    with review("copy/a.wav") as address:
+        assert ask(address, "state")["final"] == "current"
+
+
+def test_what_a_killed_save_left_is_cleared(short_side, review):
+    short_side(ROWS)
+    atomic._partial(Path("side.final.wav")).write_text("half")
+    atomic._set_aside(Path("side.final.alarms.csv")).write_text("the last save's")
+    with review("side.wav"):
+        assert not list(Path().glob(".*.part"))
+    assert Path("side.final.alarms.csv").read_text() == "the last save's"

@@ -156,6 +156,7 @@ def test_the_page_fits_a_phone_and_a_sheet_of_a4(short_side, review, page):
         visit(page, address)
         nav, play = (page.locator(each).bounding_box() for each in ("nav", "#play"))
         assert nav["height"] < 2 * play["height"]
+        assert page.locator("#save").bounding_box()["width"] < 300
         press(page, "s"), says(page, "Saved")
         page.set_viewport_size({"width": 360, "height": 700})
         assert page.evaluate("document.documentElement.scrollWidth") == 360

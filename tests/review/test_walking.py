@@ -5,7 +5,7 @@ import random
 import pytest
 from playwright.sync_api import expect
 
-from tests.review.driving import go_to, press, settle, visit
+from tests.review.driving import ask, go_to, once, press, says, settle, tell, visit
 
 # Answers are late, and unevenly so: what is typed runs ahead of them.
 UNEVEN_SERVER = """
@@ -27,6 +27,7 @@ class PlainList:
 
     def __init__(self, rows):
         self.rows, self.actions, self.earlier = rows, [row[3] for row in rows], []
+        self.decided = set()
         self.column, self.sign, self.wanted = "Time", 1, ""
         self.relist()
 
@@ -61,14 +62,14 @@ class PlainList:
             for at in later[:1] if key == "j" else sooner[-1:]:
                 self.at, self.current = at, self.order[at]
         elif key == "z":
-            self.actions = self.earlier.pop() if self.earlier else self.actions
+            self.actions, self.decided = self.earlier.pop() if self.earlier else (self.actions, self.decided)
         elif self.current is not None:
             marked = {self.current, self.current ^ ("Shift" in key)}  # a row's twin is beside it
             action = "repaired" if key == "a" else "rejected"
             actions = [action if number in marked else was for number, was in enumerate(self.actions)]
-            if actions != self.actions:
-                self.earlier.append(self.actions)
-                self.actions = actions
+            if actions != self.actions or marked - self.decided:
+                self.earlier.append((self.actions, self.decided))
+                self.actions, self.decided = actions, self.decided | marked
 
     @property
     def shown(self):
@@ -113,7 +114,7 @@ def test_seeded_keys_walk_as_over_a_plain_list(short_side, review, page, seed, s
         type_ahead("j")
 
 
-def test_the_keys_work_after_any_control_and_a_clicked_row_is_where_j_goes_on(side, review, new_page):
+def test_the_keys_work_after_leaving_any_control_and_a_clicked_row_is_where_j_goes_on(side, review, new_page):
     page = new_page(viewport={"width": 400, "height": 900})  # with the browser's own sound
     playing = page.locator("#play[aria-pressed=true]")
     with review(side()) as address:
@@ -123,7 +124,7 @@ def test_the_keys_work_after_any_control_and_a_clicked_row_is_where_j_goes_on(si
         press(page, "l", "Space")  # a loop never ends by itself, however late the next key
         for control in ("[data-sort=confidence]", "#brightness", "#channel", "#sensitivity"):
             settle(page), expect(playing).to_have_count(0)
-            page.locator(control).focus()
+            page.locator(control).focus(), press(page, "Escape")
             press(page, "Space"), expect(playing).to_have_count(1)
             expect(page.locator("#position")).not_to_have_text("0:00.000")
             press(page, "Space")
@@ -135,3 +136,39 @@ def test_the_keys_work_after_any_control_and_a_clicked_row_is_where_j_goes_on(si
         press(page, "x"), expect(page.locator("#selected")).to_contain_text("rejected")
         press(page, "j"), expect(page.locator("[aria-current=true] th")).to_have_text("0:06.000")
         page.close()
+
+
+def test_a_key_means_one_thing_at_a_time(short_side, review, page):
+    current = page.locator("[aria-current=true] th")
+    with review(short_side([(0, start, start + 1, "", 25) for start in (1000, 2000, 3000)])) as address:
+        visit(page, address)
+        page.get_by_label("Least strength").click(), press(page, "1", "j", "2"), settle(page)
+        assert page.get_by_label("Least strength").input_value() == "12" and not current.count()
+        press(page, "Enter", "j", "1"), expect(current).to_have_text("0:00.125")
+        expect(page.locator("[data-version=original]")).to_have_attribute("aria-pressed", "true")
+
+        page.get_by_label("Kind", exact=True).focus(), press(page, "s"), settle(page)
+        assert page.get_by_label("Kind", exact=True).input_value() == "spike"
+        press(page, "Home", "Escape"), settle(page)
+        assert ask(address, "state")["final"] == "missing"
+
+        page.locator("#rows input").first.focus(), press(page, "Tab")
+        expect(current).to_have_text("0:00.250"), settle(page)
+        press(page, "Space"), says(page, "Rejected")
+        press(page, "j", "Space"), expect(page.locator("#play")).to_have_text("Stop")
+        assert [row["start"] for row in ask(address, "rows?count=9&action=rejected")["rows"]] == [2000]
+
+
+def test_n_walks_the_loud_damage_and_a_reload_or_a_second_tab_keeps_up(short_side, review, page):
+    rows = [(1000, "remains", 7), (2000, "repaired", 90), (3000, "too-long", 30), (4000, "remains", 12)]
+    current = page.locator("[aria-current=true] th")
+    with review(short_side([(0, start, start + 1, *rest) for start, *rest in rows])) as address:
+        visit(page, address)
+        for key, time in (("n", "0:00.375"), ("n", "0:00.500"), ("n", "0:00.125"), ("Shift+N", "0:00.500")):
+            press(page, key), expect(current).to_have_text(time)
+        once(page, "history.state?.table.current === 3")
+        page.reload(), says(page, "Ready")
+        assert current.inner_text() == "0:00.500"
+        press(page, "j"), expect(current).to_have_text("0:00.125")
+        tell(address, "mark", numbers=[2], repaired=False)  # as another tab would
+        expect(page.locator("#rows th")).to_have_text(["0:00.500", "0:00.125"])

@@ -6,6 +6,7 @@ from collections.abc import Iterator
 from typing import Any, NamedTuple
 
 from declick.audio_format import AudioFormat
+from declick.files.logs.marks import Mark
 from declick.files.logs.rows import LineError, Row, row_from_cells, word
 from declick.files.logs.writing import JSON_FORMAT, JSON_VERSION
 
@@ -37,13 +38,14 @@ def json_rows(text: str, form: AudioFormat) -> Iterator[Row]:
 
 
 class Origin(NamedTuple):
-    """What a JSON log says of the run that wrote it. Any of it may be missing."""
+    """What a log says of the run that wrote it. A report's has `marks`, and only JSON has the rest."""
 
     settings: dict[str, Any]
     input_sha256: str = ""
     output_sha256: str = ""
     removed_sha256: str = ""
     removed_name: str = ""
+    marks: frozenset[Mark] = frozenset()
 
 
 def json_origin(text: str) -> Origin:
@@ -53,9 +55,9 @@ def json_origin(text: str) -> Origin:
         for key in ("settings", "input", "output", "removed")
     )
     settings, *files = (part if isinstance(part, dict) else {} for part in parts)
-    checksums = (str(file.get("sha256") or "").lower() for file in files)
+    given, made, removed = (str(file.get("sha256") or "").lower() for file in files)
     settings = {key.replace("-", "_"): value for key, value in settings.items()}
-    return Origin(settings, *checksums)._replace(removed_name=str(files[-1].get("name") or ""))
+    return Origin(settings, given, made, removed, str(files[-1].get("name") or ""))
 
 
 def _parsed(text: str) -> Any:

@@ -9,6 +9,7 @@ from declick.audio_format import AudioFormat
 from declick.errors import DeclickError
 from declick.files.logs.document import Origin, json_origin, json_rows
 from declick.files.logs.labels import label_rows
+from declick.files.logs.marks import marks_in
 from declick.files.logs.rows import LineError, Row
 from declick.files.logs.table import find_header, table_rows
 from declick.text import read_text
@@ -52,10 +53,10 @@ def read_log(
 
 
 def read_origin(path: Path) -> Origin:
-    """Only a JSON log has one."""
+    """Return what the log says of the run that wrote it."""
     text = read_text(path)
     try:
-        return json_origin(text) if _is_json(text) else Origin({})
+        return json_origin(text) if _is_json(text) else Origin({}, marks=marks_in(text))
     except LineError as error:
         raise DeclickError(f"{path}: {error}") from None
 

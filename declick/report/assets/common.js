@@ -3,6 +3,7 @@
 const byId = (id) => document.getElementById(id);
 const data = JSON.parse(byId("data").textContent);
 const UNKNOWN = "–";
+const TIME_ROUNDING = 0.00051; // seconds by which a row may start before the time that is shown for it
 
 function fromBase64(text) {
   const characters = atob(text);

@@ -1,5 +1,7 @@
 // The log that the page carries, and the user's changes to it.
 
+const HEADS = ["click", "step"]; // the kinds of row that a tail may begin in
+
 class Log {
   static async unpack(packed) {
     const stream = new Blob([fromBase64(packed)]).stream().pipeThrough(new DecompressionStream("gzip"));
@@ -8,7 +10,8 @@ class Log {
 
   #columns;
   #lines;
-  #changes = new Map(); // from a row's number to its new action
+  #changes = new Map(); // from a row's number to the action that the user gave it
+  #orphans = new Set(); // the numbers of the tails whose click is rejected, and which go with it
 
   // No cell of a log holds a comma or a quotation mark.
   constructor(csv) {
@@ -21,17 +24,24 @@ class Log {
   }
 
   get changeCount() {
-    return this.#changes.size;
+    return this.#changed.size;
   }
 
   row(number) {
     const row = this.#logged(number);
-    return { ...row, action: this.#changes.get(number) ?? row.action };
+    const isOrphan = this.#orphans.has(number);
+    return { ...row, action: isOrphan ? "rejected" : (this.#changes.get(number) ?? row.action) };
+  }
+
+  isOrphan(number) {
+    return this.#orphans.has(number);
   }
 
   setRepaired(number, repaired) {
-    if (repaired === (this.#logged(number).action === "repaired")) this.#changes.delete(number);
+    const row = this.#logged(number);
+    if (repaired === (row.action === "repaired")) this.#changes.delete(number);
     else this.#changes.set(number, repaired ? "repaired" : "rejected");
+    for (const tail of this.#tailsOf(row)) this.#orphans[repaired ? "delete" : "add"](tail);
   }
 
   // The number of the first row that starts at `frame` or later.
@@ -45,11 +55,24 @@ class Log {
     return low;
   }
 
-  toCsv() {
-    const lines = this.#lines.map((line, number) =>
-      this.#changes.has(number) ? Object.values(this.row(number)).join(",") : line,
-    );
-    return [this.#columns.join(","), ...lines, ""].join("\n");
+  // Each row gets the `mark` of the restoration in a last `column`, by which `apply` refuses any other.
+  toCsv([column, mark]) {
+    const changed = this.#changed;
+    const lines = this.#lines.map((line, number) => (changed.has(number) ? Object.values(this.row(number)) : line));
+    return [`${this.#columns},${column}`, ...lines.map((line) => `${line},${mark}`), ""].join("\n");
+  }
+
+  get #changed() {
+    const touched = [...this.#changes.keys(), ...this.#orphans];
+    return new Set(touched.filter((number) => this.row(number).action !== this.#logged(number).action));
+  }
+
+  *#tailsOf({ kind, channel, start, stop }) {
+    if (!HEADS.includes(kind)) return;
+    for (let number = this.firstFrom(Number(start)); number < this.firstFrom(Number(stop)); number++) {
+      const row = this.#logged(number);
+      if (row.kind === "tail" && row.channel === channel) yield number;
+    }
   }
 
   #logged(number) {

@@ -6,6 +6,7 @@ const PLAY_KEYS = { 1: "original", 2: "restored", 3: "removed" };
 const cards = [...document.querySelectorAll(".card")];
 const player = new Player();
 const log = await Log.unpack(data.log);
+const command = byId("next").querySelector("code").textContent;
 let firstShown = 0;
 let unsaved = false;
 
@@ -22,26 +23,35 @@ function showTicks() {
     box.indeterminate = repaired > 0 && !box.checked;
     const holder = box.closest(".card, tr");
     holder.classList.toggle("unticked", repaired === 0);
-    if (holder.matches("tr")) holder.lastChild.textContent = actions[0];
+    if (!holder.matches("tr")) continue;
+    const isOrphan = log.isOrphan(rowsOf(box)[0]);
+    box.disabled = isOrphan || actions[0] === "too-long";
+    holder.lastChild.textContent = isOrphan ? "rejected with its click" : actions[0];
   }
   const count = log.changeCount;
   byId("status").textContent = count ? `${count} ${count > 1 ? "rows" : "row"} changed` : "No changes";
 }
 
+// Each save has a new name. A browser would number a second file of one name, and the command would read the first.
 function save() {
-  const href = URL.createObjectURL(new Blob([log.toCsv()], { type: "text/csv" }));
-  element("a", { href, download: data.logName }).click();
+  if (!log.length) return;
+  const download = data.logName.replace(".edited.", `.edited-${Date.now().toString(36)}.`);
+  const href = URL.createObjectURL(new Blob([log.toCsv(data.mark)], { type: "text/csv" }));
+  element("a", { href, download }).click();
+  byId("next").querySelector("code").textContent = command.replace(data.logName, download);
   byId("next").hidden = false;
+  byId("next").scrollIntoView({ block: "nearest" });
   unsaved = false;
 }
 
 document.addEventListener("change", ({ target }) => {
   if (!target.dataset.rows) return;
   for (const number of rowsOf(target)) log.setRepaired(number, target.checked);
-  unsaved = true;
+  unsaved = byId("next").hidden = true; // that command lacks this change
   showTicks();
 });
 byId("save").addEventListener("click", save);
+byId("save").disabled = !log.length;
 addEventListener("beforeunload", (event) => unsaved && log.changeCount && event.preventDefault());
 
 // The table of every repair
@@ -49,7 +59,7 @@ addEventListener("beforeunload", (event) => unsaved && log.changeCount && event.
 function tableRow(number) {
   const row = log.row(number);
   const time = clock(row.start / data.rate, 3);
-  const box = element("input", { type: "checkbox", disabled: row.action === "too-long" });
+  const box = element("input", { type: "checkbox" });
   box.dataset.rows = number;
   return element("tr", {}, element("th", { scope: "row" }, element("label", {}, box, time)), ...cellsOf(row));
 }
@@ -63,16 +73,18 @@ function showRows(first) {
   showTicks();
 }
 
+const showRowsFrom = (seconds) => showRows(log.firstFrom((seconds - TIME_ROUNDING) * data.rate));
+
 function goTo(seconds) {
-  byId("from").value = clock(seconds, 1);
-  showRows(log.firstFrom(seconds * data.rate));
+  byId("from").value = clock(seconds, 3);
+  showRowsFrom(seconds);
   byId("every").scrollIntoView();
   byId("rows").querySelector("input")?.focus({ preventScroll: true });
 }
 
 byId("seek").addEventListener("submit", (event) => {
   event.preventDefault();
-  showRows(log.firstFrom(data.rate * secondsOf(byId("from").value)));
+  showRowsFrom(secondsOf(byId("from").value));
 });
 byId("earlier").addEventListener("click", () => showRows(firstShown - ROWS_SHOWN));
 byId("later").addEventListener("click", () => showRows(firstShown + ROWS_SHOWN));

@@ -9,14 +9,17 @@ const STANDINGS = {
 };
 
 let saveSent = false;
+let editsSent = 0;
+let shownRevision; // of the edits, which another tab may make too
 
 const percent = (share) => `${Math.round(100 * share)} %`;
 
 const fetchState = latest(async () => {
   const answer = await ask("state");
   if (!answer) return;
-  const { counts, changed, canUndo, canRedo, repairing, saving, final, inTheWay, notices } = answer;
-  const figures = { repaired: counts.repaired, doubtful: counts.doubtful, long: counts["too-long"], changed };
+  const { counts, changed, revision, canUndo, canRedo, repairing, saving, final, inTheWay, notices } = answer;
+  const long = counts.remains + counts["too-long"];
+  const figures = { repaired: counts.repaired, doubtful: counts.doubtful, long, changed };
   for (const [id, count] of Object.entries(figures)) setText(id, count.toLocaleString("en"));
   setText("notices", notices.join("\n"));
   setText("standing", saving === null ? STANDINGS[final] : `Saving… ${percent(saving)}`);
@@ -26,6 +29,8 @@ const fetchState = latest(async () => {
   byId("save").disabled = saveSent || saving !== null;
   if (repairing !== null) say(`Repairing… ${percent(repairing)}`);
   state.inTheWay = inTheWay;
+  if (!editsSent && revision !== (shownRevision ?? revision)) inTurn(() => table.load().then(refresh));
+  shownRevision = revision;
 });
 
 async function watchState() {
@@ -41,14 +46,20 @@ const fetchDensity = latest(async () => {
 // Resolves to whether it was done. The next command need not wait for the pictures.
 async function edit(verb, body, busy = "") {
   if (busy) say(busy);
+  editsSent++;
   const answer = await ask(verb, {}, body);
   await Promise.all([fetchState(), table.load()]);
+  editsSent--;
   if (!answer) return false;
   say(answer.said);
+  refresh();
+  return true;
+}
+
+function refresh() {
   sound.refresh();
   fetchView();
   fetchDensity();
-  return true;
 }
 
 function mark(which, repaired) {

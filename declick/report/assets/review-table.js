@@ -8,8 +8,8 @@ class Table {
   #query = {};
   #from = {}; // where J and K go on from: a `place` in the order, a `frame`, or else the top of the page
 
-  constructor(state, { pick, mark }) {
-    Object.assign(this, { state, pick, mark });
+  constructor(state, { pick, mark, onload }) {
+    Object.assign(this, { state, pick, mark, onload });
     const on = (target, type, work) => target.addEventListener(type, () => inTurn(work));
     for (const button of document.querySelectorAll("[data-sort]")) {
       on(button, "click", () => {
@@ -38,6 +38,34 @@ class Table {
     return this.load({ first: 0, revision: "" });
   }
 
+  // What a reload needs to come back to the same list and the same place in it.
+  get memory() {
+    const filters = Object.fromEntries(new FormData(byId("filters")));
+    return { filters, order: this.order, from: this.#from, first: this.page.first, current: this.state.current?.number };
+  }
+
+  async recall({ filters, order, from, first, current = "" }) {
+    await this.#choose(filters, order);
+    this.#from = from;
+    return this.load({ first, current });
+  }
+
+  // Goes on to the next loud damage that is left, or back to the one before. The list then holds only that.
+  async stepLoudest(way) {
+    const { action, sort, descending } = this.#query;
+    if (action !== data.loud || sort !== "strength" || !descending) {
+      byId("filters").reset();
+      await this.#choose({ action: data.loud }, { sort: "strength", descending: "1" });
+    }
+    return this.page.total ? this.step(way) : say("No loud damage is known to be left.");
+  }
+
+  #choose(filters, order) {
+    for (const [name, value] of Object.entries(filters)) byId("filters").elements[name].value = value;
+    this.order = order;
+    return this.relist();
+  }
+
   // Fetches the page, and the current row as it is now. `where` is as the server's `table` takes it.
   async load(where) {
     const { first, revision = "" } = this.page;
@@ -46,16 +74,18 @@ class Table {
     if (page) [this.page, this.state.current] = [page, page.current];
     if (page?.place) this.#from = { place: page.place };
     this.#show();
+    this.onload();
     return page;
   }
 
   // In a list by time, J and K go on from `frame`. In any other, a look around the recording keeps their place.
   moveTo(frame) {
-    if (this.order.sort === "time") this.#from = { frame };
+    if (this.order.sort === "time") this.#from = { frame: Math.round(frame) };
   }
 
-  follow(frame) {
-    this.moveTo(frame);
+  // A row counts as ahead if it starts within `slack` frames.
+  follow(frame, slack = 0) {
+    this.moveTo(frame + (this.order.descending ? slack : -slack));
     return this.load(this.#from);
   }
 
@@ -91,6 +121,8 @@ class Table {
     const head = element("th", { scope: "row" }, box, time);
     const line = element("tr", { className: checked ? "" : "unticked", ariaCurrent }, head, ...cellsOf(row));
     const choose = async () => (await this.load({ number: row.number })) && this.pick(row);
+    // Space ticks the box that has the focus, so its row must be the one that is shown as current.
+    box.addEventListener("keyup", ({ key }) => key === "Tab" && inTurn(choose));
     line.addEventListener("click", ({ target }) => target === box || inTurn(choose));
     return line;
   }

@@ -2,11 +2,12 @@
 
 const LEAST_FRAMES = Math.min(24, data.frames); // in view
 const [NEAR_SECONDS, HEARD_SECONDS, LEAST_LOOP_SECONDS] = [2, 1.4, 0.25];
+const REMEMBER_MS = 200;
 const RUN_UP_SECONDS = 0.5; // of music before a row
 
 const state = { start: 0, stop: data.frames, cursor: 0, version: "restored", brightness: 0, looping: false };
 const [lanes, sound] = [new Lanes(), new Sound()];
-const table = new Table(state, { pick, mark });
+const table = new Table(state, { pick, mark, onload: remember });
 let density = [];
 let animation;
 let listening; // `play` or `hear`, whichever made the last sound
@@ -48,9 +49,18 @@ const fetchView = latest(async () => {
   if (view.trouble) say(view.trouble, true);
   clearTimeout(fetchView.timer);
   if (!view.complete) fetchView.timer = setTimeout(fetchView, 1000);
-  history.replaceState(null, "", `#${start}-${stop}`);
+  remember();
   draw();
 });
+
+// A reload comes back to the same view and list. Browsers limit how often a page may note that.
+function remember() {
+  remember.timer ??= setTimeout(() => {
+    const { start, stop, cursor, selection, version } = state;
+    history.replaceState({ view: { start, stop, cursor, selection, version }, table: table.memory }, "", `#${start}-${stop}`);
+    remember.timer = undefined;
+  }, REMEMBER_MS);
+}
 
 function show(start, frames) {
   frames = within(frames, LEAST_FRAMES);
@@ -82,7 +92,7 @@ async function goTo(frame) {
   await place(frame);
   centre(state.cursor, Math.min(state.stop - state.start, NEAR_SECONDS * data.rate));
   if (sound.playing) play();
-  await table.follow(state.cursor);
+  await table.follow(state.cursor, TIME_ROUNDING * data.rate);
 }
 
 // Shows the row that has become the current one. What is playing goes along.

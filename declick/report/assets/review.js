@@ -1,6 +1,8 @@
 // Joins the review's buttons, pointer and keys to its commands, and starts it.
 
 const DRAG_PIXELS = 3;
+const CHOICES = "select, [type=range], [type=checkbox]";
+const FIELDS = "select, input:not([type=checkbox])";
 
 // Controls
 
@@ -20,6 +22,7 @@ const commands = {
   whole: () => show(0, data.frames),
   undo: () => edit("undo", {}),
   redo: () => edit("redo", {}),
+  loudest: (event) => table.stepLoudest(event?.shiftKey ? -1 : 1),
   repair,
   save,
 };
@@ -34,8 +37,12 @@ for (const [id, command] of Object.entries(commands)) byId(id).addEventListener(
 for (const button of document.querySelectorAll("[data-version]")) {
   button.addEventListener("click", () => setVersion(button.dataset.version));
 }
-// After a mouse click the space bar should play, and not tick that box again.
-document.addEventListener("click", ({ target, detail }) => detail && target.closest("[type=checkbox]")?.blur());
+// A field takes every key. One that was set with the pointer hands them back at once.
+const leaveField = () => byId("lanes").focus({ preventScroll: true });
+let byPointer = false;
+document.addEventListener("pointerdown", () => (byPointer = true), true);
+document.addEventListener("keydown", () => (byPointer = false), true);
+document.addEventListener("change", ({ target }) => byPointer && target.matches(CHOICES) && leaveField());
 byId("channel").append(...data.channelNames.map((name, value) => element("option", { value }, name)));
 byId("brightness").addEventListener("input", ({ target }) => {
   state.brightness = Number(target.value);
@@ -45,13 +52,13 @@ byId("seek").addEventListener("submit", (event) => {
   event.preventDefault();
   const frame = secondsOf(byId("time").value) * data.rate;
   inTurn(() => goTo(frame));
-  byId("lanes").focus({ preventScroll: true });
+  leaveField();
 });
 byId("again").addEventListener("submit", (event) => {
   event.preventDefault();
   const sensitivity = byId("sensitivity").valueAsNumber;
   inTurn(() => rerun(sensitivity));
-  byId("lanes").focus({ preventScroll: true });
+  leaveField();
 });
 byId("keep").addEventListener("click", () => byId("replacing").close());
 byId("replace").addEventListener("click", ({ detail }) => {
@@ -150,6 +157,7 @@ const keys = {
   0: commands.whole,
   arrowleft: ({ shiftKey }) => move(-1, shiftKey),
   arrowright: ({ shiftKey }) => move(1, shiftKey),
+  n: commands.loudest,
   j: () => table.step(1),
   k: () => table.step(-1),
   x: ({ shiftKey }) => markCurrent(false, shiftKey),
@@ -162,37 +170,37 @@ const keys = {
   escape: () => (sound.playing ? sound.stop() : place(state.cursor).then(() => table.load())),
 };
 
-// A control keeps only the keys that it needs, or the page would go deaf after each use of a list or a slider.
-function needs({ target, ctrlKey, metaKey }, key) {
-  if (target.matches("#time")) return true;
-  if (target.matches("[type=number]")) return !/^[a-z ]$/.test(key) || ((ctrlKey || metaKey) && key !== "s");
-  if (target.matches("select, [type=range]")) return key.startsWith("arrow");
-  return key === " " && target.matches("input"); // Enter presses a button
-}
-
+// A key means one thing at a time: in a field it is the field's, and anywhere else it is a command.
 document.addEventListener("keydown", (event) => {
+  const { target } = event;
   const key = event.key.toLowerCase();
-  if (byId("replacing").open) return;
-  if (needs(event, key)) {
-    const leaves = key === "escape" || (key === "enter" && event.target.form === byId("filters"));
-    return leaves && byId("lanes").focus({ preventScroll: true });
+  if (byId("replacing").open || (key === " " && target.matches("[type=checkbox]"))) return;
+  if (target.matches(FIELDS)) {
+    const submits = ["seek", "again"].includes(target.form?.id);
+    return (key === "escape" || (key === "enter" && !submits)) && leaveField();
   }
   const command = promptKeys[key] ?? keys[key];
   if (!command || event.altKey || ((event.ctrlKey || event.metaKey) && !"zys".includes(key))) return;
   event.preventDefault();
+  if (target.matches("[type=checkbox]")) leaveField(); // or the next Space would tick it
   if (key in promptKeys) command();
   else if (!(event.repeat && waiting)) run(command, event); // a held key must not act on after its release
 });
 
-// The start. A reload comes back to the same view.
+// The start
 
 const [from, to] = location.hash.slice(1).split("-").map(Number);
 if (from < to && to <= data.frames) Object.assign(state, { start: from, stop: to, cursor: from });
+const memory = history.state;
+Object.assign(state, memory?.view);
+sound.version = state.version;
+addEventListener("beforeprint", draw);
+addEventListener("afterprint", draw);
 addEventListener("resize", () => show(state.start, state.stop - state.start));
 matchMedia("(prefers-color-scheme: dark)").addEventListener("change", draw);
 watchState();
 draw();
 inTurn(async () => {
-  await Promise.all([fetchState(), fetchDensity(), fetchView(), table.relist()]);
-  if (await table.follow(state.start)) say("Ready");
+  const listed = memory ? table.recall(memory.table) : table.relist().then(() => table.follow(state.start));
+  if ((await Promise.all([listed, fetchState(), fetchDensity(), fetchView()]))[0]) say("Ready");
 });
