@@ -9,7 +9,7 @@ TRAINING = OPENBLAS_NUM_THREADS=1 $(BIN)/python -m training
 ON_AUDIO = $(if $(AUDIO),--audio "$(AUDIO)")
 LOWEST := build/lowest
 
-.PHONY: demo test test-training lowest docs quality speed scale variants reproductions weights clean
+.PHONY: demo test test-training windows lowest docs quality speed scale variants reproductions weights clean
 
 demo: .venv/installed
 	mkdir -p build
@@ -24,6 +24,10 @@ test: .venv/installed-dev
 # The tests that `make test` skips without PyTorch.
 test-training: .venv/installed-training
 	OPENBLAS_NUM_THREADS=1 $(BIN)/pytest tests/training/test_fits.py tests/test_docs.py -k "test_fits or fitting"
+
+# Needs wine, wine64 and micromamba.
+windows: .venv/installed
+	.ci/windows
 
 # Every lower bound of pyproject.toml, in an environment of its own. The tests are those of the extras.
 lowest: export NUMBA_CACHE_DIR = $(CURDIR)/$(LOWEST)

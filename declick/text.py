@@ -1,6 +1,7 @@
 """Text to and from people: the files that they edit, and the names and times that they are shown."""
 
-import codecs
+import io
+import json
 import re
 import shlex
 import sys
@@ -9,42 +10,30 @@ from pathlib import Path
 
 from declick.errors import DeclickError
 
-# UTF-32's little-endian mark begins with UTF-16's, so it comes first.
-_MARKS = (
-    (codecs.BOM_UTF32_LE, "utf-32"),
-    (codecs.BOM_UTF32_BE, "utf-32"),
-    (codecs.BOM_UTF16_LE, "utf-16"),
-    (codecs.BOM_UTF16_BE, "utf-16"),
-)
+# A no-break space from a web page, the mark of a second file that was appended, and the end of a DOS file.
+_LEFT_BY_EDITORS = str.maketrans("\N{NO-BREAK SPACE}", " ", "\ufeff\x1a")
 _UNPRINTABLE = re.compile(r"[\x00-\x1f\x7f-\x9f\u2028\u2029\ud800-\udfff]")
 _PLAIN_WORD = re.compile(r"[\w./\\:=-]+")
 _STRAY_BYTE_OFFSET = 0xDC00  # where Python keeps the bytes of a file name that are not UTF-8
 
 
-def read_text(path: Path) -> str:
-    """The file's text with `\\n` line ends, whichever editor or spreadsheet saved it.
+def read_text(path: Path, most: int = -1) -> str:
+    """Return the `decoded` text of a file, or of its first `most` bytes."""
+    try:
+        with path.open("rb") as file:
+            return decoded(file.read(most))
+    except OSError as error:
+        raise DeclickError(f"{path}: cannot be read: {error.strerror}") from error
+
+
+def decoded(data: bytes) -> str:
+    """Return the text with `\\n` line ends, whichever editor or spreadsheet saved it.
 
     Everything that carries meaning in these files is ASCII, so the bytes of a legacy code page can
     stand only in comments and labels, and are replaced rather than guessed at.
     """
-    try:
-        data = path.read_bytes()
-    except OSError as error:
-        raise DeclickError(f"{path}: cannot be read: {error.strerror}") from error
-    text = data.decode(_encoding(data), errors="replace").lstrip("\ufeff").rstrip("\x1a")
-    text = text.replace("\N{NO-BREAK SPACE}", " ")  # as pasted from a web page
-    return text.replace("\r\r\n", "\n").replace("\r\n", "\n").replace("\r", "\n")
-
-
-def _encoding(data: bytes) -> str:
-    for mark, encoding in _MARKS:
-        if data.startswith(mark):
-            return encoding
-    even = data[0:200:2].count(0)
-    odd = data[1:200:2].count(0)
-    if max(even, odd) > len(data[:200]) // 4:
-        return "utf-16-be" if even > odd else "utf-16-le"
-    return "utf-8"
+    text = io.TextIOWrapper(io.BytesIO(data), json.detect_encoding(data), "replace").read()
+    return text.translate(_LEFT_BY_EDITORS)
 
 
 def printable(text: str) -> str:

@@ -12,12 +12,12 @@ import numpy as np
 import pytest
 from packaging.requirements import Requirement
 
+from declick.cli import options
 from declick.errors import DeclickError
 from declick.files import destinations
 from declick.files.atomic import write_atomically
 from declick.files.audio import STDIO
 from declick.files.sink import Sink
-from declick.runtime import cache
 from declick.text import shell_command
 from tests.files import handmade as made
 
@@ -130,13 +130,13 @@ def test_advised_commands_have_the_quotes_of_cmd_on_windows(monkeypatch):
     assert shell_command(words) == r'''ffmpeg -i "C:\Side A\it's.m4a" "R&B.flac" ""^%"PATH"^%""'''
 
 
-@pytest.mark.parametrize(
-    ("platform", "folder"), [("win32", "Local"), ("darwin", "Library/Caches"), ("linux", ".cache")]
-)
-def test_compiled_code_is_kept_where_the_system_keeps_caches(monkeypatch, platform, folder):
-    monkeypatch.setenv("HOME", "/me"), monkeypatch.setenv("LOCALAPPDATA", "/me/Local")
-    monkeypatch.delenv("XDG_CACHE_HOME", raising=False), monkeypatch.setattr(sys, "platform", platform)
-    assert cache._user_cache() == f"/me/{folder}"
+def test_on_windows_only_an_input_that_does_not_exist_is_expanded(tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    for name in ("side [A].wav", "side A.wav", "Ca$$h.wav"):
+        Path(name).touch()
+    monkeypatch.setattr(sys, "platform", "win32")
+    typed = "side [A].wav", "Ca$$h.wav", "side [AB].wav", "side *.wav"
+    assert options._expanded(None, None, typed) == (*typed[:3], "side A.wav", "side [A].wav")
 
 
 @pytest.mark.parametrize(("machine", "allowed"), [("x86_64", False), ("arm64", True)])

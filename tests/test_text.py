@@ -20,6 +20,23 @@ def test_a_no_break_space_is_a_space(tmp_path):
     assert load_preset(tmp_path / "mine.toml").sensitivity == 1.5
 
 
+@pytest.mark.parametrize(
+    "text",
+    [
+        "a = " + "[" * 9000,
+        "a." * 90_000 + "a = 1",
+        "[" + "a." * 5000 + "a]",
+        "# " + "x" * 10**6,
+        "a = " + "9" * 9000,
+    ],
+    ids=["lists", "keys", "tables", "large", "digits"],
+)
+def test_an_absurd_preset_is_refused_in_a_line(tmp_path, text):
+    (tmp_path / "mine.toml").write_text(text)
+    with pytest.raises(DeclickError, match=r"mine\.toml: .{10,200}$"):
+        load_preset(tmp_path / "mine.toml")
+
+
 def test_a_missing_file_is_named(tmp_path):
     with pytest.raises(DeclickError, match=r"gone\.csv: cannot be read"):
         read_text(tmp_path / "gone.csv")

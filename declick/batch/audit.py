@@ -1,5 +1,6 @@
 """Holds the files of one restoration against their checksums and against each other. It writes nothing."""
 
+import math
 import os
 import re
 from collections import deque
@@ -19,6 +20,7 @@ from declick.files.destinations import names_container
 from declick.files.fixity import failed_list
 from declick.files.identity import output_stamp, sha256
 from declick.files.logs import read_log
+from declick.files.lossy_original import may_be_of_another_decoder, open_original
 from declick.files.reader import in_step
 from declick.files.removed import check_pair, given_back
 from declick.runtime.arrays import Floats
@@ -201,14 +203,27 @@ class _Comparer:
     ) -> Strays | None:
         files = self._files
         rate = like.format.rate
-        with open_audio(self._original, raw=files.raw) as original:
-            if (original.format.rate, original.format.channels) != (rate, like.format.channels):
-                raise self._stranger("its rate or its channels differ")
+        result = None if files.start or files.duration else self._restored
+        with open_original(
+            self._original, result, raw=files.raw, integers=not like.format.floating
+        ) as original:
             start = round(files.start * rate)
             theirs = original.blocks(start)
             if files.duration is not None:
                 theirs = _first_frames(theirs, max(1, round(files.duration * rate)))
-            return find_strays(in_step(blocks, theirs, self._stranger("its length differs")), allowed, start)
+            is_earlier = may_be_of_another_decoder(original, like)
+            if is_earlier and files.original.sha256 and files.restored.sha256:
+                return None  # both have their recorded checksums, and the samples cannot say more
+            if (original.format.rate, original.format.channels) != (rate, like.format.channels):
+                seconds = [(each.frames or 0) / each.format.rate for each in (original, like)]
+                if is_earlier and math.isclose(*seconds, abs_tol=0.001):
+                    return None
+                raise self._stranger("its rate or its channels differ")
+            strays = find_strays(
+                in_step(blocks, theirs, self._stranger("its length differs")), allowed, start
+            )
+            original.finish()
+            return None if is_earlier and original.lost_from is not None else strays
 
     def _counted(self, blocks: Iterable[Floats], reader: AudioReader, passes_done: int) -> Iterator[Floats]:
         frames = 0

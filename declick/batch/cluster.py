@@ -17,11 +17,11 @@ from pathlib import Path
 from typing import Any, NamedTuple
 
 from declick.batch.backlog import Backlog
+from declick.batch.crew import Crew
 from declick.batch.task import TICK_S, Outcome, Progress, Task, attempt, relaying
 from declick.batch.warmup import warm_up
 from declick.errors import DeclickError, UsageError, describe
 from declick.settings import Settings
-from declick.version import __version__
 
 try:
     import distributed
@@ -39,13 +39,14 @@ def run_on_cluster(
     """An `Executor`. A dead worker's files go to the others."""
     with _connect(address) as client:
         run = _Run(client, tasks, Backlog(tasks, progress))
+        crew = Crew(client, address, [_absolute(task) for task in tasks])
         try:
-            _warm_up_hosts(client, list(_workers(client, address, progress)), tasks[0].job.settings)
+            _warm_up_hosts(client, crew, list(crew.waited_for(progress)), tasks[0].job.settings)
             while run.backlog.waiting or run.placed:
-                workers = client.nthreads()
-                yield from run.ended(workers)
-                if run.backlog.waiting:
-                    run.place(workers or _workers(client, address, progress))
+                ready, paused = crew.now()
+                yield from run.ended({*ready, *paused}, paused)
+                if run.backlog.waiting and (ready or not run.placed):
+                    run.place(ready or crew.waited_for(progress))
                 run.news.wait(TICK_S)
                 run.news.clear()
                 progress.advance(0)
@@ -86,17 +87,21 @@ class _Run:
             index = backlog.take()
             key = f"{self.name}{secrets.token_hex(6)}"
             jobs = workers[worker] if len(self._tasks) <= len(workers) else 1
-            work = partial(_attempt, _absolute(self._tasks[index]), jobs, __version__, [self.name, key])
+            work = partial(_attempt, _absolute(self._tasks[index]), jobs, [self.name, key])
             self.placed.append(_Placed(index, worker, self._client.submit(work, key=key, workers=[worker])))
             self.placed[-1].future.add_done_callback(lambda _: self.news.set())
 
-    def ended(self, workers: dict[str, int]) -> Iterator[tuple[int, Outcome]]:
-        """The outcomes that have come. Their futures go, or Dask would redo them when their worker dies."""
+    def ended(self, workers: set[str], paused: set[str]) -> Iterator[tuple[int, Outcome]]:
+        """Yield the outcomes that have come, and take back each file that a `paused` worker has not begun.
+
+        Their futures go, or Dask would redo them when their worker dies.
+        """
         shares = self._client.get_metadata(self.name, {})
         for each in list(self.placed):
             self.backlog.reach(each.task, shares.get(each.future.key, 0.0))
             outcome = self._fetched(each) if each.worker in workers and each.future.done() else None
-            if not outcome and each.worker in workers and each.future.status != "error":
+            is_stuck = each.worker in paused and each.future.key not in shares
+            if not (outcome or is_stuck) and each.worker in workers and each.future.status != "error":
                 continue
             self.placed.remove(each)
             each.future.release()
@@ -124,17 +129,6 @@ async def _soon(client: Any, future: Any) -> Any:
     return await asyncio.wait_for(client.gather(future, asynchronous=True), CONNECT_SECONDS)
 
 
-def _workers(client: Any, address: str, progress: Progress) -> dict[str, int]:
-    """Each one's threads, once there is one."""
-    if not (workers := client.nthreads()):
-        _log.warning("%s: has no worker; waiting for one. After Ctrl-C, the same command resumes", address)
-    while not workers:
-        time.sleep(TICK_S)
-        progress.advance(0)
-        workers = client.nthreads()
-    return dict(workers)
-
-
 def _connect(address: str) -> Any:
     # Their tracebacks repeat the errors raised here. Dask gives the second a level of its own.
     for name in ("distributed", "distributed.client"):
@@ -145,7 +139,7 @@ def _connect(address: str) -> Any:
         raise DeclickError(f"{address}: no Dask scheduler answers there ({error})") from error
 
 
-def _warm_up_hosts(client: Any, workers: list[str], settings: Settings) -> None:
+def _warm_up_hosts(client: Any, crew: Crew, workers: list[str], settings: Settings) -> None:
     """One worker on each machine compiles for all of its neighbours."""
     topic = f"declick-{secrets.token_hex(4)}"
     said: set[str] = set()
@@ -162,7 +156,7 @@ def _warm_up_hosts(client: Any, workers: list[str], settings: Settings) -> None:
     futures = [
         client.submit(work, workers=[one], allow_other_workers=True, pure=False) for one in hosts.values()
     ]
-    while not all(future.done() for future in futures) and client.nthreads():
+    while not all(future.done() for future in futures) and crew.now()[0]:
         time.sleep(TICK_S / 10)
 
 
@@ -180,9 +174,7 @@ def _warm_up(settings: Settings, topic: str) -> None:
         warm_up(settings)
 
 
-def _attempt(task: Task, jobs: int, version: str, place: list[str]) -> Outcome:
-    if version != __version__:
-        return Outcome(f"{task.job.source}: its worker has declick {__version__}, not {version}")
+def _attempt(task: Task, jobs: int, place: list[str]) -> Outcome:
     reach = partial(distributed.get_client().set_metadata, place)
     reach(0.0)
     return attempt(task, jobs, reach)

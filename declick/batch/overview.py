@@ -1,9 +1,11 @@
 """What describes a whole collection, whichever runs made it: the manifest, and the report's index."""
 
+import logging
 import os
 from collections.abc import Collection, Iterator, Mapping
-from contextlib import contextmanager, suppress
+from contextlib import contextmanager
 from dataclasses import replace
+from functools import partial
 from pathlib import Path
 from typing import TYPE_CHECKING
 
@@ -43,17 +45,14 @@ def admit_index(folder: Path, journal: Journal, named: Path | None, *, force: bo
 
 
 @contextmanager
-def kept_current(folder: Path, journal: Journal, plan: Plan) -> Iterator[None]:
-    """Writes both, however the block ends."""
+def kept_current(folder: Path, journal: Journal, plan: Plan, errors: list[str]) -> Iterator[None]:
+    """Write both, however the block ends. `errors` gets a line for each that cannot be written."""
     if plan.index:
         journal.add_index(path_from(folder, plan.index), stored_path(folder.resolve()))
     try:
         yield
-    except BaseException:
-        with suppress(DeclickError):
-            _write(folder, journal, plan.index, plan.names)
-        raise
-    _write(folder, journal, plan.index, plan.names)
+    finally:
+        errors += _write(folder, journal, plan.index, plan.names)
 
 
 def write_run_index(
@@ -75,23 +74,40 @@ def final_of(folder: Path, journal: Journal, name: str) -> str:
 
 def renew(folder: Path, journal: Journal) -> None:
     """Write both again after a change of the record that was no run."""
-    _write(folder, journal, admit_index(folder, journal, None, force=False), ())
+    for line in _write(folder, journal, admit_index(folder, journal, None, force=False), ()):
+        logging.getLogger("declick").warning("%s", line)
 
 
-def _write(folder: Path, journal: Journal, index: Path | None, inputs: Collection[str]) -> None:
+def _write(folder: Path, journal: Journal, index: Path | None, inputs: Collection[str]) -> list[str]:
+    """Write both, and return the errors. One that is open in another program must not hold up the other."""
     journal.refresh()
     states = _states(folder, journal, inputs)
+    errors = []
+    writers = [partial(_write_manifest), *([partial(_write_index, index)] if index else [])]
+    for write in writers:
+        try:
+            write(folder, journal, states)
+        except DeclickError as error:
+            errors.append(
+                f"{error}; if another program has it open, close that, and run the collection's command again"
+            )
+    return errors
+
+
+def _write_manifest(folder: Path, journal: Journal, states: dict[str, State]) -> None:
     with together(journal_path(folder)):
         manifest.write_manifest(folder / manifest.NAME, states)
     journal.add_manifest(sha256(folder / manifest.NAME))
-    if index:
-        from declick.report import write_index
 
-        records = (each for state in states.values() for each in (state.finished, state.latest) if each)
-        roots = {folder.absolute(), folder.resolve(), index.absolute().parent, *map(root_of, records)}
-        listings = [_listing(name, state, index) for name, state in states.items()]
-        with together(journal_path(folder)):
-            write_index(index, folder.resolve().name, listings, roots)
+
+def _write_index(index: Path, folder: Path, journal: Journal, states: dict[str, State]) -> None:
+    from declick.report import write_index
+
+    records = (each for state in states.values() for each in (state.finished, state.latest) if each)
+    roots = {folder.absolute(), folder.resolve(), index.absolute().parent, *map(root_of, records)}
+    listings = [_listing(name, state, index) for name, state in states.items()]
+    with together(journal_path(folder)):
+        write_index(index, folder.resolve().name, listings, roots)
 
 
 def _states(folder: Path, journal: Journal, inputs: Collection[str]) -> dict[str, State]:

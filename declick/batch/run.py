@@ -35,6 +35,7 @@ class Totals:
     skipped: int = 0
     with_warnings: int = 0
     failures: dict[str, str] = field(default_factory=dict)
+    unwritten: list[str] = field(default_factory=list)  # the errors of the manifest and the index
 
 
 class _Beside:
@@ -80,8 +81,9 @@ def run_request(request: Request, execute: Executor, progress: NewProgress, *, f
         index = overview.admit_index(folder, journal, request.index, force=force)
         plan = make_plan(request, found, journal.by_input, index)
         _say_what_stands(plan, journal)
+        unwritten: list[str] = []
         with (
-            overview.kept_current(folder, journal, plan),
+            overview.kept_current(folder, journal, plan, unwritten),
             open_collection(folder, plan, journal, force=force) as collection,
         ):
             collection.account_for(plan.found)
@@ -93,7 +95,10 @@ def run_request(request: Request, execute: Executor, progress: NewProgress, *, f
                 except DeclickError as error:
                     _log.error("%s", error)
                     totals.failures[entry.below.as_posix()] = str(error)
-            return totals
+    for line in unwritten:
+        _log.error("%s", line)
+    totals.unwritten = unwritten
+    return totals
 
 
 def _say_what_stands(plan: Plan, journal: Journal) -> None:

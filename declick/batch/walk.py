@@ -84,13 +84,14 @@ def _walk(folder: Entry, barred: frozenset[Hashable], found: Found) -> None:
     found.folders.add(folder.path.absolute().as_posix())
     barred |= {identity(folder.path)}
     stems = {Path(name).stem for name in names}
+    mirrored = {Path(name).stem for name in names if names_container(Path(name))}
     for name in names:
         path = folder.path / name
         entry = Entry(path, folder.below / name)
         if name.lower() in _SYSTEM or name.lower().startswith(_SYSTEM_PREFIXES) or is_partial(path):
             continue
         if not os.path.isdir(path):  # noqa: PTH112
-            _sort_file(entry, stems, found)
+            _sort_file(entry, stems, mirrored, found)
         elif identity(path) in barred:
             continue
         elif os.path.isdir(path / STATE_FOLDER):  # noqa: PTH112
@@ -110,8 +111,8 @@ def _is_output(stem: str, stems: set[str]) -> bool:
     return stem.endswith(OUTPUT_MARK)
 
 
-def _sort_file(entry: Entry, stems: set[str], found: Found) -> None:
-    """`stems` are those of all the names in its folder."""
+def _sort_file(entry: Entry, stems: set[str], mirrored: set[str], found: Found) -> None:
+    """`stems` are those of all names in its folder, and `mirrored` those of its WAVs, FLACs and the like."""
 
     def skip(reason: str) -> None:
         found.skipped.append(entry._replace(reason=reason))
@@ -121,8 +122,10 @@ def _sort_file(entry: Entry, stems: set[str], found: Found) -> None:
         if names_container(path):
             skip("a pipe, or a name that the system takes for a device")
     elif (content := content_of(path)) is Content.COMPRESSED:
-        skip("compressed audio; name it as an input to restore it, or to be told how to convert it")
-    elif content is Content.LOSSLESS:
+        skip("lossy or unknown audio; name it as an input to restore it, or to be told how to convert it")
+    elif content is Content.PACKED and path.stem in mirrored:
+        skip("a file of the same name beside it is restored; to restore this one too, rename it")
+    elif content is not Content.OTHER:
         if _is_output(path.stem, stems):
             skip("an earlier output of declick")
         else:

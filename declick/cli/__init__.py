@@ -32,7 +32,7 @@ def main() -> None:
         sys.stdout.reconfigure(encoding=None if sys.stdout.isatty() else "utf-8", errors="backslashreplace")
     signals.unwind_on_signals()
     try:
-        declick.main(prog_name="declick")
+        declick.main(prog_name="declick", windows_expand_args=False)  # only inputs are, in `options`
     except SystemExit as stop:
         signals.die_if_signalled(stop.code)
         raise

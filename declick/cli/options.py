@@ -1,7 +1,10 @@
 """The options that commands share. Each decorator hands the command one ready value."""
 
 import functools
+import glob
 import logging
+import os
+import sys
 from collections.abc import Callable, Mapping
 from dataclasses import replace
 from pathlib import Path
@@ -42,6 +45,23 @@ class Time(click.ParamType):  # type: ignore[type-arg]  # generic only in newer 
             return seconds_of(str(value))
         except ValueError as error:
             self.fail(str(error))
+
+
+def _expanded(ctx: click.Context, param: click.Parameter, words: tuple[str, ...]) -> tuple[str, ...]:
+    """Do what Windows's shells leave to the program, but only for an input that does not exist as typed."""
+
+    def matches(word: str) -> list[str]:
+        if sys.platform != "win32" or os.path.lexists(word):
+            return []
+        pattern = os.path.expanduser(word).replace("[", "[[]")  # noqa: PTH111 (brackets are no wildcard there)
+        return sorted(glob.glob(pattern, recursive=True))  # noqa: PTH207
+
+    return tuple(path for word in words for path in matches(word) or [word])
+
+
+inputs = click.argument(
+    "inputs", nargs=-1, required=True, type=PATH_OR_DASH, metavar="INPUT...", callback=_expanded
+)
 
 
 def complete_preset(ctx: click.Context, param: click.Parameter, typed: str) -> list[CompletionItem]:

@@ -39,7 +39,7 @@ Examples:
 @click.command(
     "restore", short_help="Remove the clicks from files, folders or a pipe (the default).", epilog=EXAMPLES
 )
-@click.argument("inputs", nargs=-1, required=True, type=options.PATH_OR_DASH, metavar="INPUT...")
+@options.inputs
 @click.option(
     "-o",
     "--output",
@@ -195,5 +195,5 @@ def _run_batch(request: "Request", *, jobs: int, scheduler: str | None, force: b
         line += "".join(f", {count:,} {words}" for words, count in counts.items() if count)
         elapsed = time.perf_counter() - began
         console.say(f"{line}: {figures(restored, elapsed, request.model.settings)}" if restored else line)
-    if failed:
+    if failed or totals.unwritten:
         click.get_current_context().exit(console.FAILED)

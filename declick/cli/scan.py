@@ -22,7 +22,7 @@ Examples:
 
 
 @click.command("scan", short_help="Rank recordings by their damage, writing no audio.", epilog=EXAMPLES)
-@click.argument("inputs", nargs=-1, required=True, type=options.PATH_OR_DASH, metavar="INPUT...")
+@options.inputs
 @click.option("--json", "as_json", is_flag=True, help="Print JSON instead of a table.")
 @click.option("--csv", "as_csv", is_flag=True, help="Print CSV instead of a table.")
 @options.settings
@@ -68,7 +68,7 @@ def command(
     for folder in found.unread:
         console.complain(folder.reason)
     if found.skipped and not quiet:
-        console.say(f"declick: {len(found.skipped):,} skipped, such as compressed audio or earlier outputs")
+        console.say(f"declick: {len(found.skipped):,} skipped, such as lossy audio or earlier outputs")
 
     compile_kernels(jobs=jobs, quiet=quiet)
     conditions = {}

@@ -21,6 +21,7 @@ from declick.files.atomic import together
 from declick.files.audio import AudioReader, Stdio, create_audio, open_audio
 from declick.files.destinations import names_container
 from declick.files.logs import Provenance, open_log
+from declick.files.lossy_original import open_original
 from declick.files.removed import check_removed_path, writing_removed
 from declick.piece import Piece
 from declick.runtime.arrays import Floats
@@ -95,6 +96,10 @@ class Job:
     def writes_raw(self) -> bool:
         return self.raw is not None and not (isinstance(self.target, Path) and names_container(self.target))
 
+    @property
+    def writes_flac(self) -> bool:
+        return isinstance(self.target, Path) and self.target.suffix.lower() == ".flac"
+
     def passage(self, reader: AudioReader) -> tuple[int, int | None]:
         """The first frame to restore, and the frame to stop at if either it or the length is known."""
         start = round(self.start * reader.format.rate)
@@ -166,7 +171,9 @@ def restore_file(job: Job, *, jobs: int = 1, watchers: Iterable[Watcher] = ()) -
         warm_up(job.settings)  # before the audio flows, or its backlog would stay as delay
     with (
         together(job.source),
-        open_audio(job.source, raw=job.raw) as reader,
+        open_original(
+            job.source, job.earlier.restored if job.earlier else None, raw=job.raw, integers=job.writes_flac
+        ) as reader,
         open_log(job.log, reader.format) if job.log else nullcontext() as log,
     ):
         form = reader.format.as_floats() if job.floats else reader.format

@@ -11,13 +11,20 @@ from typing import BinaryIO, Final, cast
 
 from declick.audio_format import AudioFormat
 from declick.errors import DeclickError
-from declick.files import lossy
 from declick.files.atomic import is_device, write_atomically
 from declick.files.chunked.container import Container
 from declick.files.chunked.reader import ChunkedReader
 from declick.files.chunked.samples import SampleReader
 from declick.files.chunked.writer import ChunkedWriter
-from declick.files.content import BY_SUFFIX, READABLE, SIGNATURE_BYTES, WAV, leading_tags, unreadable
+from declick.files.content import (
+    BY_SUFFIX,
+    READABLE,
+    SIGNATURE_BYTES,
+    WAV,
+    is_compressed,
+    leading_tags,
+    unreadable,
+)
 from declick.files.flac import blocks as flac
 from declick.files.flac.codec import SUBTYPES, Encoder
 from declick.files.flac.reader import FlacReader
@@ -56,16 +63,19 @@ _MOST_EXACT_FLAC_RATE = 65_535
 
 
 @contextmanager
-def open_audio(source: Path | Stdio, *, raw: AudioFormat | None = None) -> Iterator[AudioReader]:
+def open_audio(
+    source: Path | Stdio, *, raw: AudioFormat | None = None, integers: bool = False
+) -> Iterator[AudioReader]:
     """Open a recording. With `raw`, it is headerless PCM of that format.
 
-    A pipe is read to its end when the block ends without an error.
+    With `integers`, lossy audio is cut off at full scale. A pipe is read to its end when the
+    block ends without an error.
     """
     name = "stdin" if source is STDIO else str(source)
     with ExitStack() as stack:
         with read_errors(name):
             data = Source(_stdin() if source is STDIO else stack.enter_context(source.open("rb")), name)
-        reader = _raw_reader(data, raw) if raw else _reader(data)
+        reader = _raw_reader(data, raw) if raw else _reader(data, integers=integers)
         yield reader
         reader.finish()
 
@@ -156,7 +166,7 @@ def _raw_reader(source: Source, form: AudioFormat) -> AudioReader:
     return SampleReader(source, layout, Metadata(_RAW), WAV.suffixes[0])
 
 
-def _reader(source: Source) -> AudioReader:
+def _reader(source: Source, *, integers: bool) -> AudioReader:
     attached, origin = leading_tags(source)
     signature = source.read(origin, SIGNATURE_BYTES)
     if signature.startswith(flac.SIGNATURE):
@@ -164,10 +174,12 @@ def _reader(source: Source) -> AudioReader:
     for container in READABLE:
         if container.signature.match(signature):
             return ChunkedReader(source, container, origin, attached)
-    if lossy.is_lossy(source, origin):
+    if is_compressed(source, origin):
         if source.is_pipe:
-            raise source.error("MP3, Ogg and Opus cannot be read from a pipe; name the file")
-        return lossy.LossyReader(source, origin, attached)
+            raise source.error("compressed audio other than FLAC cannot be read from a pipe; name the file")
+        from declick.files.compressed.reader import CompressedReader
+
+        return CompressedReader(source, origin, attached, integers=integers)
     raise unreadable(source, signature)
 
 

@@ -6,7 +6,6 @@ from enum import Enum
 from pathlib import Path
 
 from declick.errors import DeclickError
-from declick.files import lossy
 from declick.files.chunked.aiff import Aiff
 from declick.files.chunked.caf import Caf
 from declick.files.chunked.wav import Rifx, Wav, Wave64
@@ -21,20 +20,19 @@ _WRITABLE = (WAV, Aiff(), Wave64(), Caf())
 READABLE = (*_WRITABLE, Rifx())
 BY_SUFFIX = {suffix: container for container in _WRITABLE for suffix in container.suffixes}
 SIGNATURE_BYTES = 28
+COMPRESSED_SUFFIXES = (".mp3", ".mp2", ".ogg", ".oga", ".opus", ".m4a", ".m4b", ".mp4", ".ape", ".wv")
+_COMPRESSED = re.compile(
+    rb"OggS|MAC |wvpk|....ftyp(M4[AB] |mp4|iso)|\xff[\xe2\xe3\xf2-\xf5\xfa-\xfd]", re.DOTALL
+)
 # Audio that only other programs decode.
 _OTHER_SUFFIXES = (
-    *(".m4a", ".m4b", ".mp4", ".aac", ".ac3", ".wma", ".mka", ".webm", ".mpc"),
-    *(".ape", ".wv", ".tta", ".shn", ".dsf", ".dff", ".au", ".snd"),
+    *(".aac", ".ac3", ".wma", ".mka", ".webm", ".mpc", ".tta", ".shn", ".dsf", ".dff", ".au", ".snd"),
     *(".m4p", ".eac3", ".dts", ".amr", ".ra", ".spx", ".tak", ".ofr", ".mlp", ".sd2", ".sph", ".voc"),
     *(".mov", ".mkv", ".avi", ".wmv", ".3gp"),
 )
-_OTHER_SIGNATURE = re.compile(
-    rb"....ftyp(M4[AB] |mp4|iso)|\x30\x26\xb2\x75|MAC |wvpk|TTA1|DSD |FRM8|\.snd", re.DOTALL
-)
-_WAVPACK_FLAGS = slice(24, 28)
-_WAVPACK_FLOATS = 0x80
-_AU_CODING = 15
-_AU_CODECS = {5: "pcm_s32le", 6: "pcm_f32le", 7: "pcm_f64le"}
+_OTHER_SIGNATURE = re.compile(rb"\x30\x26\xb2\x75|TTA1|DSD |FRM8|\.snd")
+_AU_CODING = slice(15, 16)
+_AU_CODECS = {b"\5": "pcm_s32le", b"\6": "pcm_f32le", b"\7": "pcm_f64le"}
 _FILLING, _FILLING_STEP = re.compile(rb"\0+"), 4096  # what a tagger may leave after an ID3 tag
 
 
@@ -42,12 +40,13 @@ class Content(Enum):
     """What a file in a collection is meant as."""
 
     LOSSLESS = "audio that is restored"
+    PACKED = "lossless audio that is restored into another container"
     COMPRESSED = "other audio"
     OTHER = "no audio"
 
 
 def content_of(path: Path) -> Content:
-    """By its extension, or else by its first bytes."""
+    """Tell it by the file's extension, or else by its first bytes."""
     if path.suffix.lower() in (*BY_SUFFIX, flac.SUFFIX):
         return Content.LOSSLESS
     with suppress(OSError, DeclickError), path.open("rb") as file:
@@ -56,33 +55,44 @@ def content_of(path: Path) -> Content:
         signature = source.read(origin, SIGNATURE_BYTES)
         if signature.startswith(flac.SIGNATURE) or any(each.signature.match(signature) for each in READABLE):
             return Content.LOSSLESS
-        if lossy.is_lossy(source, origin) or _OTHER_SIGNATURE.match(signature):
+        if is_compressed(source, origin):
+            from declick.files.compressed.decoding import Decoding
+
+            with (decoding := Decoding(source, origin)).container:
+                return Content.COMPRESSED if decoding.is_lossy else Content.PACKED
+        if _OTHER_SIGNATURE.match(signature):
             return Content.COMPRESSED
-    return Content.COMPRESSED if path.suffix.lower() in lossy.SUFFIXES + _OTHER_SUFFIXES else Content.OTHER
-
-
-def unreadable(source: Source, signature: bytes) -> DeclickError:
-    """Why a source of no format that is read here is refused, and the way out."""
-    if source.size == 0:
-        return source.error("is empty")
-    if _OTHER_SIGNATURE.match(signature) or source.name.lower().endswith(_OTHER_SUFFIXES):
-        return source.unsupported("audio of this format", *_wide_conversion(signature))
-    return source.error(
-        "is not audio in WAV, FLAC, AIFF, W64, CAF, MP3, Ogg or Opus format; headerless PCM needs --raw"
+    return (
+        Content.COMPRESSED if path.suffix.lower() in COMPRESSED_SUFFIXES + _OTHER_SUFFIXES else Content.OTHER
     )
 
 
-def _wide_conversion(signature: bytes) -> tuple[str, ...]:
-    """The command for samples of more than 24 bits, which ffmpeg would cut to that in a FLAC. Else none."""
-    head = signature.ljust(SIGNATURE_BYTES, b"\0")
-    codec = None
-    if head.startswith(b".snd"):
-        codec = _AU_CODECS.get(head[_AU_CODING])
-    elif head.startswith(b"wvpk"):
-        flags = int.from_bytes(head[_WAVPACK_FLAGS], "little")
-        bits = 8 * ((flags & 3) + 1) - (flags >> 13 & 31)  # its bytes, less the zeros that it shifts out
-        codec = "pcm_f32le" if flags & _WAVPACK_FLOATS else "pcm_s32le" if bits > max(SUBTYPES) else None
-    return ("ffmpeg", "-i", "IN", "-vn", "-c:a", codec, "-rf64", "auto", "OUT.wav") if codec else ()
+def is_compressed(source: Source, origin: int) -> bool:
+    """Return whether PyAV is to decode it. A captured MP3 may begin anyhow, so its name counts too."""
+    is_mpeg = source.size != 0 and source.name.lower().endswith((".mp3", ".mp2"))
+    return is_mpeg or bool(_COMPRESSED.match(source.read(origin, SIGNATURE_BYTES)))
+
+
+def is_wide_flac(path: Path) -> bool:
+    """Return whether it is a FLAC of more bits than one can be written with."""
+    with suppress(OSError, DeclickError), path.open("rb") as file:
+        source = Source(file, str(path))
+        return flac.bits_of(source, leading_tags(source)[1]) > max(SUBTYPES)
+    return False
+
+
+def unreadable(source: Source, signature: bytes) -> DeclickError:
+    """Return why a source of no format that is read here is refused, and the way out."""
+    if source.size == 0:
+        return source.error("is empty")
+    if signature.startswith(b".snd") and (codec := _AU_CODECS.get(signature[_AU_CODING])):
+        # ffmpeg would cut these samples to 24 bits in a FLAC.
+        return source.unsupported(
+            "AU", "ffmpeg", "-i", "IN", "-vn", "-c:a", codec, "-rf64", "auto", "OUT.wav"
+        )
+    if _OTHER_SIGNATURE.match(signature) or source.name.lower().endswith(_OTHER_SUFFIXES):
+        return source.unsupported("audio of this format")
+    return source.error("is not audio in any format that declick reads; headerless PCM needs --raw")
 
 
 def leading_tags(source: Source) -> tuple[list[Chunk], int]:

@@ -10,9 +10,9 @@ from pathlib import Path
 from typing import TextIO
 
 from declick.errors import DeclickError, UsageError
-from declick.files import lossy
 from declick.files.atomic import is_device
 from declick.files.audio import Stdio, check_target, open_audio
+from declick.files.content import COMPRESSED_SUFFIXES, is_wide_flac
 from declick.files.identity import folded, identity, is_open_as
 from declick.files.metadata.model import OWN_ID
 
@@ -44,10 +44,10 @@ def output_name(source: Path, *, raw: bool, floats: bool = False) -> str:
     name = Path(source.name)
     if not raw and not names_container(source) and not is_device(source):
         with suppress(DeclickError), open_audio(source) as reader:  # the job will report a bad file
-            name = Path(
-                f"{source.stem if source.suffix.lower() in lossy.SUFFIXES else source.name}{reader.suffix}"
-            )
-    return f"{name.stem}.wav" if floats and name.suffix.lower() == ".flac" else name.name
+            stem = source.stem if source.suffix.lower() in COMPRESSED_SUFFIXES else source.name
+            name = Path(stem + reader.suffix)
+    needs_wav = name.suffix.lower() == ".flac" and (floats or (source.is_file() and is_wide_flac(source)))
+    return f"{name.stem}.wav" if needs_wav else name.name
 
 
 def default_target(source: Path, *, raw: bool = False, floats: bool = False) -> Path:

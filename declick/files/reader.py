@@ -27,6 +27,8 @@ class AudioReader(ABC):
         self.format = layout.format
         self.frames: int | None = None
         self.suffix = suffix
+        self.is_lossy = False
+        self.can_seek = not source.is_pipe  # without decoding all that comes before
         self.layout = layout
         self.metadata = metadata
         self._source = source
@@ -65,17 +67,20 @@ class AudioReader(ABC):
 
 
 def in_step(
-    blocks: Iterable[Floats], others: Iterator[Floats], unequal: Exception
+    blocks: Iterable[Floats], others: Iterator[Floats], unequal: Exception | None
 ) -> Iterator[tuple[Floats, Floats]]:
-    """Blocks of equal length from two recordings, whatever sizes each is read in."""
+    """Yield blocks of equal length from two recordings, whatever sizes each is read in.
+
+    `unequal` is raised if one ends before the other. Without it, `others` must be the longer one.
+    """
     held = None
     for block in blocks:
         held = block[:0] if held is None else held
         while len(held) < len(block) and (more := next(others, None)) is not None:
             held = np.concatenate([held, more])
-        if len(held) < len(block):
+        if unequal and len(held) < len(block):
             raise unequal
         yield block, held[: len(block)]
         held = held[len(block) :]
-    if (held is not None and len(held)) or next(others, None) is not None:
+    if unequal and ((held is not None and len(held)) or next(others, None) is not None):
         raise unequal

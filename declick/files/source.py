@@ -136,11 +136,18 @@ class Stretch(io.RawIOBase):
 
     def __init__(self, source: Source, start: int, end: int) -> None:
         self._source = source
-        self._at = start
+        self._start = self._at = start
         self._end = end
 
     def readable(self) -> bool:
         return True
+
+    def seekable(self) -> bool:
+        return True
+
+    def seek(self, offset: int, whence: int = os.SEEK_SET) -> int:
+        self._at = max((self._start, self._at, self._end)[whence] + offset, self._start)
+        return self._at - self._start
 
     def readinto(self, buffer: Any) -> int:
         data = self._source.read(self._at, min(len(buffer), self._end - self._at))

@@ -23,7 +23,7 @@ from declick.files.belonging import check_layout
 from declick.files.identity import output_stamp
 from declick.files.locks import locked
 from declick.files.logs import read_log
-from declick.files.lossy import LossyReader
+from declick.files.lossy_original import open_original
 from declick.piece import Piece
 from declick.report.collector import displayable
 from declick.review import agreement
@@ -163,9 +163,9 @@ def open_side(files: Files, settings: Settings, jobs: int) -> Iterator[Side]:
             stack.enter_context(_locked(files))
         for output in files.outputs:
             clear_leftover(output)
-        original = stack.enter_context(open_audio(files.original))
+        original = stack.enter_context(open_original(files.original, files.restored))
         seekable = files.original
-        if isinstance(original, LossyReader):
+        if not original.can_seek:
             seekable = Path(stack.enter_context(TemporaryDirectory()), "decoded.wav")
             with create_audio(seekable, original.format) as writer:
                 for block in original.blocks():

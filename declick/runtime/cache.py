@@ -6,7 +6,6 @@ import logging
 import os
 import pickle
 import sys
-import tempfile
 from collections.abc import Callable
 from contextlib import suppress
 from functools import cache
@@ -14,6 +13,7 @@ from pathlib import Path
 from typing import Any
 
 import numba
+import platformdirs
 
 from declick.runtime import shortcuts
 
@@ -24,9 +24,7 @@ _unsaved: list[str] = []
 
 def cached_jit(function: Callable[..., Any], options: dict[str, Any]) -> Any:
     """A dispatcher with a cache. None if no folder can hold one."""
-    if not (folder := cache_folder()):
-        return None
-    own = folder.absolute() / _fingerprint(function.__module__)
+    own = cache_folder().absolute() / _fingerprint(function.__module__)
     theirs = getattr(numba.config, "CACHE_DIR", "")
     numba.config.CACHE_DIR = str(own)
     try:
@@ -101,22 +99,7 @@ def _is_compiled_in(value: object) -> bool:
 
 
 @cache
-def cache_folder() -> Path | None:
-    """The first folder that can hold compiled code. The install itself may be read-only."""
-    user = os.getuid() if hasattr(os, "getuid") else None
-    shared = Path(tempfile.gettempdir(), f"declick-{user}")
-    for folder in (Path(os.environ.get("NUMBA_CACHE_DIR") or _user_cache(), "declick"), shared):
-        try:
-            folder.mkdir(mode=0o700, parents=True, exist_ok=True)
-            tempfile.TemporaryFile(dir=folder).close()
-        except OSError:
-            continue
-        # Cached code is executed, so a folder that another user planted in /tmp will not do.
-        if folder != shared or user in (None, folder.lstat().st_uid):
-            return folder
-    return None
-
-
-def _user_cache() -> str:
-    usual = {"win32": os.environ.get("LOCALAPPDATA"), "darwin": "~/Library/Caches"}.get(sys.platform)
-    return os.environ.get("XDG_CACHE_HOME") or os.path.expanduser(usual or "~/.cache")  # noqa: PTH111 (never raises)
+def cache_folder() -> Path:
+    """Return the folder of compiled code. The install itself may be read-only."""
+    named = os.environ.get("NUMBA_CACHE_DIR")
+    return Path(named, "declick") if named else platformdirs.user_cache_path("declick", appauthor=False)

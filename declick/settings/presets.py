@@ -12,6 +12,8 @@ from declick.settings.section import nearest
 from declick.text import read_text
 
 _PACKAGE = Path(__file__).resolve().parents[1]
+_MOST_BYTES = 200_000
+_MOST_DOTS = 200  # in a line
 
 
 def shipped_presets() -> dict[str, Path]:
@@ -36,11 +38,19 @@ def load_preset(preset: str | os.PathLike[str]) -> Settings:
     """The settings of a shipped preset, given by name, or of a TOML file."""
     path = preset_path(preset)
     try:
-        return Settings().updated(dict(_flattened(tomllib.loads(read_text(path)))))
-    except tomllib.TOMLDecodeError as error:
-        raise SettingsError(f"{path}: not valid TOML: {error}") from error
+        if path.is_file() and path.stat().st_size > _MOST_BYTES:
+            raise SettingsError(f"is too large for a preset, which has at most {_MOST_BYTES:,} bytes")
+        text = read_text(path, _MOST_BYTES)
+        # The parser's time grows with the square of a key's parts.
+        if any(line.partition("#")[0].count(".") > _MOST_DOTS for line in text.split("\n")):
+            raise RecursionError
+        return Settings().updated(dict(_flattened(tomllib.loads(text))))
+    except RecursionError:
+        raise SettingsError(f"{path}: is nested too deeply for a preset") from None
     except SettingsError as error:
         raise SettingsError(f"{path}: {error}") from error
+    except ValueError as error:
+        raise SettingsError(f"{path}: not valid TOML: {error}") from error
     except DeclickError as error:
         raise SettingsError(str(error)) from error
 

@@ -9,6 +9,8 @@ from pathlib import Path
 
 import pytest
 
+from declick.batch import crew
+
 distributed = pytest.importorskip("distributed", reason="Dask is not installed")
 LOOPBACK = "127.0.0.1"
 
@@ -127,6 +129,38 @@ def test_a_file_that_kills_every_worker_fails_alone_and_nothing_is_done_twice(
     assert manifest()["killer.wav"]["error"] == "in/killer.wav: its worker died"
     assert sorted(notes.read_text().split()) == sorted([*manifest(), "killer.wav"])
     assert "has no worker; waiting" in said
+
+
+def test_a_worker_that_is_unfit_or_paused_gets_no_file(declick, record, cluster):
+    address, *_ = cluster
+    for number in range(4):
+        record(f"in/{number}.wav", 0.1)
+
+    def pretend(version):
+        from declick.batch import crew as theirs
+
+        theirs.__version__, was = version, theirs.__version__
+        return was
+
+    def pause(dask_worker):
+        dask_worker.periodic_callbacks["memory_monitor"].stop()
+        dask_worker.status = distributed.Status.paused
+
+    with distributed.Client(address, set_as_default=False) as client:
+        first, second = client.nthreads()
+        version = client.run(pretend, "0.1")[first]
+        assert "none of its workers" in declick("in", "-o", "none", "--scheduler", address, status=1).stderr
+        client.run(pretend, version, workers=[second])
+        said = declick("in", "-o", "out", "--scheduler", address).stderr
+        assert "4 files restored" in said and said.count("is left out: it has declick 0.1") == 1
+        client.run(pretend, version), client.run(pause, workers=[first])
+        assert "4 files restored" in declick("in", "-o", "again", "--scheduler", address).stderr
+
+
+def test_a_worker_without_the_share_is_unfit(tmp_path):
+    assert not crew._fault(crew.__version__, [Path(__file__)], tmp_path)
+    assert "cannot read" in crew._fault(crew.__version__, [tmp_path / "share/a.wav"], tmp_path)
+    assert "cannot write" in crew._fault(crew.__version__, [], tmp_path / "share")
 
 
 def test_a_scheduler_that_does_not_answer_is_one_line(declick, record, monkeypatch):

@@ -200,7 +200,7 @@ def test_a_terminal_is_neither_written_nor_read(monkeypatch):
         (made.wav(noise(), tag=7), "compressed WAV .* convert it with"),
         (made.wav(noise(), 2, tag=3), "16-bit floating-point .* export it again"),
         (made.wav(noise(), 8), "64-bit integer .* convert it with"),
-        (b"\0\0\0\x1cftypM4A ", "this format .* convert it with"),
+        (b"TTA1\0\0\0\0", "this format .* convert it with"),
         (made.wav(noise(), before=[made.chunk(b"big\n", b"", size=2**31)]), "'big' claims 2147483648 bytes"),
         (made.wav(noise(), before=[made.chunk(b"many", b"")] * 10_001), "more than 10000 chunks"),
         (b"ID3\3\0\0\x7f\x7f\x7f\x7f", "the limit for all metadata is 64 MiB"),

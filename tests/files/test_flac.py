@@ -123,7 +123,7 @@ def test_a_false_length_over_sound_frames_is_a_warning(arrive, tmp_path, caplog,
     assert f"holds 20000 frames where its header promises {frames}" in caplog.text
 
 
-@pytest.mark.parametrize("bits", [12, 20, 32])
+@pytest.mark.parametrize("bits", [4, 7])
 def test_a_depth_that_cannot_be_decoded_says_how_to_convert_it(arrive, bits):
     fields = int.from_bytes(TIDY[18:26]) & ~(31 << 36) | bits - 1 << 36
     data = TIDY[:18] + fields.to_bytes(8) + TIDY[26:]

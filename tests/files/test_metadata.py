@@ -2,6 +2,7 @@
 
 import struct
 
+import mutagen
 import pytest
 import soundfile
 
@@ -136,15 +137,16 @@ def test_wav_tags_become_comments_and_the_rest_is_named(through, caplog):
     assert warning.endswith("a.flac: not carried over into FLAC: bext, IDPI")
 
 
-def test_comments_become_wav_tags_and_the_rest_is_named(through, tmp_path, caplog):
+def test_comments_become_wav_tags_and_the_rest_goes_into_id3(through, tmp_path, caplog):
     fields = made.comments(
         "title=Été".encode(), b"ARTIST=A", b"ARTIST=B", b"DESCRIPTION=Worn", b"MATRIX\x1b=1"
     )
     through(made.with_blocks(made.flac(noise()), fields, PICTURE, (1, bytes(9))))
     with soundfile.SoundFile(tmp_path / "a.wav") as file:
         assert file.copy_metadata() == {"title": "Été", "artist": "A; B", "comment": "Worn"}
-    (warning,) = caplog.messages
-    assert warning.endswith("a.wav: not carried over into WAV: PICTURE, MATRIX?")
+    tags = mutagen.File(tmp_path / "a.wav").tags
+    assert (tags["TPE1"].text, tags["TXXX:MATRIX\x1b"].text) == (["A", "B"], ["1"])
+    assert len(tags.getall("APIC")) == 1 and not caplog.text
 
 
 @pytest.mark.parametrize("suffix", ["aiff", "caf"])

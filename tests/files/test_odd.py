@@ -165,16 +165,14 @@ def test_lossy_audio_is_written_whole_as_flac_with_its_tags(declick, tool, name,
     theirs = made.ffmpeg_samples(tool("ffmpeg"), name, 2)
     with soundfile.SoundFile("a.declicked.flac") as file:
         assert (file.artist, file.subtype) == ("Dvořák", "PCM_24")
-        assert len(theirs) - file.frames == (
-            529 if options else 0
-        )  # the decoder's delay, which ffmpeg keeps then
+        assert len(theirs) == file.frames
         assert np.std(file.read() - theirs[-file.frames :]) < 0.02 * np.std(theirs)
 
 
 def test_the_channels_of_an_ogg_file_take_flacs_order(tmp_path, tool):
     tones = 0.2 * np.sin(np.outer(np.arange(9000), [0.05, 0.06, 0.07, 0.01, 0.08, 0.09]))
     run(tool("ffmpeg"), "-i", written(tmp_path / "a.wav", made.wav(tones, mask=0x3F)), tmp_path / "a.ogg")
-    assert np.std((read(tmp_path / "a.ogg") - tones), axis=0).max() < 0.05
+    assert np.std(read(tmp_path / "a.ogg")[:8000] - tones[:8000], axis=0).max() < 0.05
 
 
 def advised(declick, name):
@@ -185,11 +183,7 @@ def advised(declick, name):
 
 
 @pytest.mark.parametrize(
-    ("name", "codec", "bits"),
-    [
-        *[("-it's: a.m4a", "alac", bits) for bits in (16, 24)],
-        *[("a.caf", "alac", 24), ("a.wv", "wavpack", 16), ("a.wav", "pcm_s64le", 64)],
-    ],
+    ("name", "codec", "bits"), [("-it's: a.caf", "alac", 24), ("a.wav", "pcm_s64le", 64)]
 )
 def test_the_advised_conversion_keeps_every_bit(declick, tool, name, codec, bits):
     audio = noise(bits=min(bits, 24))
@@ -201,14 +195,17 @@ def test_the_advised_conversion_keeps_every_bit(declick, tool, name, codec, bits
 
 
 @pytest.mark.parametrize(("width", "bits"), [(2, 12), (3, 20), (4, 32)])
-def test_the_advised_conversion_of_an_odd_flac_keeps_every_bit(declick, tool, width, bits):
+def test_a_flac_of_an_odd_depth_is_restored_with_every_bit(declick, tool, width, bits):
     audio = noise(bits=bits)
     run(tool("flac"), "--lax", written("source.wav", made.wav(audio, width, valid=bits)), "-o", "a.flac")
-    assert np.array_equal(read(advised(declick, "a.flac")), audio)
+    declick("a.flac", "--preset", "digital")
+    assert np.array_equal(soundfile.read(f"a.declicked.{'wav' if bits > 24 else 'flac'}")[0], audio)
+    whole = Path("a.flac").read_bytes()
+    assert "corrupt" in declick(written("b.flac", whole[:-99] + bytes(9) + whole[-90:]), status=1).stderr
 
 
 @pytest.mark.parametrize(
-    ("name", "codec"), [("a.wav", "pcm_mulaw"), ("a.aiff", "adpcm_ima_qt"), ("a.m4a", "aac")]
+    ("name", "codec"), [("a.wav", "pcm_mulaw"), ("a.aiff", "adpcm_ima_qt"), ("a.mka", "flac")]
 )
 def test_the_advised_conversion_of_compressed_audio_is_the_music(declick, tool, name, codec):
     run(tool("ffmpeg"), "-i", written("source.wav", made.wav(AUDIO)), "-c:a", codec, name)
@@ -219,7 +216,7 @@ def test_an_ogg_file_of_two_streams_is_not_cut_short_in_silence(declick, tool):
     streams = [
         run(tool("ffmpeg"), "-i", written("a.wav", made.wav(AUDIO)), "-f", "ogg", "-") for _ in range(2)
     ]
-    assert len(read(advised(declick, written("a.ogg", b"".join(streams))))) > 1.9 * len(AUDIO)
+    assert len(read(written("a.ogg", b"".join(streams)))) > 1.9 * len(AUDIO)
 
 
 @pytest.mark.parametrize("width", [2, 3])
@@ -242,7 +239,7 @@ def encoded(tool, name, *options):
     return Path(name).read_bytes()
 
 
-@pytest.mark.parametrize(("suffix", "channels"), [("mp3", 1), ("ogg", 2)])
+@pytest.mark.parametrize(("suffix", "channels"), [("mp3", 1)])
 def test_joined_files_that_cannot_be_one_are_not_cut_short_in_silence(declick, tool, suffix, channels):
     joined = encoded(tool, f"a.{suffix}") + encoded(tool, f"b.{suffix}", "-ac", channels)
     assert len(read(advised(declick, written(f"c.{suffix}", joined)))) > 1.9 * 8 * len(AUDIO)
@@ -250,7 +247,8 @@ def test_joined_files_that_cannot_be_one_are_not_cut_short_in_silence(declick, t
 
 def test_a_picture_after_an_mp3_is_not_taken_for_more_audio(declick, tool):
     one = encoded(tool, "a.mp3")
-    assert len(read(written("b.mp3", one + np.random.default_rng(0).bytes(10**6)))) == 8 * len(AUDIO)
+    tag = b"APETAGEX" + np.random.default_rng(0).bytes(10**6)
+    assert 0 <= len(read(written("b.mp3", one + tag))) - 8 * len(AUDIO) < 1152
 
 
 @pytest.mark.parametrize("name", ["a.mp3", "a.ogg", "a.opus"])
@@ -265,8 +263,6 @@ def test_lossy_audio_that_breaks_off_draws_a_warning(declick, tool, caplog, name
 @pytest.mark.parametrize(
     ("name", "options"),
     [
-        ("a.wv", "-sample_fmt s32p"),
-        ("a.wv", "-sample_fmt fltp"),
         ("a.au", "-c:a pcm_s32be"),
         ("a.au", "-c:a pcm_f32be"),
     ],

@@ -79,6 +79,13 @@ def read_blocks(source: Source, origin: int) -> tuple[list[Chunk], int]:
     return blocks, at
 
 
+def bits_of(source: Source, origin: int) -> int:
+    """Return the bits of the FLAC whose signature is at `origin`, or 0 if there is none."""
+    body = source.read(origin + len(SIGNATURE) + BLOCK_HEADER_SIZE, _STREAMINFO.size)
+    is_flac = source.read(origin, len(SIGNATURE)) == SIGNATURE and len(body) == _STREAMINFO.size
+    return StreamInfo.parse(body).format.bits if is_flac else 0
+
+
 def pack_blocks(blocks: list[Chunk]) -> bytes:
     """The signature and the blocks."""
     parts = [SIGNATURE]

@@ -69,6 +69,31 @@ class Decoder:
         self._scratch.close()
 
 
+class OddDecoder:
+    """A `Decoder` for the depths that libsndfile does not read, such as 12, 20 and 32 bits."""
+
+    def __init__(self, info: StreamInfo) -> None:
+        import av
+
+        self._context = av.AudioCodecContext.create("flac", "r")
+        self._context.extradata = info.block().body
+        self._context.options = {"err_detect": "crccheck+explode"}
+        self._form = info.format
+
+    def decode(self, frames: list[Frame]) -> Integers | None:
+        import av
+
+        try:
+            parts = [part for frame in frames for part in self._context.decode(av.Packet(frame.data))]
+        except av.FFmpegError:
+            return None
+        samples = np.concatenate([part.to_ndarray().reshape(-1, self._form.channels) for part in parts])
+        return np.asarray(samples.astype(np.int32) >> 8 * samples.itemsize - self._form.bits)
+
+    def close(self) -> None:
+        pass
+
+
 class Encoder:
     """Failures are OSErrors."""
 

@@ -8,11 +8,11 @@ from contextlib import closing, contextmanager
 import numpy as np
 
 from declick.files.flac import blocks
-from declick.files.flac.codec import SUBTYPES, Decoder
+from declick.files.flac.codec import SUBTYPES, Decoder, OddDecoder
 from declick.files.flac.frames import Frame, corrupt, read_frames, seek
 from declick.files.metadata import id3
 from declick.files.metadata.model import Chunk, Metadata, find
-from declick.files.pcm import Layout, usual_channel_mask
+from declick.files.pcm import Layout, usual_channel_mask, width_of
 from declick.files.reader import AudioReader
 from declick.files.source import Source
 from declick.runtime.arrays import Floats
@@ -28,14 +28,14 @@ class FlacReader(AudioReader):
         self._info = blocks.StreamInfo.parse(first.body)
         form = self._info.format
         form.check(source.name)
-        if form.bits not in SUBTYPES:
-            raise source.unsupported(f"{form.bits}-bit FLAC", "flac", "-d", "IN", "-o", "OUT.wav")
+        if form.bits < min(SUBTYPES):
+            raise source.unsupported(f"{form.bits}-bit FLAC")
         comments = find(others, blocks.COMMENTS)
         if comments is not None and blocks.Comments.parse(comments).is_damaged:
             source.warn("the comments are damaged; those that are whole are kept")
         stated = _MASK.search(comments or b"")
         mask = int(stated[1], 16) if stated else usual_channel_mask(form.channels)
-        layout = Layout(form, form.bits // 8, channel_mask=mask)
+        layout = Layout(form, width_of(form.bits), channel_mask=mask)
         super().__init__(source, layout, Metadata(blocks.NAME, others, attached=attached), blocks.SUFFIX)
         self.frames = self._info.frames or None
         self._finished = False
@@ -62,9 +62,7 @@ class FlacReader(AudioReader):
                     md5.update(self.layout.pack(samples))
                 step = size or len(samples)
                 for skip in range(max(0, start - first), len(samples), step):
-                    yield np.multiply(
-                        samples[skip : skip + step], 1 / self.layout.full_scale, dtype=np.float64
-                    )
+                    yield np.multiply(samples[skip : skip + step], self.format.step, dtype=np.float64)
         self._verify(position, md5.digest() if md5 else None)
 
     def finish(self) -> None:
@@ -74,9 +72,11 @@ class FlacReader(AudioReader):
         self.metadata.attached += id3.trailing_tags(self._source.last_bytes())
 
     @contextmanager
-    def _decoder(self) -> Iterator[Decoder]:
+    def _decoder(self) -> Iterator[Decoder | OddDecoder]:
         try:
-            with closing(Decoder(self._info)) as decoder:
+            with closing(
+                Decoder(self._info) if self.format.bits in SUBTYPES else OddDecoder(self._info)
+            ) as decoder:
                 yield decoder
         except OSError as error:
             raise self._source.error(

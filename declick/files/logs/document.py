@@ -10,17 +10,13 @@ from declick.files.logs.marks import Mark
 from declick.files.logs.rows import LineError, Row, row_from_cells, word
 from declick.files.logs.writing import JSON_FORMAT, JSON_VERSION
 
-_STRING = r'"(?:[^"\\]++|\\.)*+"'
-_UP_TO_A_BRACE = re.compile(rf'(?:[^"{{}}]++|{_STRING})*+([{{}}])')
 # Deleting the last alarm leaves a comma behind. No string that decides a repair can hold this pattern.
 _LAST_COMMA = re.compile(r",(?=\s*[\]}])")
-
-
-class _Object(dict[str, Any]):
-    line: int
+_TWICE = "a key stands twice in one object"  # is itself made a key of such an object
 
 
 def json_rows(text: str, form: AudioFormat) -> Iterator[Row]:
+    """Yield the rows. Their lines are counted by the opening braces, which is enough for an error."""
     document = _parsed(text)
     if isinstance(document, dict):
         _check_head(document, text, form)
@@ -28,10 +24,14 @@ def json_rows(text: str, form: AudioFormat) -> Iterator[Row]:
     if not isinstance(alarms, list):
         raise LineError(1, 'there is no list named "alarms"')
     line = _line_of("alarms", text)
+    rest = text[max(text.find('"alarms"'), 0) :].split("\n")
+    lines = (number for number, content in enumerate(rest, line) for _ in range(content.count("{")))
     for alarm in alarms:
-        if not isinstance(alarm, _Object):
+        if not isinstance(alarm, dict):
             raise LineError(line, f"{alarm!r:.40}, here or just below, is not a row")
-        line = alarm.line
+        line = next(lines, line)
+        if _TWICE in alarm:
+            raise LineError(line, _TWICE)
         cells = {key: "" if value is None else str(value).strip() for key, value in alarm.items()}
         if any(cells.values()):
             yield row_from_cells(line, cells, ".", form)
@@ -61,21 +61,17 @@ def json_origin(text: str) -> Origin:
 
 
 def _parsed(text: str) -> Any:
-    lines = _opening_lines(text)
-
-    def build(members: list[tuple[str, Any]]) -> _Object:
-        built = _Object((word(key), value) for key, value in members)
-        built.line = next(lines)
-        if len(built) < len(members):
-            raise LineError(built.line, "a key stands twice in one object")
-        return built
-
     try:
-        return json.loads(_LAST_COMMA.sub(" ", text), object_pairs_hook=build, parse_int=_integer)
+        return json.loads(_LAST_COMMA.sub(" ", text), object_pairs_hook=_object, parse_int=_integer)
     except json.JSONDecodeError as error:
         raise LineError(error.lineno, f"not valid JSON: {error.msg}") from None
     except RecursionError:
         raise LineError(1, "not a log: it is nested too deeply") from None
+
+
+def _object(members: list[tuple[str, Any]]) -> dict[str, Any]:
+    built = {word(key): value for key, value in members}
+    return built | {_TWICE: None} if len(built) < len(members) else built
 
 
 def _integer(digits: str) -> int | str:
@@ -86,21 +82,9 @@ def _integer(digits: str) -> int | str:
         return digits
 
 
-def _opening_lines(text: str) -> Iterator[int]:
-    """The line on which each object opens, in the order in which they close, as the decoder builds them."""
-    line = 1
-    position = 0
-    opened = []
-    while brace := _UP_TO_A_BRACE.match(text, position):
-        line += text.count("\n", position, brace.end())
-        position = brace.end()
-        if brace[1] == "{":
-            opened.append(line)
-        else:
-            yield opened.pop()
-
-
 def _check_head(document: dict[str, Any], text: str, form: AudioFormat) -> None:
+    if _TWICE in document:
+        raise LineError(1, _TWICE)
     if document.get("format", JSON_FORMAT) != JSON_FORMAT:
         raise LineError(_line_of("format", text), f"the format is not {JSON_FORMAT!r}")
     version = document.get("format-version", JSON_VERSION)

@@ -6,7 +6,7 @@ from dataclasses import dataclass
 from declick.files.flac import blocks
 from declick.files.metadata.model import Chunk, Metadata, legible
 from declick.files.metadata.stale import Treatment
-from declick.files.metadata.tags import LOST_PICTURE, STRUCTURAL, Text, is_copy, read_tags, write_tags
+from declick.files.metadata.tags import STRUCTURAL, Text, is_copy, read_tags, write_tags
 from declick.files.pcm import Layout, usual_channel_mask
 
 _SPEAKER_IDS = (b"chan", b"CHAN")
@@ -53,10 +53,9 @@ def carry(old: Metadata, old_layout: Layout, container: str, layout: Layout, tre
         lost = [chunk.name for chunk in fresh.attached]
     else:
         text = read_tags(fresh)
-        chunks, lost = write_tags(text.tags, container)
+        chunks, lost = write_tags(text, container)
         metadata = Metadata(container, chunks)
         lost = text.others + lost
-        lost += [LOST_PICTURE] if text.pictures else []
     if layout.channel_mask:  # which says all that the input's chunk said
         lost = [name for name in lost if name.encode() not in _SPEAKER_IDS]
     return Carried(metadata, lost, treatment)

@@ -1,5 +1,6 @@
-"""ID3 tags of versions 1 and 2.2 to 2.4: enough to read their text and pictures, and to take frames out."""
+"""ID3 tags of versions 1 and 2.2 to 2.4: reads their text and pictures, takes frames out, and writes one."""
 
+import io
 import re
 import struct
 from collections.abc import Callable
@@ -176,6 +177,26 @@ def read_frames(tag: bytes) -> list[Frame] | None:
         frames.append(Frame(header[:width].decode(), content, body[at:end]))
         at = end
     return frames
+
+
+def new_tag(tags: Tags, pictures: list[bytes]) -> bytes:
+    """Return a version 2.4 tag. `pictures` are the bodies of FLAC's picture blocks."""
+    from mutagen import id3 as frames
+    from mutagen.flac import Picture
+
+    tag = frames.ID3()
+    for name in dict(tags):
+        text = {"encoding": frames.Encoding.UTF8, "text": [value for key, value in tags if key == name]}
+        frame_id = "COMM" if name == "COMMENT" else _FRAME_IDS.get(name, "TXXX").split()[0]
+        # A date that is no ISO date would be dropped from its own frame.
+        if name.endswith("DATE") and not all(str(frames.ID3TimeStamp(each)) == each for each in text["text"]):
+            frame_id = "TXXX"
+        tag.add(frames.Frames[frame_id](**text, **({"desc": name} if frame_id == "TXXX" else {})))
+    for number, picture in enumerate(map(Picture, pictures)):
+        description = picture.desc + " " * number  # which must differ
+        tag.add(frames.APIC(frames.Encoding.UTF8, picture.mime, picture.type, description, picture.data))
+    tag.save(file := io.BytesIO(), v1=0, padding=lambda info: 0)
+    return file.getvalue()
 
 
 def filtered(tag: bytes, keep: Callable[[Frame], bool]) -> bytes:

@@ -45,6 +45,7 @@ _CAF = {
 _CODE_PAGES = {0: "utf-8", 10000: "mac-roman", 20866: "koi8-r"} | {
     28590 + n: f"iso8859-{n}" for n in range(1, 17)
 }
+_ID3_IDS = {"WAV": b"id3 ", "AIFF": b"ID3 "}
 LOST_PICTURE = "ID3 picture"
 _LONGEST_COPY = 1000  # letters; a search for more could take long
 _SYNONYMS = {"DESCRIPTION": "COMMENT", "YEAR": "DATE", "TRACK": "TRACKNUMBER"}
@@ -99,8 +100,18 @@ def is_copy(value: str, original: str) -> bool:
     return re.search(re.escape(value).replace(r"\?", r"[?\x80-\U0010ffff]"), original) is not None
 
 
-def write_tags(tags: Tags, container: str) -> tuple[list[Chunk], list[str]]:
-    """Chunks that hold `tags` in a chunked container, and the names of those for which it has no place."""
+def write_tags(text: Text, container: str) -> tuple[list[Chunk], list[str]]:
+    """Return chunks that hold `text` in a chunked container, and the names of what it has no place for.
+
+    WAV and AIFF get an ID3 chunk too, if their own tags cannot hold it all.
+    """
+    chunks, lost = _own_tags(text.tags, container)
+    if (lost or text.pictures) and (chunk_id := _ID3_IDS.get(container)):
+        return [*chunks, Chunk(chunk_id, id3.new_tag(text.tags, [each.body for each in text.pictures]))], []
+    return chunks, lost + [LOST_PICTURE] * bool(text.pictures)
+
+
+def _own_tags(tags: Tags, container: str) -> tuple[list[Chunk], list[str]]:
     joined = Text([(_SYNONYMS.get(name, name), value) for name, value in tags]).joined()
     values = {name: value.replace("\0", " ").encode() for name, value in joined.items()}
     if container == "CAF":
@@ -121,6 +132,8 @@ def _read_chunk(chunk: Chunk, metadata: Metadata) -> Text:
     if chunk.id == blocks.COMMENTS:
         comments = blocks.Comments.parse(chunk.body).tags()
         return Text([tag for tag in comments if tag[0] != blocks.MASK_COMMENT])
+    if chunk.id == blocks.PICTURE:
+        return Text(pictures=[chunk]) if blocks.image_of(chunk.body) else Text(others=[chunk.name])
     if chunk.id == id3.V1:
         return Text(id3.v1_tags(chunk.body))
     if chunk.id in id3.CHUNK_IDS and (frames := id3.read_frames(chunk.body)) is not None:

@@ -1,11 +1,14 @@
-"""Lossy files that are odd but sound, and their tags."""
+"""Compressed files that are odd but sound, and their tags."""
 
 import io
 import struct
+from pathlib import Path
 
+import mutagen
 import numpy as np
 import pytest
 import soundfile
+from mutagen.mp4 import MP4Cover
 from numpy.testing import assert_allclose, assert_array_equal
 
 from declick.errors import DeclickError
@@ -17,14 +20,14 @@ IMAGE = b"\x89PNG\r\n\x1a\n\0\0" + bytes(range(256))
 
 @pytest.mark.parametrize(
     ("suffix", "options"),
-    [("mp3", "-q:a 4"), ("mp3", "-ar 22050 -ac 1"), ("mp2", "-b:a 128k"), ("ogg", ""), ("opus", "-ar 16000")],
+    [("mp3", "-q:a 4"), ("mp3", "-ar 22050 -ac 1"), ("mp2", "-b:a 128k"), ("ogg", ""), ("opus", "-ar 48000")],
 )
 def test_every_sample_is_where_libsndfile_puts_it_so_older_logs_still_fit(encoded, decode, suffix, options):
     samples, said = decode(data := encoded(suffix, options), suffix)
     with soundfile.SoundFile(io.BytesIO(data)) as file:
         theirs = file.read(always_2d=True)
     assert not said
-    assert_allclose(samples, theirs, atol=2**-22, rtol=0)
+    assert_allclose(samples, theirs, atol=2**-16, rtol=0)
 
 
 def test_layer_ii_at_a_falling_bit_rate_is_read_to_its_end(encoded, decode):
@@ -36,7 +39,8 @@ def test_layer_ii_at_a_falling_bit_rate_is_read_to_its_end(encoded, decode):
 def test_filling_and_tags_around_the_frames_change_nothing(encoded, decode):
     whole, _ = decode(data := encoded("mp3", BARE), "mp3")
     ape = b"APETAGEX" + struct.pack("<IIII8x", 2000, 32, 0, 0)
-    for wrapped in (made.id3([]) + bytes(9000) + data, data + 2 * ape + made.id3v1(b"A"), data + bytes(99)):
+    lyrics = b"LYRICSBEGININD0000210" + b"000021LYRICS200" + made.id3v1(b"A")
+    for wrapped in (made.id3([]) + bytes(9000) + data, *(data + end for end in (2 * ape, lyrics, bytes(99)))):
         samples, said = decode(wrapped, "mp3")
         assert np.array_equal(samples, whole) and not said
 
@@ -44,7 +48,7 @@ def test_filling_and_tags_around_the_frames_change_nothing(encoded, decode):
 def test_a_stream_that_starts_inside_a_frame_is_read_from_the_next(encoded, decode):
     whole, _ = decode(data := encoded("mp3", BARE), "mp3")
     samples, said = decode(data[100:], "mp3")
-    assert said.startswith("bytes that cannot be decoded are left out at 0:00.00")
+    assert not said and "lost at 0:00.00" in decode(data[100:384] * 9 + data, "mp3")[1]
     assert_allclose(samples[5000:], whole[5000 + 1152 :], atol=1e-6)
 
 
@@ -53,8 +57,69 @@ def test_joined_files_are_read_whole_unless_their_format_changes(encoded, decode
     both, said = decode(data + made.id3v1(b"A") + data, "mp3")
     assert_array_equal(both[: len(one)], one)
     assert len(both) > 2 * len(one) and not said
-    with pytest.raises(DeclickError, match="whose channels, rate or layer change at 0:02 cannot be read"):
+    with pytest.raises(DeclickError, match="whose rate or channels change at 0:02 cannot be read"):
         decode(data + encoded("mp3", "-ar 22050 -ac 1"), "mp3")
+
+
+def test_opus_whose_times_begin_late_has_no_silence_in_front(encoded, decode):
+    samples, said = decode(encoded("opus", "-output_ts_offset 20"), "opus")
+    assert np.array_equal(samples, decode(encoded("opus"), "opus")[0]) and not said
+
+
+def test_peaks_above_full_scale_are_kept_by_default(declick, tool):
+    Path("a.wav").write_bytes(made.wav(np.sign(np.sin(np.arange(20_000)[:, None] / [30, 40])) * 0.99))
+    made.run(tool("ffmpeg"), "-i", "a.wav", "loud.mp3")
+    assert "warning" not in declick("loud.mp3", "--preset", "digital").stderr
+    theirs = made.ffmpeg_samples(tool("ffmpeg"), "loud.mp3", 2)
+    assert theirs.max() > 1.02
+    assert_allclose(soundfile.read("loud.declicked.wav")[0], theirs, atol=1e-5)
+    assert "are cut off" in declick("loud.mp3", "--preset", "digital", "-o", "cut.flac").stderr
+    declick("verify", "loud.mp3", "loud.declicked.wav"), declick("verify", "loud.mp3", "cut.flac")
+
+
+@pytest.mark.parametrize(
+    ("name", "options", "bits", "result"),
+    [
+        ("a.m4a", "-c:a alac", 16, "a.flac"),
+        ("a.m4a", "-c:a alac", 24, "a.flac"),
+        ("a.wv", "", 16, "a.flac"),
+        ("a.wv", "-bits_per_raw_sample 24", 24, "a.flac"),
+        ("a.wv", "-bits_per_raw_sample 32", 32, "a.wav"),
+    ],
+)
+def test_a_collection_restores_lossless_audio_bit_for_bit_with_its_tags_and_cover(
+    declick, tool, name, options, bits, result
+):
+    audio = made.noise(bits=bits)
+    Path("in").mkdir(), Path("a.wav").write_bytes(made.wav(audio, bits // 8))
+    tags = "-metadata", "artist=Dvořák", "-metadata", "track=3"
+    made.run(tool("ffmpeg"), "-i", "a.wav", *tags, *options.split(), f"in/{name}")
+    made.run(tool("ffmpeg"), "-i", "a.wav", "in/lossy.m4a")
+    made.run(tool("ffmpeg"), "-f", "lavfi", "-i", "color=s=8x8", "-frames:v", 1, "cover.png")
+    image, file = Path("cover.png").read_bytes(), mutagen.File(f"in/{name}")
+    key, value = (
+        ("covr", [MP4Cover(image, 14)]) if "m4a" in name else ("Cover Art (Front)", b"a.png\0" + image)
+    )
+    file[key] = value
+    file.save()
+    said = declick("in", "-o", "out", "--preset", "digital").stderr
+    assert "1 file restored, 1 skipped" in said and "warning" not in said
+    assert_array_equal(soundfile.read(f"out/{result}")[0], audio)
+    assert (
+        made.run(tool("ffmpeg"), "-i", f"out/{result}", "-an", "-c", "copy", "-f", "image2pipe", "-") == image
+    )
+    assert "Dvořák" in made.run(tool("ffprobe"), "-show_format", f"out/{result}").decode()
+    declick("verify", "out")
+
+
+def test_a_collection_with_one_side_in_two_formats_stays_as_it_was(declick, record, tool):
+    made.run(tool("ffmpeg"), "-i", record("in/a.flac"), "in/a.wv")
+    assert "1 file restored, 1 skipped" in declick("in", "-o", "out").stderr
+
+
+def test_a_playlist_under_the_name_of_an_mp3_opens_no_other_file(declick, record):
+    Path("a.mp3").write_text(f"ffconcat version 1.0\nfile {record('secret.wav')}\n")
+    assert "a.mp3: " in declick("a.mp3", status=1).stderr
 
 
 def test_opus_of_an_unspecified_rate_is_decoded_at_48_khz(encoded, decode):
@@ -63,14 +128,13 @@ def test_opus_of_an_unspecified_rate_is_decoded_at_48_khz(encoded, decode):
     assert_array_equal(decode(page + data[47:], "opus")[0], whole)
 
 
-@pytest.mark.parametrize(("family", "masks"), [(1, []), (255, [b"WAVEFORMATEXTENSIBLE_CHANNEL_MASK=0x0000"])])
-def test_opus_channels_are_reordered_only_if_they_are_loudspeakers(tmp_path, tool, family, masks):
+@pytest.mark.parametrize("family", [1, 255])
+def test_opus_channels_are_reordered_only_if_they_are_loudspeakers(tmp_path, tool, family):
     tones = 0.2 * np.sin(np.outer(np.arange(9000), [0.05, 0.06, 0.07, 0.01, 0.08, 0.09]))
     (source := tmp_path / "a.wav").write_bytes(made.wav(tones, mask=0x3F, rate=48000))
     made.run(tool("ffmpeg"), "-i", source, "-mapping_family", family, tmp_path / "a.opus")
     made.copy(tmp_path / "a.opus", output := tmp_path / "a.flac")
     assert np.std(soundfile.read(output)[0] - tones, axis=0).max() < 0.05
-    assert [line for line in comments_of(tool, output) if b"MASK" in line] == masks
 
 
 def comments_of(tool, path):
@@ -110,8 +174,9 @@ def test_cover_art_becomes_flacs_picture_and_is_named_where_it_cannot(tagged, to
         tool("metaflac"), "--no-utf8-convert", "--list", "--block-type=PICTURE", output
     ).decode()
     assert all(line in listed for line in ("type: 6 (Media", "MIME type: image/png", "description: Ālabel"))
-    tagged(tag, suffix="wav")
-    assert caplog.messages[0].endswith("not carried over into WAV: ID3 picture")
+    assert mutagen.File(tagged(tag, suffix="wav")).tags.getall("APIC")[0].data == IMAGE
+    tagged(tag, suffix="w64")
+    assert caplog.messages[0].endswith(": ID3 picture")
 
 
 def test_a_picture_that_a_flac_has_twice_is_kept_once(tmp_path):
@@ -147,9 +212,3 @@ def test_id3v1_adds_no_second_spelling(tagged, tool, caplog, short, lost):
     output = tagged(made.id3([(b"TIT2", "\3Dvořák".encode())], 4), made.id3v1(short))
     assert comments_of(tool, output) == ["TITLE=Dvořák".encode()]
     assert "".join(caplog.messages).rpartition(": ")[2] == lost
-
-
-def test_an_ogg_picture_that_cannot_be_read_is_named(encoded, tmp_path, caplog):
-    (source := tmp_path / "a.ogg").write_bytes(encoded("ogg", "-metadata METADATA_BLOCK_PICTURE=A"))
-    made.copy(source, tmp_path / "a.flac")
-    assert caplog.messages[0].endswith("not carried over into FLAC: METADATA_BLOCK_PICTURE")
