@@ -13,16 +13,42 @@ from declick.version import __version__
 __all__ = [
     "Alarm",
     "DeclickError",
+    "Fault",
+    "FileResult",
+    "Passage",
     "Restored",
+    "Results",
+    "Scanned",
     "SettingsError",
     "Summary",
     "__version__",
+    "apply",
+    "export",
     "restore",
+    "restore_collection",
     "restore_file",
+    "scan",
+    "verify",
 ]
 
 if TYPE_CHECKING:
-    from declick.api import Alarm, Restored, Summary, restore, restore_file
+    from declick.api import (
+        Alarm,
+        Fault,
+        FileResult,
+        Passage,
+        Restored,
+        Results,
+        Scanned,
+        Summary,
+        apply,
+        export,
+        restore,
+        restore_collection,
+        restore_file,
+        scan,
+        verify,
+    )
 else:
     # numpy and the kernels load at first use, so that the command's --help stays quick.
 

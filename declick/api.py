@@ -1,40 +1,50 @@
-"""The same job as the command's, from Python. Use it through the `declick` package."""
+"""What the commands do, from Python. Use it through the `declick` package."""
 
 import os
-from collections.abc import Mapping
+from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
+from contextlib import contextmanager
+from dataclasses import dataclass, replace
+from functools import partial
 from pathlib import Path
-from typing import Any, NamedTuple
 
-import numpy as np
-from numpy.typing import ArrayLike, NDArray
+from numpy.typing import ArrayLike
 
 from declick.alarms import Alarm
-from declick.analysis.summary import Summary
-from declick.audio_format import MAX_CHANNELS, AudioFormat
-from declick.batch.originals import check_spared
-from declick.batch.task import Task, perform
-from declick.damage.refusals import check_honoured
-from declick.engine import job
+from declick.analysis.condition import Condition, Passage
+from declick.analysis.summary import Summary, worst_first
+from declick.batch import paths
+from declick.batch.applying import Application
+from declick.batch.audit import Fault
+from declick.batch.choice import Choice
+from declick.batch.plan import Request
+from declick.batch.results import FileResult, Results
+from declick.batch.run import executor, run_request
+from declick.batch.scan import find_sources, scan_files
+from declick.batch.single import Single
+from declick.batch.task import shares
+from declick.batch.verify import Audit, faults_of
+from declick.batch.walk import size_of
+from declick.engine.in_memory import Restored, restore_array, restore_path
+from declick.engine.job import Job
 from declick.errors import DeclickError, SettingsError
-from declick.files.audio import open_audio
-from declick.files.destinations import check_outputs, default_log, default_target
+from declick.files.destinations import default_target
 from declick.runtime.cores import usable_cores
-from declick.settings import Settings
-from declick.settings.presets import load_preset, preset_path
 
-__all__ = ["Alarm", "Restored", "Summary", "restore", "restore_file"]
+__all__ = ["Alarm", "Fault", "FileResult", "Passage", "Restored", "Results", "Scanned", "Summary"]
 
 PathLike = str | os.PathLike[str]
+Changes = Mapping[str, float | str | bool]
+Callback = Callable[[float], object]  # is told the share of the work that is done, from 0 to 1
 
-_BLOCK_FRAMES = 2**16  # an array is converted a block at a time, not copied whole
 
+@dataclass(frozen=True)
+class Scanned:
+    """What a restoration of `input` would find, with its worst `passages`; or the `error` that prevents it."""
 
-class Restored(NamedTuple):
-    """The restored audio, its sample rate, and the rows of its log in order of time."""
-
-    audio: NDArray[Any]
-    rate: int
-    alarms: list[Alarm]
+    input: Path
+    summary: Summary | None
+    passages: tuple[Passage, ...] = ()
+    error: str = ""
 
 
 def restore(
@@ -42,7 +52,7 @@ def restore(
     rate: int | None = None,
     *,
     preset: PathLike = "default",
-    settings: Mapping[str, float | str | bool] | None = None,
+    settings: Changes | None = None,
     jobs: int | None = None,
 ) -> Restored:
     """Remove the clicks from an array or a file, in memory. Neither is changed.
@@ -56,21 +66,10 @@ def restore(
 
     Raises `SettingsError` for a wrong setting, and `DeclickError` for audio that cannot be restored.
     """
-    chosen = _chosen(load_preset(preset), settings)
-    threads = _threads(jobs)
-    if not isinstance(audio, str | os.PathLike):
-        return _restore_array(np.asarray(audio), rate, chosen, threads)
-    with open_audio(Path(audio)) as reader:
-        form = reader.format
-        if rate not in (None, form.rate):
-            raise DeclickError(f"{audio}: its sample rate is {form.rate} Hz, not {rate}; leave `rate` out")
-        pieces = job.restored_pieces(reader, chosen, jobs=threads)
-        blocks = [np.zeros((0, form.channels))]
-        alarms = []
-        for piece in pieces:
-            blocks.append(piece.restored)
-            alarms += list(piece.alarms)
-    return Restored(np.concatenate(blocks), form.rate, alarms)
+    chosen = _choice(preset, settings).settings
+    if isinstance(audio, str | os.PathLike):
+        return restore_path(Path(audio), rate, chosen, _threads(jobs))
+    return restore_array(audio, rate, chosen, _threads(jobs))
 
 
 def restore_file(
@@ -78,40 +77,234 @@ def restore_file(
     target: PathLike | None = None,
     *,
     preset: PathLike = "default",
-    settings: Mapping[str, float | str | bool] | None = None,
+    settings: Changes | None = None,
     log: PathLike | bool = True,
     removed: PathLike | None = None,
+    report: PathLike | None = None,
+    floats: bool = False,
     jobs: int | None = None,
     force: bool = False,
+    progress: Callback | None = None,
 ) -> Summary:
     """Restore the file `source` to `target` as the command does: in constant memory, with its metadata.
 
     `target` is `<stem>.declicked<extension>` by default. `log` is the log's path, True for
-    `<target's stem>.alarms.csv`, or False for none. `removed` is a WAV file for what was taken out. An
-    existing output is replaced only with `force`, and the source never. The rest is as for `restore`.
+    `<target's stem>.alarms.csv`, or False for none. `removed` is a WAV file for what was taken out, and
+    `report` a page. With `floats` the output has them, and holds rebuilt peaks. An existing output is
+    replaced only with `force`, and the source never. The rest is as for `restore`.
     """
-    output = default_target(Path(source)) if target is None else Path(target)
-    preset_settings = load_preset(preset)
-    work = job.Job(
+    choice = _choice(preset, settings)
+    output = default_target(Path(source), floats=floats) if target is None else Path(target)
+    job = Job(
         source=Path(source),
         target=output,
-        settings=_chosen(preset_settings, settings),
-        preset=os.fspath(preset),
-        preset_settings=preset_settings,
-        log=default_log(output) if log is True else Path(log) if log else None,
-        removed=None if removed is None else Path(removed),
-        checksums=True,
+        settings=choice.settings,
+        log=paths.log_of(_named(log), output, no_log=not log),
+        removed=_path(removed),
+        floats=floats,
     )
-    check_spared(work.outputs, [work.source])
-    check_outputs(
-        reversed(work.outputs), [work.source, preset_path(preset)], force=force, switch="force=True"
-    )
-    return perform(Task(work), jobs=_threads(jobs))
+    return _run(Single(choice.named_in(job), _path(report), [choice.file]), jobs, force, progress)
 
 
-def _chosen(preset: Settings, changes: Mapping[str, float | str | bool] | None) -> Settings:
-    check_honoured(chosen := preset.updated(changes or {}), changes or {})
-    return chosen
+def apply(
+    source: PathLike,
+    edited: PathLike,
+    target: PathLike | None = None,
+    *,
+    keep: PathLike | None = None,
+    passage: tuple[float, float] | None = None,
+    preset: PathLike | None = None,
+    settings: Changes | None = None,
+    log: PathLike | bool = True,
+    removed: PathLike | None = None,
+    report: PathLike | None = None,
+    floats: bool = False,
+    jobs: int | None = None,
+    force: bool = False,
+    progress: Callback | None = None,
+) -> Summary:
+    """Repair exactly the rows of the `edited` log in `source`, as `declick apply` does.
+
+    With `keep`, the unchanged rows are copied from that result, and `target` is its final by default.
+    `passage` gives the seconds between which the log speaks. The rest is as for `restore_file`.
+    """
+    application = Application(
+        source=Path(source),
+        edited=Path(edited),
+        output=None if target is None else str(Path(target).absolute() if target == "-" else target),
+        choice=_choice(preset, settings),
+        keep=_path(keep),
+        passage=passage,
+        log=_named(log),
+        no_log=not log,
+        removed=_path(removed),
+        report=_path(report),
+        floats=floats,
+    )
+    return _run(application.planned(force=force), jobs, force, progress)
+
+
+def restore_collection(
+    inputs: PathLike | Iterable[PathLike],
+    output: PathLike,
+    *,
+    preset: PathLike = "default",
+    settings: Changes | None = None,
+    log: str | bool = True,
+    removed: PathLike | None = None,
+    report: PathLike | None = None,
+    only: str | Sequence[str] = (),
+    copy_others: bool = False,
+    floats: bool = False,
+    jobs: int | None = None,
+    scheduler: str | None = None,
+    force: bool = False,
+    progress: Callback | None = None,
+) -> Results:
+    """Mirror the folders or files `inputs` into the folder `output`, and resume if that was begun before.
+
+    The keywords are the command's options. `log` is True, False, or the logs' kind, such as "json". A file
+    that fails raises nothing, and is among the result's `failed`.
+    """
+    choice = _choice(preset, settings)
+    request = Request.of(
+        _paths(inputs),
+        Path(output),
+        Job(source=Path(), target=Path(), settings=choice.settings, floats=floats),
+        choice,
+        only=[only] if isinstance(only, str) else only,
+        log=_named(log),
+        no_log=not log,
+        removed=_path(removed),
+        report=_path(report),
+        copy_others=copy_others,
+    )
+    results = Results()
+    run_request(
+        request, executor(_threads(jobs), scheduler), partial(_telling, progress), results, force=force
+    )
+    return results
+
+
+def export(
+    source: PathLike,
+    output: PathLike,
+    *,
+    format: str | None = None,
+    rate: int | None = None,
+    bits: int | None = None,
+    mono: str | None = None,
+    peak: float | None = None,
+    bag: bool = False,
+    jobs: int | None = None,
+    force: bool = False,
+    progress: Callback | None = None,
+) -> Results:
+    """Make access copies of the collection or the restored file `source`, as `declick export` does.
+
+    The keywords are that command's options. A file that fails raises nothing, and is among the result's
+    `failed`.
+    """
+    from declick.delivery.export import export as export_copies
+    from declick.delivery.recipe import Recipe
+
+    recipe = Recipe(format=format, rate=rate, bits=bits, mono=mono, peak=peak)
+    results = Results()
+    telling = partial(_telling, progress)
+    export_copies(
+        Path(source),
+        Path(output),
+        recipe,
+        bag=bag,
+        jobs=_threads(jobs),
+        force=force,
+        progress=telling,
+        results=results,
+    )
+    return results
+
+
+def scan(
+    inputs: PathLike | Iterable[PathLike],
+    *,
+    preset: PathLike = "default",
+    settings: Changes | None = None,
+    jobs: int | None = None,
+    progress: Callback | None = None,
+) -> list[Scanned]:
+    """Return the condition of each file in `inputs`: those that cannot be read, and then the worst first."""
+    chosen = _choice(preset, settings).settings
+    sources, found = find_sources(_paths(inputs), raw=None)
+    with _telling(progress, sum(map(size_of, sources))) as told:
+        outcomes = list(scan_files(sources, chosen, raw=None, jobs=_threads(jobs), progress=told))
+    failed = [Scanned(each.path, None, error=each.reason) for each in found.unread]
+    failed += [
+        Scanned(Path(name), None, error=str(error))
+        for name, error in outcomes
+        if isinstance(error, DeclickError)
+    ]
+    read = [(name, each) for name, each in outcomes if isinstance(each, Condition)]
+    read.sort(key=lambda pair: (worst_first(pair[1].summary), pair[0]))
+    return failed + [Scanned(Path(name), each.summary, each.passages) for name, each in read]
+
+
+def verify(
+    source: PathLike,
+    restored: PathLike | None = None,
+    *,
+    originals: PathLike | None = None,
+    removed: PathLike | None = None,
+    log: PathLike | None = None,
+    jobs: int | None = None,
+    progress: Callback | None = None,
+) -> list[Fault]:
+    """Return the faults of the collection `source`, or of the original `source` and its `restored` file.
+
+    It reads every byte, and changes nothing. The keywords say where files lie that are not in their usual
+    place.
+    """
+    audit = Audit(
+        first=Path(source),
+        restored=_path(restored),
+        originals=_path(originals),
+        removed=_path(removed),
+        log=_path(log),
+    )
+    return list(faults_of(*audit.planned(), jobs=_threads(jobs), progress=partial(_telling, progress)))
+
+
+def _run(single: Single, jobs: int | None, force: bool, progress: Callback | None) -> Summary:
+    single = replace(single, job=replace(single.job, checksums=True))
+    watchers = [partial(shares, single.job, progress)] if progress else []
+    return single.run(jobs=_threads(jobs), force=force, switch="force=True", watchers=watchers)
+
+
+class _Told:
+    """Turns the amounts of a run's progress into the share that a callback is told."""
+
+    def __init__(self, callback: Callback | None, total: float) -> None:
+        self._callback = callback
+        self._total = total
+        self._done = 0.0
+
+    def advance(self, amount: float) -> None:
+        self._done += amount
+        if self._callback and amount and self._done < self._total:
+            self._callback(self._done / self._total)
+
+    def show(self, name: str, number: int, count: int) -> None:
+        pass
+
+
+@contextmanager
+def _telling(callback: Callback | None, total: float) -> Iterator[_Told]:
+    yield _Told(callback, total)
+    if callback:
+        callback(1.0)
+
+
+def _choice(preset: PathLike | None, changes: Changes | None) -> Choice:
+    return Choice(preset if preset is None or isinstance(preset, str) else Path(preset), changes or {})
 
 
 def _threads(jobs: int | None) -> int:
@@ -120,38 +313,16 @@ def _threads(jobs: int | None) -> int:
     return jobs or usable_cores()
 
 
-def _restore_array(audio: NDArray[Any], rate: int | None, settings: Settings, jobs: int) -> Restored:
-    form = _array_format(audio, rate)
-    samples = audio.reshape(len(audio), form.channels)
-    scale = 1.0 if form.floating else 2.0 ** (form.bits - 1)
-    middle = 1.0 if audio.dtype.kind == "u" else 0.0
-    blocks = (
-        samples[first : first + _BLOCK_FRAMES].astype(np.float64) / scale - middle
-        for first in range(0, len(samples), _BLOCK_FRAMES)
-    )
-    restored = samples.copy()
-    alarms = []
-    for piece in job.restore_blocks(blocks, form, settings, jobs=jobs):
-        changed = piece.restored != piece.original
-        restored[piece.start : piece.stop][changed] = (piece.restored[changed] + middle) * scale
-        alarms += list(piece.alarms)
-    return Restored(restored.reshape(audio.shape), form.rate, alarms)
+def _path(path: PathLike | None) -> Path | None:
+    return None if path is None else Path(path)
 
 
-def _array_format(audio: NDArray[Any], rate: int | None) -> AudioFormat:
-    if rate is None or not float(rate).is_integer():
-        raise DeclickError(f"the array needs its sample rate as a whole number of hertz, not {rate}")
-    bits = 8 * audio.dtype.itemsize
-    floating = audio.dtype.kind == "f"
-    if not (floating or (audio.dtype.kind in "iu" and bits <= 32)):
-        raise DeclickError(
-            f"the array holds {audio.dtype}; it must hold floats, or integers of up to 32 bits"
-        )
-    if audio.ndim not in (1, 2) or (audio.ndim == 2 and audio.shape[1] > MAX_CHANNELS):
-        raise DeclickError(
-            f"the array's shape is {audio.shape}; it must be mono, or frames by 1 to {MAX_CHANNELS} channels"
-        )
-    channels = audio.shape[1] if audio.ndim == 2 else 1
-    form = AudioFormat(int(rate), channels, min(max(bits, 32), 64) if floating else bits, floating)
-    form.check("the array")
-    return form
+def _paths(inputs: PathLike | Iterable[PathLike]) -> list[Path]:
+    found = [Path(inputs)] if isinstance(inputs, str | os.PathLike) else [Path(each) for each in inputs]
+    if not found:
+        raise DeclickError("no input is named")
+    return found
+
+
+def _named(log: PathLike | bool) -> Path | None:
+    return Path(log) if log and log is not True else None

@@ -1,5 +1,6 @@
 import csv
 import hashlib
+import pickle
 from pathlib import Path
 
 import numpy as np
@@ -12,6 +13,8 @@ from declick import DeclickError, SettingsError, restore, restore_file
 
 def test_the_public_names_are_these():
     public = {"restore", "restore_file", "Restored", "Summary", "Alarm", "DeclickError", "SettingsError"}
+    public |= {"apply", "export", "restore_collection", "scan", "verify"}
+    public |= {"Fault", "FileResult", "Passage", "Results", "Scanned"}
     assert set(package.__all__) == public | {"__version__"}
     assert all(getattr(package, name) and name in dir(package) for name in public)
 
@@ -93,3 +96,40 @@ def test_restore_file_writes_what_the_command_writes_and_guards_the_same_files(d
         restore_file("a.flac")
     with pytest.raises(DeclickError, match="never replaced"):
         restore_file("a.flac", "a.flac", force=True, log=False)
+
+
+def test_a_result_in_memory_unpacks_as_three_and_has_the_summary_of_a_file(tmp_path, record):
+    audio, rate = soundfile.read(record(tmp_path / "a.wav"))
+    soundfile.write(tmp_path / "a.wav", audio * [1, 0], rate)
+    restored = pickle.loads(pickle.dumps(package.restore(tmp_path / "a.wav")))
+    summary = package.restore_file(tmp_path / "a.wav", floats=True)
+    assert len(restored) == 3 and restored.summary.clicks == summary.clicks > 0
+    assert restored.attention == summary.attention == {"a dead channel": 0}
+    assert soundfile.info(tmp_path / "a.declicked.wav").subtype == "FLOAT"
+
+
+def test_the_calls_do_what_the_commands_do_and_tell_their_progress(tmp_path, record, monkeypatch, capsys):
+    monkeypatch.chdir(tmp_path)
+    record("in/a.wav"), record("in/b.wav", 0.12), Path("in/bad.wav").write_text("no audio")
+
+    def told(call, *arguments, **options):
+        shares = []
+        result = call(*arguments, **options, progress=shares.append)
+        assert shares == sorted(shares) and shares[0] >= 0 and shares[-1] == 1
+        return result
+
+    bad, *scanned = told(package.scan, "in")
+    assert "not audio" in bad.error and bad.summary is None
+    results = told(package.restore_collection, "in", "out", log="json")
+    assert [file.input for file in results.failed] == [Path("in/bad.wav")]
+    clicks = {file.input: file.summary.clicks for file in results if file.summary}
+    assert clicks == {each.input: each.summary.clicks for each in scanned}
+
+    Path("none.csv").write_text("channel,start,stop\n")
+    assert told(package.apply, "in/a.wav", "none.csv", keep="out/a.wav").changed_samples == 0
+    copies = told(package.export, "out", "access", format="flac")
+    assert {file.input.name for file in copies.with_status("exported")} == {"a.final.wav", "b.wav"}
+    Path("out/b.wav").unlink()
+    faults = {(fault.path, fault.trouble) for fault in told(package.verify, "out")}
+    assert faults == {(Path("out/b.wav"), "missing"), (Path("out/bad.wav"), "unrestored")}
+    assert package.verify("in/a.wav", "out/a.wav") == [] and not capsys.readouterr().out

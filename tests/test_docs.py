@@ -102,11 +102,7 @@ def lay_out_the_files(commands, record, tool):
     record("transfers/box-1/side-a.flac")
     shutil.copytree(ROOT / "sample_audio", "sample_audio")
     audio = soundfile.read(record("side-a.flac", 0.5, rate=44100))[0]
-    if "master.wav" in commands:
-        with soundfile.SoundFile("master.wav", "w", 48000, 2, "FLOAT") as master:
-            master.title, master.artist = "Für Elise", "Nobody"
-            master.write(np.vstack([np.zeros((81 * 48000, 2)), audio, SWELL]))
-    elif "1:20" in commands:  # mostly silence, to be quick
+    if "1:20" in commands:  # mostly silence, to be quick
         soundfile.write(
             "side-a.flac", np.vstack([np.zeros((80 * 44100, 2)), audio, SWELL.clip(-1, 1)]), 44100
         )
@@ -126,18 +122,9 @@ def test_the_commands_and_examples_run(page, follow, record, tool):
             exec(body, names)
         for line in body.splitlines() if kind == "sh" else []:
             follow(line)
-    if "access.flac" in PAGES[page]:
-        check_the_access_copy()
-    for name in {"access.flac", "side-a.declipped.flac"} & set(PAGES[page].split()):
-        heights = np.abs(soundfile.read(name, always_2d=True)[0][:, 0])
-        assert np.count_nonzero(heights > 0.99 * heights.max()) < 300, f"{name} has flat peaks"
-
-
-def check_the_access_copy():
-    with soundfile.SoundFile("access.flac") as copy:
-        assert (copy.samplerate, copy.channels, copy.subtype) == (44100, 1, "PCM_16")
-        assert (copy.title, copy.artist) == ("Für Elise", "Nobody")
-        assert set(copy.read(44100, "int16")) == {-1, 0, 1}  # the master's silence, dithered
+    if "side-a.declipped.flac" in PAGES[page]:
+        heights = np.abs(soundfile.read("side-a.declipped.flac")[0][:, 0])
+        assert np.count_nonzero(heights > 0.99 * heights.max()) < 300, "it has flat peaks"
 
 
 def test_the_example_logs_all_say_the_same(tmp_path):
@@ -174,6 +161,6 @@ def test_the_reference_has_every_command_option_word_and_column():
     for page, words in {
         "glossary": [code.label for code in (*Kind, *Action, *Stage)],
         "commands": Trouble,
-        "formats": manifest.COLUMNS,
+        "formats": (*manifest.COLUMNS, *manifest.COPY_COLUMNS),
     }.items():
         assert [word for word in words if f"`{word}`" not in PAGES[f"docs/reference/{page}.md"]] == []

@@ -3,7 +3,7 @@ from pathlib import Path
 
 PACKAGE = Path(__file__).resolve().parents[1] / "declick"
 # Each may import only those after it.
-ORDER = "__main__ __init__ api segments cli batch review report engine analysis"
+ORDER = "__main__ __init__ api segments cli delivery batch review report engine analysis"
 STAGES = "damage papers clicks repair signal"
 SHARED = "models files settings piece alarms audio_format raw_formats text errors version runtime"
 

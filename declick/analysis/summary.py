@@ -40,6 +40,7 @@ class Summary:
     attention: Attention = field(default_factory=dict)
     worn: int = 0
     remaining: list[float] = field(default_factory=list)
+    gain_db: float = 0.0  # of an exported copy
 
     @property
     def seconds(self) -> float:

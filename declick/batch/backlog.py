@@ -3,15 +3,16 @@
 import logging
 import math
 from collections import deque
+from collections.abc import Sequence
 from pathlib import Path
 
-from declick.batch.task import ATTEMPTS, Outcome, Progress, Task
+from declick.batch.task import ATTEMPTS, Outcome, Progress, Work
 
 
 class Backlog:
     """Tasks go by their index. The largest wait first, so that none is left to run alone at the end."""
 
-    def __init__(self, tasks: list[Task], progress: Progress) -> None:
+    def __init__(self, tasks: Sequence[Work], progress: Progress) -> None:
         self.waiting = deque(sorted(range(len(tasks)), key=lambda index: -tasks[index].size))
         self.deaths = [0] * len(tasks)
         self._tasks = tasks
@@ -22,7 +23,7 @@ class Backlog:
     def take(self) -> int:
         index = self.waiting.popleft()
         count = len(self._tasks)
-        self._progress.show(Path(str(self._tasks[index].job.source)).name, count - len(self.waiting), count)
+        self._progress.show(Path(str(self._tasks[index].source)).name, count - len(self.waiting), count)
         return index
 
     def reach(self, index: int, share: float) -> None:
@@ -37,7 +38,7 @@ class Backlog:
 
     def lost(self, index: int, how: str = "") -> Outcome | None:
         """Its worker has died while restoring it. The failure, unless it is to be tried again."""
-        line = f"{self._tasks[index].job.source}: its worker died{f' ({how})' if how else ''}"
+        line = f"{self._tasks[index].source}: its worker died{f' ({how})' if how else ''}"
         self.deaths[index] += 1
         if self.deaths[index] >= ATTEMPTS:
             return Outcome(line)

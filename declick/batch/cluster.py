@@ -9,16 +9,16 @@ import logging
 import secrets
 import threading
 import time
-from collections.abc import Generator, Iterator
+from collections.abc import Generator, Iterator, Sequence
 from concurrent.futures import CancelledError
 from dataclasses import replace
 from functools import partial
 from pathlib import Path
-from typing import Any, NamedTuple
+from typing import Any, NamedTuple, cast
 
 from declick.batch.backlog import Backlog
 from declick.batch.crew import Crew
-from declick.batch.task import TICK_S, Outcome, Progress, Task, attempt, relaying
+from declick.batch.task import TICK_S, Outcome, Progress, Task, Work, attempt, relaying
 from declick.batch.warmup import warm_up
 from declick.errors import DeclickError, UsageError, describe
 from declick.settings import Settings
@@ -34,9 +34,10 @@ _log = logging.getLogger("declick")
 
 
 def run_on_cluster(
-    tasks: list[Task], progress: Progress, *, address: str
+    restorations: Sequence[Work], progress: Progress, *, address: str
 ) -> Generator[tuple[int, Outcome], None, None]:
     """An `Executor`. A dead worker's files go to the others."""
+    tasks = cast(list[Task], restorations)
     with _connect(address) as client:
         run = _Run(client, tasks, Backlog(tasks, progress))
         crew = Crew(client, address, [_absolute(task) for task in tasks])

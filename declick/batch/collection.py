@@ -6,11 +6,9 @@ moves it into place, so a worker that has died, been replaced or outlived its ru
 
 import hashlib
 import os
-import secrets
 import shutil
 import time
-from collections.abc import Iterator, Sequence
-from contextlib import contextmanager, suppress
+from collections.abc import Sequence
 from dataclasses import replace
 from pathlib import Path
 from typing import cast
@@ -35,10 +33,10 @@ from declick.batch.records import (
     timestamp,
 )
 from declick.batch.task import Outcome, Task
-from declick.batch.walk import STATE_FOLDER, Entry, Found
+from declick.batch.walk import Entry, Found
 from declick.engine.job import Job
 from declick.errors import DeclickError
-from declick.files.atomic import copy_atomically, move_atomically, together, write_errors
+from declick.files.atomic import copy_atomically, write_errors
 from declick.files.destinations import check_absent, default_final
 from declick.files.identity import output_stamp, sha256, source_stamp
 from declick.files.source import read_errors
@@ -46,8 +44,6 @@ from declick.review.edits import has_unsaved
 from declick.review.files import edits_of, outdated_by
 from declick.text import shell_command
 from declick.version import __version__
-
-STAGING_NAME = "staging"
 
 
 class ChangedError(DeclickError):
@@ -78,8 +74,11 @@ class Collection:
             not shared or any(self._changed_keys(recipe, model) for recipe in shared)
         )
 
-    def admit(self, name: str) -> bool:
-        """Whether there is work to do. Raises if that work would replace what only --force may."""
+    def admit(self, name: str) -> Summary | None:
+        """Return the file's summary if it is finished.
+
+        Raises if the work would replace what only --force may.
+        """
         task = self._tasks[name]
         record = self._record(name)
         self._source_stamps[name] = source_stamp(_source(task))
@@ -99,10 +98,10 @@ class Collection:
             )
             if whole and not change and not (self._force and record.program_version != __version__):
                 self._confirm(record, task)
-                return False
+                return record.summary
         self._check_replaceable(name)
         self._note(name, _source(task), "pending")
-        return True
+        return None
 
     def staged(self, name: str) -> Task:
         return staging.staged(self._tasks[name], self._stages[name])
@@ -145,14 +144,8 @@ class Collection:
             checksums={role: known.get(role) or sha256(path) for role, path in staged.items()},
         )
         self._journal.add_presets(current_presets())
-        try:
-            with together(_source(task)):
-                for role, path in final.items():
-                    move_atomically(staged[role], path)
-                self._journal.add(record, durably=True)
-        except BaseException:
-            self._take_back(record, earlier)
-            raise
+        moves = {staged[role]: path for role, path in final.items()}
+        staging.publish(self._journal, record, earlier, moves, _source(task))
         if earlier and record.replaces:
             self._delete_replaced(earlier)
         shutil.rmtree(self._stages[name], ignore_errors=True)
@@ -235,17 +228,6 @@ class Collection:
                 sha256=checksum,
             )
         )
-
-    def _take_back(self, record: Finished, earlier: Finished | None) -> None:
-        """Enter the `earlier` record again, if the outputs of a newer `record` could not be put in place."""
-        if self._journal.finished.get(record.name) == record:
-            with suppress(DeclickError):
-                if earlier:
-                    self._journal.add(
-                        replace(earlier, replaces=record.name if record.replaces else ""), durably=True
-                    )
-                else:
-                    self._journal.drop(record.name)
 
     def _forgetting(self, record: Finished) -> str:
         return f"`{shell_command(['declick', 'forget', str(self._folder), record.name])}`"
@@ -357,18 +339,6 @@ class Collection:
             for role, what, option in ((REMOVED, "removed file", "--removed"), (PAGE, "report", "--report"))
             if role in record.outputs and role not in outputs
         ]
-
-
-@contextmanager
-def open_collection(folder: Path, plan: Plan, journal: Journal, *, force: bool) -> Iterator[Collection]:
-    """Clears what a killed run left in `folder`, and in the end what this one leaves."""
-    stages = folder / STATE_FOLDER / STAGING_NAME
-    shutil.rmtree(stages, ignore_errors=True)
-    try:
-        # A fresh name: a cluster may still be working for a run that was killed.
-        yield Collection(folder, plan, journal, stages / secrets.token_hex(4), force=force)
-    finally:
-        shutil.rmtree(stages, ignore_errors=True)
 
 
 def _source(task: Task) -> Path:

@@ -50,6 +50,9 @@ class Journal:
         self.last: Finished | None = None  # whose outputs may not all be in place yet
         self.manifest = ""  # its checksum when it was last written, if this release did so
         self.is_ahead = False  # of that manifest
+        self.is_export = False  # whether its files are copies of masters, and not restorations
+        self.is_bag = False
+        self.folder = path.parents[1]
         self._file = file
         self._path = path
         self._read_to = 0
@@ -105,6 +108,10 @@ class Journal:
         if self.indexes.get(path) != home:
             self._append({"index": path, "home": home})
 
+    def add_export(self, *, bag: bool) -> None:
+        if not self.is_export:
+            self._append({"export": {"bag": bag}})
+
     def add_presets(self, presets: Presets) -> None:
         if presets not in self.releases:
             self._append({"presets": presets})
@@ -144,6 +151,9 @@ class Journal:
             self.is_ahead = False
         elif "withdrawn" in entry:
             self.unrestored.pop(entry["withdrawn"], None)
+        elif "export" in entry:
+            self.is_export = True
+            self.is_bag = entry["export"]["bag"]
         elif "presets" in entry:
             self.releases.append(entry["presets"])
         else:

@@ -8,7 +8,7 @@ from pathlib import Path
 from typing import NamedTuple
 
 from declick.analysis.attention import in_words
-from declick.batch.records import Finished, Unrestored
+from declick.batch.records import Finished, Unrestored, input_name_of
 from declick.files.atomic import write_atomically
 from declick.text import clock, read_text, spreadsheet_text
 
@@ -40,6 +40,24 @@ COLUMNS = (
     "remaining",
     "remaining_at",
 )
+COPY_COLUMNS = (
+    "file",
+    "status",
+    "master",
+    "input_sha256",
+    "output_sha256",
+    "duration_seconds",
+    "rate",
+    "channels",
+    "gain_db",
+    "changes",
+    "attention",
+    "error",
+    "warnings",
+    "program_version",
+    "manifest_version",
+    "made",
+)
 
 
 class State(NamedTuple):
@@ -62,13 +80,21 @@ class State(NamedTuple):
         return list(dict.fromkeys(line for record in records if record for line in record.warnings))
 
 
-def write_manifest(path: Path, states: Mapping[str, State]) -> None:
-    rows = [_row(name, state) for name, state in sorted(states.items())]
+def write_manifest(path: Path, states: Mapping[str, State], *, of_copies: bool, bag: bool) -> None:
+    """Write the manifest of a restored collection, or that `of_copies`, whose payload in a `bag` has a
+    folder.
+    """
+    columns = COPY_COLUMNS if of_copies else COLUMNS
+    rows = [
+        _row(name, state) | (_of_copy(name, state, bag=bag) if of_copies else {})
+        for name, state in sorted(states.items())
+    ]
+    rows = [{column: _cell(row.get(column, "")) for column in columns} for row in rows]
     # Without the mark, Excel takes UTF-8 for a legacy code page. It is left out where nothing needs it.
     plain = all(str(cell).isascii() for row in rows for cell in row.values())
     with write_atomically(path) as file:
         text = codecs.getwriter("utf-8" if plain else "utf-8-sig")(file)
-        table = csv.DictWriter(text, COLUMNS, quoting=csv.QUOTE_NONNUMERIC)
+        table = csv.DictWriter(text, columns, quoting=csv.QUOTE_NONNUMERIC)
         table.writeheader()
         table.writerows(rows)
 
@@ -77,7 +103,7 @@ def read_rows(path: Path) -> list[dict[str, str]]:
     """Return the rows, or none if a spreadsheet has changed the layout."""
     with suppress(csv.Error):
         rows = list(csv.DictReader(read_text(path).split("\n"), restval=""))
-        return rows if rows and {"file", "clicks", "input_sha256", "output_sha256"} <= rows[0].keys() else []
+        return rows if rows and {"file", "input_sha256", "output_sha256"} <= rows[0].keys() else []
     return []
 
 
@@ -87,10 +113,26 @@ def _row(name: str, state: State) -> dict[str, str | float]:
     row |= {"file": name, "status": state.status, "warnings": " | ".join(state.warnings), "final": final}
     if latest:
         row |= {"input": latest.source, "error": latest.error}
-    cells = {
-        column: spreadsheet_text(cell) if isinstance(cell, str) else cell for column, cell in row.items()
+    return row | {"manifest_version": VERSION}
+
+
+def _of_copy(name: str, state: State, *, bag: bool) -> dict[str, str | float]:
+    """Return a copy's own cells. Its master goes by its path in the restored collection."""
+    record = state.finished or state.latest
+    assert record
+    master = input_name_of(name.partition("/")[2] if bag else name, record.source)
+    row: dict[str, str | float] = {
+        "master": master,
+        "status": state.latest.status if state.latest else "exported",
     }
-    return cells | {"manifest_version": VERSION}
+    if state.finished:
+        summary = state.finished.summary
+        row |= {"rate": summary.rate, "channels": summary.channels, "gain_db": summary.gain_db}
+    return row
+
+
+def _cell(value: str | float) -> str | float:
+    return spreadsheet_text(value) if isinstance(value, str) else value
 
 
 def _figures(record: Finished) -> dict[str, str | float]:

@@ -45,18 +45,22 @@ class Originals:
         return next((each for each in alike if sha256(each) == record.summary.input_sha256), path)
 
 
-def check_spared(outputs: Iterable[Path | Stdio], inputs: Iterable[Path | Stdio]) -> None:
-    """Refuse an output that would spoil a bag, or replace what a collection records as an original.
+def check_spared(
+    outputs: Iterable[Path | Stdio], inputs: Iterable[Path | Stdio], own_bag: Path | None = None
+) -> None:
+    """Refuse an output that would spoil a bag other than `own_bag`, or replace a collection's original.
 
     The collections that can be asked are those in which any of the files lie.
     """
     written = [path for path in outputs if isinstance(path, Path)]
     for output in written:
-        if bag := bag_around(output):
+        if (bag := bag_around(output)) and not (own_bag and bag == own_bag.resolve()):
             raise UsageError(f"{output}: would make the bag {bag} invalid; name a place outside it with -o")
     for folder, journal in collections_around(
         [*(path for path in inputs if isinstance(path, Path)), *written]
     ):
+        if journal.is_export:  # whose inputs are masters, which may be made again
+            continue
         originals = Originals(folder, journal)
         records: list[Record] = [*journal.finished.values()]
         records += (record for record in journal.unrestored.values() if record.status == "copied")

@@ -9,13 +9,13 @@ from functools import partial
 from pathlib import Path
 from typing import TYPE_CHECKING
 
-from declick.analysis.summary import Summary
 from declick.batch import manifest
 from declick.batch.journal import Journal, journal_path
 from declick.batch.manifest import State
 from declick.batch.originals import root_of
 from declick.batch.plan import Plan, page_of
 from declick.batch.records import PAGE, Finished, belongs, path_from, stored_path
+from declick.batch.results import Results
 from declick.batch.task import Task
 from declick.errors import DeclickError
 from declick.files.atomic import together
@@ -52,17 +52,24 @@ def kept_current(folder: Path, journal: Journal, plan: Plan, errors: list[str]) 
     try:
         yield
     finally:
-        errors += _write(folder, journal, plan.index, plan.names)
+        errors += write(folder, journal, plan.index, plan.names)
 
 
-def write_run_index(
-    index: Path, tasks: Mapping[str, Task], restored: Mapping[str, Summary], failures: Mapping[str, str]
-) -> None:
-    """Of files that were restored beside their inputs, where no record outlasts the run."""
+def write_run_index(index: Path, tasks: Mapping[str, Task], results: Results) -> None:
+    """Write the index of files that were restored beside their inputs, where no record outlasts the run."""
     from declick.report import Listing, write_index
 
-    listings = [Listing(name, "restored", summary, tasks[name].report) for name, summary in restored.items()]
-    listings += [Listing(name, "failed", problems=[error]) for name, error in failures.items()]
+    listings = [
+        Listing(
+            name,
+            file.status,
+            file.summary,
+            tasks[name].report if name in tasks else None,
+            [file.error] if file.error else [],
+        )
+        for file in results.with_status("restored", "failed")
+        for name in [str(file.input)]
+    ]
     write_index(index, index.stem, listings, {Path(name).absolute().parent for name in tasks})
 
 
@@ -74,19 +81,19 @@ def final_of(folder: Path, journal: Journal, name: str) -> str:
 
 def renew(folder: Path, journal: Journal) -> None:
     """Write both again after a change of the record that was no run."""
-    for line in _write(folder, journal, admit_index(folder, journal, None, force=False), ()):
+    for line in write(folder, journal, admit_index(folder, journal, None, force=False), ()):
         logging.getLogger("declick").warning("%s", line)
 
 
-def _write(folder: Path, journal: Journal, index: Path | None, inputs: Collection[str]) -> list[str]:
+def write(folder: Path, journal: Journal, index: Path | None, inputs: Collection[str]) -> list[str]:
     """Write both, and return the errors. One that is open in another program must not hold up the other."""
     journal.refresh()
     states = _states(folder, journal, inputs)
     errors = []
     writers = [partial(_write_manifest), *([partial(_write_index, index)] if index else [])]
-    for write in writers:
+    for writer in writers:
         try:
-            write(folder, journal, states)
+            writer(folder, journal, states)
         except DeclickError as error:
             errors.append(
                 f"{error}; if another program has it open, close that, and run the collection's command again"
@@ -96,7 +103,9 @@ def _write(folder: Path, journal: Journal, index: Path | None, inputs: Collectio
 
 def _write_manifest(folder: Path, journal: Journal, states: dict[str, State]) -> None:
     with together(journal_path(folder)):
-        manifest.write_manifest(folder / manifest.NAME, states)
+        manifest.write_manifest(
+            folder / manifest.NAME, states, of_copies=journal.is_export, bag=journal.is_bag
+        )
     journal.add_manifest(sha256(folder / manifest.NAME))
 
 

@@ -7,7 +7,8 @@ from dataclasses import dataclass, replace
 from fnmatch import fnmatchcase
 from pathlib import Path
 
-from declick.batch import manifest
+from declick.batch import manifest, paths
+from declick.batch.choice import Choice
 from declick.batch.originals import check_spared
 from declick.batch.recipe import following
 from declick.batch.records import PAGE, REMOVED, Finished, belongs
@@ -15,6 +16,7 @@ from declick.batch.task import Task
 from declick.batch.walk import Entry, Found, find_audio, size_of
 from declick.engine.job import Job
 from declick.errors import DeclickError, UsageError
+from declick.files.audio import Stdio
 from declick.files.destinations import (
     check_distinct,
     default_log,
@@ -46,6 +48,48 @@ class Request:
     beside: bool
     copies: bool
     also_read: Sequence[Path]
+
+    @classmethod
+    def of(
+        cls,
+        inputs: list[Path],
+        folder: Path | None,
+        model: Job,
+        choice: Choice,
+        *,
+        only: Sequence[str],
+        log: Path | Stdio | None,
+        no_log: bool,
+        removed: Path | None,
+        report: Path | None,
+        copy_others: bool,
+    ) -> "Request":
+        """Return the request that these options of `declick restore` make, unless they contradict each other."""
+        folders = list(filter(os.path.isdir, inputs))
+        suffix = paths.log_suffix(log, no_log=no_log)
+        paths.check_report(report)
+        for wrong, reason in (
+            (folders and not folder, f"{inputs[0]}: a folder is mirrored into another; add -o OUT"),
+            (only and not folder, "--only chooses among the files of a collection; add -o OUT"),
+            (folders and model.raw, "--raw would misread a folder's other files; name the raw ones"),
+            (copy_others and not folders, "--copy-others takes the files of a folder; name one as INPUT"),
+            (log and not suffix, "--log PATH names one file; for a collection say --log csv, json or txt"),
+        ):
+            if wrong:
+                raise UsageError(reason)
+        return cls(
+            inputs=inputs,
+            folder=folder,
+            model=choice.named_in(model),
+            only=only,
+            log_suffix=suffix,
+            log_is_named=bool(log or no_log),
+            index=report,
+            removed=None if removed == paths.BESIDE else removed,
+            beside=removed == paths.BESIDE,
+            copies=copy_others,
+            also_read=[choice.file],
+        )
 
     @property
     def trees(self) -> list[Path]:
@@ -126,11 +170,11 @@ def _chosen(patterns: Sequence[str], files: list[Entry]) -> set[Entry]:
     def plain(path: str | Path) -> str:
         return unicodedata.normalize("NFC", Path(path).as_posix())
 
-    paths = {entry: [*map(plain, (entry.below, *entry.below.parents))] for entry in files} if patterns else {}
+    ways = {entry: [*map(plain, (entry.below, *entry.below.parents))] for entry in files} if patterns else {}
     chosen = set()
     for pattern in map(plain, patterns):
         for matches in (str.__eq__, fnmatchcase):
-            hits = {entry for entry in files if any(matches(path, pattern) for path in paths[entry])}
+            hits = {entry for entry in files if any(matches(path, pattern) for path in ways[entry])}
             if hits:
                 break
         else:

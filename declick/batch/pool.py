@@ -1,15 +1,14 @@
 """Runs tasks on this machine's cores, in processes, so that a crash takes one file with it and no more."""
 
 import sys
-from collections.abc import Callable, Generator
+from collections.abc import Callable, Generator, Sequence
 from contextlib import suppress
 from functools import partial
 from multiprocessing.connection import Connection, wait
 from pathlib import Path
 
 from declick.batch.backlog import Backlog
-from declick.batch.task import TICK_S, Outcome, Progress, Task, attempt
-from declick.batch.warmup import warm_up
+from declick.batch.task import TICK_S, Outcome, Progress, Work, attempt
 from declick.files.atomic import clear_leftover
 from declick.runtime.processes import CONTEXT, become_worker, interrupts_held
 
@@ -17,10 +16,10 @@ _MOST_ON_WINDOWS = 60  # workers; it waits for at most 63 pipes at once
 
 
 def run_locally(
-    tasks: list[Task], progress: Progress, *, jobs: int
+    tasks: Sequence[Work], progress: Progress, *, jobs: int
 ) -> Generator[tuple[int, Outcome], None, None]:
     """An `Executor` on `jobs` cores."""
-    warm_up(tasks[0].job.settings)
+    tasks[0].warm_up()
     backlog = Backlog(tasks, progress)
     most = min(jobs, _MOST_ON_WINDOWS) if sys.platform == "win32" else jobs
     workers: list[_Worker] = []
@@ -58,7 +57,7 @@ class _Worker:
             self.process.start()
         theirs.close()
 
-    def give(self, index: int, task: Task, *, threads: int) -> None:
+    def give(self, index: int, task: Work, *, threads: int) -> None:
         self.task = index
         self._outputs = [output for output in task.outputs if isinstance(output, Path)]
         with suppress(OSError):  # if it has died, listening will tell

@@ -15,6 +15,7 @@ from declick.files.destinations import LOG_KINDS, default_log, default_removed
 
 # The roles of a file's outputs. A log's is its kind.
 AUDIO, REMOVED, PAGE = "audio", "wav", "html"
+EXPORT = "--export"  # the key of a copy's options in its recipe
 
 
 @dataclass(frozen=True, kw_only=True)

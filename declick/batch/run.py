@@ -1,104 +1,137 @@
 """Carries out a request. A file that fails is reported and the rest go on."""
 
 import logging
-from collections.abc import Callable, Sequence
-from contextlib import AbstractContextManager, closing
-from dataclasses import dataclass, field
+from collections.abc import Mapping, Sequence
+from contextlib import closing
+from functools import partial
 from pathlib import Path
-from typing import cast
+from typing import Protocol, cast
 
 from declick.analysis.summary import Summary
-from declick.batch import overview
-from declick.batch.collection import Collection, open_collection
+from declick.batch import overview, staging
+from declick.batch.collection import Collection
 from declick.batch.journal import Journal, journal_path, open_journal
 from declick.batch.plan import Plan, Request, find_inputs, make_plan
+from declick.batch.pool import run_locally
 from declick.batch.records import input_name_of, stored_path
-from declick.batch.task import Executor, Outcome, Progress, Task
-from declick.errors import DeclickError
+from declick.batch.results import FileResult, Results, Status
+from declick.batch.task import Executor, NewProgress, Outcome, Task, Work
+from declick.errors import DeclickError, UsageError
 from declick.files.access import access_of
 from declick.files.atomic import together
 from declick.files.destinations import check_absent
 from declick.review.files import outdated_by
 from declick.text import shell_command
 
-# Given the bytes of work in all.
-NewProgress = Callable[[float], AbstractContextManager[Progress]]
-
 _log = logging.getLogger("declick")
 
 
-@dataclass
-class Totals:
-    restored: dict[str, Summary] = field(default_factory=dict)
-    finished_before: int = 0
-    copied: int = 0
-    skipped: int = 0
-    with_warnings: int = 0
-    failures: dict[str, str] = field(default_factory=dict)
-    unwritten: list[str] = field(default_factory=list)  # the errors of the manifest and the index
+class Outputs(Protocol):
+    """Where the tasks' files go.
+
+    Each task is admitted, done as `staged` says, and published, or else it fails.
+    """
+
+    def admit(self, name: str) -> Summary | None:
+        """Return the file's summary if it is finished.
+
+        Raises if the work would replace what only --force may.
+        """
+
+    def staged(self, name: str) -> Work: ...
+
+    def in_final_names(self, name: str, outcome: Outcome) -> Outcome: ...
+
+    def publish(self, name: str, summary: Summary, warnings: Sequence[str]) -> list[str]:
+        """Put the files in place, and return any further warnings."""
+
+    def fail(self, name: str, error: DeclickError, warnings: Sequence[str] = ()) -> None: ...
 
 
-class _Beside:
-    """Stands for a `Collection` when each output goes beside its input, and no record is kept."""
+class Beside:
+    """The `Outputs` of tasks that write their files directly, of which no record is kept."""
 
-    def __init__(self, tasks: dict[str, Task], *, force: bool) -> None:
+    def __init__(self, tasks: Mapping[str, Work], *, force: bool) -> None:
         self._tasks = tasks
         self._force = force
 
-    def admit(self, name: str) -> bool:
+    def admit(self, name: str) -> None:
         check_absent([] if self._force else reversed(self._tasks[name].outputs))
-        return True
 
-    def staged(self, name: str) -> Task:
+    def staged(self, name: str) -> Work:
         return self._tasks[name]
 
     def in_final_names(self, name: str, outcome: Outcome) -> Outcome:
         return outcome
 
     def publish(self, name: str, summary: Summary, warnings: Sequence[str]) -> list[str]:
-        job = self._tasks[name].job
-        return outdated_by(cast(Path, job.target), [job.log, job.removed]) if self._force else []
+        outputs = cast(list[Path], self._tasks[name].outputs)
+        return (
+            outdated_by(outputs[-1], outputs) if self._force and isinstance(self._tasks[name], Task) else []
+        )
 
     def fail(self, name: str, error: DeclickError, warnings: Sequence[str] = ()) -> None:
         pass
 
 
-def run_request(request: Request, execute: Executor, progress: NewProgress, *, force: bool) -> Totals:
+def executor(jobs: int, scheduler: str | None) -> Executor:
+    """Return what runs tasks on this machine's cores, or on the cluster of `scheduler`."""
+    if not scheduler:
+        return partial(run_locally, jobs=jobs)
+    from declick.batch.cluster import run_on_cluster
+
+    return partial(run_on_cluster, address=scheduler)
+
+
+def run_request(
+    request: Request, execute: Executor, progress: NewProgress, results: Results, *, force: bool
+) -> None:
+    """Restore the files of `request`, and add what became of each to `results`."""
     found = find_inputs(request)
     # Planned first without the journal, so that a request is refused before anything is written.
     plan = make_plan(request, found, {}, request.index)
     if (folder := request.folder) is None:
         check_absent([plan.index] if plan.index and not force else [])
-        totals = _run(plan, _Beside(plan.tasks, force=force), execute, progress)
+        _account_for(plan, results)
+        run_tasks(plan.tasks, Beside(plan.tasks, force=force), execute, progress, results)
         if plan.index:
             with together(*(task.job.source for task in plan.tasks.values())):
-                overview.write_run_index(plan.index, plan.tasks, totals.restored, totals.failures)
-        return totals
+                overview.write_run_index(plan.index, plan.tasks, results)
+        return
     with open_journal(folder, request.inputs) as journal:
+        if journal.is_export:
+            raise UsageError(f"{folder}: holds exported copies; name another -o")
         # The manifest and the index take after the journal.
         sources = (entry.path for entry in plan.found.files + plan.found.others)
         access_of(sources, journal_path(folder)).by_class.impose(journal_path(folder))
         index = overview.admit_index(folder, journal, request.index, force=force)
         plan = make_plan(request, found, journal.by_input, index)
         _say_what_stands(plan, journal)
-        unwritten: list[str] = []
         with (
-            overview.kept_current(folder, journal, plan, unwritten),
-            open_collection(folder, plan, journal, force=force) as collection,
+            overview.kept_current(folder, journal, plan, results.unwritten),
+            staging.stages_in(folder) as stages,
         ):
+            collection = Collection(folder, plan, journal, stages, force=force)
             collection.account_for(plan.found)
-            totals = _run(plan, collection, execute, progress)
+            _account_for(plan, results)
+            run_tasks(plan.tasks, collection, execute, progress, results)
             for entry in plan.found.others:
                 try:
                     collection.copy(entry)
-                    totals.copied += 1
+                    results.add(FileResult(entry.path, folder / entry.below, "copied"))
                 except DeclickError as error:
                     _log.error("%s", error)
-                    totals.failures[entry.below.as_posix()] = str(error)
-    for line in unwritten:
+                    results.add(FileResult(entry.path, None, "failed", error=str(error)))
+    for line in results.unwritten:
         _log.error("%s", line)
-    totals.unwritten = unwritten
-    return totals
+
+
+def _account_for(plan: Plan, results: Results) -> None:
+    for entry in plan.found.skipped:
+        results.add(FileResult(entry.path, None, "skipped", error=entry.reason))
+    for folder in plan.found.unread:
+        _log.error("%s", folder.reason)
+        results.add(FileResult(folder.path, None, "failed", error=folder.reason))
 
 
 def _say_what_stands(plan: Plan, journal: Journal) -> None:
@@ -127,13 +160,19 @@ def warn_of_held_inputs(journal: Journal, sources: Sequence[Path]) -> None:
             )
 
 
-def _run(plan: Plan, outputs: Collection | _Beside, execute: Executor, progress: NewProgress) -> Totals:
-    totals = Totals(skipped=len(plan.found.skipped))
+def run_tasks(
+    tasks: Mapping[str, Work], outputs: Outputs, execute: Executor, progress: NewProgress, results: Results
+) -> None:
+    """Do those of `tasks` that are not finished. One that fails is reported, and the rest go on."""
+
+    def add(name: str, status: Status, summary: Summary, warnings: Sequence[str] = ()) -> None:
+        source, target = cast(tuple[Path, Path], (tasks[name].source, tasks[name].outputs[-1]))
+        results.add(FileResult(source, target, status, summary, warnings=warnings))
 
     def fail(name: str, error: DeclickError, warnings: Sequence[str] = ()) -> None:
-        totals.failures[name] = str(error)
         outputs.fail(name, error, warnings)
         _log.error("%s", error)
+        results.add(FileResult(cast(Path, tasks[name].source), None, "failed", None, str(error), warnings))
 
     def take(name: str, outcome: Outcome) -> None:
         result, warnings = outputs.in_final_names(name, outcome)
@@ -144,27 +183,23 @@ def _run(plan: Plan, outputs: Collection | _Beside, execute: Executor, progress:
                 raise DeclickError(result)
             for line in (stale := outputs.publish(name, result, warnings)):
                 _log.warning("%s", line)
-            totals.restored[name] = result
-            totals.with_warnings += bool(warnings or stale)
+            add(
+                name, "restored" if isinstance(tasks[name], Task) else "exported", result, [*warnings, *stale]
+            )
         except DeclickError as error:
             fail(name, error, warnings)
 
-    for folder in plan.found.unread:
-        _log.error("%s", folder.reason)
-        totals.failures[f"{folder.path}/"] = folder.reason
     names = []
-    for name in plan.tasks:
+    for name in tasks:
         try:
-            if outputs.admit(name):
-                names.append(name)
+            if summary := outputs.admit(name):
+                add(name, "unchanged", summary)
             else:
-                totals.finished_before += 1
+                names.append(name)
         except DeclickError as error:
             fail(name, error)
 
-    tasks = [outputs.staged(name) for name in names]
-    if tasks:
-        with progress(sum(task.size for task in tasks)) as bar, closing(execute(tasks, bar)) as outcomes:
+    if staged := [outputs.staged(name) for name in names]:
+        with progress(sum(task.size for task in staged)) as bar, closing(execute(staged, bar)) as outcomes:
             for number, outcome in outcomes:
                 take(names[number], outcome)
-    return totals

@@ -11,13 +11,30 @@ from declick.analysis.attention import Triage
 from declick.analysis.condition import Condition, Survey
 from declick.audio_format import AudioFormat
 from declick.batch.task import Progress
-from declick.batch.walk import size_of
+from declick.batch.walk import Found, find_audio, size_of
 from declick.engine.job import restored_pieces
-from declick.errors import DeclickError
+from declick.errors import DeclickError, UsageError
 from declick.files.audio import Stdio, open_audio
 from declick.settings import Settings
 
 SHORT_BYTES = 2**23  # such a file has too few chunks to keep the cores busy, so several are scanned at once
+
+
+def find_sources(
+    inputs: Sequence[Path | Stdio], *, raw: AudioFormat | None
+) -> tuple[list[Path | Stdio], Found]:
+    """Return the recordings that `inputs` stand for, and all that was found in their folders."""
+    paths = [each for each in inputs if isinstance(each, Path)]
+    if raw and any(path.is_dir() for path in paths):
+        raise UsageError("--raw would misread a folder's other files; name the raw ones")
+    found = find_audio(paths)
+    sources: list[Path | Stdio] = [
+        *{each for each in inputs if isinstance(each, Stdio)},
+        *dict.fromkeys(each.path for each in found.files),
+    ]
+    if not (sources or found.unread or found.skipped):
+        raise DeclickError(f"{', '.join(map(str, paths))}: there is no audio to scan")
+    return sources, found
 
 
 def scan_files(

@@ -3,7 +3,7 @@
 import logging
 import threading
 from collections.abc import Callable, Generator, Iterable, Iterator, Sequence
-from contextlib import contextmanager
+from contextlib import AbstractContextManager, contextmanager
 from dataclasses import dataclass, replace
 from functools import partial
 from pathlib import Path
@@ -11,6 +11,7 @@ from typing import TYPE_CHECKING, NamedTuple, Protocol
 
 from declick.analysis.attention import FAILED_LIST
 from declick.analysis.summary import Summary
+from declick.batch.warmup import warm_up
 from declick.engine.job import Job, Watcher, restore_file
 from declick.errors import DeclickError, describe
 from declick.files.atomic import together
@@ -41,6 +42,29 @@ class Progress(Protocol):
         """The file `number` of `count` has been begun."""
 
 
+NewProgress = Callable[[float], AbstractContextManager[Progress]]  # given the bytes of work in all
+
+
+class Work(Protocol):
+    """What a worker can be given: one file to read, whose `size` is in bytes, and the files to write."""
+
+    @property
+    def source(self) -> Path | Stdio: ...
+
+    @property
+    def size(self) -> int: ...
+
+    @property
+    def outputs(self) -> list[Path | Stdio]:
+        """The audio comes last."""
+
+    def warm_up(self) -> None:
+        """Load what it needs, once, before there are many workers that would each do so."""
+
+    def run(self, jobs: int, reach: Callable[[float], object]) -> Summary:
+        """Do it on `jobs` threads. `reach` is told the share that is done."""
+
+
 @dataclass(frozen=True)
 class Task:
     """`size` is the input's length in bytes, by which work is shared out and progress is measured."""
@@ -67,9 +91,21 @@ class Task:
         """The audio comes last."""
         return [self.report, *self.job.outputs] if self.report else self.job.outputs
 
+    @property
+    def source(self) -> Path | Stdio:
+        return self.job.source
+
+    def warm_up(self) -> None:
+        warm_up(self.job.settings)
+
+    def run(self, jobs: int, reach: Callable[[float], object]) -> Summary:
+        return perform(self, jobs=jobs, watchers=[partial(shares, self.job, reach)])
+
 
 class Executor(Protocol):
-    def __call__(self, tasks: list[Task], progress: Progress) -> Generator[tuple[int, Outcome], None, None]:
+    def __call__(
+        self, tasks: Sequence[Work], progress: Progress
+    ) -> Generator[tuple[int, Outcome], None, None]:
         """Each task's index and outcome, as they finish."""
 
 
@@ -89,16 +125,16 @@ def perform(task: Task, *, jobs: int, watchers: Iterable[Watcher] = ()) -> Summa
     return summary
 
 
-def attempt(task: Task, jobs: int, reach: Callable[[float], object]) -> Outcome:
-    """Like `perform`, but whatever goes wrong stays with this file. `reach` is told the share done."""
+def attempt(task: Work, jobs: int, reach: Callable[[float], object]) -> Outcome:
+    """Run the task, so that whatever goes wrong stays with this file. `reach` is told the share done."""
     warnings: list[str] = []
     with relaying(warnings.append, logging.WARNING):
         try:
-            return Outcome(perform(task, jobs=jobs, watchers=[partial(_shares, task.job, reach)]), warnings)
+            return Outcome(task.run(jobs, reach), warnings)
         except DeclickError as error:
             return Outcome(str(error), warnings)
         except Exception as error:
-            return Outcome(f"{task.job.source}: {describe(error)}", warnings)
+            return Outcome(f"{task.source}: {describe(error)}", warnings)
 
 
 class _Relay(logging.Handler):
@@ -125,9 +161,10 @@ def relaying(relay: Callable[[str], object], level: int) -> Iterator[None]:
 
 
 @contextmanager
-def _shares(
+def shares(
     job: Job, reach: Callable[[float], object], reader: AudioReader
 ) -> Iterator[Callable[[Piece], object]]:
+    """Watch the job, and tell `reach` the share of it that is done."""
     start, stop = job.passage(reader)
     reach(0.0)
     yield lambda piece: reach((piece.stop - start) / (stop - start)) if stop else None

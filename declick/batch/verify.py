@@ -1,28 +1,81 @@
 """Finds out what is to be audited, from a collection's journal or from the files beside a result."""
 
+import logging
 import os
 import threading
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from concurrent.futures import ThreadPoolExecutor
 from contextlib import suppress
-from dataclasses import replace
-from itertools import count
+from dataclasses import dataclass, field, replace
+from itertools import chain, count
 from pathlib import Path
+from typing import Any
 
 from declick.batch import manifest
 from declick.batch.audit import Fault, Restoration, Stored, Trouble, audit
+from declick.batch.edited_log import check_order
 from declick.batch.journal import Journal, check_is_collection, collection_around, journal_path
 from declick.batch.originals import Originals
 from declick.batch.recipe import reading_of
 from declick.batch.records import AUDIO, PAGE, REMOVED, FinalRecord, Finished, path_from
-from declick.batch.task import Progress
+from declick.batch.task import NewProgress, Progress
 from declick.batch.walk import size_of
-from declick.errors import DeclickError
+from declick.errors import DeclickError, UsageError
 from declick.files.destinations import LOG_KINDS, default_final, default_log, default_removed, logs_beside
 from declick.files.identity import sha256
 from declick.files.logs import Origin, read_origin
 from declick.review.files import saved_beside
 from declick.text import spreadsheet_text
+
+
+@dataclass(frozen=True, kw_only=True)
+class Audit:
+    """What `declick verify` is asked to check: a collection `first`, or the original `first` and `restored`.
+
+    `reading` says how the original was read, under the names that a `Restoration` has for that.
+    """
+
+    first: Path
+    restored: Path | None = None
+    originals: Path | None = None
+    removed: Path | None = None
+    log: Path | None = None
+    reading: Mapping[str, Any] = field(default_factory=dict)
+
+    def planned(self) -> tuple[list[Restoration], list[Fault]]:
+        """Return the restorations to audit, and the faults that are known without reading them."""
+        first, restored = self.first, self.restored
+        given = {name: value for name, value in self.reading.items() if value}
+        for wrong, reason in (
+            (restored and (first.is_dir() or restored.is_dir()), "name one collection, or two files"),
+            (not restored and first.is_file(), f"{first}: name the original, and then the restored file"),
+            (restored and self.originals, "--originals is for a collection"),
+            (not restored and (self.log or given), "--log, --start, --duration and --raw are for one file"),
+        ):
+            if wrong:
+                raise UsageError(reason)
+        if not restored:
+            return of_collection(first, originals=self.originals, removed=self.removed)
+        check_order(first, restored)
+        return [replace(of_file(first, restored, log=self.log, removed=self.removed), **given)], []
+
+
+def faults_of(
+    restorations: Sequence[Restoration], known: Sequence[Fault], *, jobs: int, progress: NewProgress
+) -> Iterator[Fault]:
+    """Yield each fault once: the `known` ones, and then those of the `restorations`."""
+    told = set()
+    log = logging.getLogger("declick")
+    level = log.level
+    log.setLevel(logging.ERROR)  # the restoration has warned of untidy originals
+    try:
+        with progress(sum(size_of(files.restored.path) for files in restorations)) as bar:
+            for fault in chain(known, audit_all(restorations, jobs=jobs, progress=bar)):
+                if fault not in told:  # a result and its final share their original
+                    told.add(fault)
+                    yield fault
+    finally:
+        log.setLevel(level)
 
 
 def of_collection(
@@ -183,7 +236,7 @@ def _check_manifest(folder: Path, journal: Journal) -> list[Fault]:
     if journal.manifest:
         is_true = sha256(path) == journal.manifest
     else:  # an earlier release did not note its checksum
-        listed = {(row["input_sha256"], row["output_sha256"], row["clicks"]) for row in rows}
+        listed = {(row["input_sha256"], row["output_sha256"], row.get("clicks")) for row in rows}
         there = (each.summary for name, each in journal.finished.items() if os.path.lexists(folder / name))
         is_true = all((each.input_sha256, each.output_sha256, str(each.clicks)) in listed for each in there)
     return (
@@ -193,20 +246,17 @@ def _check_manifest(folder: Path, journal: Journal) -> list[Fault]:
 
 def _check_unrestored(folder: Path, journal: Journal, places: Originals) -> Iterator[Fault]:
     """Yield the faults of the copies, and one for each input that is still there and has no result."""
+    listed = set()
+    with suppress(DeclickError):
+        listed = {row["file"] for row in manifest.read_rows(folder / manifest.NAME)}
     for name, row in sorted(journal.unrestored.items()):
         source = places.expected(row)
+        # An input that is gone, and that the manifest no longer lists, has been withdrawn.
+        is_awaited = os.path.lexists(source) or spreadsheet_text(name) in listed
         if row.status == "copied" or row.sha256:
             yield from _check_copy(folder / name, source, row.sha256)
-        elif row.status != "skipped" and name not in journal.finished and _is_awaited(folder, name, source):
+        elif row.status != "skipped" and name not in journal.finished and is_awaited:
             yield Fault(folder / name, Trouble.UNRESTORED, row.error or "no run has reached it")
-
-
-def _is_awaited(folder: Path, name: str, source: Path) -> bool:
-    """Return whether an input is there, or was when the manifest was written. Else it has been withdrawn."""
-    with suppress(DeclickError):
-        listed = (row["file"] for row in manifest.read_rows(folder / manifest.NAME))
-        return os.path.lexists(source) or spreadsheet_text(name) in listed
-    return os.path.lexists(source)
 
 
 def _check_copy(path: Path, source: Path, checksum: str) -> list[Fault]:

@@ -30,6 +30,7 @@ def result(line: str) -> None:
     from tqdm import tqdm
 
     tqdm.write(printable(line), file=sys.stdout)
+    sys.stdout.flush()
 
 
 def complain(error: BaseException | str) -> None:

@@ -19,6 +19,7 @@ COMMANDS = (
     "scan",
     "review",
     "apply",
+    "export",
     "revert",
     "verify",
     "forget",
@@ -101,6 +102,6 @@ def declick() -> None:
       declick review side-a.flac            lets you hear and correct any moment
       declick transfers -o restored         mirrors a collection; rerun to resume
       declick verify restored               checks every byte of that collection
+      declick export restored -o access     makes copies to deliver
       declick scan transfers                lists the files, worst first
-      ffmpeg -i side-a.m4a -vn -f flac - | declick - -o side-a.flac
     """

@@ -5,34 +5,28 @@ import glob
 import logging
 import os
 import sys
-from collections.abc import Callable, Mapping
-from dataclasses import replace
+from collections.abc import Callable
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 import click
-from click.core import ParameterSource
 from click.shell_completion import CompletionItem
 
-from declick.errors import DeclickError, SettingsError
+from declick.errors import DeclickError
 from declick.raw_formats import RAW_FORMATS
 from declick.runtime.cores import usable_cores
 from declick.settings import Settings
-from declick.settings.presets import load_preset, preset_path, shipped_presets
+from declick.settings.presets import shipped_presets
 from declick.text import seconds_of
 
 if TYPE_CHECKING:
     from declick.audio_format import AudioFormat
-    from declick.engine.job import Job
 
 Command = Callable[..., Any]
 
 # Whether a path can be read is found out by reading it, so that one bad file fails alone.
 PATH = click.Path(path_type=Path, readable=False)
 PATH_OR_DASH = click.Path(allow_dash=True, readable=False)  # stays text: as a Path, ./- would be -
-
-_CHANGES = "declick.changes"
-_PRESET = "declick.preset"
 
 
 class Time(click.ParamType):  # type: ignore[type-arg]  # generic only in newer versions of click
@@ -74,11 +68,10 @@ def _complete_key(ctx: click.Context, param: click.Parameter, typed: str) -> lis
 
 
 def settings(command: Command) -> Command:
-    """--preset, --sensitivity, --set, --declip and --decrackle, handed on as `settings`."""
+    """Add --preset and the options that override it, handed on as `choice`."""
 
     @click.option(
         "--preset",
-        default="default",
         metavar="NAME|FILE",
         shell_complete=complete_preset,
         help="Settings to start from; `declick presets` lists them.",
@@ -102,13 +95,22 @@ def settings(command: Command) -> Command:
         is_flag=True,
         help="Go on to take groove wear, fizz and buzz. Brass may lose some of its bite.",
     )
+    @click.option(
+        "--protect",
+        nargs=2,
+        multiple=True,
+        type=Time(),
+        metavar="FROM TO",
+        help="Leave this passage untouched, such as a sound effect of crackle. Repeatable.",
+    )
     @functools.wraps(command)
     def with_settings(
-        preset: str,
+        preset: str | None,
         sensitivity: str | None,
         changes: tuple[str, ...],
         declip: bool,
         decrackle: bool,
+        protect: tuple[tuple[float, float], ...],
         **others: Any,
     ) -> Any:
         flags = {"mend.clipping": declip, "mend.decrackle": decrackle}
@@ -120,38 +122,14 @@ def settings(command: Command) -> Command:
             values[key.strip()] = value.strip()
         if sensitivity is not None:
             values["sensitivity"] = sensitivity
-        loaded = load_preset(preset)
-        click.get_current_context().meta.update({_CHANGES: values, _PRESET: loaded})
-        from declick.damage.refusals import check_honoured
+        if protect:
+            passages = [f"{start:f}-{stop:f}" for start, stop in protect]
+            values["protect"] = " ".join([values.get("protect", ""), *passages])
+        from declick.batch.choice import Choice
 
-        check_honoured(chosen := loaded.updated(values), values)
-        return command(settings=chosen, **others)
+        return command(choice=Choice(preset, values), **others)
 
     return with_settings
-
-
-def settings_from(logged: Mapping[str, Any], chosen: Settings, log: Path) -> Settings:
-    """The settings that `log` was made with, under the flags. With --preset, those `chosen` stand."""
-    context = click.get_current_context()
-    known = chosen.as_dict()
-    if not logged or context.get_parameter_source("preset") is not ParameterSource.DEFAULT:
-        return chosen
-    try:
-        theirs = Settings().updated({key: value for key, value in logged.items() if key in known})
-    except SettingsError as error:
-        raise DeclickError(f"{log}: {error}") from error
-    return theirs.updated(context.meta[_CHANGES])
-
-
-def with_preset(job: "Job") -> "Job":
-    """`job`, knowing which preset its settings started from."""
-    context = click.get_current_context()
-    return replace(job, preset=context.params["preset"], preset_settings=context.meta[_PRESET])
-
-
-def preset_file() -> Path:
-    """The file behind --preset. It is an input too, and no output may replace it."""
-    return preset_path(click.get_current_context().params["preset"])
 
 
 def raw(command: Command) -> Command:
@@ -209,6 +187,9 @@ force = click.option(
 floats = click.option(
     "--float", "floats", is_flag=True, help="Write floats, in which rebuilt peaks may pass full scale."
 )
+as_json = click.option(
+    "--json", "as_json", is_flag=True, help="Print each file's summary to stdout, as a line of JSON."
+)
 quiet = click.option("-q", "--quiet", is_flag=True, callback=_hush, help="Print only warnings and errors.")
 
 
@@ -227,9 +208,9 @@ def side_outputs(command: Command) -> Command:
         click.option("--no-log", is_flag=True, help="Write no log."),
         click.option(
             "--log",
-            type=PATH,
+            type=PATH_OR_DASH,
             metavar="PATH",
-            help="The log: x.csv, x.json or x.txt (Audacity); or only its kind: csv, json or txt.",
+            help="The log: x.csv, x.json or x.txt (Audacity); csv, json or txt alone; or - for stdout.",
         ),
     ):
         command = option(command)

@@ -64,6 +64,8 @@ def _explained(section: Section) -> Iterator[str]:
 
 
 def allowed(declared: Field[Any]) -> str:
+    if "passages" in declared.metadata:
+        return "such as 1:20-1:25 3:00-3:10"
     if "range" in declared.metadata:
         return "{:g} to {:g}".format(*declared.metadata["range"])
     *others, last = declared.metadata.get("choices", ("true", "false"))

@@ -3,21 +3,19 @@
 import difflib
 import os
 import time
-from contextlib import suppress
 from functools import partial
 from pathlib import Path
 from typing import TYPE_CHECKING
 
 import click
 
-from declick.cli import console, options
+from declick.cli import options
 from declick.cli.group import COMMANDS
-from declick.errors import DeclickError, UsageError
-from declick.settings import Settings
+from declick.errors import UsageError
 
 if TYPE_CHECKING:
     from declick.audio_format import AudioFormat
-    from declick.batch.plan import Request
+    from declick.batch.choice import Choice
 
 EXAMPLES = """\b
 Examples:
@@ -31,7 +29,7 @@ Examples:
       mirrors a whole collection; run it again to resume
   declick transfers -o restored --only 'box-1/*' --preset gentle --force
       redoes some of it, with settings that later runs keep
-  ffmpeg -i side-a.m4a -vn -f flac - | declick - -o side-a.flac
+  ffmpeg -i side-a.mkv -vn -f flac - | declick - -o side-a.flac
       works in a pipe
 """
 
@@ -62,6 +60,7 @@ Examples:
 @click.option("--copy-others", is_flag=True, help="Carry cue sheets, cover art and notes into a collection.")
 @options.floats
 @options.raw
+@options.as_json
 @options.jobs
 @click.option("--scheduler", metavar="ADDRESS", help="Run a collection on this Dask cluster.")
 @options.force
@@ -70,10 +69,10 @@ def command(
     *,
     inputs: tuple[str, ...],
     output: str | None,
-    settings: Settings,
+    choice: "Choice",
     start: float,
     duration: float | None,
-    log: Path | None,
+    log: str | None,
     no_log: bool,
     removed: Path | None,
     report: Path | None,
@@ -81,6 +80,7 @@ def command(
     copy_others: bool,
     floats: bool,
     raw: "AudioFormat | None",
+    as_json: bool,
     jobs: int,
     scheduler: str | None,
     force: bool,
@@ -96,62 +96,53 @@ def command(
         raise click.UsageError("an INPUT, OUT or PATTERN is empty")
     _catch_misspelt_command(inputs[0])
 
-    from declick.cli import paths, single
+    from declick.batch import paths
+    from declick.batch.single import Single
+    from declick.cli import outcomes
     from declick.engine.job import Job
 
-    job = partial(Job, settings=settings, raw=raw, floats=floats, start=start, duration=duration)
-    folders = [text for text in inputs if text != "-" and os.path.isdir(text)]  # noqa: PTH112 (never raises)
-    if len(inputs) == 1 and not (folders or scheduler or copy_others or only):
+    job = partial(Job, settings=choice.settings, raw=raw, floats=floats, start=start, duration=duration)
+    named_log = paths.source_of(log) if log else None
+    is_folder = inputs[0] != "-" and os.path.isdir(inputs[0])  # noqa: PTH112 (never raises)
+    if len(inputs) == 1 and not (is_folder or scheduler or copy_others or only):
         source = paths.source_of(inputs[0])
         target = paths.target_of(output, source, raw=raw is not None, floats=floats)
-        log = paths.log_of(log, target, no_log=no_log)
-        one = job(source=source, target=target, log=log, removed=paths.removed_of(removed, target))
-        if isinstance(source, Path) and isinstance(target, Path):
-            _warn_of_a_collection(source, target)
-        single.run(one, report=report, jobs=jobs, force=force, quiet=quiet)
+        own_log = paths.log_of(named_log, target, no_log=no_log)
+        one = job(source=source, target=target, log=own_log, removed=paths.removed_of(removed, target))
+        single = Single(choice.named_in(one), report, [choice.file])
+        outcomes.run_single(single, as_json=as_json, jobs=jobs, force=force, quiet=quiet)
         return
 
     from declick.batch.plan import Request
+    from declick.batch.run import executor, run_request
+    from declick.cli.compiling import compile_kernels
+    from declick.cli.progress import progress_bar
 
-    suffix = paths.log_suffix(log, no_log=no_log)
-    paths.check_report(report)
-    for wrong, reason in (
-        ("-" in (*inputs, output), "a pipe carries one recording, and cannot be part of a collection"),
-        (folders and not output, f"{inputs[0]}: a folder is mirrored into another; add -o OUT"),
-        (scheduler and not output, "--scheduler needs a folder for the outputs; add -o OUT"),
-        (only and not output, "--only chooses among the files of a collection; add -o OUT"),
-        (folders and raw, "--raw would misread a folder's other files; name the raw ones"),
-        (copy_others and not folders, "--copy-others takes the files of a folder; name one as INPUT"),
-        (log and not suffix, "--log PATH names one file; for a collection say --log csv, json or txt"),
-    ):
-        if wrong:
-            raise UsageError(reason)
-    beside = removed == paths.BESIDE
-    request = Request(
-        inputs=[Path(text) for text in inputs],
-        folder=Path(output) if output else None,
-        model=options.with_preset(job(source=Path(), target=Path())),
+    if "-" in (*inputs, output):
+        raise UsageError("a pipe carries one recording, and cannot be part of a collection")
+    if scheduler and not output:
+        raise UsageError("--scheduler needs a folder for the outputs; add -o OUT")
+    request = Request.of(
+        [Path(text) for text in inputs],
+        Path(output) if output else None,
+        job(source=Path(), target=Path()),
+        choice,
         only=only,
-        log_suffix=suffix,
-        log_is_named=bool(log or no_log),
-        index=report,
-        removed=None if beside else removed,
-        beside=beside,
-        copies=copy_others,
-        also_read=[options.preset_file()],
+        log=named_log,
+        no_log=no_log,
+        removed=removed,
+        report=report,
+        copy_others=copy_others,
     )
-    _run_batch(request, jobs=jobs, scheduler=scheduler, force=force, quiet=quiet)
-
-
-def _warn_of_a_collection(source: Path, target: Path) -> None:
-    """Its manifest would not know of this output."""
-    from declick.batch.journal import collection_around
-
-    with suppress(DeclickError):  # a journal that cannot be read is no concern of one file's
-        if around := collection_around(target):
-            from declick.batch.run import warn_of_held_inputs
-
-            warn_of_held_inputs(around[1], [source])
+    if not scheduler:
+        compile_kernels(jobs=jobs, quiet=quiet)
+    began = time.perf_counter()
+    results = outcomes.new_results(as_json=as_json)
+    progress = partial(progress_bar, quiet=quiet, ticking=False)
+    run_request(request, executor(jobs, scheduler), progress, results, force=force)
+    summaries = [file.summary for file in results.with_status("restored") if file.summary]
+    figures = outcomes.figures(summaries, time.perf_counter() - began, choice.settings) if summaries else ""
+    outcomes.conclude(results, "restored", figures, quiet=quiet)
 
 
 def _catch_misspelt_command(word: str) -> None:
@@ -161,39 +152,3 @@ def _catch_misspelt_command(word: str) -> None:
         and (meant := difflib.get_close_matches(word, COMMANDS, 1, 0.7))
     ):
         raise UsageError(f"{word}: no such file or command; did you mean `declick {meant[0]}`?")
-
-
-def _run_batch(request: "Request", *, jobs: int, scheduler: str | None, force: bool, quiet: bool) -> None:
-    from declick.batch.pool import run_locally
-    from declick.batch.run import run_request
-    from declick.batch.task import Executor
-    from declick.cli.compiling import compile_kernels
-    from declick.cli.progress import progress_bar
-    from declick.cli.single import figures
-
-    execute: Executor = partial(run_locally, jobs=jobs)
-    if scheduler:
-        from declick.batch.cluster import run_on_cluster
-
-        execute = partial(run_on_cluster, address=scheduler)
-    else:
-        compile_kernels(jobs=jobs, quiet=quiet)
-    began = time.perf_counter()
-    totals = run_request(request, execute, partial(progress_bar, quiet=quiet, ticking=False), force=force)
-    restored = list(totals.restored.values())
-    failed = len(totals.failures)
-    if not quiet:
-        counts = {
-            "already finished": totals.finished_before,
-            "copied": totals.copied,
-            "skipped": totals.skipped,
-            "failed": failed,
-            "with warnings": totals.with_warnings,
-            "in need of attention": sum(bool(summary.attention) for summary in restored),
-        }
-        line = f"{len(restored):,} file{'' if len(restored) == 1 else 's'} restored"
-        line += "".join(f", {count:,} {words}" for words, count in counts.items() if count)
-        elapsed = time.perf_counter() - began
-        console.say(f"{line}: {figures(restored, elapsed, request.model.settings)}" if restored else line)
-    if failed or totals.unwritten:
-        click.get_current_context().exit(console.FAILED)

@@ -42,8 +42,8 @@ def command(
     if any(start >= stop for start, stop in between):
         raise click.BadParameter("FROM must come before TO", param_hint="--between")
 
+    from declick.batch import paths
     from declick.batch.originals import check_spared
-    from declick.cli import paths
     from declick.files.destinations import check_outputs
     from declick.files.removed import revert_file
 

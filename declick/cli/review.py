@@ -4,13 +4,15 @@ import os
 import threading
 from functools import partial
 from pathlib import Path
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import click
 
 from declick.cli import console, options
 from declick.errors import DeclickError, UsageError
-from declick.settings import Settings
+
+if TYPE_CHECKING:
+    from declick.batch.choice import Choice
 
 EXAMPLES = """\b
 Examples:
@@ -42,7 +44,7 @@ def command(
     log: Path | None,
     port: int,
     no_browser: bool,
-    settings: Settings,
+    choice: "Choice",
     jobs: int,
 ) -> None:
     """Open a page on INPUT, the original, and RESTORED, and print its address. Ctrl-C ends it.
@@ -51,9 +53,10 @@ def command(
     """
     import webbrowser
 
-    from declick.batch import finals
+    from declick.batch import edited_log, finals
     from declick.batch.originals import check_spared
-    from declick.cli import edited_log, single
+    from declick.batch.single import Single
+    from declick.cli import outcomes
     from declick.cli.compiling import compile_kernels
     from declick.engine.job import Job
     from declick.files.audio import open_audio
@@ -78,9 +81,10 @@ def command(
         raise DeclickError(
             f"{log}: describes {owner}, and not {restored}; review that one, or restore this again"
         )
+    settings = choice.settings
     if listed := log.exists():
         origin = read_origin(log)
-        settings = options.settings_from(origin.settings or _collected_settings(restored), settings, log)
+        settings = choice.over(origin.settings or _collected_settings(restored), log)
         with open_audio(recording) as reader:
             edited_log.check_input(log, origin, reader)
     elif restored.exists():
@@ -90,7 +94,8 @@ def command(
         job = Job(
             source=recording, target=restored, settings=settings, log=None if listed else log, spans=spans
         )
-        single.run(job, report=None, also_read=[log] * listed, jobs=jobs, force=False, quiet=False)
+        single = Single(choice.named_in(job), also_read=[choice.file, *[log] * listed])
+        outcomes.run_single(single, as_json=False, jobs=jobs, force=False, quiet=False)
     compile_kernels(jobs=jobs, quiet=False)  # or the first edit would wait for them
 
     files = Files(recording, restored, log, finals.removed_for(restored))

@@ -1,16 +1,15 @@
 """`declick scan`."""
 
-from pathlib import Path
 from typing import TYPE_CHECKING
 
 import click
 
 from declick.cli import console, options
 from declick.errors import DeclickError
-from declick.settings import Settings
 
 if TYPE_CHECKING:
     from declick.audio_format import AudioFormat
+    from declick.batch.choice import Choice
 
 EXAMPLES = """\b
 Examples:
@@ -34,7 +33,7 @@ def command(
     inputs: tuple[str, ...],
     as_json: bool,
     as_csv: bool,
-    settings: Settings,
+    choice: "Choice",
     raw: "AudioFormat | None",
     jobs: int,
     quiet: bool,
@@ -49,22 +48,13 @@ def command(
         raise click.UsageError("--json and --csv contradict each other")
 
     from declick.batch import ranking
-    from declick.batch.scan import scan_files
-    from declick.batch.walk import find_audio, size_of
+    from declick.batch.paths import source_of
+    from declick.batch.scan import find_sources, scan_files
+    from declick.batch.walk import size_of
     from declick.cli.compiling import compile_kernels
-    from declick.cli.paths import source_of
     from declick.cli.progress import progress_bar
 
-    paths = [Path(text) for text in inputs if text != "-"]
-    if raw and any(path.is_dir() for path in paths):
-        raise click.UsageError("--raw would misread a folder's other files; name the raw ones")
-    found = find_audio(paths)
-    sources = [
-        *([source_of("-")] if "-" in inputs else []),
-        *dict.fromkeys(each.path for each in found.files),
-    ]
-    if not (sources or found.unread or found.skipped):
-        raise DeclickError(f"{', '.join(inputs)}: there is no audio to scan")
+    sources, found = find_sources([source_of(text) for text in inputs], raw=raw)
     for folder in found.unread:
         console.complain(folder.reason)
     if found.skipped and not quiet:
@@ -73,7 +63,7 @@ def command(
     compile_kernels(jobs=jobs, quiet=quiet)
     conditions = {}
     with progress_bar(sum(map(size_of, sources)), quiet=quiet) as bar:
-        for name, outcome in scan_files(sources, settings, raw=raw, jobs=jobs, progress=bar):
+        for name, outcome in scan_files(sources, choice.settings, raw=raw, jobs=jobs, progress=bar):
             if isinstance(outcome, DeclickError):
                 console.complain(outcome)
             else:

@@ -49,7 +49,7 @@ def command(source: str, scale: float, sensitivity: float, labels: bool, raw: "A
       declick segments side-a.flac --scale 2000 --labels > passages.txt
     """
     from declick.analysis.segments import find_changes
-    from declick.cli.paths import source_of
+    from declick.batch.paths import source_of
     from declick.files.audio import open_audio
 
     with open_audio(source_of(source), raw=raw) as reader:

@@ -10,12 +10,12 @@ import click
 from declick.cli import options
 from declick.cli.progress import progress_bar
 from declick.errors import DeclickError
-from declick.settings import Settings
 from declick.text import printable
 
 if TYPE_CHECKING:
     from declick.analysis.spectrum import MeanSpectrum
     from declick.audio_format import AudioFormat
+    from declick.batch.choice import Choice
     from declick.piece import Piece
 
 PLOT_FORMATS = (".png", ".svg", ".pdf")
@@ -46,7 +46,7 @@ def command(
     source: str,
     plot: Path | None,
     order: int,
-    settings: Settings,
+    choice: "Choice",
     raw: "AudioFormat | None",
     jobs: int,
     force: bool,
@@ -58,8 +58,8 @@ def command(
     recording as it is. Both are means over time, in dB against full scale per hertz.
     """
     from declick.analysis.spectrum import mean_spectrum
+    from declick.batch.paths import source_of
     from declick.cli.compiling import compile_kernels
-    from declick.cli.paths import source_of
     from declick.engine.job import restored_pieces
     from declick.files.atomic import together
     from declick.files.audio import open_audio
@@ -74,7 +74,7 @@ def command(
         with progress_bar((reader.frames or 0) / rate, quiet=quiet) as bar:
 
             def pieces() -> Iterator["Piece"]:
-                for piece in restored_pieces(reader, settings, jobs=jobs):
+                for piece in restored_pieces(reader, choice.settings, jobs=jobs):
                     yield piece
                     bar.advance(len(piece.original) / rate)
 

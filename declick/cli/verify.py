@@ -1,17 +1,14 @@
 """`declick verify`."""
 
 import json
-import logging
 from collections import Counter
-from dataclasses import replace
-from itertools import chain
+from functools import partial
 from pathlib import Path
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING
 
 import click
 
 from declick.cli import console, options
-from declick.errors import UsageError
 
 if TYPE_CHECKING:
     from declick.audio_format import AudioFormat
@@ -61,42 +58,26 @@ def command(
     It checks that no file is missing or has another checksum, that every sample outside the log's repairs
     is the original's, and that a removed file gives the original back. Any fault makes the exit status 1.
     """
-    reading: dict[str, Any] = {"start": start, "duration": duration, "raw": raw}
-    given = {name: value for name, value in reading.items() if value}
-    for wrong, reason in (
-        (restored and (first.is_dir() or restored.is_dir()), "name one collection, or two files"),
-        (not restored and first.is_file(), f"{first}: name the original, and then the restored file"),
-        (restored and originals, "--originals is for a collection"),
-        (not restored and (log or given), "--log, --start, --duration and --raw are for one file"),
-    ):
-        if wrong:
-            raise UsageError(reason)
-
-    from declick.batch import verify
-    from declick.batch.walk import size_of
-    from declick.cli.edited_log import check_order
+    from declick.batch.verify import Audit, faults_of
     from declick.cli.progress import progress_bar
 
-    found: list[Fault] = []
-    if restored:
-        check_order(first, restored)
-        restorations = [replace(verify.of_file(first, restored, log=log, removed=removed), **given)]
-    else:
-        restorations, found = verify.of_collection(first, originals=originals, removed=removed)
-    logging.getLogger("declick").setLevel(logging.ERROR)  # the restoration has warned of untidy originals
-    faults: dict[Fault, None] = {}
-    with progress_bar(sum(size_of(files.restored.path) for files in restorations), quiet=quiet) as bar:
-        for fault in chain(found, verify.audit_all(restorations, jobs=jobs, progress=bar)):
-            if fault not in faults and not as_json:  # a result and its final share their original
-                console.result(f"{fault.path}: {fault.trouble}: {fault.detail}")
-            faults[fault] = None
+    reading = {"start": start, "duration": duration, "raw": raw}
+    audit = Audit(
+        first=first, restored=restored, originals=originals, removed=removed, log=log, reading=reading
+    )
+    restorations, known = audit.planned()
+    faults = []
+    for fault in faults_of(restorations, known, jobs=jobs, progress=partial(progress_bar, quiet=quiet)):
+        faults.append(fault)
+        if not as_json:
+            console.result(f"{fault.path}: {fault.trouble}: {fault.detail}")
     if as_json:
         records = [
             {"file": str(path), "fault": trouble, "detail": detail} for path, trouble, detail in faults
         ]
         click.echo(json.dumps(records, indent=2))
     if not quiet:
-        console.say(_summary(restorations, list(faults)))
+        console.say(_summary(restorations, faults))
     if faults:
         click.get_current_context().exit(console.FAILED)
 

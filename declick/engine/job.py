@@ -15,6 +15,7 @@ from declick.analysis.attention import Triage
 from declick.analysis.summary import Summary, tally
 from declick.audio_format import AudioFormat
 from declick.engine import stream
+from declick.engine.protect import sparing
 from declick.engine.revision import Revision
 from declick.errors import DeclickError
 from declick.files.atomic import together
@@ -62,7 +63,7 @@ class Job:
     source: Path | Stdio
     target: Path | Stdio
     settings: Settings
-    log: Path | None = None
+    log: Path | Stdio | None = None
     removed: Path | None = None
     raw: AudioFormat | None = None
     start: float = 0.0
@@ -114,7 +115,7 @@ def restore_blocks(
     if settings.mode == "live":
         from declick.engine.live import restore_live
 
-        return restore_live(blocks, form, settings)
+        return sparing(restore_live(blocks, form, settings), form, settings)
     return _fitted(stream.restore_stream(blocks, form, settings, jobs=jobs), form, "the array")
 
 

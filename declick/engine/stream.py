@@ -18,6 +18,7 @@ from declick.alarms import Alarms
 from declick.audio_format import AudioFormat
 from declick.engine import pipeline
 from declick.engine.pipeline import Examined, Heard
+from declick.engine.protect import sparing
 from declick.piece import Piece
 from declick.runtime.arrays import Floats, Ints
 from declick.runtime.threads import Threads
@@ -81,7 +82,8 @@ def restore_stream(
 
     def finish(own: Examined, around: list[Heard]) -> Piece:
         restored, alarms = pipeline.finish_chunk(own, around, form)
-        return revise(Piece(own.first, own.audio.T, restored.T, alarms.shifted(own.first)))
+        chunk = Piece(own.first, own.audio.T, restored.T, alarms.shifted(own.first))
+        return revise(*sparing([chunk], form, settings))
 
     with Threads(jobs) as threads:
         chunks = _chunks(blocks, grid, max(wanted - reach, 0), end + reach * grid.size)

@@ -74,7 +74,7 @@ def open_audio(
     name = "stdin" if source is STDIO else str(source)
     with ExitStack() as stack:
         with read_errors(name):
-            data = Source(_stdin() if source is STDIO else stack.enter_context(source.open("rb")), name)
+            data = Source(stdin_bytes() if source is STDIO else stack.enter_context(source.open("rb")), name)
         reader = _raw_reader(data, raw) if raw else _reader(data, integers=integers)
         yield reader
         reader.finish()
@@ -102,6 +102,7 @@ def create_audio(
     form: AudioFormat,
     *,
     like: AudioReader | None = None,
+    metadata: Metadata | None = None,
     history: str | None = None,
     frames: int | None = None,
     passage_start: int | None = None,
@@ -109,7 +110,8 @@ def create_audio(
 ) -> Iterator[AudioWriter]:
     """Write a recording. A file appears, replacing any other, when the block ends without an error.
 
-    The metadata comes from `like`, which must stay open, and `history` is added to its coding history.
+    Unless `metadata` is given, it comes from `like`, which must stay open.
+    `history` is added to its coding history.
     `frames` is the length to expect, which only a stream's header depends on. `passage_start` says that the
     audio is a part of `like`, from that frame on. Stdout gets WAV. With `raw`, any target gets bare PCM.
     """
@@ -119,11 +121,11 @@ def create_audio(
     layout = raw_layout(form) if raw else _layout(container, form, like)
 
     def carried() -> Carried:
-        old = (like.metadata, like.layout) if like and not raw else (Metadata(kind), layout)
+        old = (metadata or like.metadata, like.layout) if like and not raw else (Metadata(kind), layout)
         return carry(*old, kind, layout, Treatment(form, history, passage_start))
 
     with ExitStack() as stack:
-        sink = stack.enter_context(_sink(target))
+        sink = stack.enter_context(open_sink(target))
         kept = carried()
         if container:
             writer: AudioWriter = ChunkedWriter(sink, container, layout, kept.metadata, frames)
@@ -132,7 +134,7 @@ def create_audio(
         else:
             writer = FlacWriter(sink, layout, kept.metadata, stack.enter_context(closing(Encoder(layout))))
         known = set(_trailing(like))
-        if like:
+        if like and metadata is None:
             writer.follow(like.layout)
         yield writer
         if like:
@@ -145,9 +147,9 @@ def create_audio(
     kept.warn(sink.name, late)
 
 
-def _stdin() -> io.BufferedIOBase:
+def stdin_bytes() -> io.BufferedIOBase:
     if sys.stdin is None or sys.stdin.isatty():
-        raise DeclickError("stdin: audio is not read from a terminal; pipe it in, or name a file")
+        raise DeclickError("stdin: is a terminal, from which nothing is read; pipe it in, or name a file")
     _make_blocking(sys.stdin.buffer)
     return cast(io.BufferedIOBase, sys.stdin.buffer)
 
@@ -213,7 +215,8 @@ def _trailing(like: AudioReader | None) -> list[Chunk]:
 
 
 @contextmanager
-def _sink(target: Path | Stdio) -> Iterator[Sink]:
+def open_sink(target: Path | Stdio) -> Iterator[Sink]:
+    """Open an output. A file appears when the block ends without an error."""
     if target is STDIO:
         # Unbuffered, or a closed pipe would be reported once more when Python exits.
         stdout = getattr(sys.stdout.buffer, "raw", sys.stdout.buffer)

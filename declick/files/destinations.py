@@ -146,6 +146,13 @@ def check_distinct(outputs: Iterable[tuple[Path | Stdio, str]], inputs: Iterable
         written[place] = owner
 
 
+def is_stdout(output: Path | Stdio) -> bool:
+    """Return whether `output` is stdout, by that name or by another, such as /dev/stdout."""
+    with suppress(OSError, AttributeError, ValueError):
+        return isinstance(output, Stdio) or os.path.samestat(output.stat(), os.fstat(sys.stdout.fileno()))
+    return False
+
+
 def _check_stdout(outputs: list[Path | Stdio], inputs: list[Path], *, from_stdin: bool) -> None:
     """The shell may have redirected it to any file."""
     for source in inputs:

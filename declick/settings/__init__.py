@@ -11,7 +11,7 @@ from declick.settings.detector import DetectorSettings
 from declick.settings.judge import JudgeSettings
 from declick.settings.mend import MendSettings
 from declick.settings.repair import RepairSettings
-from declick.settings.section import Section, choice, nearest, number
+from declick.settings.section import Section, choice, nearest, number, passages
 from declick.settings.spikes import SpikeSettings
 from declick.settings.thump import ThumpSettings
 
@@ -31,6 +31,7 @@ class Settings(Section):
 
     mode: str = choice("record", ("record", "digital", "live"), "the kind of job")
     sensitivity: float = number(1.0, 0.1, 10, "below 1 repairs only louder clicks, above 1 fainter ones too")
+    protect: str = passages("the passages that are left untouched")
     detector: DetectorSettings = field(default_factory=DetectorSettings)
     judge: JudgeSettings = field(default_factory=JudgeSettings)
     repair: RepairSettings = field(default_factory=RepairSettings)

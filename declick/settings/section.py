@@ -3,11 +3,13 @@
 import difflib
 import math
 from collections.abc import Iterable
+from contextlib import suppress
 from dataclasses import Field, dataclass, field, fields
 from numbers import Real
 from typing import Any, ClassVar
 
 from declick.errors import SettingsError
+from declick.text import seconds_of
 
 
 def number(default: float, low: float, high: float, meaning: str) -> Any:
@@ -21,6 +23,17 @@ def choice(default: str, choices: tuple[str, ...], meaning: str) -> Any:
 
 def switch(default: bool, meaning: str) -> Any:
     return field(default=default, metadata={"meaning": meaning})
+
+
+def passages(meaning: str) -> Any:
+    """Stretches of time as text, such as `1:20-1:25 3:00-3:10`."""
+    return field(default="", metadata={"meaning": meaning, "passages": True})
+
+
+def passages_of(text: str) -> list[tuple[float, float]]:
+    """Return the seconds at which each stretch of a `passages` setting begins and ends."""
+    pairs = (word.partition("-")[::2] for word in text.replace(",", " ").split())
+    return [(seconds_of(start), seconds_of(stop)) for start, stop in pairs]
 
 
 def nearest(word: str, known: Iterable[str]) -> str:
@@ -49,6 +62,8 @@ class Section:
 def _checked(key: str, value: object, declared: Field[Any]) -> object:
     if "choices" in declared.metadata:
         return _checked_choice(key, value, declared.metadata["choices"])
+    if "passages" in declared.metadata:
+        return _checked_passages(key, value)
     if "range" in declared.metadata:
         return _checked_number(
             key, value, *declared.metadata["range"], whole=isinstance(declared.default, int)
@@ -66,6 +81,17 @@ def _checked(key: str, value: object, declared: Field[Any]) -> object:
     if str(value).lower() not in words:
         raise SettingsError(f"{key} = {value!r} is not a switch; use true or false")
     return words[str(value).lower()]
+
+
+def _checked_passages(key: str, value: object) -> str:
+    """Return the passages in order and in seconds, so that two ways to write them are one setting."""
+    with suppress(ValueError):
+        if isinstance(value, str) and all(start < stop for start, stop in passages_of(value)):
+            spans = sorted(set(passages_of(value)))
+            return " ".join("-".join(f"{time:f}".rstrip("0").rstrip(".") for time in span) for span in spans)
+    raise SettingsError(
+        f"{key} = {value!r:.60} must give passages as FROM-TO, each end after its start: 1:20-1:25"
+    )
 
 
 def _checked_choice(key: str, value: object, choices: tuple[str, ...]) -> str:

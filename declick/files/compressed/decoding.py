@@ -160,7 +160,7 @@ class Decoding:
 
     def _decoder(self) -> av.AudioCodecContext:
         decoder = self.stream.codec_context
-        if name := _FINER_DECODERS.get(decoder.codec.canonical_name):
+        if self.channels <= 2 and (name := _FINER_DECODERS.get(decoder.codec.canonical_name)):
             finer = cast(av.AudioCodecContext, av.CodecContext.create(name, "r"))
             finer.extradata, finer.layout, finer.rate = decoder.extradata, decoder.layout, decoder.rate
             decoder = finer

@@ -7,27 +7,45 @@ from pathlib import Path
 from declick.alarms import LIMITED_ALONE, LONGEST_SPAN_MS, Action, Alarms, Kind
 from declick.audio_format import AudioFormat
 from declick.errors import DeclickError
+from declick.files.audio import stdin_bytes
 from declick.files.logs.document import Origin, json_origin, json_rows
 from declick.files.logs.labels import label_rows
 from declick.files.logs.marks import marks_in
 from declick.files.logs.rows import LineError, Row
 from declick.files.logs.table import find_header, table_rows
-from declick.text import read_text
+from declick.files.source import read_errors
+from declick.text import decoded, read_text
 
 _LAST_FRAME = 2**53  # for audio of unknown length
 
 _log = logging.getLogger("declick")
 
 
+class PipedLog:
+    """A log that has come through stdin."""
+
+    suffix = ".csv"  # so that an empty one, as a failed program leaves it, is refused
+
+    def __init__(self) -> None:
+        with read_errors(str(self)):
+            self.text = decoded(stdin_bytes().read())
+
+    def __str__(self) -> str:
+        return "stdin"
+
+
+LogFile = Path | PipedLog
+
+
 def read_log(
-    path: Path, form: AudioFormat, frames: int | None, *, warn: bool = True, to_repair: bool = True
+    path: LogFile, form: AudioFormat, frames: int | None, *, warn: bool = True, to_repair: bool = True
 ) -> Alarms:
     """The rows of a log for audio of this format and length, in order of start.
 
     The format is told by the content, since a spreadsheet may save a table as .txt. Only rows
     `to_repair` have a limit to their length.
     """
-    text = read_text(path)
+    text = _text_of(path)
     if "\0" in text:
         raise DeclickError(f"{path}: not a text file; a log is CSV, JSON or Audacity labels")
     # Only labels are empty when there is no alarm.
@@ -52,13 +70,17 @@ def read_log(
     return Alarms.join([Alarms.of(**columns)])
 
 
-def read_origin(path: Path) -> Origin:
+def read_origin(path: LogFile) -> Origin:
     """Return what the log says of the run that wrote it."""
-    text = read_text(path)
+    text = _text_of(path)
     try:
         return json_origin(text) if _is_json(text) else Origin({}, marks=marks_in(text))
     except LineError as error:
         raise DeclickError(f"{path}: {error}") from None
+
+
+def _text_of(log: LogFile) -> str:
+    return read_text(log) if isinstance(log, Path) else log.text
 
 
 def _is_json(text: str) -> bool:

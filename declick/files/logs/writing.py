@@ -8,12 +8,13 @@ from collections.abc import Iterator
 from contextlib import contextmanager
 from dataclasses import dataclass
 from pathlib import Path
-from typing import Any, BinaryIO, ClassVar
+from typing import Any, ClassVar
 
 from declick.alarms import Alarm, Alarms
 from declick.audio_format import AudioFormat
 from declick.errors import SettingsError
-from declick.files.atomic import write_atomically
+from declick.files.audio import Stdio, open_sink
+from declick.files.sink import Sink
 from declick.settings import Settings
 from declick.text import printable
 from declick.version import __version__
@@ -46,7 +47,7 @@ class LogWriter(ABC):
 
     needs_provenance: ClassVar[bool] = False
 
-    def __init__(self, file: BinaryIO | io.BufferedIOBase, form: AudioFormat) -> None:
+    def __init__(self, file: Sink | io.BufferedIOBase, form: AudioFormat) -> None:
         self.provenance: Provenance | None = None
         self._file = file
         self._form = form
@@ -131,13 +132,14 @@ def check_log_path(path: Path) -> None:
 
 
 @contextmanager
-def open_log(path: Path, form: AudioFormat) -> Iterator[LogWriter]:
-    """A log that appears under `path`, whole, when the block ends without an error."""
-    check_log_path(path)
-    with write_atomically(path) as file:
-        log = _WRITERS[path.suffix.lower()](file, form)
+def open_log(path: Path | Stdio, form: AudioFormat) -> Iterator[LogWriter]:
+    """Open a log that appears under `path`, whole, when the block ends without an error. Stdout gets CSV."""
+    if isinstance(path, Path):
+        check_log_path(path)
+    with open_sink(path) as sink:
+        log = _WRITERS[path.suffix.lower() if isinstance(path, Path) else ".csv"](sink, form)
         yield log
-        file.write(log._tail().encode())
+        sink.write(log._tail().encode())
 
 
 def _values(alarm: Alarm, time: object) -> tuple[object, ...]:

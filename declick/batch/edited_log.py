@@ -15,7 +15,7 @@ from declick.errors import DeclickError, UsageError
 from declick.files.audio import AudioReader, open_audio
 from declick.files.destinations import OUTPUT_MARK, logs_beside, names_container
 from declick.files.identity import identity
-from declick.files.logs import Origin, marks, read_log
+from declick.files.logs import LogFile, Origin, marks, read_log
 from declick.piece import Piece
 from declick.text import clock
 
@@ -25,7 +25,7 @@ _LOST_ROWS, _LOST_SHARE = 5, 0.1  # of a result's repairs; fewer were surely del
 _log = logging.getLogger("declick")
 
 
-def spans(log: Path, form: AudioFormat, frames: int | None, *, revised: Earlier | None) -> Alarms:
+def spans(log: LogFile, form: AudioFormat, frames: int | None, *, revised: Earlier | None) -> Alarms:
     """The rows, with a warning if they seem to be meant for more or less than they are applied to."""
     rows = read_log(log, form, frames)
     if revised and revised.passage:
@@ -37,7 +37,7 @@ def spans(log: Path, form: AudioFormat, frames: int | None, *, revised: Earlier 
     return rows
 
 
-def _warn_of_rows_outside(log: Path, rows: Alarms, passage: tuple[float, float], rate: int) -> None:
+def _warn_of_rows_outside(log: LogFile, rows: Alarms, passage: tuple[float, float], rate: int) -> None:
     if outside := np.count_nonzero((rows.stop <= passage[0] * rate) | (rows.start >= passage[1] * rate)):
         _log.warning(
             "%s: --passage leaves out %s of its rows, which are ignored; "
@@ -47,7 +47,7 @@ def _warn_of_rows_outside(log: Path, rows: Alarms, passage: tuple[float, float],
         )
 
 
-def _warn_of_lost_repairs(log: Path, rows: Alarms, repairs: Alarms) -> None:
+def _warn_of_lost_repairs(log: LogFile, rows: Alarms, repairs: Alarms) -> None:
     lost = np.count_nonzero(repairs.overlapping(rows) < 0)
     if lost >= max(_LOST_ROWS, _LOST_SHARE * len(repairs)):
         _log.warning(
@@ -59,7 +59,7 @@ def _warn_of_lost_repairs(log: Path, rows: Alarms, repairs: Alarms) -> None:
         )
 
 
-def _warn_of_a_passage(log: Path, rows: Alarms, form: AudioFormat, frames: int | None) -> None:
+def _warn_of_a_passage(log: LogFile, rows: Alarms, form: AudioFormat, frames: int | None) -> None:
     found = rows[rows.stage != Stage.USER]
     if frames and frames > _SIDE_S * form.rate and len(found) >= _PASSAGE_ROWS:
         first, last = int(found.start.min()), int(found.stop.max())
@@ -87,10 +87,10 @@ def _seems_restored(path: Path) -> bool:
     return path.stem.endswith(OUTPUT_MARK) or bool(logs_beside(path))
 
 
-def earlier(log: Path, restored: Path | None, passage: tuple[float, float] | None) -> Earlier:
+def earlier(log: LogFile, restored: Path | None, passage: tuple[float, float] | None) -> Earlier:
     """The result to revise. Its own log tells best which rows are unchanged, unless that was edited."""
     own = next(iter(logs_beside(restored)), None) if restored else None
-    own = None if own and identity(own) == identity(log) else own
+    own = None if own and isinstance(log, Path) and identity(own) == identity(log) else own
     if restored and passage and not own:
         raise UsageError(f"{restored}: has no log beside it, which --passage needs; leave out --keep")
     return Earlier(
@@ -98,7 +98,7 @@ def earlier(log: Path, restored: Path | None, passage: tuple[float, float] | Non
     )
 
 
-def check_input(log: Path, origin: Origin, reader: AudioReader) -> None:
+def check_input(log: LogFile, origin: Origin, reader: AudioReader) -> None:
     if not origin.input_sha256 or (checksum := reader.sha256()) == origin.input_sha256:
         return
     if checksum == origin.output_sha256:
@@ -108,7 +108,7 @@ def check_input(log: Path, origin: Origin, reader: AudioReader) -> None:
 
 @contextmanager
 def checking(
-    log: Path, origin: Origin, kept: Path | None, raw: AudioFormat | None, reader: AudioReader
+    log: LogFile, origin: Origin, kept: Path | None, raw: AudioFormat | None, reader: AudioReader
 ) -> Iterator[Callable[[Piece], None]]:
     """Watch the recording, and refuse a log that belongs to another one, or to another result than `kept`.
 
@@ -139,7 +139,7 @@ def checking(
                 raise _foreign(log, f"another restoration than {kept}, such as one that it has replaced")
 
 
-def _foreign(log: Path, owner: str) -> DeclickError:
+def _foreign(log: LogFile, owner: str) -> DeclickError:
     return DeclickError(
         f"{log}: was saved from the report of {owner}; save it from the right report, "
         f'or to apply it all the same, delete its column "{marks.COLUMN}"'

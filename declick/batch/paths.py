@@ -1,9 +1,7 @@
-"""From the words of a command line to the paths of one recording's input and outputs."""
+"""From the words that a user gives to the paths of one recording's input and outputs."""
 
 import os
 from pathlib import Path
-
-import click
 
 from declick.errors import DeclickError, UsageError
 from declick.files.atomic import is_device
@@ -43,20 +41,23 @@ def target_of(
     return target
 
 
-def log_suffix(log: Path | None, *, no_log: bool) -> str | None:
+def log_suffix(log: Path | Stdio | None, *, no_log: bool) -> str | None:
     """The extension of a log named after the output. None if it has a name of its own, or is unwanted."""
     if log and no_log:
-        raise click.UsageError("--log and --no-log contradict each other")
+        raise UsageError("--log and --no-log contradict each other")
     if log is None:
         return None if no_log else ".csv"
     return f".{log}" if str(log) in LOG_KINDS else None
 
 
-def log_of(log: Path | None, target: Path | Stdio, *, no_log: bool) -> Path | None:
+def log_of(log: Path | Stdio | None, target: Path | Stdio, *, no_log: bool) -> Path | Stdio | None:
+    """Return where the log goes: where it is told to, or beside the output under that one's name."""
+    if log is STDIO and target is STDIO:
+        raise UsageError("the log and the audio cannot both go to stdout; name a file for one of them")
     suffix = log_suffix(log, no_log=no_log)
     if suffix and isinstance(target, Path) and not is_device(target):
         return default_log(target, suffix)
-    if log:
+    if isinstance(log, Path):
         check_log_path(log)
     return log
 
