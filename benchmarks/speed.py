@@ -3,6 +3,7 @@
   python -m benchmarks.speed [--audio DIR] [--minutes 5] [--repeats 3] [--commit ID] [TABLE...]
 
 ffmpeg   whole processes, FLAC to FLAC, alternating with ffmpeg; the best of the repeats
+commands every command, preset and Python call, against the default restoration
 scaling  threads and hard material, against the worn file
 start    --help, and a short clip
 stages   each stage's share of the computing
@@ -24,12 +25,13 @@ import numpy as np
 import soundfile as sf
 
 import declick
-from benchmarks import corpus, grooves, synthetic
+from benchmarks import commands, corpus, grooves, synthetic
 from benchmarks.scale import Cost, measure, write_looped
 
 FILES, SHORT_SECONDS, CLIP_SECONDS = 60, 5, 10
 WALL_TO_WALL = 2000  # clicks a second in each channel
 _SHELLAC_SHARE = 0.4  # of the length, for its high rate
+_COMMANDS_SHARE = 0.4  # of the length, as they are many
 STAGES = {  # by the functions that begin them, and the modules that call those
     "reading and writing": (("blocks", "write"), ("job.py", "stream.py")),
     "gaps, bursts and the check": (
@@ -147,6 +149,20 @@ class Bench:
             for preset, cost in zip(presets, ours, strict=True):
                 print(f"| {title} | {preset} | {_compared(cost, theirs)} |", flush=True)
 
+    def commands(self) -> None:
+        lengths = CLIP_SECONDS, self.seconds * _COMMANDS_SHARE
+        columns = [
+            commands.quickest(
+                commands.timers(self.file("worn", seconds), self.folder / f"commands-{seconds}"), self.repeats
+            )
+            for seconds in lengths
+        ]
+        print(f"\n| | {' | '.join(f'{seconds:g} s of worn' for seconds in lengths)} |\n|---|---|---|")
+        print(f"| {commands.MAIN} | {' | '.join(f'{times[commands.MAIN]:.1f} s' for times in columns)} |")
+        for name in list(columns[0])[1:]:
+            ratios = (f"{times[name] / times[commands.MAIN]:.2f}" for times in columns)
+            print(f"| {name} | {' | '.join(ratios)} |", flush=True)
+
     def scaling(self) -> None:
         worn, short = self.file("worn", self.seconds), self.seconds / 10
         one, two = self.best(*(partial(self.run, worn, "--jobs", jobs) for jobs in "12"))
@@ -231,6 +247,7 @@ def main() -> None:
         bench.run(bench.file("scratch", CLIP_SECONDS))  # reaches every kernel, so compiling happens here
         tables = {
             "ffmpeg": bench.against_ffmpeg,
+            "commands": bench.commands,
             "scaling": bench.scaling,
             "start": bench.start,
             "stages": bench.stages,

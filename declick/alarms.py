@@ -1,8 +1,8 @@
 """The alarm table: the one thing that stages hand each other, and what the log is written from."""
 
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterable, Iterator, Mapping
 from enum import IntEnum
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -103,12 +103,15 @@ class Alarm(NamedTuple):
 # a second, which structured arrays do several times more slowly.
 _WHOLE = ("channel", "start", "stop", "pattern", "stage", "kind", "action")
 _REAL = ("strength", "confidence", "energy")
+_PLACES = {name: place for names in (_WHOLE, _REAL) for place, name in enumerate(names)}
+_LABELS = [np.array([code.label for code in codes], object) for codes in (Pattern, Stage, Kind, Action)]
 
 
 def ranges(start: Ints, stop: Ints) -> Ints:
     """The whole numbers from each `start` up to its `stop`, one range after another."""
     lengths = stop - start
-    numbers: Ints = np.arange(lengths.sum()) + np.repeat(stop - np.cumsum(lengths), lengths)
+    numbers: Ints = (stop - lengths.cumsum()).repeat(lengths)
+    numbers += np.arange(len(numbers))
     return numbers
 
 
@@ -128,15 +131,16 @@ class Alarms:
     @classmethod
     def of(cls, channel: ArrayLike, start: ArrayLike, stop: ArrayLike, **columns: ArrayLike) -> "Alarms":
         """A table from columns or single values. Unnamed columns describe a sure, repaired click."""
-        blank = cls(np.zeros((len(_WHOLE), np.size(start)), np.int64))
-        return blank.replace(
-            **{"channel": channel, "start": start, "stop": stop, "confidence": 1.0} | columns
-        )
+        table = cls(np.zeros((len(_WHOLE), np.size(start)), np.int64))
+        table._fill({"channel": channel, "start": start, "stop": stop, "confidence": 1.0} | columns)
+        return table
 
     @classmethod
     def chain(cls, tables: Iterable["Alarms"]) -> "Alarms":
         """All rows of `tables`, one table after another."""
-        parts = [cls(), *tables]
+        parts = [table for table in tables if table._whole.size]
+        if len(parts) < 2:
+            return parts[0] if parts else cls()
         return cls(
             np.concatenate([part._whole for part in parts], 1),
             np.concatenate([part._real for part in parts], 1),
@@ -146,17 +150,19 @@ class Alarms:
     def join(cls, tables: Iterable["Alarms"]) -> "Alarms":
         """All rows of `tables`, in order of start and then channel."""
         rows = cls.chain(tables)
-        return rows[np.argsort(rows.start * MAX_CHANNELS + rows.channel, kind="stable")]
+        return (
+            rows[(rows.start * MAX_CHANNELS + rows.channel).argsort(kind="stable")] if len(rows) > 1 else rows
+        )
 
     def replace(self, **columns: ArrayLike) -> "Alarms":
-        whole = self._whole.copy()
-        real = self._real.copy()
+        """Return a table with other values in these `columns`."""
+        table = Alarms(self._whole.copy(), self._real.copy())
+        table._fill(columns)
+        return table
+
+    def _fill(self, columns: Mapping[str, ArrayLike]) -> None:
         for name, values in columns.items():
-            if name in _REAL:
-                real[_REAL.index(name)] = values
-            else:
-                whole[_WHOLE.index(name)] = values
-        return Alarms(whole, real)
+            (self._real if name in _REAL else self._whole)[_PLACES[name]] = values
 
     def in_any_channel(self) -> "Alarms":
         """Return the rows as spans of time alone, to be compared with others whatever their channels."""
@@ -167,10 +173,14 @@ class Alarms:
         return self.replace(start=np.subtract(self.start, before), stop=np.add(self.stop, after))
 
     def shifted(self, frames: int) -> "Alarms":
-        return self.replace(start=self.start + frames, stop=self.stop + frames)
+        whole = self._whole.copy()
+        whole[1:3] += frames
+        return Alarms(whole, self._real)
 
     def clipped(self, start: ArrayLike, stop: ArrayLike) -> "Alarms":
         """What lies between `start` and `stop`; rows that cross either are cut there."""
+        if not len(self):
+            return self
         cut = self.replace(start=np.maximum(self.start, start), stop=np.minimum(self.stop, stop))
         return cut[cut.start < cut.stop]
 
@@ -182,7 +192,7 @@ class Alarms:
 
     def samples(self) -> tuple[Ints, Ints]:
         """The channel and the frame of every sample, row after row: an index into channels by frames."""
-        return np.repeat(self.channel, self.stop - self.start), ranges(self.start, self.stop)
+        return self.channel.repeat(self.stop - self.start), ranges(self.start, self.stop)
 
     def reduced(self, how: np.ufunc, values: Reals | Bools) -> Floats:
         """One number for each row, of `values` that belong to its `samples`."""
@@ -195,16 +205,18 @@ class Alarms:
         The union has the highest strength and confidence of its parts, and the codes of the part from the
         earliest stage. A chain is broken about every `longest` frames.
         """
-        if not len(self):
+        if len(self) < 2:
             return self
-        rows = self[np.argsort(self.on_one_axis()[0], kind="stable")]
+        rows = self[self.on_one_axis()[0].argsort(kind="stable")]
         start, stop = rows.on_one_axis()
         reached = np.maximum.accumulate(stop)
-        opens = np.append(True, start[1:] > reached[:-1] + gap)
+        opens = np.concatenate([[True], start[1:] > reached[:-1] + gap])
         if longest is not None:
             lap = (start - start[opens][np.cumsum(opens) - 1]) // longest
             opens[1:] |= lap[1:] != lap[:-1]
-        firsts = np.flatnonzero(opens)
+        firsts = opens.nonzero()[0]
+        if len(firsts) == len(rows):
+            return rows
         leaders = np.lexsort((-rows.strength, rows.stage, np.cumsum(opens)))[firsts]
         return rows[leaders].replace(
             start=rows.start[firsts],
@@ -215,20 +227,21 @@ class Alarms:
 
     def overlapping(self, others: "Alarms") -> Ints:
         """For each row, the index of a row of `others` that shares a sample with it, or -1."""
-        if not len(others):
+        if not (len(self) and len(others)):
             return np.full(len(self), -1)
         (start, stop), (their_start, their_stop) = self.on_one_axis(), others.on_one_axis()
-        order = np.argsort(their_start, kind="stable")
+        order = their_start.argsort(kind="stable")
         reached = np.maximum.accumulate(their_stop[order])
-        first = order[np.minimum(np.searchsorted(reached, start, side="right"), len(order) - 1)]
+        first = order[np.minimum(reached.searchsorted(start, "right"), len(order) - 1)]
         return np.where((their_start[first] < stop) & (their_stop[first] > start), first, -1)
 
     def on_one_axis(self) -> tuple[Ints, Ints]:
         """Starts and stops with the channels laid far apart, one after another."""
-        return (self.channel << 48) + self.start, (self.channel << 48) + self.stop
+        start, stop = (self._whole[0] << 48) + self._whole[1:3]
+        return start, stop
 
     def of_kind(self, *kinds: Kind) -> "Alarms":
-        return self[np.isin(self.kind, kinds)]
+        return self[(self._whole[5, :, None] == kinds).any(axis=1)]
 
     @property
     def repaired(self) -> "Alarms":
@@ -281,20 +294,20 @@ class Alarms:
         return odds
 
     def __len__(self) -> int:
-        return int(self._whole.shape[1])
+        return len(self._whole[0])
 
     def __getitem__(self, which: Bools | Ints | slice) -> "Alarms":
         rows = np.arange(len(self))[which] if isinstance(which, slice) else which
-        rows = np.flatnonzero(rows) if rows.dtype == np.bool_ else rows
+        rows = rows.nonzero()[0] if rows.dtype.kind == "b" else rows
         return Alarms(self._whole.take(rows, 1), self._real.take(rows, 1))
 
     def __iter__(self) -> Iterator[Alarm]:
-        labels = [[code.label for code in codes] for codes in (Pattern, Stage, Kind, Action)]
-        words = (
-            [names[code] for code in codes]
-            for names, codes in zip(labels, self._whole[3:].tolist(), strict=True)
-        )
-        return map(Alarm, *self._whole[:3].tolist(), *self._real[:2].tolist(), *words)
+        return map(Alarm, *self.as_lists())
+
+    def as_lists(self) -> list[list[Any]]:
+        """Return the columns of an `Alarm`, each with all rows' values."""
+        words = (labels[codes].tolist() for labels, codes in zip(_LABELS, self._whole[3:], strict=True))
+        return [*self._whole[:3].tolist(), *self._real[:2].tolist(), *words]
 
     def __eq__(self, other: object) -> bool:
         return (
@@ -309,6 +322,8 @@ class Alarms:
 
 def runs_of(mask: Bools, **columns: ArrayLike) -> Alarms:
     """A row for each run of true values, by channel and start. `mask` is frames, or channels by frames."""
-    padded = np.pad(np.atleast_2d(mask), ((0, 0), (1, 1)))
-    channel, edges = np.divmod(np.flatnonzero(padded[:, 1:] != padded[:, :-1]), padded.shape[1] - 1)
-    return Alarms.of(channel[::2], edges[::2], edges[1::2]).replace(**columns)
+    rows = np.atleast_2d(mask)
+    padded = np.zeros((len(rows), rows.shape[1] + 2), np.bool_)
+    padded[:, 1:-1] = rows
+    channel, edges = np.divmod((padded[:, 1:] != padded[:, :-1]).ravel().nonzero()[0], padded.shape[1] - 1)
+    return Alarms.of(columns.pop("channel", channel[::2]), edges[::2], edges[1::2], **columns)

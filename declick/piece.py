@@ -1,6 +1,10 @@
 """A stretch of restored audio: what the engine hands to whatever writes, counts or shows it."""
 
+from collections.abc import Iterable, Iterator
 from dataclasses import dataclass
+from itertools import groupby
+
+import numpy as np
 
 from declick.alarms import Alarms
 from declick.runtime.arrays import Floats
@@ -21,3 +25,12 @@ class Piece:
     @property
     def stop(self) -> int:
         return self.start + len(self.original)
+
+
+def gathered(pieces: Iterable[Piece], frames: int) -> Iterator[Piece]:
+    """Yield consecutive `pieces` joined into ones of about so many `frames`."""
+    for _, group in groupby(pieces, lambda piece: piece.start // frames):
+        parts = list(group)
+        original = np.concatenate([part.original for part in parts])
+        restored = np.concatenate([part.restored for part in parts])
+        yield Piece(parts[0].start, original, restored, Alarms.chain(part.alarms for part in parts))

@@ -1,7 +1,6 @@
 """Finds where the music changes: the peaks of the recursive Wald statistic, in constant memory."""
 
 from collections.abc import Iterable, Iterator
-from itertools import tee
 from typing import NamedTuple
 
 import numpy as np
@@ -10,8 +9,10 @@ from scipy.ndimage import maximum_filter1d
 
 from declick.audio_format import AudioFormat
 from declick.models.qr_rls import QrRls
+from declick.models.vectors import correlate
 from declick.models.wald import FixedReference, threshold_for
 from declick.runtime.arrays import Floats
+from declick.runtime.threads import shared, side_by_side
 
 __all__ = ["Change", "find_changes"]
 
@@ -59,9 +60,9 @@ def find_changes(
     bands = [(step, _ORDER), *[(wide, _WHOLE_ORDER)] * (wide < step)]
     statistics = [
         _overlapping(_strengths(own, form, *band, step, scale, sensitivity), _HOP, 0)
-        for own, band in zip(tee(mono, len(bands)), bands, strict=True)
+        for own, band in zip(shared(mono, len(bands)), bands, strict=True)
     ]
-    strongest = (np.max(parts, axis=0) for parts in zip(*statistics, strict=True))
+    strongest = (np.max(parts, axis=0) for parts in side_by_side(statistics))
     # The statistic peaks when the window since the reference has just filled with the new sound.
     return (Change((at - scale) * step, strength) for at, strength in _peaks(strongest, 2 * scale, 1.0))
 
@@ -119,7 +120,9 @@ def _levelled(blocks: Iterable[Floats], reach: int, quietest: float) -> Iterator
     """The signal at unit power. Otherwise a loud sound would outweigh a quiet one long after it has ended."""
     window = np.hanning(2 * reach + 1) / reach
     for samples in _overlapping(blocks, _HOP, reach):
-        yield samples[reach:-reach] / np.sqrt(np.convolve(samples**2, window, "valid") + quietest)
+        power = np.empty(len(samples) - 2 * reach)
+        correlate(samples**2, window, power)
+        yield samples[reach:-reach] / np.sqrt(power + quietest)
 
 
 def _peaks(blocks: Iterable[Floats], reach: int, threshold: float) -> Iterator[tuple[int, float]]:

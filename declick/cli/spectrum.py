@@ -71,10 +71,11 @@ def command(
     with open_audio(source_of(source), raw=raw) as reader:
         compile_kernels(jobs=jobs, quiet=quiet)
         rate = reader.format.rate
+        finding = choice.settings.updated({"repair.steps": 0})  # only the damage's places are needed
         with progress_bar((reader.frames or 0) / rate, quiet=quiet) as bar:
 
             def pieces() -> Iterator["Piece"]:
-                for piece in restored_pieces(reader, choice.settings, jobs=jobs):
+                for piece in restored_pieces(reader, finding, jobs=jobs):
                     yield piece
                     bar.advance(len(piece.original) / rate)
 

@@ -33,7 +33,12 @@ class _Rules(NamedTuple):
 
 
 def sparse_alarms(
-    music: Whitened, blocks: Bools, rate: int, settings: DetectorSettings, longest_period: int
+    music: Whitened,
+    blocks: Bools,
+    rate: int,
+    settings: DetectorSettings,
+    threshold: float,
+    longest_period: int,
 ) -> Alarms:
     """Return the fused alarms in `blocks`. The settings' times are counted in frames at `rate`."""
     assert len(music.samples) <= 2, "the kernel has room for one pair of channels"
@@ -41,7 +46,7 @@ def sparse_alarms(
     per_ms = rate / 1000
     extension = round(settings.extension_ms * per_ms)
     memory = max(round(settings.level_memory_ms * per_ms), 8)
-    rules = _Rules(settings.threshold, memory, settings.order, max(round(settings.longest_ms * per_ms), 1))
+    rules = _Rules(threshold, memory, settings.order, max(round(settings.longest_ms * per_ms), 1))
     runs = runs_of(blocks)
     searched = runs.replace(start=runs.start * music.hop, stop=runs.stop * music.hop).clipped(
         ORDER, frames - ORDER

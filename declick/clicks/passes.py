@@ -6,7 +6,7 @@ one fits those models anew and examines that stretch again. Everywhere else the 
 
 import math
 from collections.abc import Callable
-from dataclasses import dataclass, field, replace
+from dataclasses import dataclass, field
 
 import numpy as np
 
@@ -159,8 +159,10 @@ def _detected(
     """Among clicks that come densely or evenly, one would pass for the pitch pulse that predicts the next."""
     period = round(level.rate / LOWEST_PITCH_HZ) if first_pass else 0
     share = (_COARSE_THRESHOLD if level.depth else 1) / max(settings.sensitivity, 1) ** _BOLDER
-    detector = replace(settings.detector, threshold=max(share * settings.detector.threshold, 2.0))
-    alarms = sparse_alarms(music, blocks, round(level.rate * STEP**level.depth), detector, period)
+    threshold = max(share * settings.detector.threshold, 2.0)
+    alarms = sparse_alarms(
+        music, blocks, round(level.rate * STEP**level.depth), settings.detector, threshold, period
+    )
     return alarms.replace(
         stage=Stage.COARSE_LOOK if level.depth else Stage.DETECTOR if first_pass else Stage.SECOND_LOOK
     )

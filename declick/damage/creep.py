@@ -11,7 +11,7 @@ from declick.alarms import Alarms, Kind, Stage, runs_of
 from declick.audio_format import AudioFormat
 from declick.damage.kind import Damage, Work
 from declick.repair.spans import filled
-from declick.runtime.arrays import Bools, Floats
+from declick.runtime.arrays import Bools, Floats, Ints
 from declick.settings import Method, Settings
 from declick.signal.fades import fade_out
 
@@ -28,6 +28,7 @@ _BEFORE = 100  # cells that give the music's level
 _LEAST_JUMP = 4.0  # times the RMS of the cells before it, and of those after it once the creep is out
 _ALONE = 0.4  # of a jump: no other nearby is that large, as the next edge of a slow wave would be
 _EDGE_MS, _ABRUPT = 0.2, 0.7  # in which so much of the jump is made
+_LEAST_HELD = 0.15  # of a jump, 3 ms after it
 _HELD = (0.7, 1.6)  # the creep's height against the jump, which full scale may have cut short
 
 
@@ -79,22 +80,33 @@ def find_creep(audio: Floats, form: AudioFormat) -> Alarms:
         sums = np.cumsum([means, means**2], axis=1)
         mean, square = (sums[:, _BEFORE:-2] - sums[:, : -_BEFORE - 2]) / _BEFORE
         levels = np.sqrt(np.abs(square - mean**2) + form.noise_floor)
-        for at in (_BEFORE + np.flatnonzero(jumps[_BEFORE:] > _LEAST_JUMP * levels)).tolist():
-            near = jumps[at - 2 : at + 3]
-            others = np.r_[jumps[at - _BEFORE : at - 2], jumps[at + 3 : at + _BEFORE]]
-            if near.argmax() != 2 or others.max() > _ALONE * jumps[at] or at + _BEFORE // 2 > len(jumps):
-                continue
+        for at in _alone(jumps, _BEFORE + np.flatnonzero(jumps[_BEFORE:] > _LEAST_JUMP * levels)).tolist():
             part = samples[at * cell : (at + 3) * cell]
             rises = (part[edge:] - part[:-edge]) * np.sign(means[at + 2] - means[at])
             start = at * cell + int(rises.argmax())
             jump = means[at + 2] - means[at]
+            # A click has fallen back a few cells later, and no exponential need be fitted to it.
+            if (
+                rises.max() <= _ABRUPT * jumps[at]
+                or (means[at + 3 : at + 6].mean() - means[at]) / jump < _LEAST_HELD
+            ):
+                continue
             creep = _fitted_creep(samples, start, start + _LONGEST_CELLS * cell, form)
             held = _HELD[0] < creep.height / jump < _HELD[1] and jumps[at] > _LEAST_JUMP * creep.rest
-            if held and creep.is_slow and rises.max() > _ABRUPT * jumps[at]:
+            if held and creep.is_slow:
                 rows.append((channel, start - edge, start + creep.frames, jumps[at] / levels[at - _BEFORE]))
     channels, start, stop, strength = np.reshape(rows, (-1, 4)).T
     found = Alarms.of(channels, start, stop, strength=strength, kind=Kind.STEP, stage=Stage.INPUT_CHECK)
     return found.clipped(0, audio.shape[1])
+
+
+def _alone(jumps: Floats, cells: Ints) -> Ints:
+    """Return those of `cells` whose jump is the largest nearby, and far larger than any other around."""
+    cells = cells[cells + _BEFORE // 2 <= len(jumps)]
+    around = np.take(jumps, cells[:, None] + np.arange(-_BEFORE, _BEFORE), mode="clip")
+    is_near = np.abs(np.arange(-_BEFORE, _BEFORE)) <= 2
+    is_largest = around[:, is_near].argmax(axis=1) == 2
+    return np.asarray(cells[is_largest & (around[:, ~is_near].max(axis=1) <= _ALONE * jumps[cells])])
 
 
 def _cell_means(samples: Floats, cell: int) -> Floats:

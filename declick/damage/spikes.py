@@ -11,13 +11,13 @@ from typing import NamedTuple
 
 import numpy as np
 
-from declick.alarms import Alarms, Kind, Stage, runs_of
+from declick.alarms import Alarms, Kind, Stage, ranges, runs_of
 from declick.audio_format import AudioFormat
 from declick.damage.kind import Damage, Work
 from declick.models.floor import Floor
 from declick.models.hampel import HampelFilter
 from declick.models.vectors import add_scaled, copy, dot, loudest, robust_power
-from declick.models.whitening import ORDER, Whitened, whiten
+from declick.models.whitening import ORDER, Whitened, refitted, whiten
 from declick.runtime.arrays import Floats, Ints
 from declick.runtime.compiled import kernel
 from declick.settings import Method, Settings
@@ -37,6 +37,7 @@ _SAMPLE_COST = 12.0  # variances that each further sample of a spike must explai
 _WIDEST_PAIR = 8  # frames between two spikes that are tried together
 _PAIR_COST = 2  # times that, for the second of a pair
 _PAIR_CAUTION = 4  # among so many pairs, one fits a drum's knock by chance
+_ROUNDING = 1e-14  # of a product: its rounding error
 _DEPENDENT = 1e-12  # of a column's energy: what is left of it once its sample has been freed
 
 
@@ -68,12 +69,18 @@ def find_spikes(audio: Floats, form: AudioFormat, settings: Settings) -> Alarms:
     return Alarms.join(tables)
 
 
-def outliers_of(music: Whitened, channel: int, threshold: float, floor: float) -> tuple[Ints, Floats]:
-    """Return the frames whose interpolation error the cleaning filter rejects, and those errors' heights."""
+def outliers_of(
+    music: Whitened, channel: int, threshold: float, floor: float, frames: Ints | None = None
+) -> tuple[Ints, Floats]:
+    """Return the frames whose interpolation error the cleaning filter rejects, and those errors' heights.
+
+    The filter sees only the given `frames`, if there are any.
+    """
     errors = music.matched[channel]
+    frames = np.arange(len(errors)) if frames is None else frames
     cleaner = HampelFilter(_WIDTH, threshold=threshold, min_threshold=math.sqrt(floor), start="grow")
-    frames = np.flatnonzero(cleaner.update(errors).outliers)
-    return frames, np.abs(errors[frames]) / math.sqrt(max(robust_power(errors), floor))
+    outliers = frames[cleaner.update(errors[frames]).outliers]
+    return outliers, np.abs(errors[outliers]) / math.sqrt(max(robust_power(errors), floor))
 
 
 def _heights(samples: Floats, form: AudioFormat, settings: Settings) -> Floats:
@@ -85,13 +92,20 @@ def _heights(samples: Floats, form: AudioFormat, settings: Settings) -> Floats:
         settings.spikes.longest, _SMALLEST_STEPS * form.step, settings.sensitivity**-0.5, form.noise_floor
     )
     heights = np.zeros(len(samples))
+    music = whiten(samples[None], form.rate, Floor.flat(form.noise_floor))
+    frames = None
     for _ in range(_ROUNDS):
-        music = whiten(samples[None], form.rate, Floor.flat(form.noise_floor))
-        outliers, sizes = outliers_of(music, 0, settings.spikes.threshold, form.noise_floor)
+        outliers, sizes = outliers_of(music, 0, settings.spikes.threshold, form.noise_floor, frames)
         # The errors are incomplete at both ends, so those are always examined.
         suspects = np.r_[outliers[np.argsort(-sizes)], 0, len(samples) - 1]
+        before = samples.copy()
         if not _verify(samples, suspects, music.filters[0], music.hop, rules, heights):
             break
+        # Only the models whose windows held a spike have changed.
+        near = np.flatnonzero(samples != before)[:, None] // music.hop + [-1, 0, 1]
+        blocks = np.unique(near.clip(0, music.powers.shape[1] - 1))
+        music = refitted(music, samples[None], blocks)
+        frames = ranges(blocks * music.hop, np.minimum((blocks + 1) * music.hop, len(samples)))
     return heights
 
 
@@ -194,22 +208,47 @@ def _best_span(system: Floats, rows: int, rules: _Rules) -> tuple[int, int, int]
     They are neighbours, or a pair: the model learns two loud spikes, so that to free only one gains nothing.
     """
     size = len(system) - 1
-    trial = np.empty((max(rules.longest, 2) + 1, rows))
+    most = max(rules.longest, 2)
+    state = system[size, :rows]
+    products = np.empty((size, max(most, _WIDEST_PAIR + 1)))  # of each sample's row with those after it
+    shared = np.empty(size)  # and with the errors
+    for i in range(size):
+        shared[i] = dot(state, system[i])
+        for lag in range(min(products.shape[1], size - i)):
+            products[i, lag] = dot(system[i, :rows], system[i + lag])
+    factor = np.empty((most, most + 1))  # Cholesky's, with the errors as a last column
+    energy = dot(state, state)
+    # Each further sample must lower the errors by a factor, which is its cost over all rows.
+    sample_price = math.exp(_SAMPLE_COST / rows)
     best = np.inf
     span = (0, 0, 1)
     for stride in range(1, _WIDEST_PAIR + 1):
         for start in range(size) if stride == 1 else range(size // 4, size - size // 4):
             count = min(rules.longest, size - start) if stride == 1 else 2
-            for i in range(count + 1):
-                copy(trial[i], system[start + stride * i if i < count else size])
+            left = energy
+            price = 1.0
             for i in range(count):
-                if not _free(trial[i : count + 1], 0, rows):
+                own = start + stride * i
+                pivot = products[own, 0]
+                along = shared[own]
+                for k in range(i):
+                    pivot -= factor[k, i] ** 2
+                    along -= factor[k, i] * factor[k, most]
+                if pivot < max(_DEPENDENT, _ROUNDING * products[own, 0]):
                     break
-                left = max(dot(trial[count], trial[count]), rows * rules.floor)
-                cost = rows * np.log(left) + _SAMPLE_COST * i * min(stride, _PAIR_COST)
+                scale = 1 / np.sqrt(pivot)
+                factor[i, most] = along * scale
+                for j in range(i + 1, count):
+                    rest = products[own, stride * (j - i)]
+                    for k in range(i):
+                        rest -= factor[k, i] * factor[k, j]
+                    factor[i, j] = rest * scale
+                left -= factor[i, most] ** 2
+                cost = price * max(left, rows * rules.floor)
                 if cost < best:
                     best = cost
-                    span = (start, start + stride * i + 1, stride)
+                    span = (start, own + 1, stride)
+                price *= sample_price ** min(stride, _PAIR_COST)
     return span
 
 

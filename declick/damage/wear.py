@@ -99,8 +99,8 @@ def _is_plain(ticks: Alarms, sensitivity: float) -> Bools:
 
 def _alarms(rate: int, settings: Settings, music: Whitened, blocks: Bools) -> Alarms:
     """Return the alarms, less only the pulses of high notes. A buzz would pass for those of a low one."""
-    detector = replace(settings.detector, threshold=_THRESHOLD * settings.detector.threshold)
-    return sparse_alarms(music, blocks, rate, detector, round(rate / _HIGHEST_BUZZ_HZ))
+    threshold = _THRESHOLD * settings.detector.threshold
+    return sparse_alarms(music, blocks, rate, settings.detector, threshold, round(rate / _HIGHEST_BUZZ_HZ))
 
 
 def _ticks(chunk: Chunk, passes: int, suspect: Suspect, is_taken: Choice) -> Layer:

@@ -24,7 +24,7 @@ from declick.files.destinations import names_container
 from declick.files.logs import Provenance, open_log
 from declick.files.lossy_original import open_original
 from declick.files.removed import check_removed_path, writing_removed
-from declick.piece import Piece
+from declick.piece import Piece, gathered
 from declick.runtime.arrays import Floats
 from declick.settings import Settings
 from declick.text import assignments, clock
@@ -131,15 +131,19 @@ def restored_pieces(
 ) -> Iterator[Piece]:
     """The frames from `start` to `stop`, exactly as a run on the whole recording would restore them."""
     form = reader.format
+    promptly = reader.is_pipe
     if settings.mode == "live" and spans is None:
-        pieces = restore_blocks(reader.blocks(size=form.frames(LIVE_BLOCK_MS)), form, settings)
+        pieces = restore_blocks(
+            reader.blocks(size=form.frames(LIVE_BLOCK_MS) if promptly else None), form, settings
+        )
         if stop is not None:
             pieces = takewhile(lambda piece: piece.start < stop, pieces)
-        return stream.passage(pieces, start, stop) if start or stop is not None else pieces
+        pieces = stream.passage(pieces, start, stop) if start or stop is not None else pieces
+        return pieces if promptly else gathered(pieces, form.rate)
     blocks = reader.blocks(stream.first_frame_needed(form, start, settings if spans is None else None))
     if spans is None:
         pieces = stream.restore_stream(
-            blocks, form, settings, jobs=jobs, start=start, stop=stop, promptly=reader.is_pipe
+            blocks, form, settings, jobs=jobs, start=start, stop=stop, promptly=promptly
         )
     else:
         pieces = stream.repair_stream(blocks, form, settings, spans, jobs=jobs, start=start, stop=stop)

@@ -29,6 +29,9 @@ def revise_chunk(
     It was made of `audio` by the `earlier` rows. Without those, its samples tell of them.
     """
     rows = consistent(rows.clipped(0, audio.shape[1]))
+    if earlier is not None and _is_unedited(audio, restored, rows, earlier):
+        return restored, rows
+    audio = np.ascontiguousarray(audio)
     changed = restored != audio
     wanted = rows.repaired
     gone = Alarms.join(
@@ -64,6 +67,16 @@ def revise_chunk(
     return np.where(untouched, restored, revised), Alarms.join(
         [kept, computed, rows[rows.action != Action.REPAIRED]]
     )
+
+
+def _is_unedited(audio: Floats, restored: Floats, rows: Alarms, earlier: Alarms) -> bool:
+    """Return whether `rows` list the same repairs as the `earlier` ones, and those hold every change."""
+    ours, theirs = rows.repaired, earlier.repaired.clipped(0, audio.shape[1])
+    if len(ours) != len(theirs) or not _among(ours, theirs).all():
+        return False
+    unlisted = restored != audio
+    unlisted[ours.samples()] = False
+    return not unlisted.any()
 
 
 def numbers_among(rows: Alarms, others: Alarms) -> Ints:

@@ -14,8 +14,10 @@ from declick.files.belonging import check_layout, check_samples, unequal_lengths
 from declick.files.reader import in_step
 from declick.piece import Piece
 from declick.runtime.arrays import Floats
+from declick.runtime.threads import read_ahead
 from declick.settings import Settings
 
+_BLOCKS_AHEAD = 8  # about a chunk: where little is edited, decoding is most of the work
 _LEAST_COMPARED_MS = 250  # a shorter recording may lie wholly within a repair
 
 
@@ -39,7 +41,7 @@ class Revision:
         earlier = stream.RowIndex(self.earlier or Alarms())
 
         def revised(first: int, audio: Floats, restored: Floats, before: Alarms | None) -> Piece:
-            audio, rows = np.ascontiguousarray(audio), listed.within(first, audio.shape[1])
+            rows = listed.within(first, audio.shape[1])
             if self.passage and before is not None:
                 low, high = (frame - first for frame in self.passage)
                 # A passage's log cuts the rows that cross its ends, so those stay as they were.
@@ -55,10 +57,10 @@ class Revision:
             )
 
         def of_kept(first: int, both: Floats) -> Piece:
-            audio, restored = np.split(both.T, 2)
+            audio, restored = both.transpose(1, 2, 0)
             before = None if self.earlier is None else earlier.within(first, len(both))
             if self.kept and len(both) > form.frames(_LEAST_COMPARED_MS):
-                check_samples(self.kept, self.original, int(np.sum(restored != audio)), audio.size)
+                check_samples(self.kept, self.original, np.count_nonzero(restored != audio), audio.size)
             return revised(first, audio, restored, before)
 
         settings = in_chunks(self.settings)
@@ -69,5 +71,10 @@ class Revision:
                 blocks, form, settings, jobs=jobs, start=start, stop=stop, revise=of_fresh
             )
         check_layout(self.kept, self.original)
-        both = in_step(blocks, self.kept.blocks(first), unequal_lengths(self.kept, self.original))
-        return stream.by_chunks(of_kept, map(np.hstack, both), form, jobs=jobs, start=start, stop=stop)
+        kept = self.kept.blocks(first)
+        if jobs > 1 and stop is None and not (self.original.is_pipe or self.kept.is_pipe):
+            blocks, kept = (read_ahead(each, _BLOCKS_AHEAD) for each in (blocks, kept))
+        pairs = in_step(blocks, kept, unequal_lengths(self.kept, self.original))
+        # Frames by recordings by channels. Each recording lies whole in memory, where they compare quickly.
+        both = (np.stack(pair).swapaxes(0, 1) for pair in pairs)
+        return stream.by_chunks(of_kept, both, form, jobs=jobs, start=start, stop=stop)

@@ -8,10 +8,11 @@ import math
 from typing import NamedTuple
 
 import numpy as np
-from numpy import uint64
 
+from declick.models.blend import blend
+from declick.models.vectors import dot
 from declick.runtime.arrays import Floats
-from declick.runtime.compiled import kernel
+from declick.runtime.compiled import lean_kernel
 
 _LEAST_MEMORY = 8  # frames for each of a channel's coefficients, or the estimate is mostly noise
 _FIRST_ROOT = 1e3  # a vague start, soon forgotten
@@ -45,7 +46,7 @@ def dithered(frames: Floats, floor: float, rng: np.random.Generator) -> Floats:
     return (frames + height * rng.uniform(-1, 1, frames.shape)).ravel()
 
 
-@kernel
+@lean_kernel
 def update_ewls(state: Ewls, samples: Floats, frame: int, errors: Floats) -> float:
     """Learn from `frame`, whose prediction errors were `errors`, and return 1 - kᵀφ."""
     taps = state.taps
@@ -57,28 +58,22 @@ def update_ewls(state: Ewls, samples: Floats, frame: int, errors: Floats) -> flo
     denominator = state.forgetting
     for j in range(size):
         gain[j] = 0.0
+    past = samples[oldest : oldest + size]
     for i in range(size):
-        total = 0.0
-        for j in range(size):
-            total += root[i, j] * samples[uint64(oldest + j)]
-        for j in range(size):
-            gain[j] += total * root[i, j]
-        rotated[i] = total
-        denominator += total * total
+        rotated[i] = dot(past, root[i])
+    for i in range(size):
+        blend(gain, 1.0, rotated[i], root[i])
+    denominator += dot(rotated, rotated)
     shrink = 1.0 / (denominator + math.sqrt(state.forgetting * denominator))
     fade = 1.0 / math.sqrt(state.forgetting)
     for i in range(size):
-        share = shrink * rotated[i]
-        for j in range(size):
-            root[i, j] = fade * (root[i, j] - share * gain[j])
+        blend(root[i], fade, -fade * shrink * rotated[i], gain)
     for c in range(len(errors)):
-        step = errors[c] / denominator
-        for j in range(size):
-            taps[c, j] -= step * gain[j]
+        blend(taps[c, :size], 1.0, -errors[c] / denominator, gain)
     return state.forgetting / denominator
 
 
-@kernel
+@lean_kernel
 def fade_in(covariance: Floats, errors: Floats, forgetting: float, weight: float) -> None:
     """Fade `covariance` and add the errors' outer product, times `weight` (equations 33 and 40)."""
     for c in range(len(errors)):

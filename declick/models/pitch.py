@@ -1,12 +1,13 @@
 """The pitch predictor of the sparse AR model: a residual repeats itself one period later."""
 
 import numpy as np
-from numpy import uint64
 
+from declick.models.vectors import correlate, dot
 from declick.runtime.arrays import Floats
 from declick.runtime.compiled import kernel
 
 MOST_GAIN = 0.99  # below 1, so that the pitch filter is stable
+_MOST_LEAVING = 0.9  # of a window's energy
 
 
 @kernel
@@ -18,19 +19,24 @@ def find_pitch(
     Returns the lag T, the gain β of `residual[t] ≈ β residual[t - T]` and the normalised correlation, or
     zeros if no lag correlates positively. Negative lags look ahead; lags that leave the array are skipped.
     """
-    own = 0.0
-    for t in range(start, stop):
-        own += residual[uint64(t)] ** 2
+    window = residual[start:stop]
+    own = dot(window, window)
     best_lag = 0
     best_gain = 0.0
     explained = 0.0
-    for lag in range(max(first_lag, stop - len(residual)), min(last_lag, start) + 1):
-        shared = 0.0
-        theirs = 0.0
-        for t in range(start, stop):
-            other = residual[uint64(t - lag)]
-            shared += residual[uint64(t)] * other
-            theirs += other * other
+    least, most = max(first_lag, stop - len(residual)), min(last_lag, start)
+    products = np.empty(max(most - least + 1, 0))
+    correlate(residual[start - most :], window, products)
+    theirs = 0.0
+    for lag in range(least, most + 1):
+        shared = products[most - lag]
+        # The energy slides along, and is summed afresh where a loud sample leaves and its rounding would
+        # stay.
+        leaving = residual[stop - lag] ** 2 if lag > least else np.inf
+        if leaving > _MOST_LEAVING * theirs:
+            theirs = dot(residual[start - lag : stop - lag], residual[start - lag :])
+        else:
+            theirs += residual[start - lag] ** 2 - leaving
         if shared > 0.0 and theirs > 0.0 and shared * shared > explained * theirs:
             best_lag = lag
             best_gain = shared / theirs

@@ -8,10 +8,12 @@ import math
 from typing import NamedTuple
 
 import numpy as np
+from numpy import uint64
 from numpy.typing import ArrayLike
 
 from declick.runtime.arrays import Floats
-from declick.runtime.compiled import kernel
+from declick.runtime.compiled import kernel, lean_kernel
+from declick.runtime.lanes import LANES, load, store, width
 
 __all__ = ["QrRls", "Track"]
 
@@ -65,7 +67,7 @@ class QrRls:
         self.longest = longest
         self._tuning = tuple(map(float, (shortest, longest, regularisation, drift_forgetting, first_samples)))
         self._past = np.zeros(order)
-        self._factor = _FIRST_PIVOT * np.eye(order, order + 1)  # [R u]
+        self._factor = _FIRST_PIVOT * np.eye(order, order + 1 + -(order + 1) % LANES)  # [R u], in whole lanes
         self._coefficients = np.zeros(order)
         self._products = np.zeros((drift_window + 1, order))  # the last x(n)e(n), and then their sum
         self._running = np.zeros(_FIRST_DRIFT + 1)
@@ -97,7 +99,7 @@ def _follow(
     """Table I. `signal` begins with the `order` samples before the block."""
     order = len(w)
     regularisation = tuning[2]
-    row = np.empty(order + 1)
+    row = np.zeros(factor.shape[1])
     for n in range(len(variance)):
         sample = error = row[order] = signal[n + order]
         for i in range(order):
@@ -127,9 +129,11 @@ def _follow(
 
             for i in range(order - 1, -1, -1):
                 rest = factor[i, order]
-                for j in range(i + 1, order):
-                    rest -= factor[i, j] * w[j]
-                w[i] = rest / factor[i, i]
+                for j in range(
+                    order - 1, i, -1
+                ):  # the newest of w comes last, so the sum need not wait for it
+                    rest -= factor[i, uint64(j)] * w[uint64(j)]
+                w[i] = rest * (1 / factor[i, i])
         else:
             keep = 1 - 1 / tuning[0]
         for i in range(order):
@@ -138,7 +142,7 @@ def _follow(
         forgetting[n] = keep
 
 
-@kernel
+@lean_kernel
 def _forgetting(
     past: Floats, error: float, products: Floats, running: Floats, tuning: tuple[float, ...]
 ) -> float:
@@ -160,7 +164,7 @@ def _forgetting(
     return 1 - 1 / math.floor(shortest + (1 - unsettled) * (longest - shortest) + 0.5)
 
 
-@kernel
+@lean_kernel
 def _kappa(order: int, keep: float, running: Floats) -> float:
     """Equation 18. The mean power is of the signal so far, since a stream has no whole duration."""
     beta = order / (2 + (1 - keep) * order / keep + (1 - keep) * order / keep**2)
@@ -168,7 +172,7 @@ def _kappa(order: int, keep: float, running: Floats) -> float:
     return float(running[_MEAN_POWER] / keep * math.sqrt((1 - keep) * beta * unexplained))
 
 
-@kernel
+@lean_kernel
 def _rotate_in(factor: Floats, row: Floats, shrink: float) -> None:
     """Givens rotations that make `shrink * factor`, with `row` below it, triangular again."""
     for i in range(len(factor)):
@@ -178,7 +182,8 @@ def _rotate_in(factor: Floats, row: Floats, shrink: float) -> None:
         length = math.sqrt(pivot**2 + row[i] ** 2)
         cosine = pivot / length
         sine = row[i] / length
-        for j in range(i, len(row)):
-            above = shrink * factor[i, j]
-            factor[i, j] = cosine * above + sine * row[j]
-            row[j] = cosine * row[j] - sine * above
+        # Whole lanes are turned. Their elements left of the diagonal are zeros, or are never read.
+        for j in range(i - i % width(row), len(row), width(row)):
+            above, below = shrink * load(factor, (i, j)), load(row, j)
+            store(factor, (i, j), cosine * above + sine * below)
+            store(row, j, cosine * below - sine * above)

@@ -35,7 +35,7 @@ class Models:
         times, channels, reach = self.taps.shape
         blocks = self.taps.reshape(times, channels, reach // channels, channels)
         delays = np.exp(-2j * np.pi * np.outer(np.asarray(frequencies), np.arange(reach // channels)[::-1]))
-        transfer: Spectra = np.linalg.inv(np.einsum("fl,tcld->tfcd", delays, blocks))
+        transfer: Spectra = np.linalg.inv(np.einsum("fl,tcld->tfcd", delays, blocks, optimize=True))
         return np.asarray(transfer @ self.noise[:, None] @ transfer.conj().mT, np.complex128)
 
 

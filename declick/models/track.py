@@ -4,7 +4,6 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from declick.models.pitch import sparse_taps
 from declick.runtime.arrays import Floats
 
 
@@ -26,14 +25,3 @@ class Track:
     @property
     def channels(self) -> int:
         return int(self.taps.shape[1])
-
-    @property
-    def order(self) -> int:
-        """That of the short-term filter."""
-        return int(self.taps.shape[2]) // self.channels - 1
-
-    def model_at(self, frame: int) -> tuple[Floats, Floats]:
-        """The whole model's taps, and its error variances, from the audio before `frame`."""
-        row = frame // self.hop
-        period, gain = self.pitches[row]
-        return sparse_taps(self.taps[row], int(period), gain) if period else self.taps[row], self.levels[row]

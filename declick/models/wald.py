@@ -11,9 +11,11 @@ import numpy as np
 from numpy.typing import ArrayLike
 from scipy.special import chdtri
 
+from declick.models.blend import blend
 from declick.models.qr_rls import QrRls
+from declick.models.vectors import dot
 from declick.runtime.arrays import Floats, Ints
-from declick.runtime.compiled import kernel
+from declick.runtime.compiled import kernel, lean_kernel
 
 __all__ = ["Changes", "FixedReference", "VariableReference", "threshold_for"]
 
@@ -54,7 +56,10 @@ class FixedReference:
         log_forgetting = np.concatenate([self._log_forgetting, np.log(track.forgetting)])
         decay = np.cumsum(log_forgetting)
         leaving = np.exp(decay[lag:] - decay[:count])
-        statistic = _against_lagged(signal, coefficients, track.forgetting, leaving, self._moments)
+        statistic = np.zeros(count)
+        _against_lagged(
+            signal, signal[::-1].copy(), coefficients, track.forgetting, leaving, self._moments, statistic
+        )
         statistic[: self._blind] = 0
         self._blind = max(0, self._blind - count)
         self._signal = signal[count:]
@@ -63,16 +68,25 @@ class FixedReference:
         return statistic / track.variance
 
 
-@kernel
+@lean_kernel
 def _against_lagged(
-    signal: Floats, coefficients: Floats, forgetting: Floats, leaving: Floats, moments: Floats
-) -> Floats:
-    """σ² T(n). As w₀ moves on with every sample, the score comes from the window's moments [R p]."""
+    signal: Floats,
+    backward: Floats,
+    coefficients: Floats,
+    forgetting: Floats,
+    leaving: Floats,
+    moments: Floats,
+    statistic: Floats,
+) -> None:
+    """Add σ² T(n) to `statistic`. `backward` is the `signal` reversed.
+
+    As w₀ moves on with every sample, the score comes from the window's moments [R p].
+    """
     order = len(moments)
     lag = len(coefficients) - len(forgetting)
-    statistic = np.zeros(len(forgetting))
     for n in range(len(forgetting)):
         new, old = n + lag + order, n + order
+        newest, oldest = backward[len(signal) - new :], backward[len(signal) - old :]
         for i in range(order):
             enters = signal[new - 1 - i]
             leaves = leaving[n] * signal[old - 1 - i]
@@ -80,12 +94,12 @@ def _against_lagged(
                 forgetting[n] * moments[i, order] + enters * signal[new] - leaves * signal[old]
             )
             score = moments[i, order]
-            for j in range(order):
-                change = enters * signal[new - 1 - j] - leaves * signal[old - 1 - j]
-                moments[i, j] = forgetting[n] * moments[i, j] + change
-                score -= moments[i, j] * coefficients[n, j]
-            statistic[n] += (coefficients[n + lag, i] - coefficients[n, i]) * score
-    return statistic
+            row = moments[i, :order]
+            blend(row, forgetting[n], enters, newest)
+            blend(row, 1.0, -leaves, oldest)
+            statistic[n] += (coefficients[n + lag, i] - coefficients[n, i]) * (
+                score - dot(row, coefficients[n])
+            )
 
 
 class Changes(NamedTuple):

@@ -65,8 +65,8 @@ def _by_blocks(audio: Floats, form: AudioFormat, settings: DetectorSettings, sen
     music = whiten(singles(audio), form.rate, Floor.of(np.ascontiguousarray(audio), form.noise_floor))
     blocks = np.ones(music.powers.shape[1], np.bool_)
     hops = music.powers.shape[1]
-    settings = replace(settings, threshold=threshold_at(settings, sensitivity))
-    alarms = sparse_alarms(music, blocks, form.rate, settings, round(form.rate / LOWEST_PITCH_HZ))
+    threshold = threshold_at(settings, sensitivity)
+    alarms = sparse_alarms(music, blocks, form.rate, settings, threshold, round(form.rate / LOWEST_PITCH_HZ))
     tracks = [
         Track(music.hop, filters[:, None, ::-1].astype(float), powers[:, None], np.zeros((hops, 2)))
         for filters, powers in zip(music.filters, music.powers, strict=True)

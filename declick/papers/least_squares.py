@@ -5,8 +5,10 @@ from collections.abc import Sequence
 import numpy as np
 
 from declick.models.gaps import fill_gap
+from declick.models.pitch import sparse_taps
 from declick.models.track import Track
-from declick.runtime.arrays import Bools, Floats
+from declick.runtime.arrays import Bools, Floats, Ints
+from declick.runtime.compiled import kernel
 
 
 def interpolate(
@@ -39,11 +41,33 @@ def _one_way(audio: Floats, damaged: Bools, tracks: Sequence[Track]) -> tuple[Fl
         group = slice(number * width, (number + 1) * width)
         samples = audio[group].T.flatten()
         missing = np.flatnonzero(damaged[group].T)
-        # Gaps that share a prediction error are solved together.
-        for gap in np.split(missing, np.flatnonzero(np.diff(missing // width) > track.order) + 1):
-            if len(gap) and gap[0] // width >= track.order:
-                taps, variances = track.model_at(gap[0] // width)
-                fill_gap(samples, gap, taps, track.order)
-                weights[group][gap % width, gap // width] = 1 / variances[gap % width]
+        own_weights = np.zeros(len(samples))
+        _fill_gaps(samples, missing, track.hop, track.taps, track.levels, track.pitches, own_weights)
         filled[group] = samples.reshape(-1, width).T
+        weights[group] = own_weights.reshape(-1, width).T
     return filled, weights
+
+
+@kernel
+def _fill_gaps(
+    samples: Floats, missing: Ints, hop: int, models: Floats, levels: Floats, pitches: Floats, weights: Floats
+) -> None:
+    """Fill the `missing` samples from the columns of a `Track`.
+
+    Gaps that share an error are solved together.
+    """
+    width = models.shape[1]
+    order = models.shape[2] // width - 1
+    first = 0
+    for stop in range(1, len(missing) + 1):
+        if stop < len(missing) and missing[stop] // width - missing[stop - 1] // width <= order:
+            continue
+        frame = missing[first] // width
+        if frame >= order:
+            row = frame // hop
+            period = int(pitches[row, 0])
+            taps = sparse_taps(models[row], period, pitches[row, 1]) if period else models[row]
+            fill_gap(samples, missing[first:stop], taps, order)
+            for at in missing[first:stop]:
+                weights[at] = 1 / levels[row, at % width]
+        first = stop

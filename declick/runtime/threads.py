@@ -1,9 +1,10 @@
 """Work on several threads, whose results come in order."""
 
+import threading
 from collections import deque
-from collections.abc import Callable, Iterable, Iterator
+from collections.abc import Callable, Iterable, Iterator, Sequence
 from concurrent.futures import Future, ThreadPoolExecutor
-from itertools import starmap
+from itertools import islice, starmap, tee
 from typing import Any, Self, TypeVar
 
 Result = TypeVar("Result")
@@ -37,3 +38,36 @@ class Threads:
                 yield running.popleft().result()
         while running:
             yield running.popleft().result()
+
+
+def shared(items: Iterable[Result], count: int) -> list[Iterator[Result]]:
+    """Return `count` iterators over the same `items`, as `tee` does, which different threads may use."""
+    turn = threading.Lock()
+
+    def guarded(own: Iterator[Result]) -> Iterator[Result]:
+        while True:
+            with turn:
+                taken = list(islice(own, 1))
+            if not taken:
+                return
+            yield taken[0]
+
+    return list(map(guarded, tee(items, count)))
+
+
+def side_by_side(streams: Sequence[Iterator[Result]]) -> Iterator[list[Result]]:
+    """Yield the next item of each of `streams`, as `zip` does. Each is computed on a thread of its own."""
+    with ThreadPoolExecutor(len(streams)) as pool:
+        while items := [
+            item for taken in pool.map(lambda own: list(islice(own, 1)), streams) for item in taken
+        ]:
+            yield items
+
+
+def read_ahead(items: Iterator[Result], count: int) -> Iterator[Result]:
+    """Yield `items`, of which a thread computes up to `count` in advance. None of them may wait for ever."""
+    with ThreadPoolExecutor(1) as pool:
+        coming = deque(pool.submit(next, items, None) for _ in range(count))
+        while (item := coming.popleft().result()) is not None:
+            coming.append(pool.submit(next, items, None))
+            yield item

@@ -22,9 +22,7 @@ def alarmed(audio, at, longest_period=RATE // 29):
     music = whiten(audio.astype(np.float32), RATE, Floor.flat([1e-12] * 2))
     everywhere = np.ones(music.powers.shape[1], bool)
     *sides, fused = (
-        sparse_alarms(
-            music, everywhere, RATE, DetectorSettings(threshold=5, direction=direction), longest_period
-        )
+        sparse_alarms(music, everywhere, RATE, DetectorSettings(direction=direction), 5.0, longest_period)
         for direction in ("forward", "backward", "both")
     )
     spans = Alarms.of(0, np.subtract(at, 2), np.add(at, 3))

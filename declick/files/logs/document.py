@@ -34,7 +34,7 @@ def json_rows(text: str, form: AudioFormat) -> Iterator[Row]:
             raise LineError(line, _TWICE)
         cells = {key: "" if value is None else str(value).strip() for key, value in alarm.items()}
         if any(cells.values()):
-            yield row_from_cells(line, cells, ".", form)
+            yield row_from_cells(line, cells, lambda: ".", form)
 
 
 class Origin(NamedTuple):

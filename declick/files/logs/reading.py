@@ -2,6 +2,8 @@
 
 import logging
 from collections.abc import Iterable, Iterator
+from itertools import repeat
+from operator import attrgetter
 from pathlib import Path
 
 from declick.alarms import LIMITED_ALONE, LONGEST_SPAN_MS, Action, Alarms, Kind
@@ -66,7 +68,7 @@ def read_log(
         )
     if warn and not rows:
         _log.warning("%s: lists no span, so nothing is repaired", path)
-    columns = {name: [getattr(row, name) for row in rows] for name in Row._fields if name != "line"}
+    columns = dict(zip(Row._fields[1:], list(zip(*rows, strict=True))[1:] or repeat(()), strict=False))
     return Alarms.join([Alarms.of(**columns)])
 
 
@@ -115,18 +117,21 @@ def _checked(row: Row, form: AudioFormat, frames: int | None) -> list[Row]:
 def _check_lengths(rows: Iterable[Row], form: AudioFormat) -> None:
     """Clicks that overlap are filled as one gap, so the limit holds for them together."""
     wanted = [row for row in rows if row.action == Action.REPAIRED and row.kind != Kind.INVALID]
+    longest = form.frames(LONGEST_SPAN_MS)
     gap: Row | None = None
-    for row in sorted(wanted, key=lambda row: (row.channel, row.start)):
+    for row in sorted(wanted, key=attrgetter("channel", "start")):
         whole = row
         if row.kind not in LIMITED_ALONE:
             if gap and gap.channel == row.channel and row.start <= gap.stop:
                 whole = gap._replace(stop=max(gap.stop, row.stop))
             gap = whole
+        if whole.stop - whole.start <= longest:
+            continue
         for span, subject in (
             (row, "the span"),
             (whole, f"joined to those from line {whole.line}, the span"),
         ):
-            if span.stop - span.start > form.frames(LONGEST_SPAN_MS):
+            if span.stop - span.start > longest:
                 milliseconds = 1000 * (span.stop - span.start) / form.rate
                 raise LineError(
                     row.line,

@@ -2,8 +2,9 @@
 
 import math
 import re
-from collections.abc import Iterable, Mapping
+from collections.abc import Callable, Iterable, Mapping
 from decimal import Decimal
+from functools import lru_cache
 from typing import NamedTuple
 
 from declick.alarms import Action, Code, Kind, Pattern, Stage
@@ -37,6 +38,8 @@ _TOO_LARGE = re.compile(r"\+?0*[1-9]\d{18}")
 _NUMBER = re.compile(r"[-+]?(?:\d{1,18}(?:\.\d{0,40})?|\.\d{1,40})(?:e[-+]?\d{1,2})?", re.IGNORECASE)
 _OTHER_MARK = {".": ",", ",": "."}
 
+DecimalMark = Callable[[], str | None]  # gives the file's decimal mark, which few cells need
+
 
 class LineError(Exception):
     """A line of a log is impossible or ambiguous."""
@@ -60,13 +63,14 @@ class Row(NamedTuple):
     confidence: float = 1.0
 
 
+@lru_cache(1024)
 def word(text: str) -> str:
     """A cell's word as the log spells it: `Too long` is `too-long`."""
     return "-".join(text.lower().replace("_", " ").strip().strip("'\"").split())
 
 
-def row_from_cells(line: int, cells: Mapping[str, str], mark: str | None, form: AudioFormat) -> Row:
-    """A row of a table or a JSON log. `mark` is the file's decimal mark, if it shows one.
+def row_from_cells(line: int, cells: Mapping[str, str], mark: DecimalMark, form: AudioFormat) -> Row:
+    """Return a row of a table or a JSON log.
 
     Only the cells that decide the repair must make sense: a spreadsheet turns a strength of 3.5 into a date.
     """
@@ -104,19 +108,21 @@ def decimal_mark(cells: Iterable[str]) -> str | None:
 def _code(column: str, cells: Mapping[str, str], known: Mapping[str, int], codes: type[Code]) -> int:
     """The code that a cell names; a blank one names the first."""
     text = cells.get(column, "")
-    if text and word(text) not in known:
+    if (code := known.get(word(text))) is not None:
+        return code
+    if text:
         raise ValueError(f"{column} {text!r} is unknown; write one of {', '.join(_by_label(codes))}")
-    return known[word(text)] if text else codes(0)
+    return codes(0)
 
 
-def _channel(text: str, mark: str | None, channels: int) -> int | None:
+def _channel(text: str, mark: DecimalMark, channels: int) -> int | None:
     if not text and channels > 1:
         raise ValueError(f"there is no channel; write 0 to {channels - 1}, or all")
     name = word(text) or "all"
     return CHANNELS[name] if name in CHANNELS else _whole("channel", text, mark)
 
 
-def _edge(column: str, cells: Mapping[str, str], mark: str | None, rate: int) -> int:
+def _edge(column: str, cells: Mapping[str, str], mark: DecimalMark, rate: int) -> int:
     if cells.get(column) or not (time := cells.get(EDGES[column])):
         return _whole(column, cells.get(column, ""), mark)
     try:
@@ -133,7 +139,7 @@ def _measure(text: str, default: float) -> float:
     return value if 0 <= value < math.inf else default
 
 
-def _whole(column: str, text: str, mark: str | None) -> int:
+def _whole(column: str, text: str, mark: DecimalMark) -> int:
     """A whole number, however a spreadsheet dressed it, but only if no digit is in doubt."""
     if text.isascii() and text.isdigit() and len(text) < 19:
         return int(text)
@@ -145,10 +151,10 @@ def _whole(column: str, text: str, mark: str | None) -> int:
         rest = plain[grouped.end() :]
         if rest.startswith(_OTHER_MARK[separator]) or (not rest and plain.count(separator) > 1):
             plain = plain.replace(separator, "")
-        elif not rest and mark is None:
+        elif not rest and mark() is None:
             digits = plain.replace(separator, "")
             raise ValueError(f"{column} {text} is ambiguous; if it means {digits}, write that")
-        elif not rest and mark != separator:
+        elif not rest and mark() != separator:
             plain = plain.replace(separator, "")
     plain = plain.replace(",", ".")
     if _TOO_LARGE.match(plain):

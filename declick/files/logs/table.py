@@ -4,6 +4,7 @@ import csv
 import io
 import re
 from collections.abc import Iterator
+from functools import cache
 from typing import NamedTuple
 
 from declick.audio_format import AudioFormat
@@ -52,9 +53,13 @@ def table_rows(text: str, header: Header, form: AudioFormat) -> Iterator[Row]:
             raise LineError(header.line, f"two columns are named {name}")
     if "channel" not in header.names and form.channels > 1:
         raise LineError(header.line, "there is no column named channel")
-    mark = decimal_mark(
-        cells.get(name, "") for _, cells in _records(text, header) for name in (*EDGES, *MEASURES)
-    )
+
+    @cache
+    def mark() -> str | None:
+        return decimal_mark(
+            cells.get(name, "") for _, cells in _records(text, header) for name in (*EDGES, *MEASURES)
+        )
+
     for line, cells in _records(text, header):
         yield row_from_cells(line, cells, mark, form)
 
@@ -69,7 +74,9 @@ def _records(text: str, header: Header) -> Iterator[tuple[int, dict[str, str]]]:
         cells = dict(zip(header.names, values, strict=False))
         if not any(values) or (header.names[0] in _NAMES and COMMENT.match(values[0])):
             continue
-        if not all((cells.get(name) or cells.get(time, ""))[:1].isdigit() for name, time in EDGES.items()):
+        start = cells.get("start") or cells.get(EDGES["start"], "")
+        stop = cells.get("stop") or cells.get(EDGES["stop"], "")
+        if not (start[:1].isdigit() and stop[:1].isdigit()):
             # Above the header this is a title. Spans can stand there too, since sorting moves the header.
             if line <= header.line:
                 continue
@@ -89,7 +96,7 @@ def _lines(text: str, delimiter: str) -> Iterator[tuple[int, list[str]]]:
     line = 1
     try:
         for values in reader:
-            yield line, [value.strip() for value in values]
+            yield line, list(map(str.strip, values))
             line = reader.line_num + 1
     except csv.Error as error:
         raise LineError(line, f"not valid CSV ({error}); is a quotation mark left open?") from None

@@ -2,15 +2,15 @@
 
 import io
 import json
-import math
-from abc import ABC, abstractmethod
 from collections.abc import Iterator
 from contextlib import contextmanager
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any, ClassVar
 
-from declick.alarms import Alarm, Alarms
+import numpy as np
+
+from declick.alarms import Alarms
 from declick.audio_format import AudioFormat
 from declick.errors import SettingsError
 from declick.files.audio import Stdio, open_sink
@@ -42,54 +42,55 @@ class Provenance:
     removed_sha256: str = ""
 
 
-class LogWriter(ABC):
+class LogWriter:
     """An open log. If it `needs_provenance`, set `provenance` before it closes."""
 
     needs_provenance: ClassVar[bool] = False
+    row: ClassVar[str]  # a template for the values of `COLUMNS`, and then the time of the stop
+    separator: ClassVar[str] = ""
 
     def __init__(self, file: Sink | io.BufferedIOBase, form: AudioFormat) -> None:
         self.provenance: Provenance | None = None
         self._file = file
         self._form = form
+        self._lead = ""
         file.write(self._head().encode())
 
     def write(self, alarms: Alarms) -> None:
-        self._file.write("".join(map(self._row, alarms)).encode())
+        if len(alarms):
+            rows = map(self.row.format, *_columns(alarms, self._form.rate))
+            self._file.write((self._lead + self.separator.join(rows)).encode())
+            self._lead = self.separator
 
     def _head(self) -> str:
         return ""
 
-    @abstractmethod
-    def _row(self, alarm: Alarm) -> str: ...
-
     def _tail(self) -> str:
         return ""
-
-    def _seconds(self, frame: int) -> str:
-        return f"{frame / self._form.rate:.{TIME_DECIMALS}f}"
 
 
 class CsvLog(LogWriter):
     """A header, then one line a row. It is complete after every write."""
 
+    row = "{0},{1},{2},{3:.6f},{4},{5},{6},{7},{8},{9}\n"
+
     def _head(self) -> str:
         return ",".join(COLUMNS) + "\n"
 
-    def _row(self, alarm: Alarm) -> str:
-        return ",".join(map(str, _values(alarm, self._seconds(alarm.start)))) + "\n"
-
 
 class _LabelLog(LogWriter):
-    def _row(self, alarm: Alarm) -> str:
-        label = f"ch{alarm.channel} {alarm.kind} {alarm.action}"
-        return f"{self._seconds(alarm.start)}\t{self._seconds(alarm.stop)}\t{label}\n"
+    row = "{3:.6f}\t{10:.6f}\tch{0} {9} {6}\n"
 
 
 class _JsonLog(LogWriter):
     """One alarm a line, so that it can be edited. The checksums come last, when they are known."""
 
     needs_provenance = True
-    _separator = ""
+    row = (
+        '\n    {{"channel": {0}, "start": {1}, "stop": {2}, "time": {3}, "pattern": "{4}", "strength": {5}, '
+        '"action": "{6}", "confidence": {7}, "stage": "{8}", "kind": "{9}"}}'
+    )
+    separator = ","
 
     def _head(self) -> str:
         head = {
@@ -100,12 +101,6 @@ class _JsonLog(LogWriter):
             "channels": self._form.channels,
         }
         return "{\n" + _members(head) + ',\n  "alarms": ['
-
-    def _row(self, alarm: Alarm) -> str:
-        separator = self._separator
-        self._separator = ","
-        values = _values(alarm, round(alarm.start / self._form.rate, TIME_DECIMALS))
-        return f"{separator}\n    {json.dumps(dict(zip(COLUMNS, values, strict=True)))}"
 
     def _tail(self) -> str:
         run = self.provenance
@@ -142,12 +137,13 @@ def open_log(path: Path | Stdio, form: AudioFormat) -> Iterator[LogWriter]:
         sink.write(log._tail().encode())
 
 
-def _values(alarm: Alarm, time: object) -> tuple[object, ...]:
-    """In the order of `COLUMNS`."""
-    channel, start, stop, strength, confidence, pattern, stage, kind, action = alarm
-    strength = round(strength if math.isfinite(strength) else STRONGEST, STRENGTH_DECIMALS)
-    confidence = round(confidence, CONFIDENCE_DECIMALS)
-    return channel, start, stop, time, pattern, strength, action, confidence, stage, kind
+def _columns(alarms: Alarms, rate: int) -> list[list[Any]]:
+    """Return the values of `COLUMNS` for all rows, and then the times of their stops."""
+    strength = np.where(np.isfinite(alarms.strength), alarms.strength, STRONGEST).round(STRENGTH_DECIMALS)
+    rounded = alarms.replace(strength=strength, confidence=alarms.confidence.round(CONFIDENCE_DECIMALS))
+    channel, start, stop, strengths, confidence, pattern, stage, kind, action = rounded.as_lists()
+    time, end = (np.divide([alarms.start, alarms.stop], rate)).round(TIME_DECIMALS).tolist()
+    return [channel, start, stop, time, pattern, strengths, action, confidence, stage, kind, end]
 
 
 def _members(values: dict[str, Any]) -> str:

@@ -40,7 +40,7 @@ def random_alarms(form, hours):
 
 
 def test_the_csv_is_a_plain_table(tmp_path):
-    alarm = Alarms.of(1, 66_150, 66_160, strength=12.34, confidence=0.98765, pattern=Pattern.B2)
+    alarm = Alarms.of(1, 66_150, 66_160, strength=12.34, confidence=0.98766, pattern=Pattern.B2)
     with write(tmp_path / "a.csv", STEREO, alarm).open() as file:
         assert list(csv.reader(file)) == [
             [
