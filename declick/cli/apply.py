@@ -27,14 +27,17 @@ Examples:
     help="A file (its extension picks the container), or - for stdout.",
 )
 @click.option(
-    "--keep", type=options.PATH, metavar="RESTORED", help="Copy the unchanged rows' samples from this result."
+    "--keep",
+    type=options.PATH,
+    metavar="RESTORED",
+    help="An earlier result, whose repairs are kept wherever their rows were not edited.",
 )
 @click.option(
     "--passage",
     nargs=2,
     type=options.Time(),
     metavar="FROM TO",
-    help="LOG covers only this passage. The rest is restored as usual, or kept.",
+    help="LOG covers only this passage. The rest is taken from --keep, or else restored as usual.",
 )
 @options.settings
 @options.side_outputs
@@ -58,9 +61,10 @@ def command(
     """Repair the spans of LOG in INPUT, the original recording, and detect nothing.
 
     LOG is CSV, JSON or Audacity labels, as a spreadsheet, an editor or Audacity saved it, or - for stdin.
-    A table needs only the columns channel, start and stop: counted from 0, in frames, stop excluded; or
-    start_time and stop_time. A row is repaired if its action is `repaired` or blank. A JSON log brings its
-    settings.
+    A table needs only the columns channel, start and stop. They count from 0, in frames, and stop is the
+    first frame after the span. The columns start_time and stop_time may give seconds instead. A row is
+    repaired if its action is `repaired` or blank. A JSON log also supplies the settings that it was made
+    with.
     """
     if recording == edited == "-":
         raise click.UsageError("INPUT and LOG cannot both come from stdin")

@@ -36,7 +36,11 @@ Examples:
 )
 @click.option("--rate", type=int, metavar="HZ", help="Resample to this rate.")
 @click.option("--bits", type=int, metavar="N", help="Round to 8, 16, 24 or 32 bits, with dither.")
-@click.option("--mono", type=click.Choice(["sum", "left", "right"]), help="Make one channel, in this way.")
+@click.option(
+    "--mono",
+    type=click.Choice(["sum", "left", "right"]),
+    help="Make a mono copy, from both channels or from one.",
+)
 @click.option(
     "--peak", type=float, metavar="DB", help="Bring each file's highest sample to this level, such as -1."
 )

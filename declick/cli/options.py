@@ -79,7 +79,8 @@ def settings(command: Command) -> Command:
     @click.option(
         "--sensitivity",
         metavar="X",
-        help="From 0.1, for the loudest clicks only, through 1, to 10 for the faintest crackle.",
+        help="How much to repair: 0.1 takes only the loudest clicks, 1 is the default, and 10 takes "
+        "the faintest crackle.",
     )
     @click.option(
         "--set",
@@ -93,7 +94,7 @@ def settings(command: Command) -> Command:
     @click.option(
         "--decrackle",
         is_flag=True,
-        help="Go on to take groove wear, fizz and buzz. Brass may lose some of its bite.",
+        help="Also remove groove wear, fizz and buzz. Brass may lose some of its bite.",
     )
     @click.option(
         "--protect",
@@ -179,13 +180,16 @@ jobs = click.option(
     type=click.IntRange(min=1),
     default=usable_cores,
     metavar="N",
-    help="Cores to use; all by default. The output is the same.",
+    help="Cores to use; all by default. It does not change the result.",
 )
 force = click.option(
     "-f", "--force", is_flag=True, help="Replace existing outputs. An input is never replaced."
 )
 floats = click.option(
-    "--float", "floats", is_flag=True, help="Write floats, in which rebuilt peaks may pass full scale."
+    "--float",
+    "floats",
+    is_flag=True,
+    help="Write floating-point samples, so that rebuilt peaks may pass full scale.",
 )
 as_json = click.option(
     "--json", "as_json", is_flag=True, help="Print each file's summary to stdout, as a line of JSON."
@@ -203,14 +207,16 @@ def side_outputs(command: Command) -> Command:
             "--removed",
             type=PATH,
             metavar="FILE.wav",
-            help="Write what was taken out, for `revert`: x.wav, a folder, or wav to go beside the output.",
+            help="Also write what was taken out, for `revert`. Name a file or a folder, or say just wav to "
+            "put it beside the output.",
         ),
         click.option("--no-log", is_flag=True, help="Write no log."),
         click.option(
             "--log",
             type=PATH_OR_DASH,
             metavar="PATH",
-            help="The log: x.csv, x.json or x.txt (Audacity); csv, json or txt alone; or - for stdout.",
+            help="Where the log goes: a .csv, .json or .txt (Audacity) file, or - for stdout. Say just "
+            "csv, json or txt to put it beside the output.",
         ),
     ):
         command = option(command)

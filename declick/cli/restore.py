@@ -55,7 +55,8 @@ Examples:
     "--only",
     multiple=True,
     metavar="PATTERN",
-    help="Take just these paths of a collection, which then keep their settings. Repeatable.",
+    help="Restore only the files of a collection that match. Later runs keep the settings that "
+    "these files get now. Repeatable.",
 )
 @click.option("--copy-others", is_flag=True, help="Carry cue sheets, cover art and notes into a collection.")
 @options.floats

@@ -47,9 +47,10 @@ def command(
     choice: "Choice",
     jobs: int,
 ) -> None:
-    """Open a page on INPUT, the original, and RESTORED, and print its address. Ctrl-C ends it.
+    """Open a page on which to hear and correct RESTORED against INPUT, its original.
 
-    Edits are kept beside RESTORED as they are made. Neither file is ever written.
+    The command prints the page's address, and runs until you press Ctrl-C. Each edit is stored beside
+    RESTORED at once. INPUT and RESTORED are never changed: Save writes a new, final file.
     """
     import webbrowser
 

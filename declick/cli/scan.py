@@ -41,8 +41,8 @@ def command(
     """Print the condition of each INPUT (a file, a folder, or - for stdin), worst first.
 
     The figures are those of a restore with the same settings: the clicks per minute in all channels, the
-    share of the samples that it would repair, and the passages with the most clicks. Files that would still
-    want a human come first, with the reasons and where to listen.
+    share of the samples that it would repair, and the passages with the most clicks. Files that someone
+    should listen to come first, with the reasons and the times.
     """
     if as_json and as_csv:
         raise click.UsageError("--json and --csv contradict each other")

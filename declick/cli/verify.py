@@ -34,7 +34,9 @@ Examples:
     "--removed", type=options.PATH, metavar="PATH", help="The removed file, or a collection's folder of them."
 )
 @click.option("--log", type=options.PATH, metavar="LOG", help="The log, unless it lies beside RESTORED.")
-@click.option("--start", type=options.Time(), help="RESTORED is only the passage from here.")
+@click.option(
+    "--start", type=options.Time(), help="Where RESTORED begins in INPUT, if it holds only a passage."
+)
 @click.option("--duration", type=options.Time(), help="The length of that passage.")
 @options.raw
 @options.jobs

@@ -60,7 +60,7 @@ class Revision:
             audio, restored = both.transpose(1, 2, 0)
             before = None if self.earlier is None else earlier.within(first, len(both))
             if self.kept and len(both) > form.frames(_LEAST_COMPARED_MS):
-                check_samples(self.kept, self.original, np.count_nonzero(restored != audio), audio.size)
+                check_samples(self.kept, self.original, int(np.count_nonzero(restored != audio)), audio.size)
             return revised(first, audio, restored, before)
 
         settings = in_chunks(self.settings)
