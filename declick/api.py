@@ -39,7 +39,7 @@ Callback = Callable[[float], object]  # is told the share of the work that is do
 
 @dataclass(frozen=True)
 class Scanned:
-    """What a restoration of `input` would find, with its worst `passages`; or the `error` that prevents it."""
+    """What a restoration of `input` would find, with its worst `passages`, or else the `error`."""
 
     input: Path
     summary: Summary | None

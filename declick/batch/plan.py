@@ -64,7 +64,7 @@ class Request:
         report: Path | None,
         copy_others: bool,
     ) -> "Request":
-        """Return the request that these options of `declick restore` make, unless they contradict each other."""
+        """Return the request that these options of `declick restore` make, unless they conflict."""
         folders = list(filter(os.path.isdir, inputs))
         suffix = paths.log_suffix(log, no_log=no_log)
         paths.check_report(report)

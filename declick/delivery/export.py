@@ -43,7 +43,7 @@ def export(
     progress: NewProgress,
     results: Results,
 ) -> None:
-    """Export the collection or the file `source` into the folder `output`, or one file to the file `output`."""
+    """Export `source`, a collection or a file, to `output`. That is a folder, or for one file a file."""
     execute = partial(run_locally, jobs=jobs)
     masters, lacking = _masters(source)
     restored = [source / each.name for each in masters] if source.is_dir() else [source]

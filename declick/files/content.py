@@ -24,6 +24,7 @@ COMPRESSED_SUFFIXES = (".mp3", ".mp2", ".ogg", ".oga", ".opus", ".m4a", ".m4b", 
 _COMPRESSED = re.compile(
     rb"OggS|MAC |wvpk|....ftyp(M4[AB] |mp4|iso)|\xff[\xe2\xe3\xf2-\xf5\xfa-\xfd]", re.DOTALL
 )
+_ALWAYS_LOSSLESS = (b"MAC ", b"wvpk")  # so a damaged one fails in a collection, and is not skipped
 # Audio that only other programs decode.
 _OTHER_SUFFIXES = (
     *(".aac", ".ac3", ".wma", ".mka", ".webm", ".mpc", ".tta", ".shn", ".dsf", ".dff", ".au", ".snd"),
@@ -56,15 +57,21 @@ def content_of(path: Path) -> Content:
         if signature.startswith(flac.SIGNATURE) or any(each.signature.match(signature) for each in READABLE):
             return Content.LOSSLESS
         if is_compressed(source, origin):
-            from declick.files.compressed.decoding import Decoding
-
-            with (decoding := Decoding(source, origin)).container:
-                return Content.COMPRESSED if decoding.is_lossy else Content.PACKED
+            is_packed = signature.startswith(_ALWAYS_LOSSLESS) or _has_lossless_codec(source, origin)
+            return Content.PACKED if is_packed else Content.COMPRESSED
         if _OTHER_SIGNATURE.match(signature):
             return Content.COMPRESSED
     return (
         Content.COMPRESSED if path.suffix.lower() in COMPRESSED_SUFFIXES + _OTHER_SUFFIXES else Content.OTHER
     )
+
+
+def _has_lossless_codec(source: Source, origin: int) -> bool:
+    from declick.files.compressed.decoding import Decoding
+
+    with suppress(DeclickError), (decoding := Decoding(source, origin)).container:
+        return not decoding.is_lossy
+    return False
 
 
 def is_compressed(source: Source, origin: int) -> bool:

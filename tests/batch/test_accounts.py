@@ -35,6 +35,13 @@ def test_compressed_audio_in_a_folder_gets_a_row_and_trash_does_not(declick, rec
         assert statuses(manifest()) == {"a.wav": "restored"} | skipped
 
 
+def test_a_damaged_lossless_file_fails_and_is_not_skipped(declick, record, manifest):
+    record("in/a.wav")
+    Path("in/b.wv").write_bytes(b"wvpk" + bytes(100))
+    assert "in/b.wv: " in declick("in", "-o", "out", status=1).stderr
+    assert statuses(manifest()) == {"a.wav": "restored", "b.wv": "failed"}
+
+
 def test_a_folder_that_cannot_be_read_has_a_row_until_it_can(declick, record, manifest, monkeypatch):
     record("in/a.wav"), record("in/shut/b.wav")
     listing = Path.iterdir

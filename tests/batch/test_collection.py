@@ -10,8 +10,8 @@ from pathlib import Path
 import pytest
 import soundfile
 
-from declick.batch.collection import STAGING_NAME
 from declick.batch.journal import Journal, open_journal
+from declick.batch.staging import STAGING_NAME
 
 
 @pytest.fixture

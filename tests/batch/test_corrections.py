@@ -11,8 +11,8 @@ from pathlib import Path
 
 import pytest
 
-from declick.batch.collection import STAGING_NAME
 from declick.batch.journal import Journal
+from declick.batch.staging import STAGING_NAME
 
 RUN = ("in", "-o", "out", "--jobs", 1)
 GENTLE = ("--preset", "gentle", "--sensitivity", 0.5)

@@ -19,7 +19,7 @@ from hypothesis.stateful import (
     run_state_machine_as_test,
 )
 
-from declick.batch import collection
+from declick.batch import staging
 from declick.cli.group import declick as group
 from declick.errors import DeclickError
 
@@ -79,14 +79,14 @@ class Archive(RuleBasedStateMachine):
     @precondition(is_settled)
     @rule(number=NUMBERS, moves=st.integers(0, 2))
     def fail_to_redo(self, number, moves):
-        move, made, before = collection.move_atomically, itertools.count(), self.files("out")
+        move, made, before = staging.move_atomically, itertools.count(), self.files("out")
 
         def until_full(source, target):
             if next(made) == moves:
                 raise DeclickError(f"{target}: the disk is full")
             move(source, target)
 
-        with mock.patch.object(collection, "move_atomically", until_full):
+        with mock.patch.object(staging, "move_atomically", until_full):
             result = self.declick(*RUN, "--only", self.recording(number), "--duration", "0.06", "--force")
         assert result.exit_code == 1 and "the disk is full" in result.stderr
         assert self.files("out") | {MANIFEST: None} == before | {MANIFEST: None}

@@ -31,7 +31,7 @@ def test_help_imports_nothing_heavy_and_blas_gets_one_thread(declick_argv):
 def test_help_shows_examples_every_command_and_the_default_command_options(declick):
     text = declick("--help").stdout
     assert all(word in text for word in (*COMMANDS, "declick side-a.flac", "--sensitivity", "--output"))
-    assert declick("--version").stdout.startswith("declick 1.")
+    assert declick("--version").stdout.startswith("declick 2.")
 
 
 def test_presets_are_listed_with_their_purpose(declick):

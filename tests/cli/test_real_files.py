@@ -239,13 +239,10 @@ def test_a_bad_file_gets_one_line_and_no_output(declick, damage, cause):
     assert_refused(declick, "a.flac", "b.flac", "a.flac: ", cause)
 
 
-def test_the_advice_for_a_20_bit_flac_works(declick, tool):
+def test_a_20_bit_flac_is_restored(declick, tool):
     Path("a.wav").write_bytes(made.wav(clicked(), 3, valid=20, mask=3))
-    run(tool("flac"), "a.wav", "-o", "side a.flac")
-    advice = "flac -d 'side a.flac' -o 'side a.converted.wav'"
-    assert_refused(declick, "side a.flac", "b.flac", "side a.flac: 20-bit FLAC", advice)
-    run(tool("flac"), "-d", "side a.flac", "-o", "side a.converted.wav")
-    declick("side a.converted.wav", "-o", "b.flac", "--log", "log.csv")
+    run(tool("flac"), "a.wav", "-o", "a.flac")
+    declick("a.flac", "-o", "b.flac", "--log", "log.csv")
     assert_same_but_for_repairs(clicked(), soundfile.read("b.flac")[0], "log.csv")
 
 

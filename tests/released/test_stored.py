@@ -132,7 +132,7 @@ def test_a_stored_collection_is_corrected_with_the_outputs_that_it_had(declick):
 def later_release(monkeypatch):
     """Once called, there is a new setting, `detector.model` has another default, and every preset changed."""
 
-    def as_changed(path):
+    def as_changed(path, _):
         text = path.read_text("utf-8")
         is_changed = path in shipped_presets().values() and path.stem != "default"
         return "sensitivity = 0.125\n[spikes]\nlongest = 2" if is_changed else text

@@ -23,7 +23,6 @@ JSON_FORMAT = "declick-alarms"
 JSON_VERSION = 1
 COLUMNS = ("channel", "start", "stop", "time", "pattern", "strength", "action", "confidence", "stage", "kind")
 # Audacity keeps six decimals. They name a frame exactly at any rate below 1 MHz.
-TIME_DECIMALS = 6
 STRENGTH_DECIMALS = 1
 CONFIDENCE_DECIMALS = 4
 STRONGEST = 1e9  # stands for infinity, which neither JSON nor a spreadsheet holds
@@ -87,8 +86,8 @@ class _JsonLog(LogWriter):
 
     needs_provenance = True
     row = (
-        '\n    {{"channel": {0}, "start": {1}, "stop": {2}, "time": {3}, "pattern": "{4}", "strength": {5}, '
-        '"action": "{6}", "confidence": {7}, "stage": "{8}", "kind": "{9}"}}'
+        '\n    {{"channel": {0}, "start": {1}, "stop": {2}, "time": {3:.6f}, "pattern": "{4}", '
+        '"strength": {5}, "action": "{6}", "confidence": {7}, "stage": "{8}", "kind": "{9}"}}'
     )
     separator = ","
 
@@ -142,7 +141,7 @@ def _columns(alarms: Alarms, rate: int) -> list[list[Any]]:
     strength = np.where(np.isfinite(alarms.strength), alarms.strength, STRONGEST).round(STRENGTH_DECIMALS)
     rounded = alarms.replace(strength=strength, confidence=alarms.confidence.round(CONFIDENCE_DECIMALS))
     channel, start, stop, strengths, confidence, pattern, stage, kind, action = rounded.as_lists()
-    time, end = (np.divide([alarms.start, alarms.stop], rate)).round(TIME_DECIMALS).tolist()
+    time, end = np.divide([alarms.start, alarms.stop], rate).tolist()
     return [channel, start, stop, time, pattern, strengths, action, confidence, stage, kind, end]
 
 
