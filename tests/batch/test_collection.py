@@ -2,7 +2,6 @@ import errno
 import hashlib
 import itertools
 import os
-import resource
 import shutil
 import subprocess
 from pathlib import Path
@@ -192,6 +191,7 @@ def test_a_second_run_into_the_same_folder_waits_for_the_first(declick, declick_
 
 
 def test_a_full_disk_fails_the_file_that_does_not_fit_and_leaves_nothing_of_it(declick, record, contents):
+    resource = pytest.importorskip("resource", reason="this system cannot limit the size of files")
     record("in/long.wav", 2), record("in/short.wav", 0.1)
     declick("in", "-o", "roomy")
     limits = resource.getrlimit(resource.RLIMIT_FSIZE)
