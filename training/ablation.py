@@ -6,11 +6,9 @@ It takes the features that the last fit has left, or gathers them. The shipped w
 """
 
 from collections.abc import Iterator
-from concurrent.futures import ProcessPoolExecutor
 from dataclasses import replace
 from functools import partial
 from itertools import product
-from multiprocessing import get_context
 from pathlib import Path
 from unittest import mock
 
@@ -22,7 +20,6 @@ from declick.clicks.features.events import COLUMNS, NAMES
 from declick.models.network import Fitted
 from declick.settings import Settings
 from training import cases, decision
-from training.decision import MEMBERS
 from training.discs import Discs
 from training.fits import FOLDER, SIZES, Fits
 
@@ -33,33 +30,25 @@ _SETS = ("worn", "light", "spiky")
 _SPARSE_SETS, _SPARSE_SEEDS = ("vinyl", "pops", "scratch"), range(4)
 
 
-def member_without(fits: Fits, groups: tuple[str, ...], seed: int) -> Fitted:
-    """One fit of the decision, which gives no weight to these `groups` of its inputs."""
+def fitted_without(fits: Fits, groups: tuple[str, ...], seed: int) -> Fitted:
+    """Return one fit of the decision, which gives no weight to these `groups` of its inputs."""
     used = np.ones(len(NAMES), bool)
     for group in groups:
         used[COLUMNS[group]] = False
     seen, _ = fits.features("decision", cases.cases)
     for number, case in enumerate(seen):
         seen[number] = replace(case, table=case.table * used)
-    weights = decision.member(seen, fits.sizes["decision"][1], seed).weights
+    weights = decision.fit(seen, fits.sizes["decision"][1], seed).weights
     return Fitted(weights | {"in": weights["in"] * used[:, None]})
 
 
 def variants(fits: Fits, seed: int) -> Iterator[tuple[str, Fitted, float]]:
-    """Each one's name, network and held-out loss. The first two differ by chance alone."""
+    """Yield each fit's name, network and held-out loss. The teachers differ by chance alone."""
     _, unseen = fits.features("decision", cases.cases)
-    plans = {"nothing": ((), seed), "nothing, with other seeds": ((), seed + MEMBERS)}
-    plans |= {name: (groups, seed) for name, groups in _WITHOUT.items()}
-    with ProcessPoolExecutor(fits.jobs, get_context("spawn")) as pool:
-        jobs = {
-            name: [pool.submit(member_without, fits, groups, first + number) for number in range(MEMBERS)]
-            for name, (groups, first) in plans.items()
-        }
-    members = {name: [job.result() for job in its] for name, its in jobs.items()}
-    for number, member in enumerate(members["nothing"], 1):
-        members[f"averaging: fit {number} alone"] = [member]
-    for name, its in members.items():
-        yield name, decision.stacked(its), decision.loss(its, unseen)
+    networks = {f"nothing, teacher {number}": each for number, each in enumerate(fits.teachers(), 1)}
+    lacking = fits.in_parallel(partial(fitted_without, fits, seed=seed), _WITHOUT.values())
+    for name, network in (networks | dict(zip(_WITHOUT, lacking, strict=True))).items():
+        yield name, network, decision.loss([network], unseen)
 
 
 def main() -> None:

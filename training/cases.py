@@ -32,7 +32,7 @@ TRUTH = np.dtype(
         ("pop", int),  # on a well-kept disc, the number of the pop that it lies on, or -1
     ]
 )
-_CUT_AT_ATTACK, _LEAST_MS = 0.1, 100  # the chance that a clean disc ends so, and what is left of it at least
+_CUT_AT_ATTACK, _LEAST_MS = 0.2, 100  # the chance that a clean disc ends so, and what is left of it at least
 _POP_GAP_MS = 10  # nearer damage is one pop
 
 

@@ -1,18 +1,25 @@
-"""Fits the decision, with each mistake priced by how audible it is."""
+"""Fits the decision, with each mistake priced by how audible it is.
+
+One fit alone has whims of its own about sounds that it has never met. So several teachers are fitted, and
+the shipped network learns their mean odds, as in "Distilling the knowledge in a neural network".
+"""
+
+from collections.abc import Sequence
 
 import numpy as np
 import torch
 from numpy.random import Generator
 from torch.nn import functional
 
-from declick.clicks.decision import Neighbours, among_others, mean_odds, odds_of
+from declick.clicks.decision import Neighbours, among_others, odds_of
 from declick.clicks.features.events import COLUMNS, NAMES
 from declick.models.network import Fitted, chance
 from training.cases import Case
 from training.chance import pick
 from training.learning import Learner
 
-MEMBERS = 4
+TEACHERS = 4
+_TEMPERATURE = 2.0  # divides the odds that are taught, so that the sure ones teach too
 _OPTIONAL = {"closeup": 0.1, "rings": 0.08}  # features that a setting leaves out, and the chance of that
 _AHEAD_S = 0.02  # that live audio knows of its future
 _DISCS, _MOST_EVENTS = 64, 80  # of a step, and as a rule of each
@@ -98,28 +105,34 @@ def _batch(cases: list[Case], rng: Generator) -> tuple[np.ndarray, Neighbours, n
     return among_others(np.concatenate(tables), around), around, np.concatenate(targets, axis=2)
 
 
-def member(seen: list[Case], steps: int, seed: int) -> Fitted:
-    """Fit one network of the ensemble."""
+def fit(seen: list[Case], steps: int, seed: int, teachers: Sequence[Fitted] = ()) -> Fitted:
+    """Fit a network to the truth, or to the mean odds of `teachers` if there are any."""
     rng = np.random.default_rng(seed)
     examples = np.concatenate([among_others(case.table, neighbours(case))[::7] for case in seen[::4]])
     learner = Learner(examples, seed, _LEARNING_RATE, _DECAY)
     for step in range(steps):
         table, around, targets = _batch([seen[index] for index in rng.integers(len(seen), size=_DISCS)], rng)
-        odds = torch.stack(odds_of(learner, learner.noisy(table, _NOISE), around))
+        # Teachers have an answer for any input, so their pupil meets every amount of noise.
+        inputs = learner.noisy(table, _NOISE * (rng.uniform(0, 1.3) if teachers else 1))
+        odds = torch.stack(odds_of(learner, inputs, around))
         answers, weights = learner.constant(targets)
+        if teachers:
+            answers = torch.sigmoid(
+                learner.constant(_mean_odds(teachers, inputs.numpy(), around)) / _TEMPERATURE
+            )
+            odds = odds / _TEMPERATURE
         loss = functional.binary_cross_entropy_with_logits(odds, answers, weights, reduction="sum")
         (loss / (10 * _DISCS)).backward()
         learner.step(step / steps)
     return learner.fitted()
 
 
-def stacked(members: list[Fitted]) -> Fitted:
-    """Return the ensemble as it is stored."""
-    return Fitted({name: np.stack([each.weights[name] for each in members]) for name in members[0].weights})
+def _mean_odds(networks: Sequence[Fitted], table: np.ndarray, around: Neighbours) -> np.ndarray:
+    return np.mean([odds_of(network, table, around) for network in networks], axis=0)
 
 
-def loss(members: list[Fitted], unseen: list[Case]) -> float:
-    """Return the mean cost of the ensemble's mistakes on a disc that it was not fitted to."""
+def loss(networks: Sequence[Fitted], unseen: list[Case]) -> float:
+    """Return the mean cost of the networks' joint mistakes, on discs that are new to them."""
     table, around, (answers, weights) = _batch(unseen, np.random.default_rng(0))
-    odds = mean_odds(members, table, around).repair
+    odds = _mean_odds(networks, table, around)[0]
     return float(weights[0] @ (np.logaddexp(0, odds) - answers[0] * odds) / len(unseen))

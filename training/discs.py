@@ -13,6 +13,9 @@ from training.damage import CONDITIONS, Disc, disc
 from training.music import SECONDS, Music, Source, all_sources
 
 _HELD_OUT = 8  # one disc in so many has music that no other has
+_KEPT = 7000  # discs stay on disk. Only the decision has more, and reads each once
+FIRST_LONG = 12_000  # From this number on, the discs are long and quiet: the decision needs much plain music.
+_LONG_CONDITIONS = {"clean": 62, "well kept": 38}
 _SCALE = 1024  # lifts faint damage into the range of half precision
 
 
@@ -34,6 +37,8 @@ class Discs:
         return Music(self.folder, self.seed, self.listing)
 
     def __getitem__(self, number: int) -> Disc:
+        if number >= _KEPT:
+            return self._made(number)
         path = self.folder / "discs" / f"{number}.pickle"
         if not path.exists():
             made = self._made(number)
@@ -49,6 +54,9 @@ class Discs:
     def _made(self, number: int) -> Disc:
         rng = np.random.default_rng([self.seed, number])
         excerpt = rng.choice(np.flatnonzero(self.music.held_out == is_held_out(number)))
+        if number >= FIRST_LONG:
+            condition = pick(rng, list(_LONG_CONDITIONS), list(_LONG_CONDITIONS.values()))
+            return disc(self.music, self.grooves, excerpt, SECONDS, condition, rng)
         condition = pick(rng, list(CONDITIONS), list(CONDITIONS.values()))
         lengths = log_uniform(rng, 0.3, 2), rng.uniform(2, 4), rng.uniform(4, SECONDS)
         # Grit is slow, and holds plenty. That a pop is alone shows only in a long passage.

@@ -20,13 +20,13 @@ from declick.models.network import WEIGHTS, Fitted, save
 from declick.repair import inputs
 from declick.runtime.memory import reuse_freed_memory
 from training import cases, decision, judge, prior
-from training.discs import Discs, is_held_out
+from training.discs import FIRST_LONG, Discs, is_held_out
 
 FOLDER = Path("build", "fit")
 SIZES = {  # discs, and steps of the fit
     "first judge": (500, 1500),
     "judge": (6000, 20_000),
-    "decision": (12_000, 6000),
+    "decision": (FIRST_LONG + 7500, 6000),
     "prior": (7000, 15_000),
     "first bass": (500, 1500),
     "bass": (7000, 20_000),
@@ -50,12 +50,20 @@ class Fits:
         self._save("judge", span_names.NAMES, network, judge.loss(network, np.vstack(unseen)))
 
     def decision(self) -> None:
-        _, unseen = self.features("decision", cases.cases)
-        seeds = range(self.discs.seed, self.discs.seed + decision.MEMBERS)
-        members = list(
-            self.in_parallel(partial(_member, replace(self, discs=replace(self.discs), reuse=True)), seeds)
-        )
-        self._save("decision", events.NAMES, decision.stacked(members), decision.loss(members, unseen))
+        seen, unseen = self.features("decision", cases.cases)
+        teachers = self.teachers()
+        print(f"teachers: held-out loss {decision.loss(teachers, unseen):.4f}", flush=True)
+        network = decision.fit(seen, self.sizes["decision"][1], self.discs.seed, teachers)
+        self._save("decision", events.NAMES, network, decision.loss([network], unseen))
+
+    def teachers(self) -> list[Fitted]:
+        """Return the networks that teach the decision. They are kept on disk, as the features are."""
+        path = self.discs.folder / "teachers.pickle"
+        if not (self.reuse and path.exists()):
+            work = partial(_teacher, replace(self, discs=replace(self.discs), reuse=True))
+            seeds = range(self.discs.seed + 1, self.discs.seed + 1 + decision.TEACHERS)
+            path.write_bytes(pickle.dumps(list(self.in_parallel(work, seeds))))
+        return pickle.loads(path.read_bytes())
 
     def prior(self) -> None:
         self._fit("prior", inputs.NAMES, prior.lessons, prior.fit)
@@ -100,8 +108,8 @@ class Fits:
         save(network, self.target / f"{name}.npz", names, json.dumps(origin))
 
 
-def _member(fits: Fits, seed: int) -> Fitted:
-    return decision.member(fits.features("decision", cases.cases)[0], fits.sizes["decision"][1], seed)
+def _teacher(fits: Fits, seed: int) -> Fitted:
+    return decision.fit(fits.features("decision", cases.cases)[0], fits.sizes["decision"][1], seed)
 
 
 def _of_disc(discs: Discs, make: Callable[..., list], number: int) -> list:

@@ -1,4 +1,7 @@
-"""Weights that learn, and the optimiser. Each fit runs on one thread, so that a seed gives one result."""
+"""Weights that learn. Each fit runs on one thread, so that a seed gives one result."""
+
+from functools import cached_property
+from unittest import mock
 
 import numpy as np
 import torch
@@ -9,8 +12,8 @@ from declick.models.network import Fitted
 
 _WARM_UP = 150  # steps
 _COOLING = 0.6  # the share of the steps over which the rate falls to 0
-# Jordan et al., "Muon: An optimizer for hidden layers in neural networks"
-_NEWTON_SCHULZ = (3.4445, -4.775, 2.0315)
+_MOMENTUM = 0.93
+_LEAST_SIDE = 16  # of a matrix that Muon fits
 
 
 class Learner:
@@ -25,7 +28,6 @@ class Learner:
         examples = examples[:: len(examples) // 50_000 + 1].astype(float)
         self.mean, self.spread = self.constant(examples.mean(0)), self.constant(examples.std(0) + 0.05)
         self.weights: dict[str, Tensor] = {}
-        self.moments: dict[str, tuple[Tensor, Tensor]] = {}
 
     def noisy(self, inputs: np.ndarray, noise: float) -> Tensor:
         """With `noise` standard deviations added, so that no verdict hangs on a fine detail."""
@@ -60,26 +62,31 @@ class Learner:
     def constant(self, values: np.ndarray) -> Tensor:
         return torch.from_numpy(values).float()
 
-    @torch.no_grad()
+    @cached_property
+    def _optimisers(self) -> list[torch.optim.Optimizer]:
+        """Muon for the matrices, and Adam for the biases and the narrow layers."""
+        wide = {
+            name for name, each in self.weights.items() if each.dim() == 2 and min(each.shape) >= _LEAST_SIDE
+        }
+        matrices = [each for name, each in self.weights.items() if name in wide]
+        others = [each for name, each in self.weights.items() if name not in wide]
+        return [
+            torch.optim.Muon(matrices, self.rate, self.decay, _MOMENTUM, adjust_lr_fn="match_rms_adamw"),
+            torch.optim.Adam(others, self.rate, (_MOMENTUM, 0.99), 1e-9),
+        ]
+
     def step(self, progress: float) -> None:
-        """Follow the gradients: Muon for the inner matrices, Adam for the rest. `progress` is 0 to 1."""
+        """Follow the gradients. `progress` runs from 0 to 1 over the fit."""
         self.steps += 1
-        rate = self.rate * min(self.steps / _WARM_UP, (1 - progress) / _COOLING, 1)
-        used = {name: weights for name, weights in self.weights.items() if weights.grad is not None}
-        torch.nn.utils.clip_grad_norm_(used.values(), 1.0)
-        for name, weights in used.items():
-            mean, square = self.moments.setdefault(
-                name, (torch.zeros_like(weights), torch.zeros_like(weights))
+        torch.nn.utils.clip_grad_norm_(self.weights.values(), 1.0)
+        for optimiser in self._optimisers:
+            optimiser.param_groups[0]["lr"] = self.rate * min(
+                self.steps / _WARM_UP, (1 - progress) / _COOLING, 1
             )
-            mean.lerp_(weights.grad, 0.07)
-            if weights.dim() == 2 and min(weights.shape) >= 16:
-                change = _orthogonal(weights.grad.lerp(mean, 0.93)) * (0.2 * max(weights.shape) ** 0.5)
-                change += self.decay * weights
-            else:
-                square.lerp_(weights.grad**2, max(0.01, 1 / self.steps))
-                change = mean / (square.sqrt() + 1e-9)
-            weights -= rate * change
-            weights.grad = None
+            # Muon rounds to bfloat16, with which most processors take many times as long.
+            with mock.patch.object(Tensor, "bfloat16", Tensor.clone):
+                optimiser.step()
+            optimiser.zero_grad()
 
     @torch.no_grad()
     def fitted(self) -> Fitted:
@@ -87,15 +94,3 @@ class Learner:
         arrays = {name: self._matrix(name) for name in layers}
         arrays |= {f"{name}.bias": self._bias(name) for name in layers}
         return Fitted({name: array.detach().numpy().copy() for name, array in arrays.items()})
-
-
-def _orthogonal(matrix: Tensor) -> Tensor:
-    """`matrix` with all its singular values near 1."""
-    if len(matrix) > matrix.shape[1]:
-        return _orthogonal(matrix.T).T
-    a, b, c = _NEWTON_SCHULZ
-    matrix = matrix / (matrix.norm() + 1e-12)
-    for _ in range(5):
-        gram = matrix @ matrix.T
-        matrix = torch.addmm(matrix, torch.addmm(gram, gram, gram, beta=b, alpha=c), matrix, beta=a)
-    return matrix

@@ -13,7 +13,6 @@ import numpy as np
 
 from benchmarks import grooves, spiky, synthetic
 from benchmarks.whole import restore_whole
-from declick.clicks.decision import members_of
 from declick.clicks.features import events, span_names
 from declick.models.network import WEIGHTS, Fitted, fitted, read, save
 from declick.repair import inputs
@@ -45,11 +44,7 @@ def measured() -> dict[str, dict[str, list[float]]]:
         restore_whole(_disc(), grooves.FORM, Settings())
     figures = {}
     for name, names in INPUTS.items():
-        stored = fitted(name, names)
-        members = members_of(stored) if name == "decision" else [stored]
-        table = np.hstack(
-            [np.vstack([rows for each in members for rows in seen[each, layer]]) for layer in ("in", "out")]
-        )
+        table = np.hstack([np.vstack(seen[fitted(name, names), layer]) for layer in ("in", "out")])
         outputs = (f"output {number}" for number in range(table.shape[1] - len(names)))
         figures[name] = {
             label: [round(column.mean(), 3), round(column.std(), 3)]

@@ -3,17 +3,14 @@
 A disc's clicks come in numbers and resemble each other, so an event is judged by how many there are of its
 kind. The network finds the kinds itself. That is the automatic threshold: strict in a clean recording, and
 lenient where such clicks abound.
-
-Three fits of it are averaged. Each alone has whims of its own about sounds that it has never met.
 """
 
-from functools import cache
 from typing import NamedTuple
 
 import numpy as np
 
 from declick.clicks.features.events import NAMES
-from declick.models.network import Fitted, Network, Values, chance, fitted
+from declick.models.network import Network, Values, chance, fitted
 from declick.runtime.arrays import Floats, Ints, Singles
 
 REACHES_S = (0.04, 0.4, 4.0)  # to each side of an event
@@ -77,18 +74,7 @@ def among_others(table: Singles, around: Neighbours) -> Singles:
 
 def fitted_odds(table: Singles, around: Neighbours) -> Odds:
     """Return the shipped network's odds for events in order of time."""
-    return mean_odds(members_of(fitted("decision", NAMES)), among_others(table, around), around)
-
-
-@cache
-def members_of(stored: Fitted) -> list[Fitted]:
-    """Split the stored, stacked weights into the ensemble's networks."""
-    stacks = stored.weights
-    return [Fitted({name: stack[n] for name, stack in stacks.items()}) for n in range(len(stacks["in"]))]
-
-
-def mean_odds(members: list[Fitted], table: Singles, around: Neighbours) -> Odds:
-    return Odds(*np.mean([odds_of(member, table, around) for member in members], axis=0))
+    return odds_of(fitted("decision", NAMES), among_others(table, around), around)
 
 
 def odds_of(network: Network, table: Values, around: Neighbours) -> Odds:

@@ -47,14 +47,14 @@ def test_every_network_is_fitted_and_says_how_and_its_features_serve_again(tmp_p
 
 def test_a_decision_fitted_without_some_evidence_is_deaf_to_that_alone(tmp_path, grooves):
     fits = Fits(Discs(tmp_path, grooves, 0, some_sources), {"decision": (9, 3)}, tmp_path, reuse=True, jobs=1)
-    member = ablation.member_without(fits, ("repeats",), seed=0)
+    network = ablation.fitted_without(fits, ("repeats",), seed=0)
     table = fits.features("decision", cases.cases)[0][0].table.astype(np.float32)
 
     def odds(*raised):
         changed = table.copy()
         for group in raised:
             changed[:, COLUMNS[group]] += 1
-        return odds_of(member, changed, Neighbours.none(len(table))).repair
+        return odds_of(network, changed, Neighbours.none(len(table))).repair
 
     assert np.array_equal(odds("repeats"), odds())
     assert not np.array_equal(odds("closeup"), odds())
