@@ -27,7 +27,7 @@ CONDITIONS = {
     "scratched": 9,
     "gouged": 1,
     "sparking": 3,
-    "fuzzy": 4,
+    "fuzzy": 8,
     "spliced": 6,
 }
 _SHAPES = 48  # of a family
@@ -38,6 +38,7 @@ _ROW_LEVELS = (0.02, 0.3)  # down to a share of its peak that is the lower the m
 _ONSET_STEPS = 25  # milliseconds
 _RUN_IN_S = 0.06  # at each end of the music, cut off with what the filters make of the end
 _NEW_PART = 0.18  # the chance of an instrument that no other disc has, which cannot be learned by heart
+_BLOWN = 0.4  # the chance that wear lies among the pulses of brass, as that of real records mostly does
 _OVERLOADED = 0.06  # the chance that the converter clips the loudest clicks
 _LOPSIDED = 0.14  # the chance of that
 _TAILLESS = 0.33  # the chance that a family's clicks end abruptly
@@ -280,7 +281,7 @@ def _sparks(frames: int, rate: int, rng: Generator) -> np.ndarray:
     return knocks[:frames]
 
 
-def _fuzz(truth: np.ndarray, rate: int, rng: Generator) -> np.ndarray:
+def _fuzz(truth: np.ndarray, rate: int, rng: Generator, *, mono: bool) -> np.ndarray:
     """Both walls' knocks: wear's, where the groove is bent most, or an interference's regular ones."""
     frames, knocks = truth.shape[1], np.zeros(truth.shape)
     if rng.random() < 0.2:
@@ -288,9 +289,9 @@ def _fuzz(truth: np.ndarray, rate: int, rng: Generator) -> np.ndarray:
         at = at[(at + rng.integers(rate)) % round(rng.uniform(0.3, 3) * rate) < rng.uniform(0.2, 1.5) * rate]
         knocks[:, at] = _directions(1, rng, mono=False).T * rng.lognormal(0, rng.uniform(0, 0.2), len(at))
         return knocks
-    band = signal.butter(2, min(log_uniform(rng, 1000, 7000), 0.4 * rate), fs=rate, output="sos")
+    band = signal.butter(2, min(log_uniform(rng, 600, 7000), 0.4 * rate), fs=rate, output="sos")
     bend = np.diff(signal.sosfilt(band, truth), rng.integers(0, 3)) * [[1], [pick(rng, (-1, 1))]]
-    share, spread, late = log_uniform(rng, 3e-4, 0.08), rng.uniform(0.2, 0.9), log_uniform(rng, 5e-5, 5e-4)
+    share, spread, late = log_uniform(rng, 3e-4, 0.08), rng.uniform(0.2, 1.3), log_uniform(rng, 5e-5, 5e-4)
     for wall, own in enumerate(bend):
         limit = np.quantile(own[::7], 1 - share) + 1e-12
         at = signal.find_peaks(own, limit)[0]
@@ -305,7 +306,7 @@ def _fuzz(truth: np.ndarray, rate: int, rng: Generator) -> np.ndarray:
                 heights * rng.uniform(0, 1.3, len(at)),
             )
     # On a mono record the whole groove is worn, and both walls tell the same.
-    return knocks[[0, 0]] if rng.random() < 0.3 else knocks
+    return knocks[[0, 0]] if rng.random() < (0.7 if mono else 0.15) else knocks
 
 
 def _spliced(truth: np.ndarray, rate: int, rng: Generator) -> tuple[np.ndarray, np.ndarray, Alarms]:
@@ -438,6 +439,10 @@ def _groove(
     if rng.random() < _NEW_PART * (3 if condition == "scratched" else 1):
         passage += gain(rng, -12, 18) * synthesiser.part(passage.shape[1], rng, low=condition == "scratched")
         passage /= passage.std()
+    if condition == "fuzzy" and rng.random() < _BLOWN:
+        line = synthesiser.melody(passage.shape[1], rng, blown=True).T
+        passage += gain(rng, -14, 4) * line / (line.std() + 1e-9)
+        passage /= passage.std()
     run_in = round(_RUN_IN_S * rate)
     truth = transfer.played(passage, rate, rng, mono=mono, dull=dull)[:, run_in:-run_in]
     frames, turn = truth.shape[1], round(pick(rng, TURNS_S) * rng.uniform(0.96, 1.04) * rate)
@@ -465,8 +470,12 @@ def _groove(
         sparks = _played(_sparks(frames, rate, rng)[None], shapes[0])
         damage = _directions(1, rng, mono=mono).T * sparks * gain(rng, 0, 26) / np.abs(sparks).max()
     elif condition == "fuzzy":
-        fuzz = _played(_fuzz(truth, rate, rng), shapes[rng.integers(_SHAPES // 2)])
-        damage = fuzz * gain(rng, -40, -16) / (fuzz.std() + 1e-30)
+        # Real wear's ticks are a few samples wide, mostly of one sign, and no two are quite alike.
+        knocks = _fuzz(truth, rate, rng, mono=mono)
+        which = rng.integers(pick(rng, (1, 4, 4)), size=frames)
+        own = shapes[rng.integers(_SHAPES, size=which.max() + 1)]
+        fuzz = sum(_played(knocks * (which == number), shape) for number, shape in enumerate(own))
+        damage = fuzz * gain(rng, -48, -16) / (fuzz.std() + 1e-30)
     elif condition == "real groove":  # its hiss cannot be told from its faintest clicks, and counts as damage
         damage = (
             quiet * gain(rng, -42, -10) * turned(Groove.drawn(grooves, rate, rng).whole(frames, rng), rng)
@@ -495,9 +504,9 @@ def disc(music: Music, grooves: Path, excerpt: int, seconds: float, condition: s
     gritty = condition == "gritty"
     rate = pick(rng, (44100, 48000, 32000, 22050, 16000, 11025, 8000), (70, 18, 2, 5, 1, 2, 2))
     rate = 96000 if rng.random() < (0.25 if gritty else 0.04) else rate
-    mono = rng.random() < (0.75 if gritty else 0.6 if rate > 50_000 else 0.27)
+    mono = rng.random() < (0.75 if gritty else 0.6 if rate > 50_000 or condition == "fuzzy" else 0.27)
     parts, events, joins = _groove(music, grooves, excerpt, seconds, rate, condition, rng, mono=mono)
-    channels = 1 if rng.random() < (0.3 if mono else 0.04) else 2
+    channels = 1 if rng.random() < (0.4 if mono else 0.04) else 2
     form = AudioFormat(rate, channels, 24 if rate > 50_000 or rng.random() < 0.2 else 16)
     level = min(gain(rng, -36, -14), 0.98 / np.abs(parts.sum(axis=0)).max())
     rows = [joins]

@@ -122,9 +122,13 @@ def _chip(rng: Generator) -> Voice:
     return note
 
 
-def melody(frames: int, rng: Generator) -> np.ndarray:
-    voice = pick(rng, (_oscillator, _plucked, _modulated, _chip), (6, 1, 1, 1.5))(rng)
-    centre, pace = log_uniform(rng, 33, pick(rng, (110, 110, 700))), log_uniform(rng, 0.1, 1.5)
+def melody(frames: int, rng: Generator, *, blown: bool = False) -> np.ndarray:
+    """Return a line of notes, frames by channels. A `blown` one has the pulses and the range of brass."""
+    voice = (_oscillator if blown else pick(rng, (_oscillator, _plucked, _modulated, _chip), (6, 1, 1, 1.5)))(
+        rng
+    )
+    centre = log_uniform(rng, 120, 700) if blown else log_uniform(rng, 33, pick(rng, (110, 110, 700)))
+    pace = log_uniform(rng, 0.1, 1.5)
     attack, release = log_uniform(rng, 0.0002, 0.05), log_uniform(rng, 0.001, 0.08)
     decay, held = pick(rng, (np.inf, log_uniform(rng, 0.08, 1))), pick(rng, (1, rng.uniform(0.4, 1)))
     line, at = np.zeros(frames), 0
