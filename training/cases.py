@@ -32,7 +32,7 @@ TRUTH = np.dtype(
         ("pop", int),  # on a well-kept disc, the number of the pop that it lies on, or -1
     ]
 )
-_CUT_AT_ATTACK, _LEAST_MS = 0.1, 100  # the chance that a clean disc ends so, and what is left of it at least
+_CUT_AT_ATTACK, _LEAST_MS = 0.2, 100  # the chance that a clean disc ends so, and what is left of it at least
 _POP_GAP_MS = 10  # nearer damage is one pop
 
 
@@ -66,10 +66,12 @@ def cases(made: Disc, rng: Generator) -> list[Case]:
     if made.condition == "clean" and rng.random() < _CUT_AT_ATTACK:
         made = _cut_at_attack(made, rng)
     truth = Truth.of(made, SECONDS, rng, at_own_rate=live)
-    chunk, found = truth.chunk, examine(truth.transfer, truth.chunk, settings)
+    chunk = truth.chunk
+    found = examine(truth.transfer, truth.chunk, settings)
     if not (events := found.events):
         return []
-    seconds, truths = chunk.recorded.shape[1] / chunk.form.rate, np.zeros(len(events.spans), TRUTH)
+    seconds = chunk.recorded.shape[1] / chunk.form.rate
+    truths = np.zeros(len(events.spans), TRUTH)
     scratches = truth.rows.of_kind(Kind.THUMP)
     pops = runs_of(truth.clicks.any(axis=0) & (made.condition == "well kept"))
 
@@ -84,7 +86,8 @@ def cases(made: Disc, rng: Generator) -> list[Case]:
 
 def _cut_at_attack(made: Disc, rng: Generator) -> Disc:
     """Return the disc ending just after a note's start, which then looks like a click on the last samples."""
-    least, bends = made.form.frames(_LEAST_MS), np.abs(np.diff(made.audio[0], 2))
+    least = made.form.frames(_LEAST_MS)
+    bends = np.abs(np.diff(made.audio[0], 2))
     if len(bends) < 2 * least:
         return made
     peak = least + bends[least:].argmax()
@@ -95,7 +98,9 @@ def _cut_at_attack(made: Disc, rng: Generator) -> Disc:
 
 def _rings_help(truth: Truth, bursts: Alarms) -> np.ndarray:
     """Return whether the ring fitted to each burst is more thump than music. One on a drum may not be."""
-    scratches, form, helped = bursts.in_any_channel().merged(), truth.chunk.form, []
+    scratches = bursts.in_any_channel().merged()
+    form = truth.chunk.form
+    helped = []
     rings = fit_rings(truth.chunk.audio, [(row.start, row.stop) for row in scratches], form)
     for start, ring in zip(scratches.start, rings, strict=True):
         true = (truth.thumps + truth.clicks)[:, start : start + max(form.frames(ring.duration_ms), 1)]

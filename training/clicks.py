@@ -19,7 +19,8 @@ def shape_frames(rate: int) -> int:
 
 def shape_window(rate: int) -> np.ndarray:
     """Return the gains that bring both ends of a shape to zero."""
-    size, lead = shape_frames(rate), round(LEAD_MS * rate / 1000)
+    size = shape_frames(rate)
+    lead = round(LEAD_MS * rate / 1000)
     fade_in = np.sin(np.minimum(np.arange(size) / lead, 1) * np.pi / 2)
     return (fade_in * np.minimum(np.linspace(3, 0, size), 1)) ** 2
 
@@ -33,10 +34,12 @@ def chain(rng: Generator, rate: int, hertz: np.ndarray, *, dull: bool) -> np.nda
     response *= signal.freqs(*signal.butter(rng.integers(1, 4), 1, "high", analog=True), s.imag / high_pass)[
         1
     ]
-    resonance, sharpness = 2 * np.pi * log_uniform(rng, 7000, 30000), log_uniform(rng, 0.6, 5)
+    resonance = 2 * np.pi * log_uniform(rng, 7000, 30000)
+    sharpness = log_uniform(rng, 0.6, 5)
     response /= 1 + s / (resonance * sharpness) + (s / resonance) ** 2
     for _ in range(pick(rng, (0, 1, 2), (4, 3, 2))):  # the arm, a horn or an equaliser
-        centre, sharpness = 2 * np.pi * log_uniform(rng, 300, 14000), log_uniform(rng, 0.5, 3)
+        centre = 2 * np.pi * log_uniform(rng, 300, 14000)
+        sharpness = log_uniform(rng, 0.5, 3)
         middle = s / (centre * sharpness)
         response *= (1 + gain(rng, -8, 12) * middle + (s / centre) ** 2) / (1 + middle + (s / centre) ** 2)
     if dull or rng.random() < 0.45:
@@ -68,8 +71,10 @@ def _flight(rng: Generator, hertz: np.ndarray, seconds: float) -> np.ndarray:
     It rises in a round lobe, falls ever faster, and is caught at a sharp cusp. Most loud, real pops do that.
     """
     s = 2j * np.pi * np.maximum(hertz, 1e-3)
-    pitch, landing = np.pi * rng.uniform(1.1, 1.5) / seconds, np.exp(-s * seconds)
-    speed, slope = np.sin(pitch * seconds), pitch * np.cos(pitch * seconds)
+    pitch = np.pi * rng.uniform(1.1, 1.5) / seconds
+    landing = np.exp(-s * seconds)
+    speed = np.sin(pitch * seconds)
+    slope = pitch * np.cos(pitch * seconds)
     lobe = (pitch - landing * (s * speed + slope)) / (s**2 + pitch**2)
     return (lobe + landing * speed / (s + 1 / (seconds * rng.uniform(0.15, 1)))) / seconds
 
@@ -132,17 +137,17 @@ def family(
     `tailless` is the chance that they end abruptly. `dusty` ones are dull, and often ragged. `fine` ones are
     little more than the chain's own response.
     """
-    size, lead = shape_frames(rate), round(LEAD_MS * rate / 1000)
-    hertz, made = (
-        fft.rfftfreq(size, 1 / rate),
-        pick(rng, ("played", "tailless", "textbook"), (1 - tailless, 2 * tailless / 3, tailless / 3)),
-    )
+    size = shape_frames(rate)
+    lead = round(LEAD_MS * rate / 1000)
+    hertz = fft.rfftfreq(size, 1 / rate)
+    made = pick(rng, ("played", "tailless", "textbook"), (1 - tailless, 2 * tailless / 3, tailless / 3))
     dull = dusty or rng.random() < (0.2 if fine else 0.4)
     response = chain(rng, rate, hertz, dull=dull and made == "played")
     mix = rng.dirichlet([0.8, 1.2, 0.8, 0.2, 0.3 + dusty, 1.2, 0.5])
     usual = log_uniform(rng, 1.5e-5, pick(rng, (5e-5, 1.2e-4, 3e-4)) if made == "played" else 5e-5)
     if fine:
-        mix, usual = rng.dirichlet([1, 1, 0.2, 0.05, 0.05, 0.7, 0.1]), log_uniform(rng, 4e-6, 3e-5)
+        mix = rng.dirichlet([1, 1, 0.2, 0.05, 0.05, 0.7, 0.1])
+        usual = log_uniform(rng, 4e-6, 3e-5)
     widths = usual * np.exp(np.sort(rng.normal(0, rng.uniform(0.2, 0.9), count)))
     shapes = np.zeros((count, size))
     for shape, width in zip(shapes, np.minimum(widths, 1e-3), strict=True):
@@ -162,7 +167,8 @@ def family(
 
 def burst(shapes: np.ndarray, seconds: float, rate: int, rng: Generator) -> np.ndarray:
     """What a scratch or a crack begins with: clicks on top of each other for `seconds`."""
-    length, total = round(seconds * rate), np.zeros(shapes.shape[1])
+    length = round(seconds * rate)
+    total = np.zeros(shapes.shape[1])
     for at in np.append(0, rng.integers(0, length + 1, rng.integers(3, 16))):
         total[at:] += (
             pick(rng, shapes)[: len(total) - at] * rng.normal() * np.exp(-rng.uniform(0, 2) * at / length)

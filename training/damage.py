@@ -27,7 +27,7 @@ CONDITIONS = {
     "scratched": 9,
     "gouged": 1,
     "sparking": 3,
-    "fuzzy": 4,
+    "fuzzy": 8,
     "spliced": 6,
 }
 _SHAPES = 48  # of a family
@@ -38,6 +38,7 @@ _ROW_LEVELS = (0.02, 0.3)  # down to a share of its peak that is the lower the m
 _ONSET_STEPS = 25  # milliseconds
 _RUN_IN_S = 0.06  # at each end of the music, cut off with what the filters make of the end
 _NEW_PART = 0.18  # the chance of an instrument that no other disc has, which cannot be learned by heart
+_BLOWN = 0.4  # the chance that wear lies among the pulses of brass, as that of real records mostly does
 _OVERLOADED = 0.06  # the chance that the converter clips the loudest clicks
 _LOPSIDED = 0.14  # the chance of that
 _TAILLESS = 0.33  # the chance that a family's clicks end abruptly
@@ -99,7 +100,8 @@ def _directions(count: int, rng: Generator, *, mono: bool, lateral: bool = False
     if (
         lateral or rng.random() < 0.15
     ):  # the stylus moves sideways only, or the transfer's noise is summed to mono
-        shares, spreads[2] = np.array([0, 1, 0, 0]), pick(rng, (0, 0.02))
+        shares = np.array([0, 1, 0, 0])
+        spreads[2] = pick(rng, (0, 0.02))
     way = rng.choice(5, count, p=np.append(shares[0] / 2, shares * [0.5, 1, 1, 1]))
     angle = centres[way] + spreads[way] * rng.normal(size=count)
     signs = np.where(rng.random(count) < pick(rng, (0.5, 0.5, 0.9, 0.1)), 1, -1)
@@ -201,7 +203,8 @@ def _lone_pop(rate: int, grooves: Path, rng: Generator, *, mono: bool) -> np.nda
         main = _directions(1, rng, mono=mono)[0]
         across = main[::-1] * [1, -1] * pick(rng, (0, 0, 0.1, 0.3, 1)) * rng.random()
         pops = main[:, None] * shapes[1:, None] + across[:, None] * shapes[:-1, None]
-    total, extent = pops[0].copy(), log_uniform(rng, 5e-4, 8e-3) * rate
+    total = pops[0].copy()
+    extent = log_uniform(rng, 5e-4, 8e-3) * rate
     for pop, at in zip(pops[1:], rng.integers(1, extent, count - 1), strict=True):
         total[:, at:] += gain(rng, -16, 2) * pop[:, :-at]
     return turned(total * clicks.shape_window(rate), rng)
@@ -211,7 +214,8 @@ def _lone_pops(
     heights: np.ndarray, truth: np.ndarray, rate: int, grooves: Path, rng: Generator, *, mono: bool
 ) -> list[_Events]:
     """Return pops of these `heights`, far apart and all unlike. Some lie near a drum or a bass note."""
-    frames, count = truth.shape[1], len(heights)
+    frames = truth.shape[1]
+    count = len(heights)
     at = _awkward((np.arange(count) + rng.uniform(0.2, 0.8, count)) * frames / count, truth, rate, rng)
     if rng.random() < 0.6:
         attacks = pick(rng, (truth, np.abs(np.diff(truth))))  # of the bass, or of the treble
@@ -219,7 +223,8 @@ def _lone_pops(
     at = at.astype(int).clip(0, frames - 1) - round(clicks.LEAD_MS * rate / 1000)
     pops = [_lone_pop(rate, grooves, rng, mono=mono) for _ in range(count)]
     sizes = np.abs(pops).max(axis=2) + 1e-30
-    shapes, heights = pops / sizes[..., None], sizes * (heights / sizes.max(axis=1))[:, None]
+    shapes = pops / sizes[..., None]
+    heights = sizes * (heights / sizes.max(axis=1))[:, None]
     return [_Events(shapes[:, wall], np.arange(count), at, heights * np.eye(2)[wall]) for wall in range(2)]
 
 
@@ -227,12 +232,16 @@ def _scratches(
     truth: np.ndarray, rate: int, turn: int, rng: Generator, *, mono: bool
 ) -> tuple[_Events, _Events]:
     """Bursts, and the rings that they set off, if any. A short one rings only if a crack or huge."""
-    frames, crack, rings_on = truth.shape[1], rng.random() < 0.4, rng.random() < 0.7
+    frames = truth.shape[1]
+    crack = rng.random() < 0.4
+    rings_on = rng.random() < 0.7
     at = _turns(frames, turn, rng) if crack else rng.uniform(0, frames, 1 + rng.poisson(frames / rate))
     if not crack and rng.random() < (0.2 if rings_on else 0.9):
         at = _on_bass_notes(at, truth, rate, rng)
-    at, family = at.astype(int).clip(0, frames - 1), clicks.family(rng, rate, 12)
-    lead, height = round(clicks.LEAD_MS * rate / 1000), gain(rng, 6, 26)
+    at = at.astype(int).clip(0, frames - 1)
+    family = clicks.family(rng, rate, 12)
+    lead = round(clicks.LEAD_MS * rate / 1000)
+    height = gain(rng, 6, 26)
     shortest = 1e-4 if crack or height > 12 or not rings_on else 1e-3
     shapes = np.array([clicks.burst(family, log_uniform(rng, shortest, 5e-3), rate, rng) for _ in at])
     heights = (
@@ -254,7 +263,8 @@ def _scratches(
 def _gouges(frames: int, rate: int, rng: Generator) -> list[_Events]:
     events = []
     for at in rng.integers(0, frames, (1 + rng.poisson(frames / rate), 1)):
-        height, shape = gain(rng, 0, 14), clicks.gouge(rate, rng)
+        height = gain(rng, 0, 14)
+        shape = clicks.gouge(rate, rng)
         for side, walls in enumerate(pick(rng, ([[1, 1]], [[1, 0]], [[0, 1]], [[1, 0], [0, 1]]))):
             events.append(
                 _Events(shape[None, :: 1 - 2 * side], np.zeros(1, int), at, height * np.array([walls]))
@@ -269,28 +279,34 @@ def _sparks(frames: int, rate: int, rng: Generator) -> np.ndarray:
         t = np.arange(rate) / rate
         fading = np.exp(-t / log_uniform(rng, 0.004, 0.3))
         if rng.random() < 0.5:
-            chances, heights = log_uniform(rng, 200, 6000) / rate * fading, gain(rng, -28, -6) * fading**0.4
+            chances = log_uniform(rng, 200, 6000) / rate * fading
+            heights = gain(rng, -28, -6) * fading**0.4
         else:
-            period, count = log_uniform(rng, 0.003, 0.025), rng.integers(1, 6)
+            period = log_uniform(rng, 0.003, 0.025)
+            count = rng.integers(1, 6)
             within = (t % period < min(log_uniform(rng, 3e-4, 7e-3), 0.6 * period)) & (t < count * period)
-            chances, heights = within * log_uniform(rng, 0.05, 1), gain(rng, -12, 0)
+            chances = within * log_uniform(rng, 0.05, 1)
+            heights = gain(rng, -12, 0)
         signs = pick(rng, (rng.normal(size=rate), rng.lognormal(0, rng.uniform(0, 0.6), rate)))
         knocks[at : at + rate] += (rng.random(rate) < chances) * heights * signs
         knocks[at] = 1
     return knocks[:frames]
 
 
-def _fuzz(truth: np.ndarray, rate: int, rng: Generator) -> np.ndarray:
+def _fuzz(truth: np.ndarray, rate: int, rng: Generator, *, mono: bool) -> np.ndarray:
     """Both walls' knocks: wear's, where the groove is bent most, or an interference's regular ones."""
-    frames, knocks = truth.shape[1], np.zeros(truth.shape)
+    frames = truth.shape[1]
+    knocks = np.zeros(truth.shape)
     if rng.random() < 0.2:
         at = np.arange(0, frames - 1, rate / log_uniform(rng, 45, 600)).astype(int)
         at = at[(at + rng.integers(rate)) % round(rng.uniform(0.3, 3) * rate) < rng.uniform(0.2, 1.5) * rate]
         knocks[:, at] = _directions(1, rng, mono=False).T * rng.lognormal(0, rng.uniform(0, 0.2), len(at))
         return knocks
-    band = signal.butter(2, min(log_uniform(rng, 1000, 7000), 0.4 * rate), fs=rate, output="sos")
+    band = signal.butter(2, min(log_uniform(rng, 600, 7000), 0.4 * rate), fs=rate, output="sos")
     bend = np.diff(signal.sosfilt(band, truth), rng.integers(0, 3)) * [[1], [pick(rng, (-1, 1))]]
-    share, spread, late = log_uniform(rng, 3e-4, 0.08), rng.uniform(0.2, 0.9), log_uniform(rng, 5e-5, 5e-4)
+    share = log_uniform(rng, 3e-4, 0.08)
+    spread = rng.uniform(0.2, 1.3)
+    late = log_uniform(rng, 5e-5, 5e-4)
     for wall, own in enumerate(bend):
         limit = np.quantile(own[::7], 1 - share) + 1e-12
         at = signal.find_peaks(own, limit)[0]
@@ -305,19 +321,23 @@ def _fuzz(truth: np.ndarray, rate: int, rng: Generator) -> np.ndarray:
                 heights * rng.uniform(0, 1.3, len(at)),
             )
     # On a mono record the whole groove is worn, and both walls tell the same.
-    return knocks[[0, 0]] if rng.random() < 0.3 else knocks
+    return knocks[[0, 0]] if rng.random() < (0.7 if mono else 0.15) else knocks
 
 
 def _spliced(truth: np.ndarray, rate: int, rng: Generator) -> tuple[np.ndarray, np.ndarray, Alarms]:
     """`truth` with samples dropped and each join faded, what the bare joins add to that, and their rows."""
-    reach, frames = round(_JOIN_S * rate / 2), truth.shape[1]
+    reach = round(_JOIN_S * rate / 2)
+    frames = truth.shape[1]
     joins = np.unique(
         rng.integers(2, frames // (8 * reach) - 1, 1 + rng.poisson(log_uniform(rng, 0.1, 3) * frames / rate))
     )
-    faded, jumps, joins = truth.copy(), np.zeros(truth.shape), joins * 8 * reach
+    faded = truth.copy()
+    jumps = np.zeros(truth.shape)
+    joins = joins * 8 * reach
     fade = np.sin(np.pi / 4 * (np.arange(2 * reach) + 0.5) / reach) ** 2
     for at in joins:
-        lost, around = round(log_uniform(rng, 2e-4, 0.05) * rate), slice(at - reach, at + reach)
+        lost = round(log_uniform(rng, 2e-4, 0.05) * rate)
+        around = slice(at - reach, at + reach)
         later = np.pad(faded[:, at - reach :], ((0, 0), (0, lost)), "reflect", reflect_type="odd")[:, lost:]
         change = later[:, : 2 * reach] - faded[:, around]
         jumps[:, around] = change * ((fade > 0.5) - fade)
@@ -349,7 +369,8 @@ def _grit(
     # A groove wears most where it is bent most, so its noise follows the music.
     heights *= 1 + pick(rng, (0, 0.3, 1)) * np.clip(np.roll(truth[0], rng.integers(rate // 500))[at], 0, 3)
     walls = _directions(len(at), rng, mono=mono) * heights[:, None]
-    which, grit = rng.integers(len(shapes), size=len(at)), np.zeros((2, frames))
+    which = rng.integers(len(shapes), size=len(at))
+    grit = np.zeros((2, frames))
     for number, shape in enumerate(shapes):
         knocks = np.zeros((2, frames))
         knocks[:, at[which == number]] = walls[which == number].T
@@ -433,40 +454,55 @@ def _groove(
     mono: bool,
 ) -> tuple[np.ndarray, list[_Events], Alarms]:
     """Music with its hiss, clicks and thumps by walls by frames; the single clicks; and the joins."""
-    gritty, dull = condition == "gritty", rng.random() < 0.16
+    gritty = condition == "gritty"
+    dull = rng.random() < 0.16
     passage = music.passage(excerpt, min(round((seconds + 2 * _RUN_IN_S) * RATE), FRAMES), rng)
     if rng.random() < _NEW_PART * (3 if condition == "scratched" else 1):
         passage += gain(rng, -12, 18) * synthesiser.part(passage.shape[1], rng, low=condition == "scratched")
         passage /= passage.std()
+    if condition == "fuzzy" and rng.random() < _BLOWN:
+        line = synthesiser.melody(passage.shape[1], rng, blown=True).T
+        passage += gain(rng, -14, 4) * line / (line.std() + 1e-9)
+        passage /= passage.std()
     run_in = round(_RUN_IN_S * rate)
     truth = transfer.played(passage, rate, rng, mono=mono, dull=dull)[:, run_in:-run_in]
-    frames, turn = truth.shape[1], round(pick(rng, TURNS_S) * rng.uniform(0.96, 1.04) * rate)
+    frames = truth.shape[1]
+    turn = round(pick(rng, TURNS_S) * rng.uniform(0.96, 1.04) * rate)
     # Music with no treble hides nothing, so a far quieter surface is still heard.
     quiet = gain(rng, -24, 0) if dull or rng.random() < 0.2 else 1.0
     fine = condition in ("gritty", "sparking", "fuzzy")
     shapes = _family(grooves, rate, rng, dusty=condition == "dusty", fine=fine)
     # A disc's hiss passes through the same chain as its clicks, and so mostly has their colour.
-    hiss, coloured = gain(rng, -35, -8) if gritty else gain(rng, -60, -18), gritty or rng.random() < 0.4
+    hiss = gain(rng, -35, -8) if gritty else gain(rng, -60, -18)
+    coloured = gritty or rng.random() < 0.4
     if rng.random() < (0.4 if condition in ("clean", "spliced") and not coloured else 0.85):
         surface = transfer.surface(frames, rate, turn, rng, mono=mono)
         truth += quiet * surface * (gain(rng, -40, -6) if coloured else 1)
     if coloured:
         truth += quiet * hiss * _grain(shapes[rng.integers(_SHAPES // 3)], frames, turn, rng, mono=mono)
 
-    damage, thumps, events, joins = np.zeros((2, frames)), np.zeros((2, frames)), [], Alarms()
+    damage = np.zeros((2, frames))
+    thumps = np.zeros((2, frames))
+    events = []
+    joins = Alarms()
     if condition == "spliced":
         truth, damage, joins = _spliced(truth, rate, rng)
     elif condition == "scratched":
         bursts, ringing = _scratches(truth, rate, turn, rng, mono=mono)
-        events, thumps = [bursts], ringing.drawn(frames)
+        events = [bursts]
+        thumps = ringing.drawn(frames)
     elif condition == "gouged":
         events = _gouges(frames, rate, rng)
     elif condition == "sparking":
         sparks = _played(_sparks(frames, rate, rng)[None], shapes[0])
         damage = _directions(1, rng, mono=mono).T * sparks * gain(rng, 0, 26) / np.abs(sparks).max()
     elif condition == "fuzzy":
-        fuzz = _played(_fuzz(truth, rate, rng), shapes[rng.integers(_SHAPES // 2)])
-        damage = fuzz * gain(rng, -40, -16) / (fuzz.std() + 1e-30)
+        # Real wear's ticks are a few samples wide, mostly of one sign, and no two are quite alike.
+        knocks = _fuzz(truth, rate, rng, mono=mono)
+        which = rng.integers(pick(rng, (1, 4, 4)), size=frames)
+        own = shapes[rng.integers(_SHAPES, size=which.max() + 1)]
+        fuzz = sum(_played(knocks * (which == number), shape) for number, shape in enumerate(own))
+        damage = fuzz * gain(rng, -48, -16) / (fuzz.std() + 1e-30)
     elif condition == "real groove":  # its hiss cannot be told from its faintest clicks, and counts as damage
         damage = (
             quiet * gain(rng, -42, -10) * turned(Groove.drawn(grooves, rate, rng).whole(frames, rng), rng)
@@ -495,9 +531,9 @@ def disc(music: Music, grooves: Path, excerpt: int, seconds: float, condition: s
     gritty = condition == "gritty"
     rate = pick(rng, (44100, 48000, 32000, 22050, 16000, 11025, 8000), (70, 18, 2, 5, 1, 2, 2))
     rate = 96000 if rng.random() < (0.25 if gritty else 0.04) else rate
-    mono = rng.random() < (0.75 if gritty else 0.6 if rate > 50_000 else 0.27)
+    mono = rng.random() < (0.75 if gritty else 0.6 if rate > 50_000 or condition == "fuzzy" else 0.27)
     parts, events, joins = _groove(music, grooves, excerpt, seconds, rate, condition, rng, mono=mono)
-    channels = 1 if rng.random() < (0.3 if mono else 0.04) else 2
+    channels = 1 if rng.random() < (0.4 if mono else 0.04) else 2
     form = AudioFormat(rate, channels, 24 if rate > 50_000 or rng.random() < 0.2 else 16)
     level = min(gain(rng, -36, -14), 0.98 / np.abs(parts.sum(axis=0)).max())
     rows = [joins]
@@ -516,5 +552,6 @@ def disc(music: Music, grooves: Path, excerpt: int, seconds: float, condition: s
     if rng.random() < _OVERLOADED:
         top = np.abs(parts[0] + parts[2]).max() * gain(rng, 0, 8)
         parts[1] -= parts.sum(axis=0) - parts.sum(axis=0).clip(-top, top)
-    audio, found = form.quantise(parts.sum(axis=0)), Alarms.join(rows).clipped(0, parts.shape[2])
+    audio = form.quantise(parts.sum(axis=0))
+    found = Alarms.join(rows).clipped(0, parts.shape[2])
     return Disc(form, audio, parts[1], parts[2], condition, found, excerpt)

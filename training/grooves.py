@@ -45,10 +45,12 @@ class _Recording:
 
     def cut(self, rng: Generator) -> np.ndarray:
         """Return one pop with its tail, faded out where it sinks into the groove's own noise."""
-        at, room = pick(rng, self.pops), round(clicks.LENGTH_MS * RATE / 2000)
+        at = pick(rng, self.pops)
+        room = round(clicks.LENGTH_MS * RATE / 2000)
         sunk = _power(self.audio[:, at : at + room]) < log_uniform(rng, *_SUNK) * self.usual_power
         before, after = rng.integers(_CELL, 2 * _CELL), np.argmax(np.append(sunk, True)) + _CELL // 2
-        fade_in, fade_out = np.hanning(_CELL)[: _CELL // 2], np.hanning(after)[after // 2 :]
+        fade_in = np.hanning(_CELL)[: _CELL // 2]
+        fade_out = np.hanning(after)[after // 2 :]
         window = np.r_[fade_in, np.ones(before + after - len(fade_in)), fade_out]
         return self.audio[:, at - before :][:, : len(window)] * window
 
@@ -84,7 +86,8 @@ class Groove:
 
     def pop(self, rng: Generator) -> np.ndarray:
         """Return a pop in both walls with a peak of 1, laid out as the shapes of `clicks.family` are."""
-        size, lead = clicks.shape_frames(self.rate), round(clicks.LEAD_MS * self.rate / 1000)
+        size = clicks.shape_frames(self.rate)
+        lead = round(clicks.LEAD_MS * self.rate / 1000)
         pop = self._resampled(self.recording.cut(rng), log_uniform(rng, 0.8, 1.25))
         onset = np.argmax(np.abs(pop).max(axis=0) > 0.2 * np.abs(pop).max())
         pop = np.pad(pop, ((0, 0), (lead, size)))[:, onset : onset + size]

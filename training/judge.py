@@ -24,24 +24,32 @@ from training.truth import Truth, helps
 _SECONDS = 2.0  # of a disc
 _MOST_ROWS = 80  # of one pass, so that dense discs do not drown the others
 _FORWARD_SHARE = 0.1  # of the discs get the forward detector alone, as live audio does
-_BATCH, _LEARNING_RATE, _DECAY, _NOISE = 1024, 2e-3, 0.1, 0.15
+_BATCH = 1024
+_LEARNING_RATE = 2e-3
+_DECAY = 0.1
+_NOISE = 0.15
 
 
 class _Recorder:
     """A judge that notes each span's features and its truth. Without a `network`, the truth judges."""
 
     def __init__(self, truth: Truth, network: Fitted | None, rng: Generator) -> None:
-        self.damage, self.music = [truth.clicks], [truth.chunk.audio - truth.clicks]
-        self.joins, self.network, self.rng = truth.rows.of_kind(Kind.STEP), network, rng
+        self.damage = [truth.clicks]
+        self.music = [truth.chunk.audio - truth.clicks]
+        self.joins = truth.rows.of_kind(Kind.STEP)
+        self.network = network
+        self.rng = rng
         self.tables: list[np.ndarray] = []
 
     def __call__(self, found: Candidates) -> tuple[np.ndarray, np.ndarray]:
-        level, features = found.level, spans.describe(found)
+        level = found.level
+        features = spans.describe(found)
         while len(self.damage) <= level.depth:
             self.damage.append(rates.decimate(self.damage[-1], rates.STEP))
             self.music.append(rates.decimate(self.music[-1], rates.STEP))
         rows = Alarms.of(found.alarms.channel, found.spans.start, found.spans.stop)
-        where, row = rows.samples(), np.repeat(np.arange(len(rows)), rows.stop - rows.start)
+        where = rows.samples()
+        row = np.repeat(np.arange(len(rows)), rows.stop - rows.start)
         repairs = Alarms.of(0, found.spans.offset, found.spans.offset + rows.stop - rows.start).samples()[1]
         estimate = level.audio[where] - found.spans.repairs[repairs]
         truth = helps(estimate, self.damage[level.depth][where], row)
@@ -66,7 +74,8 @@ def examples(made: Disc, rng: Generator, network: Fitted | None) -> list[np.ndar
 
 
 def fit(table: np.ndarray, steps: int, seed: int) -> Fitted:
-    rng, learner = np.random.default_rng(seed), Learner(table[:, :-1], seed, _LEARNING_RATE, _DECAY)
+    rng = np.random.default_rng(seed)
+    learner = Learner(table[:, :-1], seed, _LEARNING_RATE, _DECAY)
     # A mistake about a span with much evidence is the one that is heard.
     chances = np.cumsum(np.clip(table[:, AT.bayes_factor].astype(float) - 0.5, 1, 6))
     for step in range(steps):

@@ -118,13 +118,16 @@ def _score(rng: Generator) -> bytes:
             )
             events += [(begin, 0xC0 | channel, program), (begin, 0xB0 | channel, 10, rng.integers(20, 108))]
             events.append((begin, 0xB0 | channel, 91, pick(rng, (0, 0, 40, 100))))
-            at, centre, pace = begin, rng.integers(30, 84), rng.uniform(100, 700)
+            at = begin
+            centre = rng.integers(30, 84)
+            pace = rng.uniform(100, 700)
             while at < end - 100:
                 note = rng.integers(35, 82) if channel == 9 else centre + rng.integers(-7, 8)
                 off = min(at + int(pace * rng.uniform(0.6, 2)), end - 1)
                 events += [(at, 0x90 | channel, note, rng.integers(50, 128)), (off, 0x80 | channel, note, 0)]
                 at += int(pace * rng.uniform(0.5, 1.5))
-    track, now = b"", 0
+    track = b""
+    now = 0
     for at, *message in sorted(events, key=lambda event: event[0]):
         track += bytes([0x80 | (at - now) >> 7, (at - now) & 0x7F, *message])
         now = at
@@ -223,7 +226,8 @@ def _mixed_anew(audio: np.ndarray, rng: Generator) -> np.ndarray:
     if rng.random() < 0.15:
         angle = pick(rng, (0, np.pi / 2, rng.uniform(0, np.pi)))
         mid, side = audio[0] + audio[1], (audio[0] - audio[1]) * gain(rng, -30, 0)
-        cos, sin = np.cos(angle), np.sin(angle)
+        cos = np.cos(angle)
+        sin = np.sin(angle)
         audio = np.outer([cos, sin], mid) + np.outer([sin, -cos], side)
     return audio[:, :: pick(rng, (1, -1), (24, 1))] / audio.std()
 
@@ -232,7 +236,8 @@ class Music:
     """The excerpts, kept in `folder`. Some recordings are held out of the fits, to check them on."""
 
     def __init__(self, folder: Path, seed: int, listing: Callable[[], list[Source]]) -> None:
-        samples, index = folder / "music.raw", folder / "music.npy"
+        samples = folder / "music.raw"
+        index = folder / "music.npy"
         if not index.exists():
             folder.mkdir(parents=True, exist_ok=True)
             sources = listing()
@@ -245,7 +250,8 @@ class Music:
                     rows += [(is_held_out(recording), alone, number)] * len(sounds)
             np.save(index, rows)
         held_out, alone, self.source = np.load(index).T
-        self.held_out, self.alone = held_out.astype(bool), alone.astype(bool)
+        self.held_out = held_out.astype(bool)
+        self.alone = alone.astype(bool)
         self.samples = np.memmap(samples, np.int16, "r").reshape(-1, FRAMES, 2)
 
     def passage(self, excerpt: int, frames: int, rng: Generator) -> np.ndarray:

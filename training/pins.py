@@ -13,7 +13,6 @@ import numpy as np
 
 from benchmarks import grooves, spiky, synthetic
 from benchmarks.whole import restore_whole
-from declick.clicks.decision import members_of
 from declick.clicks.features import events, span_names
 from declick.models.network import WEIGHTS, Fitted, fitted, read, save
 from declick.repair import inputs
@@ -24,7 +23,8 @@ INPUTS = {"judge": span_names.NAMES, "decision": events.NAMES, "prior": inputs.N
 
 def _disc() -> np.ndarray:
     """Crackle and dust, and a few scratches that ring."""
-    music, time = synthetic.music("band", 4), np.arange(4000)[:, None] / grooves.RATE
+    music = synthetic.music("band", 4)
+    time = np.arange(4000)[:, None] / grooves.RATE
     audio = music + sum(grooves.under(music, spiky.groove(kind, 4, 0), -20) for kind in ("crackle", "dust"))
     for start in range(9000, len(audio) - len(time), 30_000):
         audio[start : start + len(time)] += 0.2 * np.exp(-30 * time) * np.cos(2 * np.pi * 60 * time)
@@ -34,7 +34,8 @@ def _disc() -> np.ndarray:
 
 def measured() -> dict[str, dict[str, list[float]]]:
     """Return for each network the mean and the standard deviation of every input and output, by its name."""
-    seen, dense = defaultdict(list), Fitted.dense
+    seen = defaultdict(list)
+    dense = Fitted.dense
 
     def watched(network: Fitted, layer: str, values: np.ndarray, width: int, **options: bool) -> np.ndarray:
         sums = dense(network, layer, values, width, **options)
@@ -45,11 +46,7 @@ def measured() -> dict[str, dict[str, list[float]]]:
         restore_whole(_disc(), grooves.FORM, Settings())
     figures = {}
     for name, names in INPUTS.items():
-        stored = fitted(name, names)
-        members = members_of(stored) if name == "decision" else [stored]
-        table = np.hstack(
-            [np.vstack([rows for each in members for rows in seen[each, layer]]) for layer in ("in", "out")]
-        )
+        table = np.hstack([np.vstack(seen[fitted(name, names), layer]) for layer in ("in", "out")])
         outputs = (f"output {number}" for number in range(table.shape[1] - len(names)))
         figures[name] = {
             label: [round(column.mean(), 3), round(column.std(), 3)]

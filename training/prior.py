@@ -33,9 +33,12 @@ from training.learning import Learner
 from training.truth import Truth
 
 _SECONDS, _BASS_SECONDS = 0.8, 2.0  # of a disc
-_LEARNING_RATE, _DECAY = 3e-3, 0.1
+_LEARNING_RATE = 3e-3
+_DECAY = 0.1
 _LONGEST = 400  # frames; longer spans are too slow to fit on
-_DISCS_PER_STEP, _GROUPS_PER_DISC, _SAMPLES_PER_DISC = 20, 6, 220
+_DISCS_PER_STEP = 20
+_GROUPS_PER_DISC = 6
+_SAMPLES_PER_DISC = 220
 _HEARD = 0.5  # the weight of the error as the music's model measures it, which follows what is heard
 _LISTED, _LIVE = 0.25, 0.05  # the shares of such lessons
 _LEFT_OUT = ("clean", "gouged", "real groove")  # the last has no truth: its hiss counts as damage
@@ -87,7 +90,8 @@ def lessons(made: Disc, rng: Generator) -> list[Lesson]:
     settings = RepairSettings(order_ms=pick(rng, (6, 9, 12), (1, 4, 1)))
     solver = (whole_band if listed or live else clicks.treble_solver)(chunk.form.rate, settings)
     spans = _marked(truth, found, rng) if listed else clicks.treble_spans(found)
-    spans, modelled = spans.clipped(chunk.first, chunk.last), guess
+    spans = spans.clipped(chunk.first, chunk.last)
+    modelled = guess
     if not len(_short(spans)):
         return []
     if listed:
@@ -106,7 +110,9 @@ def bass_lessons(made: Disc, rng: Generator, network: Fitted | None) -> list[Les
     chunk, (found, guess, noises) = truth.chunk, _found(truth)
     if not len(found):
         return []
-    spans, damage, taught = clicks.treble_spans(found).clipped(chunk.first, chunk.last), truth.clicks, []
+    spans = clicks.treble_spans(found).clipped(chunk.first, chunk.last)
+    damage = truth.clicks
+    taught = []
     fill(chunk.audio, guess, spans, clicks.treble_solver(chunk.form.rate, RepairSettings()), chunk.floor)
     for bass in clicks.descent(chunk.audio, guess, found, chunk.floor, noises):
         damage = decimate(damage, STEP)
@@ -126,15 +132,19 @@ def _improve_and_differentiate(
     reach = precisions.shape[3] // 2
     for group in range(len(groups) - 1):
         first, last = groups[group], groups[group + 1]
-        base, precision = spans.offset[first], precisions[spans.model[first]]
+        base = spans.offset[first]
+        precision = precisions[spans.model[first]]
         parts = parts_of(spans, first, last, 0, music.shape[1])
         factor, step = normal_equations(original, music, precision, spans, parts, expected)
         substitute(factor, step)
         left, right = spans.start[first] - reach, spans.stop[first:last].max() + reach + 1
-        wrong, error, heard = np.zeros((len(music), right - left)), np.zeros(len(step)), np.zeros(len(step))
+        wrong = np.zeros((len(music), right - left))
+        error = np.zeros(len(step))
+        heard = np.zeros(len(step))
         for row in range(first, last):
             for t in range(spans.start[row], spans.stop[row]):
-                channel, i = spans.channel[row], spans.offset[row] - base + t - spans.start[row]
+                channel = spans.channel[row]
+                i = spans.offset[row] - base + t - spans.start[row]
                 music[channel, t] -= step[i]
                 error[i] = wrong[channel, t - left] = truth[channel, t] - music[channel, t]
         for row in range(first, last):
@@ -150,7 +160,8 @@ def _improve_and_differentiate(
             own = adjoints[spans.channel[row], spans.start[row] - left : spans.stop[row] - left]
             copy(own, adjoint[spans.offset[row] - base :])
         for row in range(first, last):
-            at, length = spans.offset[row], spans.stop[row] - spans.start[row]
+            at = spans.offset[row]
+            length = spans.stop[row] - spans.start[row]
             w, c = np.zeros(length + 4), np.zeros(length + 4)
             copy(w[LEAD : LEAD + length], adjoint[at - base :])
             for t in range(length):
@@ -160,7 +171,8 @@ def _improve_and_differentiate(
                 for kind in range(len(FILTERS)):
                     value = dot(FILTERS[kind], c[t:]) - (expected.value[at + t] if kind == 0 else 0.0)
                     slopes[at + t, kind] = -expected.weights[at + t, kind] * dot(FILTERS[kind], w[t:]) * value
-                other, frame = len(music) - 1 - spans.channel[row], spans.start[row] + t
+                other = len(music) - 1 - spans.channel[row]
+                frame = spans.start[row] + t
                 (a, b), theirs = expected.across[at + t], adjoints[other, frame - left]
                 mix = a * c[LEAD + t] + b * (original[other, frame] - music[other, frame])
                 paired = len(music) == 2 and theirs != 0
@@ -190,13 +202,16 @@ def _practise(learner: Learner, chosen: list[tuple[Lesson, Fill]], step: int) ->
     """
     described = [lesson.describe(task, step) for lesson, task in chosen]
     inputs = np.concatenate([seen.inputs for seen in described])
-    outputs, gradients, left = prior.outputs(learner, learner.constant(inputs)), [], []
+    outputs = prior.outputs(learner, learner.constant(inputs))
+    gradients = []
+    left = []
     parts = np.split(outputs.detach().numpy(), np.cumsum([len(seen.scale) for seen in described])[:-1])
     low, high = np.array(prior.LOG_WEIGHT_RANGE) / prior.LOG_WEIGHT_STEP
     for (lesson, task), values, seen in zip(chosen, parts, described, strict=True):
         where = task.samples()
         expected = prior.prior_from(values, task.original[where] - lesson.music[where], seen)
-        errors, slopes = np.empty((len(task.groups) - 1, 2)), np.empty(values.shape)
+        errors = np.empty((len(task.groups) - 1, 2))
+        slopes = np.empty(values.shape)
         arrays = task.original, lesson.music, lesson.truth, task.precisions, task.spans, task.groups
         _improve_and_differentiate(*arrays, expected, lesson.typical, errors, slopes)
         left.append(errors[:, 0].sum())

@@ -38,20 +38,24 @@ def _pulses(phase: np.ndarray, heights: np.ndarray, reach: int) -> np.ndarray:
 
 def _oscillator(rng: Generator) -> Voice:
     """Sawtooth and pulse waves through a filter, or a pulse train through formants: brass, reeds, voices."""
-    shape, reach = pick(rng, ("saw", "pulse", "blown", "buzz"), (4, 2, 5, 1)), pick(rng, (0, 8, 8, 16))
+    shape = pick(rng, ("saw", "pulse", "blown", "buzz"), (4, 2, 5, 1))
+    reach = pick(rng, (0, 8, 8, 16))
     vibrato, wander = (pick(rng, (0, log_uniform(rng, 0.001, 0.03))) for _ in range(2))
-    speed, duty, shimmer = rng.uniform(3, 7), rng.uniform(0.1, 0.5), pick(rng, (0, 0, 0.05, 0.2))
-    cutoff, order, sweep = log_uniform(rng, 1200, 30000), rng.integers(1, 5), pick(rng, (0, 0, 0.05, 0.3))
+    speed = rng.uniform(3, 7)
+    duty = rng.uniform(0.1, 0.5)
+    shimmer = pick(rng, (0, 0, 0.05, 0.2))
+    cutoff = log_uniform(rng, 1200, 30000)
+    order = rng.integers(1, 5)
+    sweep = pick(rng, (0, 0, 0.05, 0.3))
     formants = [
         (log_uniform(rng, 300, 5000), log_uniform(rng, 100, 2500), gain(rng, -12, 0)) for _ in range(4)
     ]
-    formants, detuned = (
-        formants[: rng.integers(1, 5)],
-        pick(rng, ([1], [1], [1], [1, 1.004], [1, 0.5], [1, 1.5])),
-    )
+    formants = formants[: rng.integers(1, 5)]
+    detuned = pick(rng, ([1], [1], [1], [1, 1.004], [1, 0.5], [1, 1.5]))
 
     def note(hertz: float, frames: int) -> np.ndarray:
-        t, wave = np.arange(frames) / RATE, np.zeros(frames)
+        t = np.arange(frames) / RATE
+        wave = np.zeros(frames)
         drift = np.interp(t, np.linspace(0, t[-1], 2 + frames // 1500), rng.normal(size=2 + frames // 1500))
         pitch = hertz * (1 + vibrato * np.sin(2 * np.pi * speed * t + rng.uniform(0, 7)) + wander * drift)
         for ratio in detuned:
@@ -74,7 +78,9 @@ def _oscillator(rng: Generator) -> Voice:
 
 def _plucked(rng: Generator) -> Voice:
     """A string, as in Karplus and Strong's method, struck by noise or at a point."""
-    damping, bright, struck = rng.uniform(0.1, 0.5), log_uniform(rng, 1500, 20000), rng.random() < 0.5
+    damping = rng.uniform(0.1, 0.5)
+    bright = log_uniform(rng, 1500, 20000)
+    struck = rng.random() < 0.5
 
     def note(hertz: float, frames: int) -> np.ndarray:
         period = round(RATE / hertz)
@@ -89,11 +95,9 @@ def _plucked(rng: Generator) -> Voice:
 
 def _modulated(rng: Generator) -> Voice:
     """Bells, electric pianos and basses, by frequency modulation."""
-    ratio, depth, decay = (
-        pick(rng, (1, 1, 2, 3, 1.41, 3.5, 7)),
-        log_uniform(rng, 0.3, 20),
-        log_uniform(rng, 0.01, 1),
-    )
+    ratio = pick(rng, (1, 1, 2, 3, 1.41, 3.5, 7))
+    depth = log_uniform(rng, 0.3, 20)
+    decay = log_uniform(rng, 0.01, 1)
 
     def note(hertz: float, frames: int) -> np.ndarray:
         t = np.arange(frames) / RATE
@@ -106,8 +110,10 @@ def _modulated(rng: Generator) -> Voice:
 
 def _chip(rng: Generator) -> Voice:
     """A sound chip's pulse, stepped triangle or sine, with no filter. Some notes are mere pips."""
-    shape, duty = pick(rng, ("pulse", "triangle", "sine")), pick(rng, (0.125, 0.25, 0.5))
-    octaves, pip = rng.integers(5), pick(rng, (np.inf, log_uniform(rng, 0.004, 0.1)))
+    shape = pick(rng, ("pulse", "triangle", "sine"))
+    duty = pick(rng, (0.125, 0.25, 0.5))
+    octaves = rng.integers(5)
+    pip = pick(rng, (np.inf, log_uniform(rng, 0.004, 0.1)))
 
     def note(hertz: float, frames: int) -> np.ndarray:
         t = np.arange(frames) / RATE
@@ -122,12 +128,19 @@ def _chip(rng: Generator) -> Voice:
     return note
 
 
-def melody(frames: int, rng: Generator) -> np.ndarray:
-    voice = pick(rng, (_oscillator, _plucked, _modulated, _chip), (6, 1, 1, 1.5))(rng)
-    centre, pace = log_uniform(rng, 33, pick(rng, (110, 110, 700))), log_uniform(rng, 0.1, 1.5)
-    attack, release = log_uniform(rng, 0.0002, 0.05), log_uniform(rng, 0.001, 0.08)
-    decay, held = pick(rng, (np.inf, log_uniform(rng, 0.08, 1))), pick(rng, (1, rng.uniform(0.4, 1)))
-    line, at = np.zeros(frames), 0
+def melody(frames: int, rng: Generator, *, blown: bool = False) -> np.ndarray:
+    """Return a line of notes, frames by channels. A `blown` one has the pulses and the range of brass."""
+    voice = (_oscillator if blown else pick(rng, (_oscillator, _plucked, _modulated, _chip), (6, 1, 1, 1.5)))(
+        rng
+    )
+    centre = log_uniform(rng, 120, 700) if blown else log_uniform(rng, 33, pick(rng, (110, 110, 700)))
+    pace = log_uniform(rng, 0.1, 1.5)
+    attack = log_uniform(rng, 0.0002, 0.05)
+    release = log_uniform(rng, 0.001, 0.08)
+    decay = pick(rng, (np.inf, log_uniform(rng, 0.08, 1)))
+    held = pick(rng, (1, rng.uniform(0.4, 1)))
+    line = np.zeros(frames)
+    at = 0
     while at < frames:
         step = round(pace * pick(rng, (1, 1, 2, 0.5)) * RATE)
         t = np.arange(round(held * step)) / RATE
@@ -154,15 +167,16 @@ def _struck(rng: Generator) -> Sound:
     decay = log_uniform(rng, 0.0018, 0.025) * max(500 / pitch, 1)
     t = np.arange(round(max(5 * decay, 0.05) * RATE)) / RATE
     modes = pitch * np.append(1, rng.uniform(1.2, 4.5, rng.integers(1, 6)))
-    decays, levels = (
-        decay * rng.uniform(0.4, 1.2, len(modes)),
-        np.append(1, rng.uniform(0.1, 1, len(modes) - 1)),
-    )
-    knock, contact, vary = gain(rng, -25, 5), log_uniform(rng, 0.0002, 0.003), pick(rng, (0, 0.01, 0.05))
+    decays = decay * rng.uniform(0.4, 1.2, len(modes))
+    levels = np.append(1, rng.uniform(0.1, 1, len(modes) - 1))
+    knock = gain(rng, -25, 5)
+    contact = log_uniform(rng, 0.0002, 0.003)
+    vary = pick(rng, (0, 0.01, 0.05))
     driven = rng.random() < 0.4
 
     def hit() -> np.ndarray:
-        noise, tuned = rng.normal(size=len(t)) * np.exp(-t / contact), modes * (1 + vary * rng.normal())
+        noise = rng.normal(size=len(t)) * np.exp(-t / contact)
+        tuned = modes * (1 + vary * rng.normal())
         ring = levels @ (np.sin(2 * np.pi * tuned[:, None] * t) * np.exp(-t / decays[:, None]))
         if driven:
             ring = signal.fftconvolve(ring, noise)[: len(t)] / np.linalg.norm(noise)
@@ -173,7 +187,8 @@ def _struck(rng: Generator) -> Sound:
 
 def _rattle(rng: Generator) -> Sound:
     """Hats, shakers, snares and claps: bursts of noise, some with a tone."""
-    t, low = np.arange(RATE // 3) / RATE, log_uniform(rng, 300, 9000)
+    t = np.arange(RATE // 3) / RATE
+    low = log_uniform(rng, 300, 9000)
     envelope = np.minimum(t / log_uniform(rng, 2e-5, 0.005), 1) * np.exp(-t / log_uniform(rng, 0.003, 0.07))
     if rng.random() < 0.2:
         gap = rng.uniform(0.005, 0.012)
@@ -192,11 +207,13 @@ def drum(rng: Generator) -> Sound:
 
 def rhythm(sounds: list[Sound], frames: int, rng: Generator) -> np.ndarray:
     """Each of `sounds` in a pattern of its own, strictly in time or freely."""
-    step, slack = 15 / rng.uniform(55, 180), pick(rng, (0, 0, 0.003, 0.012, 0.1))
+    step = 15 / rng.uniform(55, 180)
+    slack = pick(rng, (0, 0, 0.003, 0.012, 0.1))
     mix = np.zeros((frames, 2))
     for sound in sounds:
         bar = pick(rng, (4, 8, 12, 16, 16, 32))
-        pattern, accents = rng.random(bar) < log_uniform(rng, 0.05, 0.9), pick(rng, (0, 6, 15))
+        pattern = rng.random(bar) < log_uniform(rng, 0.05, 0.9)
+        accents = pick(rng, (0, 6, 15))
         pattern[rng.integers(bar)] = True
         beats = np.flatnonzero(np.resize(pattern, int(frames / RATE / step))) * step
         if rng.random() < 0.15:  # flams and rolls

@@ -20,7 +20,8 @@ def _roughened(audio: np.ndarray, rate: int, rng: Generator) -> np.ndarray:
     """What synthesisers, samplers and amplifiers do to a waveform. It has corners, and is music."""
     if rng.random() < 0.3:
         return np.tanh(gain(rng, -6, 12) * audio + rng.normal(0, 0.5))
-    frames, hold = audio.shape[1], round(log_uniform(rng, 0.001, 0.03) * rate)
+    frames = audio.shape[1]
+    hold = round(log_uniform(rng, 0.001, 0.03) * rate)
     # A level that changes once a block, quickly after each note's start.
     since = np.arange(frames) // hold * hold / rate % log_uniform(rng, 0.1, 0.8)
     return audio * (1 + rng.uniform(-0.9, 3) * np.exp(-since / log_uniform(rng, 0.015, 0.2)))
@@ -85,7 +86,8 @@ def lopsided(parts: np.ndarray, step: float, rng: Generator) -> np.ndarray:
 
     `step` is the converter's.
     """
-    side, parts = rng.integers(2), parts.copy()
+    side = rng.integers(2)
+    parts = parts.copy()
     if rng.random() < 0.55:
         parts[:, side] *= pick(rng, (1, 1, -1)) * gain(rng, -26, 0)
         return parts

@@ -31,26 +31,32 @@ class Truth:
         audio, *damage = (each[:, first : first + frames] for each in (made.audio, made.clicks, made.thumps))
         transfer = Transfer.of(audio, made.form)
         transfer = replace(transfer, factor=1) if at_own_rate else transfer
-        chunk, rows = transfer.chunk(audio), made.rows.shifted(-first).clipped(0, frames)
+        chunk = transfer.chunk(audio)
+        rows = made.rows.shifted(-first).clipped(0, frames)
         clicks, thumps = (np.pad(transfer.plain(each), ((0, 0), (chunk.first,) * 2)) for each in damage)
         return cls(transfer, chunk, clicks, thumps, chunk.from_recording(transfer.to_plain(rows)))
 
     def of_events(self, events: Events) -> tuple[np.ndarray, np.ndarray]:
         """Whether each is damage, and by how much its estimate changes the squared error."""
-        damage, change = np.zeros(len(events.spans), bool), np.zeros(len(events.spans))
+        damage = np.zeros(len(events.spans), bool)
+        change = np.zeros(len(events.spans))
         whole = left = self.clicks
         for depth, removed in enumerate(events.removed):
-            own, factor = events.depth == depth, STEP**depth
+            own = events.depth == depth
+            factor = STEP**depth
             start, stop = events.spans.start[own] // factor, events.spans.stop[own] // factor
-            at, row = ranges(start, stop), np.repeat(np.arange(len(start)), stop - start)
-            estimate, true = removed[:, at], left[:, at]
+            at = ranges(start, stop)
+            row = np.repeat(np.arange(len(start)), stop - start)
+            estimate = removed[:, at]
+            true = left[:, at]
             damage[own] = helps(estimate.ravel(), true.ravel(), np.tile(row, len(true)))
             change[own] = factor * np.abs(np.bincount(row, np.sum(estimate * (2 * true - estimate), axis=0)))
             # Each layer was found in what the earlier ones had left. Undoing their mistakes is no merit.
             damage[own] &= helps(estimate.ravel(), whole[:, at].ravel(), np.tile(row, len(true)))
             left = left.copy()
             left[:, at] -= estimate * damage[own][row]
-            whole, left = decimate(whole, STEP), decimate(left, STEP)
+            whole = decimate(whole, STEP)
+            left = decimate(left, STEP)
         gouges = self.rows[self.rows.stop - self.rows.start > self.chunk.form.frames(_GOUGE_MS)]
         return damage | self.reached(events.spans, gouges) | self.joins(events), change
 
@@ -68,5 +74,6 @@ def helps(estimate: np.ndarray, true: np.ndarray, row: np.ndarray) -> np.ndarray
     for order in range(2):
         inside = np.diff(row, prepend=-1) * order == 0
         nearer |= np.bincount(row, estimate * (2 * true - estimate) * inside) > 0
-        estimate, true = np.diff(estimate, prepend=0), np.diff(true, prepend=0)
+        estimate = np.diff(estimate, prepend=0)
+        true = np.diff(true, prepend=0)
     return nearer

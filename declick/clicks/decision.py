@@ -3,22 +3,21 @@
 A disc's clicks come in numbers and resemble each other, so an event is judged by how many there are of its
 kind. The network finds the kinds itself. That is the automatic threshold: strict in a clean recording, and
 lenient where such clicks abound.
-
-Three fits of it are averaged. Each alone has whims of its own about sounds that it has never met.
 """
 
-from functools import cache
 from typing import NamedTuple
 
 import numpy as np
 
 from declick.clicks.features.events import NAMES
-from declick.models.network import Fitted, Network, Values, fitted, sigmoid
+from declick.models.network import Network, Values, fitted, sigmoid
 from declick.runtime.arrays import Floats, Ints, Singles
 
 REACHES_S = (0.04, 0.4, 4.0)  # to each side of an event
 _LEAST_S = 0.02
-_WIDTH, _KINDS, _LAST_WIDTH = 256, 16, 96
+_WIDTH = 256
+_KINDS = 16
+_LAST_WIDTH = 96
 
 
 class Neighbours(NamedTuple):
@@ -33,10 +32,8 @@ class Neighbours(NamedTuple):
         """Return the neighbours of events at `times`, in a recording that is known from `begin` to `end`."""
         reaches = np.array(REACHES_S)[:, None]
         low, high = np.maximum(times - reaches, begin), np.minimum(times + reaches, end)
-        first, stop = (
-            np.searchsorted(times, np.minimum(low, times)),
-            np.searchsorted(times, np.maximum(high, times), "right"),
-        )
+        first = np.searchsorted(times, np.minimum(low, times))
+        stop = np.searchsorted(times, np.maximum(high, times), "right")
         return cls(first, stop, np.maximum(high - low, _LEAST_S))
 
     @classmethod
@@ -65,10 +62,8 @@ def among_others(table: Singles, around: Neighbours) -> Singles:
         return np.asarray((sums[stop] - sums[first]) / (counts[stop] - counts[first]))
 
     # The mean of the fourth roots follows the large ones, and no single one rules it.
-    roots, weights = (
-        np.exp(own[:, [loudness, rank]].T.astype(float) / 4),
-        sigmoid(own[:, NAMES.index("odds")]) ** 2,
-    )
+    roots = np.exp(own[:, [loudness, rank]].T.astype(float) / 4)
+    weights = sigmoid(own[:, NAMES.index("odds")]) ** 2
     programme = 4 * np.log(mean(roots[0], np.ones(len(own))))
     own[:, [size, loudness]] -= programme[:, None]
     own[:, rank] -= 4 * np.log(mean(roots[1], weights))
@@ -77,31 +72,19 @@ def among_others(table: Singles, around: Neighbours) -> Singles:
 
 def fitted_odds(table: Singles, around: Neighbours) -> Odds:
     """Return the shipped network's odds for events in order of time."""
-    return mean_odds(members_of(fitted("decision", NAMES)), among_others(table, around), around)
-
-
-@cache
-def members_of(stored: Fitted) -> list[Fitted]:
-    """Split the stored, stacked weights into the ensemble's networks."""
-    stacks = stored.weights
-    return [Fitted({name: stack[n] for name, stack in stacks.items()}) for n in range(len(stacks["in"]))]
-
-
-def mean_odds(members: list[Fitted], table: Singles, around: Neighbours) -> Odds:
-    return Odds(*np.mean([odds_of(member, table, around) for member in members], axis=0))
+    return odds_of(fitted("decision", NAMES), among_others(table, around), around)
 
 
 def odds_of(network: Network, table: Values, around: Neighbours) -> Odds:
     own = network.dense("in", table, _WIDTH)
     own = network.rectified(own + network.dense("own", network.rectified(own), _WIDTH))
     kinds = network.dense("kinds", own, 2 * _KINDS, rectified=True)
-    shown, sought = kinds[:, :_KINDS], kinds[:, _KINDS:]
+    shown = kinds[:, :_KINDS]
+    sought = kinds[:, _KINDS:]
     values = network.dense("alone", own, _LAST_WIDTH)
     for reach, (first, stop, seconds) in enumerate(zip(*around, strict=True)):
-        others, time = (
-            network.density(shown, first, stop, seconds),
-            network.constant(np.log(seconds)[:, None]),
-        )
+        others = network.density(shown, first, stop, seconds)
+        time = network.constant(np.log(seconds)[:, None])
         for name, context in (("near", others), ("alike", others * sought), ("time", time / 2)):
             values = values + network.dense(f"{name}{reach}", context, _LAST_WIDTH) / 4
     values = network.dense("last", network.rectified(values), _LAST_WIDTH, rectified=True)
