@@ -13,8 +13,9 @@ from declick.signal.calm import calmed
 
 _MARGIN_MS = 0.7  # to each side of an impulse, for its faint edges
 _MOST_MORE = 0.5  # of the energy that a repair took, which may be taken again
+_SLIGHT = 0.1  # of an impulse's energy: a repair that took less is not worth the trial
 _PLAIN = 5.6  # the strength from which an impulse that is left is logged: 15 dB
-_SUSPECT, _SUSPECT_BEAT = 0.03, 0.2  # the confidence that it needs for that, alone and as one of a beat
+_SUSPECT = 0.03  # the confidence that it needs for that
 
 
 class Checked(NamedTuple):
@@ -44,7 +45,7 @@ def checked(given: Floats, music: Floats, repairs: Alarms, found: Suspects, form
             music[channel, start:stop] = calmed(music[channel], start, stop, form.rate)
 
     confidence = _highest_confidence(impulses, found.in_recording(found.rows[~found.passed]))
-    plain = ~again & (impulses.strength > _PLAIN) & (confidence >= np.where(is_beat, _SUSPECT_BEAT, _SUSPECT))
+    plain = ~again & ~is_beat & (impulses.strength > _PLAIN) & (confidence >= _SUSPECT)
     remaining = impulses.replace(confidence=confidence, action=Action.REMAINS)[plain].merged()
     # A row that said `repaired` there would hide it.
     if (hiding := repairs.overlapping(remaining) >= 0).any():
@@ -56,10 +57,11 @@ def _are_lesser(spans: Alarms, given: Floats, music: Floats, rate: int) -> Bools
     """Return whether to calm each of `spans` would take little. If not, it is a stroke under the click."""
 
     def is_lesser(channel: int, start: int, stop: int) -> bool:
-        further = music[channel, start:stop] - calmed(music[channel], start, stop, rate)
-        return bool(
-            np.sum(further**2) < _MOST_MORE * np.sum((given[:, start:stop] - music[:, start:stop]) ** 2)
-        )
+        own = music[channel, start:stop]
+        taken = np.sum((given[:, start:stop] - music[:, start:stop]) ** 2)
+        if taken < _SLIGHT * own.var() * len(own):
+            return False
+        return bool(np.sum((own - calmed(music[channel], start, stop, rate)) ** 2) < _MOST_MORE * taken)
 
     return np.array([is_lesser(row.channel, row.start, row.stop) for row in spans])
 

@@ -116,6 +116,9 @@ def _left(work: Work, found: Suspects, remaining: Alarms) -> Alarms:
     too_long = Alarms.chain([found.too_long, events[events.action == Action.TOO_LONG]])
     rows = found.in_recording(too_long).merged()
     taken = work.rows.of_kind(*_REPAIRED_AS_CLICKS, Kind.GOUGE)
-    for further in (remaining, found.in_recording(events).merged()):
+    is_loud = events.action == Action.REMAINS
+    loud, faint = (found.in_recording(events[which]).merged() for which in (is_loud, ~is_loud))
+    # What was repaired in one channel is the same event, and no longer stands out.
+    for further in (remaining, loud[loud.in_any_channel().overlapping(taken.in_any_channel()) < 0], faint):
         rows = Alarms.chain([rows, further[further.overlapping(Alarms.chain([taken, rows])) < 0]])
     return rows

@@ -133,7 +133,7 @@ def _decided(
             timeline = timeline.before(theirs, timeline.last)
     reach = round(context_s(settings) * found.chunk.form.rate)
     timeline = timeline.between(-reach, frames + reach)
-    verdicts = decide(timeline, found.chunk.form.rate, settings)
+    verdicts = decide(timeline, found.chunk.form.rate, settings, end=found.chunk.last)
     inside = (timeline.spans.start >= 0) & (timeline.spans.start < frames)
     return found.decided(verdicts._replace(rows=verdicts.rows[inside]))
 

@@ -13,7 +13,8 @@ from declick.repair import prior
 from declick.repair.inputs import NAMES
 from declick.repair.prior import Damage, Described
 from declick.repair.solve import improve
-from declick.runtime.arrays import Floats, Ints
+from declick.runtime.arrays import Floats, Ints, Ints1
+from declick.runtime.compiled import kernel
 from declick.settings.repair import RepairSettings
 from declick.signal.fades import ramps
 
@@ -168,15 +169,19 @@ def _restore_treble(spans: Damage, music: Floats, draws: Floats, holes: Floats, 
         music[spans.channel[row], spans.start[row] : spans.stop[row]] += gains * treble
 
 
-def _groups(start: Ints, stop: Ints) -> Ints:
+@kernel
+def _groups(start: Ints1, stop: Ints1) -> Ints:
     """Return where each group of spans begins, and then their count."""
-    firsts: list[int] = []
-    size = reached = 0
-    for row, (first, last) in enumerate(zip(start.tolist(), stop.tolist(), strict=True)):
-        most = MOST_UNKNOWNS if first < reached else _GROUP_UNKNOWNS
-        if not firsts or first > reached + _GROUP_GAP or size + last - first > most:
-            firsts.append(row)
+    firsts = np.empty(len(start) + 1, np.int64)
+    count = size = reached = 0
+    for row in range(len(start)):
+        length = stop[row] - start[row]
+        most = MOST_UNKNOWNS if start[row] < reached else _GROUP_UNKNOWNS
+        if not count or start[row] > reached + _GROUP_GAP or size + length > most:
+            firsts[count] = row
+            count += 1
             size = 0
-        size = size + last - first
-        reached = max(reached, last)
-    return np.array([*firsts, len(start)])
+        size += length
+        reached = max(reached, stop[row])
+    firsts[count] = len(start)
+    return firsts[: count + 1]

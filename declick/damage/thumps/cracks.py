@@ -8,7 +8,7 @@ from declick.models.network import sigmoid
 from declick.models.turns import is_a_turn
 from declick.runtime.arrays import Bools, Floats, Ints
 
-MOST_HELP = 1.2  # log odds that the fit of a ring can add to the decision's
+MOST_HELP = 3.0  # log odds that the fit of a ring can add to the decision's
 _CELL_MS, _CELLS = 3, 17  # the bass beside a burst is taken as its means in so many cells
 _LOUDEST = 3  # bursts a second are compared; among more, some would keep step by chance
 _ALIKE = 0.5  # a correlation
