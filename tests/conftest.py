@@ -34,6 +34,7 @@ def declick(tmp_path, monkeypatch):
     def run(*args, status=0, stdin=None):
         words = [str(arg) for arg in args]
         result = CliRunner().invoke(group, words, input=stdin, prog_name="declick", catch_exceptions=False)
+        result.stderr_bytes = result.stderr_bytes.replace(os.sep.encode(), b"/")
         assert result.exit_code == status, result.stderr
         return result
 

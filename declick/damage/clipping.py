@@ -54,7 +54,11 @@ class Clipping(Damage):
         gains = gains_outside(work.audio, rows)
         chunk = Chunk.of(work.audio * gains, work.form, gains).continued()
         music = rebuilt(chunk.audio, chunk.from_recording(rows.merged()), work.form.rate, chunk.floor)
-        return work.mended(chunk.inside(music) / gains, rows)
+        music = chunk.inside(music) / gains
+        # A cut sample was higher, if only by a step. So the result also shows which rows have been rebuilt.
+        cut = work.audio[where := rows.samples()]
+        music[where] = np.sign(cut) * np.maximum(np.sign(cut) * music[where], np.abs(cut) + work.form.step)
+        return work.mended(music, rows)
 
 
 def find_clipping(audio: Floats, form: AudioFormat) -> Alarms:
