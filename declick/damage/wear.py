@@ -30,14 +30,13 @@ from declick.signal.chunk import Chunk
 
 _LONGEST_MS = 1.0
 # The ticks raise the level that they are measured against, so they come off a few at a time.
-_PASSES, _LEAST_EVIDENCE, _MUSIC_SHARE = 5, 0.0, 0.6
+_PASSES, _LEAST_EVIDENCE, _MUSIC_SHARE = 3, -2.0, 0.6
 _HIGHEST_BUZZ_HZ = 400  # the mains and phones are below this
-_THRESHOLD = 0.75  # of the detector's
+_THRESHOLD = 0.9  # of the detector's
 # These were chosen on one real transfer and on the benchmarks' wear. The sensitivity moves the first two.
-_WHOLE_ODDS = -1.3  # the judge's log odds from which a tick is repaired whole
-_PLAIN_STRENGTH = 6.5  # from which any other loses its treble
-_ATTACK_ODDS = -4.0  # the judge's, under which it is a note's attack and stays
-_MUSIC_ODDS = -2.0  # the decision's, under which it is never repaired whole
+_TICK_ODDS = -3.2  # the judge's log odds, under which it is a note's attack and stays
+_PLAIN_STRENGTH = 6.5  # from which a tick loses its treble even where the decision hears music
+_MUSIC_ODDS = -4.0  # the decision's log odds, under which it is never repaired whole
 _WHOLE, _TREBLE = Stage.SECOND_LOOK, Stage.DETECTOR  # by which a log tells the two repairs apart
 # Unasked, the stage is tried on a chunk's busiest moment if that has so many events. So many ticks in each
 # channel are then worth a note.
@@ -80,7 +79,7 @@ class Wear(Damage):
             return _is_likely(ticks, 1.0) & (ticks.overlapping(listed[listed.stage != _TREBLE]) >= 0)
 
         def is_plain(ticks: Alarms) -> Bools:
-            return (ticks.log_odds > _ATTACK_ODDS) & (ticks.overlapping(listed[listed.stage != _WHOLE]) >= 0)
+            return _is_likely(ticks, 1.0) & (ticks.overlapping(listed[listed.stage != _WHOLE]) >= 0)
 
         return work.mended(
             _without_ticks(work, found, within(listed.merged()), is_whole, is_plain).audio, rows
@@ -88,13 +87,11 @@ class Wear(Damage):
 
 
 def _is_likely(ticks: Alarms, sensitivity: float) -> Bools:
-    return ticks.log_odds > _WHOLE_ODDS - math.log2(sensitivity)
+    return ticks.log_odds > _TICK_ODDS - math.log2(sensitivity)
 
 
 def _is_plain(ticks: Alarms, sensitivity: float) -> Bools:
-    return np.asarray(
-        (ticks.strength > _PLAIN_STRENGTH / sensitivity**0.25) & (ticks.log_odds > _ATTACK_ODDS)
-    )
+    return np.asarray((ticks.strength > _PLAIN_STRENGTH / sensitivity**0.25) & _is_likely(ticks, sensitivity))
 
 
 def _alarms(rate: int, settings: Settings, music: Whitened, blocks: Bools) -> Alarms:
@@ -154,7 +151,7 @@ def _trial(work: Work, found: Suspects) -> Alarms:
     first -= first % transfer.factor
     chunk = Chunk.of(transfer.plain(work.audio[:, first : first + frames]), form, transfer.gains).continued()
     detect = partial(_alarms, form.rate, work.settings)
-    ticks = _ticks(chunk, 1, detect, lambda ticks: _is_likely(ticks, 1.0) | _is_plain(ticks, 1.0)).spans
+    ticks = _ticks(chunk, 1, detect, partial(_is_likely, sensitivity=1.0)).spans
     if len(ticks) < _TRIAL_TICKS * len(work.audio):
         return Alarms()
     rows = found.in_recording(ticks.shifted(first // transfer.factor)).merged()
