@@ -6,8 +6,6 @@ from functools import partial
 
 import numpy as np
 
-from declick.analysis.segments import find_changes
-from declick.analysis.spectrum import mean_spectrum
 from declick.audio_format import AudioFormat
 from declick.engine.job import restore_blocks
 from declick.runtime.arrays import Floats
@@ -33,6 +31,10 @@ def warm_up(settings: Settings) -> None:
 
 def exercises() -> list[Callable[[], object]]:
     """What reaches the kernels of every preset and command, besides those that are compiled ahead."""
+    # These load scipy, which a restoration does without.
+    from declick.analysis.segments import find_changes
+    from declick.analysis.spectrum import mean_spectrum
+
     every = [*map(load_preset, shipped_presets()), Settings().updated({"detector.model": "ar"})]
     return [
         *(partial(warm_up, settings) for settings in every),

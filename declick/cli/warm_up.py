@@ -27,10 +27,10 @@ def command(*, jobs: int, quiet: bool) -> None:
     from declick.cli.progress import progress_bar
     from declick.runtime.cache import all_saved, cache_folder
 
-    if not (folder := cache_folder()):
-        raise DeclickError("no folder can hold the compiled code; set NUMBA_CACHE_DIR to a writable one")
+    folder = cache_folder()
+    remaining = exercises()  # which imports the last of the kernels
     compile_kernels(jobs=jobs, quiet=quiet)
-    with progress_bar(len(remaining := exercises()), quiet=quiet) as bar:
+    with progress_bar(len(remaining), quiet=quiet) as bar:
         bar.show("presets")
         for exercise in remaining:
             exercise()

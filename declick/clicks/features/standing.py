@@ -17,6 +17,7 @@ _EDGES_HZ = np.array([100, 300, 600, 1200, 2400, 4800, 9600, 15_000])
 _OCTAVES = range(len(_EDGES_HZ) - 1)
 NAMES = ("standing", *each("octave", ("over_before", "over_after", "level"), _OCTAVES))
 _HOP_S = 0.0029  # half a frame
+_AT_ONCE = 128  # frames, whose spectra then stay in the processor's cache
 _SIDE_FRAMES = 3  # before an event's own frame and after it
 _UNHEARD = 10 ** (-60 / 10)  # of the programme's power, in one octave
 
@@ -46,9 +47,12 @@ def _octave_powers(audio: Singles, centres: Ints, hop: int, rate: float) -> Floa
     """Return frames by octaves. The slope is transformed, or the bass would leak into the treble."""
     taper, weights = _analysis(hop, rate)
     frames = np.lib.stride_tricks.sliding_window_view(audio, 2 * hop + 1, axis=1)
-    slopes = np.diff(frames[:, (centres - hop).clip(0, frames.shape[1] - 1)])
-    spectra = np.fft.rfft(slopes * taper).view(np.float32)
-    return np.asarray(np.einsum("cfk,cfk->fk", spectra, spectra) @ weights / len(audio), float)
+    firsts = (centres - hop).clip(0, frames.shape[1] - 1)
+    powers = np.empty((len(firsts), len(_OCTAVES)))
+    for at in range(0, len(firsts), _AT_ONCE):
+        spectra = np.fft.rfft(np.diff(frames[:, firsts[at : at + _AT_ONCE]]) * taper).view(np.float32)
+        powers[at : at + _AT_ONCE] = np.einsum("cfk,cfk->fk", spectra, spectra) @ weights / len(audio)
+    return powers
 
 
 @cache
