@@ -1,6 +1,6 @@
 """A recording's mean spectrum, with its clicks excluded and with them left in."""
 
-from collections.abc import Iterable
+from collections.abc import Iterable, Iterator
 from dataclasses import dataclass
 
 import numpy as np
@@ -10,6 +10,7 @@ from declick.audio_format import AudioFormat
 from declick.models.spectrum import SpectrumTracker
 from declick.piece import Piece
 from declick.runtime.arrays import Floats
+from declick.runtime.threads import shared, side_by_side
 
 LOWEST_HZ = 20.0
 STEPS_PER_OCTAVE = 12
@@ -29,18 +30,35 @@ def mean_spectrum(pieces: Iterable[Piece], form: AudioFormat, order: int) -> Mea
     """Average over time the spectra of the original audio in `pieces`; None if there is too little of it."""
     steps = np.arange(STEPS_PER_OCTAVE * np.log2(form.rate / 2 / LOWEST_HZ))
     frequencies = LOWEST_HZ * 2 ** (steps / STEPS_PER_OCTAVE)
-    robust = SpectrumTracker(form, order=order)
-    naive = SpectrumTracker(form, order=order)
+    robust, naive = shared(pieces, 2)
+    tracked = (
+        _summed(robust, form, order, frequencies, robust=True),
+        _summed(naive, form, order, frequencies, robust=False),
+    )
     sums = np.zeros((2, form.channels, len(frequencies)))
     counts = np.zeros((2, 1, 1))
+    for both in side_by_side(tracked):
+        for which, (total, count) in enumerate(both):
+            sums[which] += total
+            counts[which] += count
+    if not counts.all():
+        return None
+    return MeanSpectrum(frequencies, *10 * np.log10(sums / counts * 2 / form.rate))
+
+
+def _summed(
+    pieces: Iterable[Piece], form: AudioFormat, order: int, frequencies: Floats, *, robust: bool
+) -> Iterator[tuple[Floats, int]]:
+    """Yield the sum of the spectra in each slice of `pieces`, and their number.
+
+    A `robust` one skips damage.
+    """
+    tracker = SpectrumTracker(form, order=order)
     size = form.frames(SLICE_MS)
     for piece in pieces:
         damage = piece.alarms[~np.isin(piece.alarms.action, (Action.DOUBTFUL, Action.REMAINS))]
         for first in range(0, len(piece.original), size):
-            audio = piece.original[first : first + size]
-            for which, models in enumerate((robust.add(audio, None if first else damage), naive.add(audio))):
-                sums[which] += np.einsum("tfcc->cf", models.spectra(frequencies / form.rate)).real
-                counts[which] += len(models.noise)
-    if not counts.all():
-        return None
-    return MeanSpectrum(frequencies, *10 * np.log10(sums / counts * 2 / form.rate))
+            models = tracker.add(
+                piece.original[first : first + size], damage if robust and not first else None
+            )
+            yield np.einsum("tfcc->cf", models.spectra(frequencies / form.rate)).real, len(models.noise)

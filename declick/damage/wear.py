@@ -126,7 +126,7 @@ def _without_ticks(work: Work, found: Suspects, suspect: Suspect, is_whole: Choi
             action=Action.REPAIRED, strength=np.maximum(events.spans.strength, FAINT + 1)
         )
         calmer = replace(chunk, audio=chunk.audio - removed)
-        noises = [layer.noise, *found.noises[1:]]
+        noises = [layer.noise, *found.noises[1:2]]  # a tick has no bass, so the lowest rates are left alone
         clicks, repairs = repair_clicks(
             Suspects(found.transfer, calmer, noises, events, passed), work.settings
         )
