@@ -47,7 +47,8 @@ def peeled(level: Level, effort: Effort, suspect: Suspect, accept: Callable[[Ala
         none = np.zeros(len(alarms), np.bool_)
         wanted = Search(alarms.channel, alarms.start, alarms.stop, none, effort.longest, effort.music_share)
         found = find_edges(music, level.audio, wanted)
-        best = best_of_each(found, alarms.channel, found.evidence.max(axis=1) > effort.least_evidence)
+        worthy = (found.evidence.max(axis=1) > effort.least_evidence) & (found.stop > found.start)
+        best = best_of_each(found, alarms.channel, worthy)
         if not len(best):
             break
         found, alarms = found.only(best), alarms[best].replace(strength=found.peak[best])

@@ -28,6 +28,13 @@ def test_help_imports_nothing_heavy_and_blas_gets_one_thread(declick_argv):
     assert printed.endswith("set() 1\n")
 
 
+def test_a_restoration_loads_none_of_scipys_slow_parts(declick_argv, record):
+    record("a.wav")
+    script = "import sys, declick; declick.restore_file('a.wav'); print('scipy.special' in sys.modules)"
+    subprocess.run([*declick_argv, "a.wav", "-o", "b.wav"], check=True)  # compiling would load them
+    assert subprocess.check_output([sys.executable, "-c", script], text=True) == "False\n"
+
+
 def test_help_shows_examples_every_command_and_the_default_command_options(declick):
     text = declick("--help").stdout
     assert all(word in text for word in (*COMMANDS, "declick side-a.flac", "--sensitivity", "--output"))

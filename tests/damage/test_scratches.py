@@ -80,7 +80,7 @@ def test_every_kind_of_thump_is_logged_and_most_of_it_removed(tail, request):
 @pytest.mark.parametrize(
     "rate",
     [
-        pytest.param(8000, marks=pytest.mark.xfail(reason="the shipped decision misses these")),
+        8000,
         22050,
         96000,
         384000,

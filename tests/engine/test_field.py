@@ -28,7 +28,7 @@ def scores(given, truth, restored):
 
 
 @pytest.mark.parametrize("kind", ["piano", "voice"])
-@pytest.mark.parametrize(("case", "least_db"), [(field.static_discharge, 10), (field.thermostat_arc, 12)])
+@pytest.mark.parametrize(("case", "least_db"), [(field.static_discharge, 12), (field.thermostat_arc, 12)])
 def test_a_loud_click_with_more_behind_it_is_no_attack(case, least_db, kind):
     given, truth = made(case, kind)
     restored, rows = restore_chunk(given, FORM, Settings())
@@ -59,7 +59,7 @@ def buzzing():
 
 def test_decrackle_takes_a_phones_buzz():
     given, truth = buzzing()
-    assert scores(given, truth, restore_chunk(given, FORM, DECRACKLE)[0])["gain_db"] > 5
+    assert scores(given, truth, restore_chunk(given, FORM, DECRACKLE)[0])["gain_db"] > 10
 
 
 @pytest.mark.parametrize(
@@ -158,4 +158,4 @@ def test_the_scale_runs_from_the_loudest_clicks_to_everything():
         restored, rows = restore_chunk(given, FORM, settings)
         shares.append(np.mean(restored != given))
         assert Action.TOO_LONG not in rows.action
-    assert shares[0] < 0.6 * shares[1] and shares[1] < 0.95 * shares[2] and shares[2] < shares[3]
+    assert shares[0] < 0.5 * shares[1] and shares[1] < 0.95 * shares[2] and shares[2] < shares[3]

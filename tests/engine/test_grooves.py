@@ -48,7 +48,7 @@ def test_so_it_is_when_panned_to_one_wall_of_the_groove(kind):
 @pytest.mark.parametrize("kind", spiky.KINDS)
 def test_crackle_on_such_music_does_not_excuse_its_removal(kind):
     mean = grooves.summed_up([score(kind, "crackle", level_db) for level_db in (-15, -25)])
-    assert mean["gain_db"] > 0 and mean["harmed"] < 3.5
+    assert mean["gain_db"] > 0 and mean["harmed"] < 2.5
     assert not len(restored_disc(kind, "crackle", -25)[2].of_kind(*RINGS))
 
 

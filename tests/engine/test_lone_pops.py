@@ -2,14 +2,24 @@
 
 import csv
 import json
+from dataclasses import replace
 from pathlib import Path
+from unittest import mock
 
 import numpy as np
 import pytest
 import soundfile
+from scipy import signal
 
 from benchmarks import mint, synthetic
 from benchmarks.grooves import FORM, RATE
+from declick.alarms import Action, Alarms, Kind
+from declick.audio_format import AudioFormat
+from declick.clicks import verdicts
+from declick.clicks.check import checked
+from declick.clicks.decision import Odds
+from declick.damage import clicks
+from declick.damage.kind import Work
 from declick.engine.pipeline import restore_chunk
 from declick.settings.presets import load_preset
 
@@ -55,3 +65,44 @@ def test_loud_damage_that_stays_is_named_with_its_time(declick):
     declick("in", "-o", "out")
     (row,) = csv.DictReader(Path("out/declick-manifest.csv").read_text().splitlines())
     assert row["remaining"] == "1" and row["remaining_at"] and row["attention"]
+
+
+def test_a_click_on_a_stroke_that_stands_out_itself_stays_repaired():
+    rng = np.random.default_rng(0)
+    truth = rng.normal(0, 1e-3, (3 * RATE, 2))
+    stroke = rng.normal(0, 0.1, (600, 1)) * np.exp(-np.arange(600) / 120)[:, None]
+    for at in (20_000, 41_000, 62_000, 83_000, 104_000):
+        truth[at : at + 600] += stroke
+    pop = np.zeros_like(truth)
+    pop[62_250:62_254, 1] = 0.5, -0.6, 0.3, -0.1
+    given = FORM.quantise((truth + pop).T.copy())
+    found = clicks.searched(Work(given, FORM, load_preset("default"))).suspects
+    # As if the decision had passed the click, and doubted the stroke.
+    found = replace(found, rows=found.rows.replace(action=Action.DOUBTFUL, confidence=0.4))
+    repairs = Alarms.of([1], [62_240], [62_270])
+    music, rows, remaining = checked(given, truth.T.copy(), repairs, found, FORM)
+    assert np.array_equal(music, truth.T) and len(rows) == 1 and not len(remaining)
+
+
+@pytest.mark.parametrize("seed", range(4))
+def test_a_plain_pop_just_short_of_the_threshold_is_logged_as_remaining(seed):
+    truth, pop = lone(seed, 25)
+    given, at = FORM.quantise((truth + pop).T.copy()), mint.sharpness(pop).argmax()
+
+    def rows_there(odds):
+        with mock.patch.object(
+            verdicts, "fitted_odds", lambda table, _: Odds(*np.full((3, len(table)), odds))
+        ):
+            rows = restore_chunk(given, FORM, load_preset("default"))[1]
+        return rows[abs(rows.start - at) < 200]
+
+    assert Action.REMAINS in rows_there(-0.5).action and not len(rows_there(-9.0))
+
+
+def test_a_spike_at_a_high_rate_is_removed_and_is_no_step():
+    form = AudioFormat(192_000, 2, 24)
+    truth = form.quantise(signal.resample_poly(synthetic.music("guitar", 1.5), 192_000, RATE).T.copy())
+    given = truth.copy()
+    given[:, 40_000::50_000] += [[0.5], [-0.3]]
+    restored, rows = restore_chunk(given, form, load_preset("default"))
+    assert np.abs(restored - truth).max() < 0.1 and Kind.STEP not in rows.kind

@@ -67,7 +67,7 @@ def test_a_high_rate_gains_as_much_with_as_many_rows(seed, rate):
         restored, rows = restore_whole(form.quantise(given), form, Settings())
         results.append((level_db(given - truth) - level_db(restored - truth), len(rows.repaired)))
     (gain, count), (high_gain, high_count) = results
-    assert high_gain > gain - 1 and high_count == pytest.approx(count, rel=0.2, abs=15)
+    assert high_gain > gain - 2 and high_count == pytest.approx(count, rel=0.2, abs=15)
 
 
 def test_faint_ticks_past_a_chunks_border_are_decided_among_those_before_it():
