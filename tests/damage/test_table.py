@@ -82,7 +82,7 @@ def reviewed(declick, options, review):
 @pytest.mark.parametrize("preset", sorted(shipped_presets()))
 def test_only_the_promised_kinds_and_lengths_are_repaired(declick, review, way, preset):
     soundfile.write("side.wav", side(0), RATE, "FLOAT")
-    if way is heard_live and preset in ("rescue", "paper-sar", "paper-var"):
+    if way is heard_live and preset in ("rescue", "shellac", "paper-sar", "paper-var"):
         assert "live" in declick("side.wav", "--preset", preset, "--set", "mode=live", status=2).stderr
         return
     settings = load_preset(preset).updated({"mode": "live"} if way is heard_live else {})
