@@ -10,15 +10,17 @@ from unittest import mock
 
 import numpy as np
 
-from benchmarks import corpus, field, grooves, mishaps
+from benchmarks import corpus, field, grooves, mishaps, speed
 from benchmarks.corpus import Clip
 from benchmarks.quality import declicked
 from benchmarks.score import level_db
 from benchmarks.whole import restore_whole
 from declick.alarms import Alarms
+from declick.audio_format import AudioFormat
 from declick.clicks.check import Checked
 from declick.settings import Settings
 
+_SECONDS, _TRIALS, _TURN_S = 8, 8, 60 / 78
 Measure = Callable[[Path, int], float]
 
 
@@ -49,19 +51,21 @@ def cracks(audio: Path, seed: int) -> float:
 
 
 def bursts_left(audio: Path, seed: int) -> float:
-    """Return the share of 3 ms bursts of noise on a 78 that keep a quarter of their height, in %."""
+    """Return the highest peak that is left of 3 ms bursts of noise on a 78, in % of that burst's own."""
+    samples, rate, _ = speed.material("shellac", audio, seed)
+    form = AudioFormat(rate, 2, 24)
     rng = np.random.default_rng(seed)
+    length = form.frames(3)
+    calm = restore_whole(samples[: _SECONDS * rate], form, Settings())[0]
     left = []
-    for clip in corpus.clips("shellac", audio, seed):
-        length = clip.form.frames(3)
-        places = np.arange(clip.form.rate // 2, len(clip.truth) - length, clip.form.rate // 2)
-        where = places[:, None] + np.arange(length)
-        bursts = rng.normal(0, 0.15, clip.truth[where].shape) * np.geomspace(1, 0.1, length)[:, None]
-        given = clip.damaged.copy()
+    for first in rng.integers(rate // 2, size=_TRIALS):
+        where = np.arange(first, len(calm) - length, round(_TURN_S * rate))[:, None] + np.arange(length)
+        bursts = rng.normal(0, 0.25, calm[where].shape) * np.geomspace(1, 0.1, length)[:, None]
+        given = samples[: len(calm)].copy()
         given[where] += bursts
-        error = restore_whole(clip.form.quantise(given), clip.form, Settings())[0] - clip.truth
-        left += list(np.abs(error[where]).max(axis=(1, 2)) > np.abs(bursts).max(axis=(1, 2)) / 4)
-    return float(100 * np.mean(left))
+        error = restore_whole(form.quantise(given), form, Settings())[0] - calm
+        left += list(np.abs(error[where]).max(axis=(1, 2)) / np.abs(bursts).max(axis=(1, 2)))
+    return float(100 * np.max(left))
 
 
 def pips_changed(_audio: Path, _seed: int) -> float:
@@ -107,7 +111,7 @@ RULES: dict[str, tuple[str, Measure, dict[str, object]]] = {
         {"damage.thumps.find.is_music": lambda _, bursts, *__: np.zeros(len(bursts), bool)},
     ),
     "the check turns down what still stands out": (
-        "bursts on a 78 that stay, %",
+        "the most that is left of a burst on a 78, %",
         bursts_left,
         {"damage.clicks.checked": _unchecked},
     ),

@@ -13,7 +13,6 @@ from declick.signal.calm import calmed
 
 _MARGIN_MS = 0.7  # to each side of an impulse, for its faint edges
 _MOST_MORE = 0.5  # of the energy that a repair took, which may be taken again
-_SLIGHT = 0.1  # of an impulse's energy: a repair that took less is not worth the trial
 _PLAIN = 5.6  # the strength from which an impulse that is left is logged: 15 dB
 _SUSPECT = 0.03  # the confidence that it needs for that
 
@@ -28,12 +27,12 @@ def checked(given: Floats, music: Floats, repairs: Alarms, found: Suspects, form
     """Check `music`, which is `given` with the `repairs` of the suspects `found` in it.
 
     What still stands out of a loud click is turned down, in every channel that has it, and the row grows to
-    hold it. Any other impulse that stands out remains, and gets a row of its own unless it is a drum beat.
+    hold it. Any other impulse that stands out remains, and gets a row of its own. A drum beat is left alone.
     """
     impulses, is_beat = find_impulses(music, form)
     spans = impulses.widened(*[form.frames(_MARGIN_MS)] * 2).clipped(0, music.shape[1])
     repair = spans.in_any_channel().overlapping(repairs.in_any_channel())
-    again = repair >= 0
+    again = (repair >= 0) & ~is_beat
     if again.any():
         again[again] = _are_lesser(spans[again], given, music, form.rate)
     if again.any():
@@ -59,8 +58,6 @@ def _are_lesser(spans: Alarms, given: Floats, music: Floats, rate: int) -> Bools
     def is_lesser(channel: int, start: int, stop: int) -> bool:
         own = music[channel, start:stop]
         taken = np.sum((given[:, start:stop] - music[:, start:stop]) ** 2)
-        if taken < _SLIGHT * own.var() * len(own):
-            return False
         return bool(np.sum((own - calmed(music[channel], start, stop, rate)) ** 2) < _MOST_MORE * taken)
 
     return np.array([is_lesser(row.channel, row.start, row.stop) for row in spans])

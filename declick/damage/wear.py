@@ -41,6 +41,7 @@ _WHOLE, _TREBLE = Stage.SECOND_LOOK, Stage.DETECTOR  # by which a log tells the 
 # Unasked, the stage is tried on a chunk's busiest moment if that has so many events. So many ticks in each
 # channel are then worth a note.
 _TRIAL_S, _TRIAL_EVENTS, _TRIAL_TICKS = 0.5, 10, 80
+_TRIAL_ODDS = -1.3  # the judge's, from which a faint tick counts there
 
 Choice = Callable[[Alarms], Bools]
 
@@ -151,7 +152,9 @@ def _trial(work: Work, found: Suspects) -> Alarms:
     first -= first % transfer.factor
     chunk = Chunk.of(transfer.plain(work.audio[:, first : first + frames]), form, transfer.gains).continued()
     detect = partial(_alarms, form.rate, work.settings)
-    ticks = _ticks(chunk, 1, detect, partial(_is_likely, sensitivity=1.0)).spans
+    ticks = _ticks(
+        chunk, 1, detect, lambda ticks: (ticks.log_odds > _TRIAL_ODDS) | _is_plain(ticks, 1.0)
+    ).spans
     if len(ticks) < _TRIAL_TICKS * len(work.audio):
         return Alarms()
     rows = found.in_recording(ticks.shifted(first // transfer.factor)).merged()
