@@ -1,4 +1,4 @@
-"""The last word on each event: damage or music, given all the other events of the passage?
+"""Decides whether each event is damage or music, given all the other events within some seconds.
 
 A disc's clicks come in numbers and resemble each other, so an event is judged by how many there are of its
 kind. The network finds the kinds itself. That is the automatic threshold: strict in a clean recording, and
