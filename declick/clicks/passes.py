@@ -127,7 +127,7 @@ def search(level: Level, settings: Settings, judge: Judge, known: Alarms, *, det
         cut_off = (new.stop - new.start >= _AT_LIMIT * _longest(level, settings)) & (not level.depth)
         new = new.replace(action=np.where(cut_off, Action.TOO_LONG, Action.REPAIRED))
         evidence = found.spans.evidence.max(axis=1)
-        passed = new.confidence > _least_confidence(evidence, settings)
+        passed = new.confidence > _least_confidence(evidence)
         undone = spans[stale].samples()
         repaired[undone] = level.audio[undone]
         # The strongest comes last, and prevails where two overlap.
@@ -147,9 +147,9 @@ def search(level: Level, settings: Settings, judge: Judge, known: Alarms, *, det
     return Layer(level, spans, features, likely, repaired, music.noise())
 
 
-def _least_confidence(evidence: Floats, settings: Settings) -> Floats:
+def _least_confidence(evidence: Floats) -> Floats:
     """Return the judge's confidence that spans with so much `evidence` need to come before the decision."""
-    lenience = max(settings.sensitivity, 1) * np.maximum(evidence / _LOUD_EVIDENCE, 1)
+    lenience = np.maximum(evidence / _LOUD_EVIDENCE, 1)
     return np.asarray(np.maximum(_LIKELY / np.sqrt(lenience), PLAUSIBLE))
 
 

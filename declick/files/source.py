@@ -61,10 +61,6 @@ class Source:
     def pieces(self, start: int, stop: int) -> Iterator[bytes]:
         return (self.read(at, min(PIECE, stop - at)) for at in range(start, stop, PIECE))
 
-    def is_zero(self, start: int, stop: int) -> bool:
-        """Whether there is nothing but filling from `start` to `stop`."""
-        return not any(piece.strip(b"\0") for piece in self.pieces(start, stop))
-
     def forget(self, before: int) -> None:
         """Promise that the bytes before this position are not needed again."""
         del self._held[: max(0, before - (self._delivered - len(self._held)))]
