@@ -5,7 +5,7 @@ import logging
 import time
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
-from dataclasses import asdict
+from dataclasses import asdict, replace
 from functools import partial
 from pathlib import Path
 
@@ -31,7 +31,8 @@ _TIMES_SHOWN = 3
 
 def run_single(single: Single, *, as_json: bool, jobs: int, force: bool, quiet: bool) -> None:
     """Do one recording's job under a progress bar, and say how it went."""
-    job = single.job
+    job = replace(single.job, checksums=single.job.checksums or as_json)
+    single = replace(single, job=job)
     if as_json and any(map(is_stdout, job.outputs)):
         raise UsageError("--json goes to stdout, so the audio and the log need files; add -o OUT")
     source, target = (Path("-") if path is STDIO else path for path in (job.source, job.target))

@@ -3,6 +3,7 @@
 import csv
 import io
 import json
+from hashlib import sha256
 from pathlib import Path
 
 import numpy as np
@@ -23,7 +24,8 @@ def test_json_has_a_line_for_each_file_of_each_command(declick, record):
     assert (one["input"], one["output"], one["status"]) == ("in/a\n.wav", "a.wav", "restored")
     assert one["summary"]["clicks"] == Path("a.alarms.csv").read_text().count("repaired") > 0
     (applied,) = lines(declick("apply", "in/a\n.wav", "a.alarms.csv", "--keep", "a.wav", "--json"))
-    assert applied["summary"] == one["summary"]
+    assert one["summary"]["output_sha256"] == sha256(Path("a.wav").read_bytes()).hexdigest()
+    assert applied["summary"] | {"output_sha256": ""} == one["summary"] | {"output_sha256": ""}
     assert "not audio" in lines(declick("in/bad.wav", "--json", status=1))[0]["error"]
     for status in ("restored", "unchanged"):
         files = {line["input"]: line for line in lines(declick("in", "-o", "out", "--json", status=1))}
