@@ -10,7 +10,7 @@ from pathlib import Path
 from declick.batch.backlog import Backlog
 from declick.batch.task import TICK_S, Outcome, Progress, Work, attempt
 from declick.files.atomic import clear_leftover
-from declick.runtime.processes import CONTEXT, become_worker, interrupts_held
+from declick.runtime.processes import CONTEXT, become_worker, starting_workers
 
 _MOST_ON_WINDOWS = 60  # workers; it waits for at most 63 pipes at once
 
@@ -53,7 +53,7 @@ class _Worker:
         self._outputs: list[Path] = []
         self.pipe, theirs = CONTEXT.Pipe()
         self.process = CONTEXT.Process(target=_serve, args=(theirs,), daemon=True)
-        with interrupts_held():
+        with starting_workers():
             self.process.start()
         theirs.close()
 

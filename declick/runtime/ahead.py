@@ -13,7 +13,7 @@ from numba import types
 
 from declick.runtime.cache import all_saved, holds
 from declick.runtime.compiled import KERNELS, Kernel
-from declick.runtime.processes import CONTEXT, become_worker, interrupts_held
+from declick.runtime.processes import CONTEXT, become_worker, starting_workers
 
 _MOST_PROCESSES = 8  # more would only wait for the largest kernel
 _TICK_S = 0.5
@@ -34,7 +34,7 @@ def compile_ahead(kernels: list[Kernel], cores: int, advance: Callable[[float], 
     whole = sum(map(_size, kernels))
     pool = ProcessPoolExecutor(min(cores, len(kernels), _MOST_PROCESSES), CONTEXT, become_worker)
     with suppress(BrokenExecutor):
-        with interrupts_held():
+        with starting_workers():
             shares = {
                 pool.submit(_compile, each.py_func.__module__, each.py_func.__name__): _size(each) / whole
                 for each in kernels

@@ -1,5 +1,6 @@
 """Worker processes that leave Ctrl-C to their parent, and end with it."""
 
+import gc
 import logging
 import multiprocessing
 import os
@@ -17,8 +18,21 @@ CONTEXT = (
 
 
 @contextmanager
-def interrupts_held() -> Iterator[None]:
-    """A worker inherits this. Otherwise Ctrl-C would draw a traceback from each that is still importing."""
+def starting_workers() -> Iterator[None]:
+    """Set up what the workers that start in this block must inherit."""
+    # A forked worker must not collect its parent's garbage. A decoder there would wait for ever for threads
+    # that only the parent has.
+    gc.freeze()
+    try:
+        with _interrupts_held():
+            yield
+    finally:
+        gc.unfreeze()
+
+
+@contextmanager
+def _interrupts_held() -> Iterator[None]:
+    """Hold Ctrl-C back, which would draw a traceback from each worker that is still importing."""
     if sys.platform == "win32":  # which cannot hold a signal
         yield
         return

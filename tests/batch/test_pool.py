@@ -1,3 +1,4 @@
+import gc
 import multiprocessing
 import os
 import signal
@@ -40,6 +41,31 @@ def test_a_dead_workers_file_is_tried_again_and_stops_no_other(
     assert [row["status"] for row in manifest().values()] == ["failed", "restored", "restored", "failed"]
     assert contents()["once.wav"] == contents()["fine.wav"]
     assert len(contents()) == 5
+
+
+@forked
+def test_a_worker_leaves_its_parents_garbage_alone(declick, record, monkeypatch):
+    class Decoder:
+        def __del__(self):
+            Path(f"freed-by-{os.getpid()}").touch()
+
+    def after_littering(worker, start=pool._Worker.__init__):
+        decoder = Decoder()
+        decoder.cycle = decoder
+        gc.collect()  # into the oldest generation, where only a full collection finds it
+        del decoder
+        start(worker)
+
+    def after_collecting(*arguments, attempt=pool.attempt):
+        gc.collect()
+        return attempt(*arguments)
+
+    monkeypatch.setattr(pool._Worker, "__init__", after_littering)
+    monkeypatch.setattr(pool, "attempt", after_collecting)
+    record("in/a.wav", 0.05)
+    declick("in", "-o", "out", "--jobs", 2)
+    gc.collect()
+    assert [path.name for path in Path().glob("freed-*")] == [f"freed-by-{os.getpid()}"]
 
 
 @forked
