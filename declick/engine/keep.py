@@ -54,15 +54,15 @@ def revise_chunk(
     same &= ~(unexplained[wanted.channel, wanted.start] | unexplained[wanted.channel, wanted.stop + 1])
 
     kept = wanted[same]
-    base = np.where(kept.mask(*audio.shape), restored, audio)
+    is_kept = kept.mask(*audio.shape)
+    base = np.where(is_kept, restored, audio)
     for row in gone[gone.overlapping(kept[is_smooth(kept, form)]) >= 0]:
         ends = np.array([max(row.start - 1, 0), min(row.stop, audio.shape[1] - 1)])
         under = np.interp(
             np.arange(row.start, row.stop), ends, audio[row.channel, ends] - base[row.channel, ends]
         )
-        base[row.channel, row.start : row.stop] = form.quantise(
-            audio[row.channel, row.start : row.stop] - under
-        )
+        span = row.channel, slice(row.start, row.stop)
+        base[span] = np.where(is_kept[span], form.quantise(audio[span] - under), audio[span])
     revised, computed = repair_chunk(base, wanted[~same], form, settings)
     return np.where(untouched, restored, revised), Alarms.join(
         [kept, computed, rows[rows.action != Action.REPAIRED]]

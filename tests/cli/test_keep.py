@@ -13,6 +13,10 @@ import pytest
 import soundfile
 
 from benchmarks import mishaps, synthetic
+from declick.alarms import Action, Alarms, Kind
+from declick.audio_format import AudioFormat
+from declick.engine.keep import revise_chunk
+from declick.settings import Settings
 
 RATE = 22_050
 
@@ -82,6 +86,19 @@ def test_a_rejected_click_takes_its_tail_with_it_and_an_unedited_log_changes_not
     declick("apply", "a.wav", "edited.csv", "--keep", "first.wav", "-o", "final.wav")
     undone = mask([head, tail], music.shape)
     assert np.array_equal(samples("final.wav"), np.where(undone, samples("a.wav"), samples("first.wav")))
+
+
+def test_a_rejected_row_that_reaches_out_of_a_tail_is_the_original_there():
+    form = AudioFormat(44_100, 1, 24)
+    audio = form.quantise(np.random.default_rng(0).normal(0, 0.01, (1, 4000)))
+    earlier = Alarms.of([0] * 3, [1000, 1020, 1895], [1020, 1900, 1910]).replace(
+        kind=[Kind.CLICK, Kind.TAIL, Kind.WEAR]
+    )
+    restored = audio - 2**-6 * earlier.mask(*audio.shape)
+    rows = earlier.replace(action=[Action.REPAIRED, Action.REPAIRED, Action.REJECTED])
+    revised = revise_chunk(audio, restored, rows, earlier, form, Settings())[0]
+    assert np.array_equal(revised[:, 1900:], audio[:, 1900:])
+    assert np.array_equal(revised[:, :1895], restored[:, :1895])
 
 
 def test_the_result_of_another_recording_is_refused(declick, record):
