@@ -14,6 +14,7 @@ import numpy as np
 from benchmarks import grooves, spiky, synthetic
 from benchmarks.whole import restore_whole
 from declick.clicks.features import events, span_names
+from declick.damage.wear import Wear
 from declick.models.network import WEIGHTS, Fitted, fitted, read, save
 from declick.repair import inputs
 from declick.settings import Settings
@@ -42,7 +43,11 @@ def measured() -> dict[str, dict[str, list[float]]]:
         seen[network, layer].append(np.array(sums if layer == "out" else values, float))
         return sums
 
-    with mock.patch.object(Fitted, "dense", watched):
+    # The trial for wear asks the judge too, about spans that depend on settings which no fit uses.
+    with (
+        mock.patch.object(Fitted, "dense", watched),
+        mock.patch.object(Wear, "restore", lambda _, work: work),
+    ):
         restore_whole(_disc(), grooves.FORM, Settings())
     figures = {}
     for name, names in INPUTS.items():
