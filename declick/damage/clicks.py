@@ -8,6 +8,7 @@ from declick.alarms import Action, Alarms, Kind, Stage
 from declick.clicks.bursts import between_silences
 from declick.clicks.check import Checked, checked
 from declick.clicks.examine import examine
+from declick.clicks.features import standing
 from declick.clicks.locate import locate
 from declick.clicks.repair import repair_clicks
 from declick.clicks.suspects import Suspects
@@ -116,9 +117,12 @@ def _left(work: Work, found: Suspects, remaining: Alarms) -> Alarms:
     too_long = Alarms.chain([found.too_long, events[events.action == Action.TOO_LONG]])
     rows = found.in_recording(too_long).merged()
     taken = work.rows.of_kind(*_REPAIRED_AS_CLICKS, Kind.GOUGE)
-    is_loud = events.action == Action.REMAINS
-    loud, faint = (found.in_recording(events[which]).merged() for which in (is_loud, ~is_loud))
-    # What was repaired in one channel is the same event, and no longer stands out.
-    for further in (remaining, loud[loud.in_any_channel().overlapping(taken.in_any_channel()) < 0], faint):
+    events = found.in_recording(events)
+    # Beside a repair, in any channel, an event owed its loudness to what is gone now.
+    near = taken.in_any_channel().widened(*[round(standing.HOP_S * work.form.rate)] * 2).merged()
+    was_loud = events.action == Action.REMAINS
+    is_loud = was_loud & (events.in_any_channel().overlapping(near) < 0)
+    events = events.replace(action=np.where(was_loud & ~is_loud, Action.DOUBTFUL, events.action))
+    for further in (remaining, events[is_loud].merged(), events[~is_loud].merged()):
         rows = Alarms.chain([rows, further[further.overlapping(Alarms.chain([taken, rows])) < 0]])
     return rows

@@ -18,6 +18,7 @@ from declick.audio_format import AudioFormat
 from declick.clicks import verdicts
 from declick.clicks.check import checked
 from declick.clicks.decision import Odds
+from declick.clicks.features.events import NAMES
 from declick.damage import clicks
 from declick.damage.kind import Work
 from declick.engine.pipeline import restore_chunk
@@ -97,6 +98,21 @@ def test_a_plain_pop_just_short_of_the_threshold_is_logged_as_remaining(seed):
         return rows[abs(rows.start - at) < 200]
 
     assert Action.REMAINS in rows_there(-0.5).action and not len(rows_there(-9.0))
+
+
+def test_a_faint_tick_beside_a_repaired_bang_is_not_reported_as_loud(monkeypatch):
+    def odds(table, _):
+        is_bang = table[:, NAMES.index("strength")] > np.log(50)
+        return Odds(np.where(is_bang, 9, -0.5), *np.full((2, len(table)), -9.0))
+
+    monkeypatch.setattr(verdicts, "fitted_odds", odds)
+    given = np.random.default_rng(0).normal(0, 0.001, (2, RATE))
+    given[1, [20_000, 20_100]] += 0.8, 0.008
+    rows = restore_chunk(FORM.quantise(given), FORM, load_preset("default"))[1]
+    assert list(rows[(rows.stop > 20_000) & (rows.start <= 20_100)].action) == [
+        Action.REPAIRED,
+        Action.DOUBTFUL,
+    ]
 
 
 def test_a_spike_at_a_high_rate_is_removed_and_is_no_step():

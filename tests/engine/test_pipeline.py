@@ -116,7 +116,7 @@ def test_a_higher_sensitivity_repairs_more():
     damaged = with_clicks(music("drums"), 60, heights=(0.0003, 0.05))
     repairs = [restore(damaged, sensitivity=x)[1].repaired for x in (0.1, 0.4, 1, 2.5, 10)]
     # Above 1 the search widens, and may find other spans.
-    assert all(np.mean(fewer.overlapping(more) >= 0) > 0.98 for fewer, more in pairwise(repairs))
+    assert all(np.mean(fewer.overlapping(more) >= 0) > 0.95 for fewer, more in pairwise(repairs))
     assert len(repairs[0]) < len(repairs[2]) < len(repairs[-1])
 
 

@@ -16,7 +16,7 @@ from declick.runtime.compiled import lean_kernel
 _EDGES_HZ = np.array([100, 300, 600, 1200, 2400, 4800, 9600, 15_000])
 _OCTAVES = range(len(_EDGES_HZ) - 1)
 NAMES = ("standing", *each("octave", ("over_before", "over_after", "level"), _OCTAVES))
-_HOP_S = 0.0029  # half a frame
+HOP_S = 0.0029  # half a frame
 _AT_ONCE = 128  # frames, whose spectra then stay in the processor's cache
 _SIDE_FRAMES = 3  # before an event's own frame and after it
 _UNHEARD = 10 ** (-60 / 10)  # of the programme's power, in one octave
@@ -27,7 +27,7 @@ def standing(audio: Singles, events: Alarms, programme: Floats, rate: float) -> 
 
     All are in bels. The frames beside an event lie on a grid, so that dense clicks can share them.
     """
-    hop = 8 * round(_HOP_S * rate / 8)
+    hop = 8 * round(HOP_S * rate / 8)
     peaks = np.empty(len(events), np.int64)
     _steepest(audio, events.start, events.stop, peaks)
     nearest = (peaks + hop // 2) // hop
