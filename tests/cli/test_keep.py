@@ -91,7 +91,7 @@ def test_a_rejected_click_takes_its_tail_with_it_and_an_unedited_log_changes_not
 def test_a_rejected_row_that_reaches_out_of_a_tail_is_the_original_there():
     form = AudioFormat(44_100, 1, 24)
     audio = form.quantise(np.random.default_rng(0).normal(0, 0.01, (1, 4000)))
-    earlier = Alarms.of([0] * 3, [1000, 1020, 1895], [1020, 1900, 1910]).replace(
+    earlier = Alarms.of([0] * 3, [1000, 1000, 1895], [1020, 1900, 1910]).replace(
         kind=[Kind.CLICK, Kind.TAIL, Kind.WEAR]
     )
     restored = audio - 2**-6 * earlier.mask(*audio.shape)
