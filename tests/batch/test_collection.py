@@ -4,6 +4,7 @@ import itertools
 import os
 import shutil
 import subprocess
+import sys
 from pathlib import Path
 
 import pytest
@@ -31,7 +32,7 @@ def test_the_manifest_gives_each_files_figures_and_a_bad_file_stops_no_other(dec
     assert "2 files restored, 1 failed" in result.stderr
     good, bad, last = manifest().values()
     assert [row["status"] for row in (good, bad, last)] == ["restored", "failed", "restored"]
-    assert bad["error"].startswith("in/bad.wav: ") and not Path("out/bad.wav").exists()
+    assert bad["error"].startswith(f"{Path('in/bad.wav')}: ") and not Path("out/bad.wav").exists()
     clicks = Path("out/a.alarms.csv").read_text().count(",repaired")
     changed = soundfile.read("in/a.wav")[0] != soundfile.read("out/a.wav")[0]
     assert (good["duration_seconds"], good["manifest_version"]) == ("0.5", "1")
@@ -45,6 +46,7 @@ def test_the_manifest_gives_each_files_figures_and_a_bad_file_stops_no_other(dec
     assert (manifest()["bad.wav"]["status"], manifest()["a.wav"]) == ("restored", good)
 
 
+@pytest.mark.skipif(sys.platform == "win32", reason="Windows forbids such names")
 def test_names_stay_text_in_the_manifest(declick, record, manifest):
     for name in ("=1+1.wav", "@é.wav", '-a,"b".wav', os.fsdecode(b"caf\xe9\n.wav")):
         record(Path("in", name), 0.01)
@@ -72,6 +74,7 @@ def test_a_collection_that_was_copied_elsewhere_is_still_finished(declick, finis
     assert "2 already finished" in declick("copy/in", "-o", "copy/out").stderr
 
 
+@pytest.mark.skipif(sys.platform == "win32", reason="Python is not told there when a file last changed")
 def test_a_changed_input_is_named_even_with_its_size_and_date_kept(declick, finished, record, manifest):
     old, before = Path("in/a.wav").stat(), Path("out/a.wav").read_bytes()
     os.utime(record("in/a.wav", seed=9), ns=(old.st_atime_ns, old.st_mtime_ns))

@@ -1,4 +1,5 @@
 import os
+import sys
 from pathlib import Path
 
 import pytest
@@ -6,6 +7,7 @@ import pytest
 from declick.files import destinations
 
 
+@pytest.mark.skipif(sys.platform == "win32", reason="needs symbolic links or named pipes")
 def test_a_tree_is_mirrored_with_only_its_audio(declick, record, contents):
     for name in ("a.flac", "deep/er/B.WAV", "._a.wav", "old.declicked.wav", "../elsewhere/c.wav"):
         record(Path("in", name), seed=len(name))

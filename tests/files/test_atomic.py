@@ -58,6 +58,7 @@ def test_a_dead_runs_leftovers_are_cleared_and_a_live_runs_work_is_not(tmp_path,
     assert (tmp_path / "a").read_bytes() == b"whole"
 
 
+@pytest.mark.skipif(sys.platform == "win32", reason="needs symbolic links or named pipes")
 def test_a_link_is_replaced_and_what_it_points_to_is_untouched(tmp_path):
     (tmp_path / "original").write_bytes(b"precious")
     (tmp_path / "a").symlink_to("original")
@@ -66,6 +67,7 @@ def test_a_link_is_replaced_and_what_it_points_to_is_untouched(tmp_path):
     assert (tmp_path / "original").read_bytes() == b"precious"
 
 
+@pytest.mark.skipif(sys.platform == "win32", reason="needs symbolic links or named pipes")
 def test_a_named_pipe_is_written_and_not_replaced(tmp_path):
     os.mkfifo(tmp_path / "pipe")
     with os.fdopen(os.open(tmp_path / "pipe", os.O_RDONLY | os.O_NONBLOCK), "rb") as end:
