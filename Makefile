@@ -29,16 +29,17 @@ test-training: .venv/installed-training
 windows: .venv/installed
 	.ci/windows
 
-# Every lower bound of pyproject.toml, in an environment of its own. The tests are those of the extras.
+# Every lower bound of pyproject.toml, in an environment of its own. The tests are those that lean on libraries.
 lowest: export NUMBA_CACHE_DIR = $(CURDIR)/$(LOWEST)
 lowest:
 	$(PYTHON) -m venv --clear $(LOWEST)
 	sed -n 's/.*"\([a-z][^" ]*\)>=\([0-9.]*\)".*/\1==\2/p' pyproject.toml > $(LOWEST)/bounds.txt
-	$(LOWEST)/bin/pip install --quiet --requirement $(LOWEST)/bounds.txt playwright pytest
+	$(LOWEST)/bin/pip install --quiet --requirement $(LOWEST)/bounds.txt bagit hypothesis playwright pytest
 	$(LOWEST)/bin/pip install --quiet --no-build-isolation --no-deps .
 	$(LOWEST)/bin/pip check
 	$(LOWEST)/bin/declick sample_audio/guitar-vinyl.flac -o $(LOWEST)/restored.flac
-	$(LOWEST)/bin/pytest --quiet tests/cli/test_spectrum.py tests/batch/test_cluster.py tests/review/test_server.py
+	$(LOWEST)/bin/pytest --quiet tests/cli/test_spectrum.py tests/batch/test_cluster.py tests/review/test_server.py \
+		tests/files/compressed tests/delivery tests/windows
 
 docs: .venv/installed
 	$(BIN)/python docs/developing/settings_page.py

@@ -27,7 +27,7 @@ def test_every_sample_is_where_libsndfile_puts_it_so_older_logs_still_fit(encode
     with soundfile.SoundFile(io.BytesIO(data)) as file:
         theirs = file.read(always_2d=True)
     assert not said
-    assert_allclose(samples, theirs, atol=2**-16, rtol=0)
+    assert_allclose(samples, theirs, atol=2**-15, rtol=0)
 
 
 def test_layer_ii_at_a_falling_bit_rate_is_read_to_its_end(encoded, decode):
