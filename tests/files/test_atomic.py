@@ -4,6 +4,7 @@ import errno
 import os
 import subprocess
 import sys
+from pathlib import Path
 
 import pytest
 
@@ -20,7 +21,7 @@ with write_atomically(pathlib.Path(sys.argv[1])) as file:
 
 
 def test_the_old_file_stands_until_the_new_one_is_whole(tmp_path):
-    path = tmp_path / ("n" * 255)
+    path = tmp_path / ("n" * (100 if sys.platform == "win32" else 255))  # Windows limits the whole path
     path.write_bytes(b"old")
     mode = path.stat().st_mode
     with write_atomically(path) as file:
@@ -77,9 +78,9 @@ def test_a_named_pipe_is_written_and_not_replaced(tmp_path):
     assert (tmp_path / "pipe").is_fifo()
 
 
-@pytest.mark.parametrize(("name", "cause"), [("file/a", "Not a directory"), ("folder", "it is a folder")])
+@pytest.mark.parametrize(("name", "cause"), [("file/a", "No.* directory"), ("folder", "it is a folder")])
 def test_an_impossible_place_is_named(tmp_path, name, cause):
     (tmp_path / "file").touch()
     (tmp_path / "folder").mkdir()
-    with pytest.raises(DeclickError, match=f"{name}: cannot be written: {cause}"):
+    with pytest.raises(DeclickError, match=f"{Path(name).name}: cannot be written: {cause}"):
         write_atomically(tmp_path / name).__enter__()
