@@ -167,7 +167,7 @@ class RowIndex:
 
 
 def _chunks(blocks: Iterable[Floats], grid: Grid, chunk: int, stop: int) -> Iterator[tuple[int, Floats]]:
-    """Each chunk with its margins, and its first frame."""
+    """Yield each chunk's first frame, and its audio with the margins."""
     first = end = grid.first_frame(chunk)
     held: list[Floats] = []
     for block in blocks:
@@ -175,15 +175,21 @@ def _chunks(blocks: Iterable[Floats], grid: Grid, chunk: int, stop: int) -> Iter
         end += len(block)
         # Strictly past the margin, so that the last chunk always has frames of its own.
         while end > (reach := (chunk + 1) * grid.size + grid.margin):
-            audio = held[0] if len(held) == 1 else np.concatenate(held)
-            yield first, audio[: reach - first]
+            own, beyond = np.split(held.pop(), [reach - end])
+            audio = _by_channel([*held, own])
+            held = [audio[grid.first_frame(chunk + 1) - first :].copy(), beyond]
+            yield first, audio
             chunk += 1
             if chunk * grid.size >= stop:
                 return
-            held = [audio[grid.first_frame(chunk) - first :]]
             first = grid.first_frame(chunk)
     if end > first:
-        yield first, np.concatenate(held)
+        yield first, _by_channel(held)
+
+
+def _by_channel(blocks: list[Floats]) -> Floats:
+    """Join `blocks` so that each channel lies in one piece. The stages then need no copy of their own."""
+    return np.concatenate(blocks, out=np.empty((sum(map(len, blocks)), blocks[0].shape[1]), order="F"))
 
 
 def _stitched(chunks: Iterable[Piece], grid: Grid, chunk_number: int) -> Iterator[Piece]:
