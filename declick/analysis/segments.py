@@ -22,7 +22,7 @@ _EMPHASIS = 0.9  # keeps the bass from deciding the level
 _LEVELLING_MS = 30
 _LOUDEST = 1e6  # floats may hold anything; squares of this much stay finite
 _ORDER = 24
-_WHOLE_RATE, _WHOLE_ORDER = 32_000, 6  # a second model hears only hiss and brightness
+_WHOLE_RATE, _WHOLE_ORDER = 40_000, 6  # a second model hears only hiss and brightness
 _REGULARISATION = 0.1
 _FALSE_ALARMS = 1e-9  # per sample
 # Music is never strictly stationary, so a change must also matter: the old model has to add this share to
@@ -48,15 +48,11 @@ def find_changes(
     """
     if not (0 < scale_ms < np.inf and 0 < sensitivity < np.inf):
         raise ValueError("scale_ms and sensitivity must be above 0")
-    step = max(1, form.rate // _LOWEST_RATE)
+    # The whole band is taken at a rate that is a multiple of the low band's, and holds all that is heard.
+    wide = max(1, form.rate // _WHOLE_RATE)
+    step = wide * max(1, form.rate // (wide * _LOWEST_RATE))
     scale = max(2 * _ORDER, form.frames(scale_ms) // step)
     mono = (np.clip(np.nan_to_num(block), -_LOUDEST, _LOUDEST).mean(axis=1) for block in blocks)
-    # The whole band is taken at a rate that is a multiple of the low band's, and holds all that is heard.
-    wide = max(
-        each
-        for each in range(1, step + 1)
-        if step % each == 0 and form.rate / each >= min(_WHOLE_RATE, form.rate)
-    )
     bands = [(step, _ORDER), *[(wide, _WHOLE_ORDER)] * (wide < step)]
     statistics = [
         _overlapping(_strengths(own, form, *band, step, scale, sensitivity), _HOP, 0)

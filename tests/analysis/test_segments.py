@@ -3,7 +3,7 @@ import tracemalloc
 import numpy as np
 import pytest
 import soundfile as sf
-from scipy.signal import lfilter
+from scipy.signal import lfilter, resample_poly
 
 from declick.analysis.segments import find_changes
 from declick.audio_format import AudioFormat
@@ -31,11 +31,12 @@ def test_each_new_note_is_found_once_at_any_rate_and_level(rate, level):
 @pytest.mark.parametrize("rate", [22050, 44100, 96000])
 @pytest.mark.parametrize("poles", [([1, -1.6, 0.8], [1, 0.9, 0.5]), ([1], [1, 1.3, 0.7])])
 def test_a_change_of_hiss_or_brightness_is_found(rate, poles):
-    noise = np.random.default_rng(0).normal(0, 0.01, (2, rate, 1))
+    factor = -(-rate // 48_000)  # the change is to be audible
+    noise = np.random.default_rng(0).normal(0, 0.01, (2, rate // factor, 1))
     audio = np.concatenate(
         [lfilter([1], each, part, axis=0) for each, part in zip(poles, noise, strict=True)]
     )
-    assert times(audio * [1, 1], rate) == pytest.approx([1], abs=0.03)
+    assert times(resample_poly(audio, factor, 1) * [1, 1], rate) == pytest.approx([1], abs=0.03)
 
 
 def test_a_long_scale_finds_long_passages():
