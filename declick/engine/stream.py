@@ -189,7 +189,8 @@ def _chunks(blocks: Iterable[Floats], grid: Grid, chunk: int, stop: int) -> Iter
 
 def _by_channel(blocks: list[Floats]) -> Floats:
     """Join `blocks` so that each channel lies in one piece. The stages then need no copy of their own."""
-    return np.concatenate(blocks, out=np.empty((sum(map(len, blocks)), blocks[0].shape[1]), order="F"))
+    shape = sum(map(len, blocks)), *blocks[0].shape[1:]
+    return np.concatenate(blocks, out=np.empty(shape, order="F"))
 
 
 def _stitched(chunks: Iterable[Piece], grid: Grid, chunk_number: int) -> Iterator[Piece]:
