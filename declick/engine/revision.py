@@ -57,7 +57,7 @@ class Revision:
             )
 
         def of_kept(first: int, both: Floats) -> Piece:
-            audio, restored = both.transpose(1, 2, 0)
+            audio, restored = both.T
             before = None if self.earlier is None else earlier.within(first, len(both))
             if self.kept and len(both) > form.frames(_LEAST_COMPARED_MS):
                 check_samples(self.kept, self.original, int(np.count_nonzero(restored != audio)), audio.size)
@@ -75,6 +75,6 @@ class Revision:
         if jobs > 1 and stop is None and not (self.original.is_pipe or self.kept.is_pipe):
             blocks, kept = (read_ahead(each, _BLOCKS_AHEAD) for each in (blocks, kept))
         pairs = in_step(blocks, kept, unequal_lengths(self.kept, self.original))
-        # Frames by recordings by channels. Each recording lies whole in memory, where they compare quickly.
-        both = (np.stack(pair).swapaxes(0, 1) for pair in pairs)
+        # Frames by channels by recordings. In a chunk, each recording then lies whole in memory.
+        both = (np.stack(pair).transpose(1, 2, 0) for pair in pairs)
         return stream.by_chunks(of_kept, both, form, jobs=jobs, start=start, stop=stop)

@@ -77,7 +77,7 @@ def in_step(
     for block in blocks:
         held = block[:0] if held is None else held
         while len(held) < len(block) and (more := next(others, None)) is not None:
-            held = np.concatenate([held, more])
+            held = np.concatenate([held, more]) if len(held) else more
         if unequal and len(held) < len(block):
             raise unequal
         yield block, held[: len(block)]

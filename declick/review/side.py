@@ -32,7 +32,7 @@ from declick.review.files import Files
 from declick.runtime.arrays import Singles
 from declick.settings import Settings
 
-_CACHED_CHUNKS = 6
+_CACHED_CHUNKS = 5  # as many as the widest view that is drawn from the audio can touch
 
 
 class Side:
@@ -81,21 +81,30 @@ class Side:
         out = np.zeros((2, self.form.channels, stop - start), np.float32)
         size = self.grid.size
         for number in range(max(start, 0) // size, min(-(-stop // size), len(self.revisions))):
-            key = number, int(self.revisions[number])
-            with self._caching:
-                chunk = self._chunks[key] = (
-                    self._chunks.pop(key) if key in self._chunks else self.chunk(number)
-                )
-                if len(self._chunks) > _CACHED_CHUNKS:
-                    self._chunks.popitem(last=False)
-            part = chunk[..., max(start - number * size, 0) : stop - number * size]
+            part = self._cached(number)[..., max(start - number * size, 0) : stop - number * size]
             out[..., max(number * size - start, 0) :][..., : part.shape[2]] = part
         return out
 
     def chunk(self, number: int) -> Singles:
-        """As `audio`, of one chunk of the grid, read afresh."""
+        """Return what `audio` would, of one chunk of the grid. Only an edited one is cached."""
+        return self._cached(number) if self._is_edited(number) else self._computed(number)
+
+    def _cached(self, number: int) -> Singles:
+        key = number, int(self.revisions[number])
+        with self._caching:
+            chunk = self._chunks.pop(key) if key in self._chunks else self._computed(number)
+            self._chunks[key] = chunk
+            if len(self._chunks) > _CACHED_CHUNKS:
+                self._chunks.popitem(last=False)
+        return chunk
+
+    def _is_edited(self, number: int) -> bool:
+        start = number * self.grid.size - self.grid.margin
+        return bool(len(self.edits.changed.clipped(start, start + self.grid.size + 2 * self.grid.margin)))
+
+    def _computed(self, number: int) -> Singles:
         start, stop = number * self.grid.size, min((number + 1) * self.grid.size, self.frames)
-        if not len(self.edits.changed.clipped(start - self.grid.margin, stop + self.grid.margin)):
+        if not self._is_edited(number):
             with open_audio(self._seekable) as original, open_audio(self.files.restored) as restored:
                 return np.array([agreement.read(reader, start, stop) for reader in (original, restored)])
         pieces = list(self._revised(self.edits.rows, start, stop, jobs=1))
