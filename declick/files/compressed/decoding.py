@@ -40,9 +40,7 @@ class Decoding:
         self._source = source
         self._origin = origin
         try:
-            self.container = av.open(
-                self.file(), "r", container_options=_CONTAINERS, metadata_errors="replace"
-            )
+            self.container = av.open(self.file(), "r", container_options=_CONTAINERS)
         except av.FFmpegError as error:
             raise source.error(
                 f"its headers are damaged, so none of it can be decoded: {error.strerror}"
@@ -51,6 +49,9 @@ class Decoding:
         if len(streams) != 1 or not streams[0].codec_context or not streams[0].rate:
             raise source.unsupported("a file that does not hold exactly one stream of audio")
         self.stream = streams[0]
+        if not self.stream.format:
+            raise source.error("its headers are damaged, so none of it can be decoded")
+        self.sample_format = self.stream.format
         self.rate = self.stream.rate
         self.channels = self.stream.layout.nb_channels
         self.is_lossy = self.stream.codec.canonical_name not in _LOSSLESS

@@ -15,7 +15,7 @@ from declick.audio_format import AudioFormat
 from declick.files.compressed.decoding import Decoding
 from declick.files.flac import blocks
 from declick.files.metadata import id3
-from declick.files.metadata.model import Chunk, Metadata
+from declick.files.metadata.model import Chunk, Metadata, text_of
 from declick.files.pcm import Layout, width_of
 from declick.files.reader import AudioReader
 from declick.files.source import Source
@@ -113,7 +113,7 @@ def _survey(decoding: Decoding, source: Source) -> tuple[int, float]:
 
 
 def _format(decoding: Decoding) -> AudioFormat:
-    samples = decoding.stream.format
+    samples = decoding.sample_format
     if decoding.is_lossy:
         return AudioFormat(decoding.rate, decoding.channels, _LOSSY_BITS)
     bits = samples.bits  # ffmpeg hands 24 bits on in 32, and PyAV does not tell how many there are
@@ -131,7 +131,8 @@ def _metadata(decoding: Decoding, source: Source, attached: list[Chunk]) -> Meta
     container = decoding.container
     if container.format.name == "mp3":
         return Metadata(blocks.NAME, attached=attached + id3.trailing_tags(source.last_bytes()))
-    named = ((name.upper(), value) for name, value in (container.metadata | decoding.stream.metadata).items())
+    stored = container.metadata | decoding.stream.metadata
+    named = ((_text(name).upper(), _text(value)) for name, value in stored.items())
     tags = [(_COMMENT_NAMES.get(name, name), value) for name, value in named]
     pictures = [
         _picture(stream, bytes(next(container.demux(stream))))
@@ -157,6 +158,11 @@ def _metadata(decoding: Decoding, source: Source, attached: list[Chunk]) -> Meta
         [comments_block.block(), *kept],
         attached=attached + [Chunk(name.encode(), b"") for name in lost],
     )
+
+
+def _text(stored: str) -> str:
+    """Return a tag's text. PyAV hands on the bytes of an old tagger's code page as surrogates."""
+    return text_of(stored.encode(errors="surrogateescape"))
 
 
 def _picture(stream: av.VideoStream, image: bytes) -> bytes:

@@ -52,6 +52,14 @@ def test_a_stream_that_starts_inside_a_frame_is_read_from_the_next(encoded, deco
     assert_allclose(samples[5000:], whole[5000 + 1152 :], atol=1e-6)
 
 
+@pytest.mark.parametrize(("suffix", "options"), [("wv", ""), ("m4a", "-c:a alac")])
+def test_a_title_in_an_old_code_page_is_kept(encoded, declick, suffix, options):
+    data = encoded(suffix, f"{options} -metadata title=Caf#")
+    Path(f"a.{suffix}").write_bytes(data.replace(b"Caf#", "Café".encode("cp1252")))
+    declick(f"a.{suffix}", "-o", "b.flac", "--preset", "digital")
+    assert mutagen.File("b.flac")["title"] == ["Café"]
+
+
 def test_joined_files_are_read_whole_unless_their_format_changes(encoded, decode):
     one, _ = decode(data := encoded("mp3", "-q:a 4"), "mp3")
     both, said = decode(data + made.id3v1(b"A") + data, "mp3")
