@@ -45,7 +45,9 @@ def _encode(file: BinaryIO, codec: Codec, form: AudioFormat, blocks: Iterable[Fl
     options = _OPTIONS.get(codec.container, {"fflags": "+bitexact"})
     with av.open(file, "w", codec.container, container_options=options) as container:
         stream = cast(av.AudioStream, container.add_stream(codec.encoder, form.rate, layout=layout))
-        stream.bit_rate = form.channels * min(codec.bits_per_second, _MOST_BITS_PER_SAMPLE * form.rate)
+        stream.codec_context.bit_rate = form.channels * min(
+            codec.bits_per_second, _MOST_BITS_PER_SAMPLE * form.rate
+        )
         position = 0
         for block in filter(len, blocks):
             frame = av.AudioFrame.from_ndarray(

@@ -46,15 +46,17 @@ class Decoding:
                 f"its headers are damaged, so none of it can be decoded: {error.strerror}"
             ) from error
         streams = self.container.streams.audio
-        if len(streams) != 1 or not streams[0].codec_context or not streams[0].rate:
+        codec = streams[0].codec_context if len(streams) == 1 else None
+        if not codec or not codec.rate:
             raise source.unsupported("a file that does not hold exactly one stream of audio")
-        self.stream = streams[0]
-        if not self.stream.format:
+        if not codec.format:
             raise source.error("its headers are damaged, so none of it can be decoded")
-        self.sample_format = self.stream.format
-        self.rate = self.stream.rate
-        self.channels = self.stream.layout.nb_channels
-        self.is_lossy = self.stream.codec.canonical_name not in _LOSSLESS
+        self.stream = streams[0]
+        self.sample_format = codec.format
+        self.rate = codec.rate
+        self.layout = codec.layout
+        self.channels = codec.layout.nb_channels
+        self.is_lossy = codec.codec.canonical_name not in _LOSSLESS
         self.position = 0
         self.losses: dict[str, list[tuple[int, int]]] = defaultdict(list)
         self._ends_early = False
@@ -171,7 +173,7 @@ class Decoding:
         return decoder
 
     def _check_pages(self) -> None:
-        """Note the first Ogg page that is damaged or missing. At either end, the times would not show it."""
+        """Note the first Ogg page that is damaged or missing. The times may show it late, or not at all."""
         file = self.file()
         before = OggPage()
         before.last = True
@@ -182,9 +184,10 @@ class Decoding:
                 if not follows or page.write() != self._source.read(self._origin + page.offset, page.size):
                     break
                 before = page
-        if not (before.last and before.position) and not self.losses:
-            at = min(max(before.position, 0), self.position)
-            self.losses["the file is truncated or a page is damaged"].append((at, at))
+        at = min(max(before.position, 0), self.position)
+        is_told = any(start < at + _JITTER for spans in self.losses.values() for start, _ in spans)
+        if not (before.last and before.position) and not is_told:
+            self.losses = {"the file is truncated or a page is damaged": [(at, at)]} | self.losses
 
     def _lose(self, frames: int = 0) -> None:
         spans = self.losses[_LOST]

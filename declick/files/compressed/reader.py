@@ -59,7 +59,7 @@ class CompressedReader(AudioReader):
             metadata = _metadata(decoding, source, attached)
             form = _format(decoding)
             form.check(source.name)
-            names = [channel.name for channel in decoding.stream.layout.channels]
+            names = [channel.name for channel in decoding.layout.channels]
             frames, peak = _survey(decoding, source) if decoding.is_lossy else (decoding.stated_frames, 0.0)
         if peak > 1 and integers:
             source.warn("its peaks pass full scale, and are cut off there; a .wav would keep them")
@@ -168,6 +168,6 @@ def _text(stored: str) -> str:
 def _picture(stream: av.VideoStream, image: bytes) -> bytes:
     picture = Picture()
     picture.type = _FRONT_COVER
-    picture.mime = f"image/{stream.codec.name.removeprefix('m')}"
+    picture.mime = f"image/{stream.codec_context.name.removeprefix('m')}"
     picture.data = image
     return bytes(picture.write())
