@@ -58,10 +58,10 @@ def command(
     quiet: bool,
     **others: Any,
 ) -> None:
-    """Repair the spans of LOG in INPUT, the original recording, and detect nothing.
+    """Repair the spans that LOG lists in INPUT, the original recording, and search for no others.
 
     LOG is CSV, JSON or Audacity labels, as a spreadsheet, an editor or Audacity saved it, or - for stdin.
-    A table needs only the columns channel, start and stop. They count from 0, in frames, and stop is the
+    A table needs only the columns channel, start and stop. Channels and frames count from 0, and stop is the
     first frame after the span. The columns start_time and stop_time may give seconds instead. A row is
     repaired if its action is `repaired` or blank. A JSON log also supplies the settings that it was made
     with.

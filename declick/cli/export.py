@@ -27,7 +27,7 @@ Examples:
     type=options.PATH,
     required=True,
     metavar="OUT",
-    help="A folder, or for one file a file.",
+    help="The folder for the copies. For a single copy, it may be a file name.",
 )
 @click.option(
     "--format",
@@ -62,9 +62,9 @@ def command(
 ) -> None:
     """Copy a restored collection, or one restored file, into another format.
 
-    Where a file has a current final from a review, that is taken. Tags and cover art carry over. Without
-    --rate, --bits, --mono or --peak, a WAV or FLAC copy has exactly its master's samples. A copy that would
-    clip is lowered instead, with a warning.
+    If a review has saved a corrected version of a file (its final), that is copied instead, unless it is out
+    of date. Tags and cover art carry over. Without --rate, --bits, --mono or --peak, a WAV or FLAC copy has
+    exactly the same samples. If a copy would clip, its level is lowered, with a warning.
     """
     from declick.cli import outcomes
     from declick.cli.progress import progress_bar

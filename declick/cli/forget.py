@@ -21,7 +21,8 @@ Example:
 def command(*, collection: Path, names: tuple[str, ...], quiet: bool) -> None:
     """Drop each FILE from the record of COLLECTION, so that `verify` no longer asks for it.
 
-    Name a file as the manifest does. The name of a final drops only that final. No audio or log is deleted.
+    Name each file as declick-manifest.csv does. If you name a final (the version that a review saved), only
+    that final is dropped. No audio or log is deleted.
     """
     from declick.batch import overview
     from declick.batch.journal import check_is_collection, open_journal

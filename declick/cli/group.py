@@ -89,7 +89,8 @@ class _Group(click.Group):
     cls=_Group,
     options_metavar="[COMMAND]",
     subcommand_metavar="INPUT... [OPTIONS]",
-    epilog="Each command has a --help of its own. Exit status: 0, 1 if a file failed, 2 for wrong usage.",
+    epilog="Each command has a --help of its own. The exit status is 0 on success, 1 if a file failed, and 2 "
+    "if the usage is wrong.",
     context_settings={"help_option_names": ["-h", "--help"], "max_content_width": 110},
 )
 @click.version_option(__version__, message="declick %(version)s")
@@ -100,8 +101,8 @@ def declick() -> None:
       declick side-a.flac                   writes side-a.declicked.flac and a log
       declick side-a.flac --preset shellac  starts from the settings for 78s
       declick review side-a.flac            lets you hear and correct any moment
-      declick transfers -o restored         mirrors a collection; rerun to resume
-      declick verify restored               checks every byte of that collection
+      declick transfers -o restored         restores a folder; rerun it to resume
+      declick verify restored               checks every byte of those results
       declick export restored -o access     makes copies to deliver
       declick scan transfers                lists the files, worst first
     """

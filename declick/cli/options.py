@@ -90,7 +90,7 @@ def settings(command: Command) -> Command:
         shell_complete=_complete_key,
         help="Change one setting; `declick presets default` explains them. Repeatable.",
     )
-    @click.option("--declip", is_flag=True, help="Rebuild the peaks of a transfer that was recorded too hot.")
+    @click.option("--declip", is_flag=True, help="Rebuild the clipped peaks of a transfer that was too loud.")
     @click.option(
         "--decrackle",
         is_flag=True,
@@ -143,7 +143,7 @@ def raw(command: Command) -> Command:
         help=f"The input is headerless PCM: {', '.join(RAW_FORMATS)}.",
     )
     @click.option("--rate", type=int, metavar="HZ", help="The sample rate of --raw input.")
-    @click.option("--channels", type=int, metavar="N", help="The channels of --raw input.")
+    @click.option("--channels", type=int, metavar="N", help="The number of channels of --raw input.")
     @functools.wraps(command)
     def with_raw(raw: str | None, rate: int | None, channels: int | None, **others: Any) -> Any:
         return command(raw=_raw_format(raw, rate, channels), **others)
@@ -180,7 +180,7 @@ jobs = click.option(
     type=click.IntRange(min=1),
     default=usable_cores,
     metavar="N",
-    help="Cores to use; all by default. It does not change the result.",
+    help="How many cores to use; all by default. The result is the same for any number.",
 )
 force = click.option(
     "-f", "--force", is_flag=True, help="Replace existing outputs. An input is never replaced."

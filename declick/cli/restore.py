@@ -24,11 +24,11 @@ Examples:
   declick side-a.flac --start 1:20 --duration 15 --sensitivity 1.5 -o try.flac
       tries a setting on one passage
   declick side-a.flac --preset shellac --report side-a.html --removed removed.wav
-      keeps what it takes to check each repair, and to undo it
+      also writes a report to check the repairs, and the removed sound to undo them
   declick transfers -o restored
-      mirrors a whole collection; run it again to resume
+      restores a whole folder into a collection; run it again to resume
   declick transfers -o restored --only 'box-1/*' --preset gentle --force
-      redoes some of it, with settings that later runs keep
+      restores some of its files again, with settings that later runs keep
   ffmpeg -i side-a.mkv -vn -f flac - | declick - -o side-a.flac
       works in a pipe
 """
@@ -55,7 +55,7 @@ Examples:
     "--only",
     multiple=True,
     metavar="PATTERN",
-    help="Restore only the files of a collection that match. Later runs keep the settings that "
+    help="In a collection, restore only the files whose paths match. Later runs keep the settings that "
     "these files get now. Repeatable.",
 )
 @click.option("--copy-others", is_flag=True, help="Carry cue sheets, cover art and notes into a collection.")

@@ -19,7 +19,7 @@ Examples:
   declick review side-a.flac
       opens side-a.declicked.flac, which it makes first if need be; Save writes side-a.final.flac
   declick review restored/side-a.flac
-      opens one result of a collection, which knows its original
+      opens a file of a collection; the collection's record says where its original is
   declick review side-a.flac clean.flac
       opens a result of any name
 """
@@ -29,10 +29,14 @@ Examples:
 @click.argument("recording", type=options.PATH, metavar="INPUT")
 @click.argument("restored", type=options.PATH, required=False)
 @click.option(
-    "--log", type=options.PATH, metavar="LOG", help="The log of RESTORED, unless it lies beside it."
+    "--log", type=options.PATH, metavar="LOG", help="The log of RESTORED, if it is not beside that file."
 )
 @click.option(
-    "--port", type=click.IntRange(0, 65535), default=0, metavar="N", help="By default, any that is free."
+    "--port",
+    type=click.IntRange(0, 65535),
+    default=0,
+    metavar="N",
+    help="The port on which to serve the page; by default, any free one.",
 )
 @click.option("--no-browser", is_flag=True, help="Only print the page's address.")
 @options.settings
@@ -47,7 +51,7 @@ def command(
     choice: "Choice",
     jobs: int,
 ) -> None:
-    """Open a page on which to hear and correct RESTORED against INPUT, its original.
+    """Open a page on which to compare RESTORED with its original, INPUT, and to correct the repairs.
 
     The command prints the page's address, and runs until you press Ctrl-C. Each edit is stored beside
     RESTORED at once. INPUT and RESTORED are never changed: Save writes a new, final file.

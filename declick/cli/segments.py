@@ -25,7 +25,7 @@ def _a_number(ctx: click.Context, param: click.Parameter, value: float) -> float
     default=50,
     callback=_a_number,
     metavar="MS",
-    help="How much sound is compared: 50 (the default) finds notes, 2000 passages.",
+    help="How much sound is compared: 50 (the default) finds notes, and 2000 finds passages.",
 )
 @click.option(
     "--sensitivity",
@@ -33,15 +33,16 @@ def _a_number(ctx: click.Context, param: click.Parameter, value: float) -> float
     default=1,
     callback=_a_number,
     metavar="X",
-    help="Above 1 reports slighter changes, below 1 only greater ones.",
+    help="A value above 1 reports slighter changes too, and one below 1 reports only greater ones.",
 )
 @click.option("--labels", is_flag=True, help="Print Audacity labels instead of CSV.")
 @options.raw
 def command(source: str, scale: float, sensitivity: float, labels: bool, raw: "AudioFormat | None") -> None:
     """Print the points where the music changes.
 
-    A change is a new spectrum: another note, syllable, instrument or passage. The CSV gives its frame
-    (from 0), its time in seconds, and a strength that is 1 at the threshold. FILE may be - for stdin.
+    A change is a point where the spectrum changes, as at a new note, syllable, instrument or passage. The CSV
+    gives its frame (from 0), its time in seconds, and its strength as a multiple of the threshold. FILE may
+    be - for stdin.
 
     \b
     Examples:

@@ -35,7 +35,7 @@ Examples:
     default=10,
     show_default=True,
     metavar="N",
-    help="The model's order: higher shows more detail and takes longer.",
+    help="The order of the autoregressive model. A higher one shows more detail, and takes longer.",
 )
 @options.settings
 @options.raw

@@ -33,7 +33,9 @@ Examples:
 @click.option(
     "--removed", type=options.PATH, metavar="PATH", help="The removed file, or a collection's folder of them."
 )
-@click.option("--log", type=options.PATH, metavar="LOG", help="The log, unless it lies beside RESTORED.")
+@click.option(
+    "--log", type=options.PATH, metavar="LOG", help="The log of RESTORED, if it is not beside that file."
+)
 @click.option(
     "--start", type=options.Time(), help="Where RESTORED begins in INPUT, if it holds only a passage."
 )
@@ -57,8 +59,9 @@ def command(
 ) -> None:
     """Read every byte of a COLLECTION, or of INPUT and RESTORED, and print a line for each fault.
 
-    It checks that no file is missing or has another checksum, that every sample outside the log's repairs
-    is the original's, and that a removed file gives the original back. Any fault makes the exit status 1.
+    It checks that every file is there and has its recorded checksum, and that every sample outside the log's
+    repairs is the original's. If --removed wrote a file, it checks that this file gives the original back.
+    Any fault makes the exit status 1.
     """
     from declick.batch.verify import Audit, faults_of
     from declick.cli.progress import progress_bar

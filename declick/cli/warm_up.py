@@ -18,9 +18,9 @@ Example, in a Dockerfile:
 def command(*, jobs: int, quiet: bool) -> None:
     """Compile declick for this machine, for every preset and command.
 
-    A first run does so by itself, for what it needs. This is for container images and cluster nodes.
-    The result serves one model of processor. It is kept in $NUMBA_CACHE_DIR/declick, or else in the user's
-    cache folder.
+    A first run compiles what it needs by itself, so this command is mainly for container images and cluster
+    nodes. The compiled code is specific to the model of processor. It is kept in $NUMBA_CACHE_DIR/declick if
+    that variable is set, and otherwise in the user's cache folder.
     """
     from declick.batch.warmup import exercises
     from declick.cli.compiling import compile_kernels

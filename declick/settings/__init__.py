@@ -29,8 +29,14 @@ class Method(Enum):
 class Settings(Section):
     """Everything that decides the restored samples. `Settings()` is the default preset."""
 
-    mode: str = choice("record", ("record", "digital", "live"), "the kind of job")
-    sensitivity: float = number(1.0, 0.1, 10, "below 1 repairs only louder clicks, above 1 fainter ones too")
+    mode: str = choice(
+        "record",
+        ("record", "digital", "live"),
+        "what is restored: a record's transfer, a digital transfer with bit errors, or live audio",
+    )
+    sensitivity: float = number(
+        1.0, 0.1, 10, "a value below 1 repairs only louder clicks, and one above 1 repairs fainter ones too"
+    )
     protect: str = passages("the passages that are left untouched")
     detector: DetectorSettings = field(default_factory=DetectorSettings)
     judge: JudgeSettings = field(default_factory=JudgeSettings)

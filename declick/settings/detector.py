@@ -4,7 +4,7 @@ from dataclasses import dataclass
 
 from declick.settings.section import Section, choice, number, switch
 
-_UNUSED = "; does nothing under the default detector"
+_UNUSED = "; the default detector ignores this"
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -14,31 +14,46 @@ class DetectorSettings(Section):
     model: str = choice(
         "sar-var",
         ("sar-var", "ar", "sar", "ar-ewls", "var"),
-        "the predictor: with pitch and across channels, plain, with pitch, per sample, or across channels",
+        "how each sample is predicted: ar uses its channel's past, sar adds the pitch, var uses both "
+        "channels, sar-var does all of that, and ar-ewls is ar refitted at every sample",
     )
     order: int = number(
-        10, 2, 40, "past samples that predict the next one; under sar-var, only the gap within an alarm"
+        10,
+        2,
+        40,
+        "how many past samples predict the next one, and how close two alarms must be to become one; sar-var"
+        " uses it only for the latter",
     )
     memory_ms: float = number(20.0, 1, 500, "how long the model remembers the music" + _UNUSED)
-    level_memory_ms: float = number(3.0, 0.5, 100, "how long the level of the prediction error is averaged")
-    threshold: float = number(4.0, 2, 20, "standard deviations of prediction error that raise an alarm")
+    level_memory_ms: float = number(
+        3.0, 0.5, 100, "the time over which the level of the prediction error is averaged"
+    )
+    threshold: float = number(4.0, 2, 20, "the prediction error that raises an alarm, in standard deviations")
     feedback: bool = switch(
-        True, "inside an alarm, predict from the samples that pass; false is open-loop" + _UNUSED
+        True,
+        "inside an alarm, go on predicting from the samples that look undamaged; with false, the prediction "
+        "is open-loop and uses none of them" + _UNUSED,
     )
     semi_causal: bool = switch(
-        False, "an alarm must also show in the leave-one-out interpolation error" + _UNUSED
+        False,
+        "raise an alarm only if it also shows in the error of interpolating the sample from both sides"
+        + _UNUSED,
     )
     joint: bool = switch(
         False, "with the var model, test and replace all channels of a frame together" + _UNUSED
     )
-    longest_ms: float = number(3.0, 0.1, 10, "one direction's alarm is cut off at this length")
-    extension_ms: float = number(0.045, 0, 1, "how far an alarm's front edge is moved out, for soft edges")
+    longest_ms: float = number(3.0, 0.1, 10, "the length at which a forward or a backward alarm is cut off")
+    extension_ms: float = number(
+        0.045, 0, 1, "how much earlier each alarm is made to begin, to cover a click's soft start"
+    )
     direction: str = choice("both", ("both", "forward", "backward"), "which way in time the detector runs")
     fusion: str = choice(
-        "patterns", ("patterns", "overlap", "union", "intersection"), "how the two directions' alarms combine"
+        "patterns",
+        ("patterns", "overlap", "union", "intersection"),
+        "how the forward and the backward alarms are combined",
     )
     interpolation: str = choice(
         "mixed",
         ("mixed", "forward", "backward"),
-        "whose model fills an alarm when the judge is off" + _UNUSED,
+        "which direction's model fills an alarm when the judge is off" + _UNUSED,
     )

@@ -9,12 +9,18 @@ from declick.settings.section import Section, switch
 class JudgeSettings(Section):
     prefix = "judge."
 
-    enabled: bool = switch(True, "verify each alarm and find its edges; off gives the papers' plain method")
+    enabled: bool = switch(
+        True,
+        "test whether each alarm is damage, and find its edges; with false, every alarm is repaired, as in "
+        "the papers",
+    )
     second_look: bool = switch(
-        True, "look again after a first repair, for the faint clicks it brings to light"
+        True, "search again after a first repair, for the faint clicks that loud ones had hidden"
     )
     coarse_looks: bool = switch(True, "repair dull pops too, which show only at lower sample rates")
     automatic: bool = switch(
-        True, "be stricter where the recording is clean, more sensitive where it crackles"
+        True, "be stricter where the recording is clean, and more sensitive where it crackles"
     )
-    high_order: bool = switch(True, "view the bass of each event with a high-order model too")
+    high_order: bool = switch(
+        True, "also examine the bass with a high-order model, which helps to tell dull pops from music"
+    )

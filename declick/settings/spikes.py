@@ -9,5 +9,10 @@ from declick.settings.section import Section, number
 class SpikeSettings(Section):
     prefix = "spikes."
 
-    threshold: float = number(7.0, 2, 100, "median absolute deviations that make a sample a suspect")
-    longest: int = number(3, 1, 8, "the most neighbouring samples that one bit error spoils")
+    threshold: float = number(
+        7.0,
+        2,
+        100,
+        "the interpolation error at which a sample is tested for a bit error, in median absolute deviations",
+    )
+    longest: int = number(3, 1, 8, "the greatest number of samples in a row that one bit error may spoil")

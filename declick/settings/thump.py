@@ -9,5 +9,7 @@ from declick.settings.section import Section, number, switch
 class ThumpSettings(Section):
     prefix = "thump."
 
-    enabled: bool = switch(True, "subtract the ring of the tone arm after a scratch")
-    height_db: float = number(10.0, 0, 40, "how far above the music's RMS a burst must reach to be a scratch")
+    enabled: bool = switch(True, "subtract the thump that the ringing tone arm makes after a scratch")
+    height_db: float = number(
+        10.0, 0, 40, "how far a click must stand above the music's RMS level to be tested for a thump"
+    )

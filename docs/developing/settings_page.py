@@ -22,14 +22,18 @@ only the settings which it changes. `make docs` generates this page from the cod
 
 A setting that the chosen mode would ignore, such as `--declip` with `--preset live`, is refused.
 
+In the table, an *alarm* is a span of samples that the detector has flagged, and the *judge* is the stage that
+tests whether an alarm is damage. [The method](../developing/method.md) explains both.
+
 | setting and default | meaning and range |
 |---|---|
 """
 REPAIRS = """
 ## What each preset repairs
 
-A length is that of the longest such damage that is repaired. The row of a click can be longer, because it
-also covers the click's bass, and any clicks that it touches. A dash means that the damage is left as it is.
+A time gives the longest damage of that kind that the preset repairs, and a dash means that it leaves that
+kind as it is. A click's row in the log can be longer than the limit, because the row also covers the click's
+bass, and any clicks that it touches.
 
 """
 
