@@ -94,7 +94,10 @@ def redo(side: Side) -> str:
 def _in_words(step: Step, rows: Alarms, rate: int) -> str:
     """Say what `step` did and where. It is the last one that led to `rows`."""
     added = np.arange(len(rows) - len(step.added), len(rows))
-    own = rows[np.unique(np.concatenate([step.numbers, added, step.decided]))]
+    changed = rows[np.append(step.numbers, added)]
+    own = changed[np.isin(changed.action, (Action.REPAIRED, Action.REJECTED))]
+    if not len(own):  # it confirmed rows as they were, or found nothing to repair in them
+        own = Alarms.chain([changed, rows[np.setdiff1d(step.decided, np.append(step.numbers, added))]])
     what = "the rejection" if (own.action == Action.REJECTED).all() else "the repair"
     first, last = (clock(frame / rate, 3) for frame in (own.start.min(), own.start.max()))
     where = f"at {first}" if first == last else f"from {first} to {last}"
@@ -129,6 +132,7 @@ def _change(side: Side, wanted: Alarms, named: Ints) -> str:
     computed = (rows.action == Action.REPAIRED) & (before != Action.REPAIRED) & (logged != Action.REPAIRED)
     idle = np.flatnonzero(computed)[numbers_among(rows[computed], side.unchanged(rows[computed], rows)) >= 0]
     rows = consistent(_with_action(rows, idle, Action.NOTED))
+    rows = _with_action(rows, _covered(rows, rows[before != Action.REPAIRED].repaired), Action.NOTED)
 
     named = named[~too_long[named]]
     numbers = np.cumsum(exists)[named] - 1
@@ -150,6 +154,13 @@ def _change(side: Side, wanted: Alarms, named: Ints) -> str:
             f"those it touches may last {LONGEST_SPAN_MS} ms. Select the worst part, and press R."
         )
     return " ".join(said) or "Nothing changed."
+
+
+def _covered(rows: Alarms, repairs: Alarms) -> Bools:
+    """Return which `rows` are loud impulses that remain no longer, as their middle is repaired as a click."""
+    middle = (rows.start + rows.stop) // 2
+    is_repaired = rows.replace(start=middle, stop=middle + 1).overlapping(repairs.of_kind(Kind.CLICK)) >= 0
+    return np.asarray(is_repaired & (rows.action == Action.REMAINS))
 
 
 def _too_long(rows: Alarms, is_new: Bools, longest: int) -> Bools:

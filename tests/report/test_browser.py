@@ -197,6 +197,21 @@ def test_the_command_reads_the_file_that_the_browser_saved_last(declick, page, t
     assert soundfile.read(words[-1])[0][STARTS[0], 1] == soundfile.read(f"{title}.flac")[0][STARTS[0], 1]
 
 
+def test_on_a_phone_nothing_is_scrolled_to_a_place_under_the_bar(declick, page):
+    record("a.flac", STARTS[:3]), declick("a.flac", "--report", "report.html")
+    page.set_viewport_size({"width": 360, "height": 640})
+    open_report(page, Path("report.html").resolve().as_uri())
+
+    def is_clear(selector):
+        bar = page.locator("nav").bounding_box()
+        return page.locator(selector).bounding_box()["y"] >= bar["y"] + bar["height"]
+
+    page.get_by_role("link", name="Largest").click()
+    assert is_clear("#largest h2")
+    saved_command(page)
+    assert is_clear("#next")
+
+
 def test_a_saved_log_is_refused_for_another_recording_and_another_restoration(declick, page):
     record("a.flac", STARTS[:3]), record("b.flac", STARTS[1:4])
     declick("a.flac", "--report", "report.html"), declick("b.flac")

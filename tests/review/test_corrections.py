@@ -131,3 +131,17 @@ def test_a_tail_goes_and_comes_with_its_click(short_side, review):
         assert actions(address) == ["repaired", "rejected"]
         tell(address, "mark", numbers=[0], repaired=False)
         assert "only with its click" in tell(address, "mark", numbers=[1], repaired=True)
+
+
+def test_a_loud_impulse_is_no_longer_left_once_a_repair_covers_it(short_side, review):
+    with review(short_side([(0, 1000, 1002, "remains"), (1, 1000, 1002, "remains")])) as address:
+        assert tell(address, "add", channels=[0], start=990, stop=1010) == "Repaired 1 row."
+        assert [row["channel"] for row in ask(address, "rows?count=9&action=remains")["rows"]] == [1]
+        assert tell(address, "undo") == "Undid the repair of 1 row at 0:00.124."
+        assert actions(address) == ["remains"] * 2
+
+
+def test_an_undo_counts_the_rows_that_its_edit_did(short_side, review):
+    with review(short_side([(0, 1000, 1001, "rejected"), (0, 2000, 2001, "repaired")])) as address:
+        assert tell(address, "mark", query={}, repaired=False) == "Rejected 1 row."
+        assert tell(address, "undo") == "Undid the rejection of 1 row at 0:00.250."

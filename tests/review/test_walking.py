@@ -5,7 +5,7 @@ import random
 import pytest
 from playwright.sync_api import expect
 
-from tests.review.driving import ask, go_to, once, press, says, settle, tell, visit
+from tests.review.driving import ask, drag_at_the_middle, go_to, once, press, says, settle, tell, visit
 
 # Answers are late, and unevenly so: what is typed runs ahead of them.
 UNEVEN_SERVER = """
@@ -172,3 +172,19 @@ def test_n_walks_the_loud_damage_and_a_reload_or_a_second_tab_keeps_up(short_sid
         press(page, "j"), expect(current).to_have_text("0:00.125")
         tell(address, "mark", numbers=[2], repaired=False)  # as another tab would
         expect(page.locator("#rows th")).to_have_text(["0:00.500", "0:00.125"])
+
+
+def test_a_reload_keeps_the_list_within_the_selection(short_side, review, page):
+    with review(short_side([(0, start, start + 1) for start in (1000, 16_000, 30_000)])) as address:
+        visit(page, address), drag_at_the_middle(page, 100)
+        page.get_by_label("in the selection").check(), press(page, "j")
+        once(page, "history.state?.table.current === 1")
+        page.reload(), says(page, "Ready")
+        assert page.locator("#reject-all").inner_text() == "Reject all 1"
+
+
+def test_enter_does_not_repeat_a_button_that_was_clicked(short_side, review, page):
+    with review(short_side([(0, 1000, 1001), (0, 2000, 2001)])) as address:
+        visit(page, address), page.locator("#reject-all").click()
+        press(page, "z", "j", "Enter"), settle(page)
+        assert ask(address, "state")["changed"] == 0

@@ -138,4 +138,9 @@ document.addEventListener("keydown", (event) => {
   event.preventDefault();
 });
 
+// The bar stays on top, and is higher where it wraps. What is scrolled to must stop below it.
+new ResizeObserver(([{ target }]) => {
+  document.documentElement.style.scrollPaddingTop = `calc(${target.offsetHeight}px + 1rem)`;
+}).observe(document.querySelector("nav"));
+
 showRows(0);

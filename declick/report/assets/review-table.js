@@ -41,10 +41,12 @@ class Table {
   // What a reload needs to come back to the same list and the same place in it.
   get memory() {
     const filters = Object.fromEntries(new FormData(byId("filters")));
-    return { filters, order: this.order, from: this.#from, first: this.page.first, current: this.state.current?.number };
+    const place = { from: this.#from, first: this.page.first, current: this.state.current?.number };
+    return { filters, inSelection: byId("within").checked, order: this.order, ...place };
   }
 
-  async recall({ filters, order, from, first, current = "" }) {
+  async recall({ filters, inSelection, order, from, first, current = "" }) {
+    byId("within").checked = inSelection;
     await this.#choose(filters, order);
     this.#from = from;
     return this.load({ first, current });

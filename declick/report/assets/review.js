@@ -43,6 +43,8 @@ let byPointer = false;
 document.addEventListener("pointerdown", () => (byPointer = true), true);
 document.addEventListener("keydown", () => (byPointer = false), true);
 document.addEventListener("change", ({ target }) => byPointer && target.matches(CHOICES) && leaveField());
+// So does a button, or a later Enter would press it again.
+document.addEventListener("click", ({ target }) => byPointer && target.matches("button") && leaveField());
 byId("channel").append(...data.channelNames.map((name, value) => element("option", { value }, name)));
 byId("brightness").addEventListener("input", ({ target }) => {
   state.brightness = Number(target.value);
