@@ -15,7 +15,9 @@ from declick.errors import DeclickError
 from declick.files.atomic import together
 from declick.files.audio import AudioReader, Stdio, create_audio, open_audio
 from declick.files.metadata import bext
-from declick.files.metadata.model import find
+from declick.files.metadata.carry import Carried
+from declick.files.metadata.model import Metadata, find
+from declick.files.metadata.stale import Treatment
 from declick.runtime.arrays import Floats
 from declick.version import __version__
 
@@ -121,15 +123,18 @@ class Copy:
             [f"declick {__version__}", "export", *(step for step, is_done in steps.items() if is_done)]
         )
         algorithm = codec.algorithm if codec else "PCM"
-        text = tags.text_of_copy(reader.metadata, bext.history_line(form, history, algorithm).strip())
+        metadata = tags.unpacked(reader.metadata)
+        text = tags.text_of_copy(metadata, bext.history_line(form, history, algorithm).strip())
         if codec:
             from declick.delivery.lossy import write_lossy
 
             if not reader.frames:
                 raise DeclickError(f"{self.source}: holds no audio to encode")
+            treatment = Treatment(form, history, None)
+            text.tags = treatment.refreshed_tags(text.tags)
             summary.output_sha256 = write_lossy(self.target, codec, form, blocks, text)
+            Carried(Metadata(codec.container), [], treatment).warn(str(self.target), [])
             return summary
-        metadata = reader.metadata
         if self.target.suffix.lower() == ".flac":
             metadata = tags.for_flac(text)
         elif self.recipe.format == "wav" or find(metadata.chunks, b"bext") or form.rate != master.rate:

@@ -24,6 +24,7 @@ from declick.delivery.masters import Master, master_of, masters_of
 from declick.delivery.recipe import FORMATS, Recipe
 from declick.errors import DeclickError, UsageError
 from declick.files.access import access_of
+from declick.files.content import names_audio
 from declick.files.destinations import check_absent, check_distinct, default_final
 from declick.files.identity import output_stamp, sha256, source_stamp
 from declick.text import assignments
@@ -56,6 +57,8 @@ def export(
         check_spared([output], [source])
         run_tasks({str(source): copy}, Beside({str(source): copy}, force=force), execute, progress, results)
         return
+    if (names_audio(output) or output == Path("-")) and not output.is_dir():
+        raise UsageError(f"{output}: cannot be exported to; name a folder, or a .{', .'.join(FORMATS)} file")
 
     names = [_name_of_copy(each, recipe, bag=bag) for each in masters]
     copies = {

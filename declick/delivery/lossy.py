@@ -1,5 +1,6 @@
 """Writes MP3, M4A and Opus, through PyAV."""
 
+import struct
 from collections.abc import Iterable
 from pathlib import Path
 from typing import BinaryIO, cast
@@ -22,6 +23,8 @@ _MOST_BITS_PER_SAMPLE = 5  # which the encoders take at low rates
 # The first keeps time stamps and random numbers out of the file. The MP3's tag is written here, and not by
 # ffmpeg.
 _OPTIONS = {"mp3": {"fflags": "+bitexact", "id3v2_version": "0"}}
+# At a constant bit rate, PyAV's LAME holds back some 50 frames, which overflow ffmpeg's buffer at the end.
+_ENCODER_OPTIONS = {"libmp3lame": {"abr": "1"}}
 
 
 def write_lossy(target: Path, codec: Codec, form: AudioFormat, blocks: Iterable[Floats], text: Text) -> str:
@@ -45,6 +48,7 @@ def _encode(file: BinaryIO, codec: Codec, form: AudioFormat, blocks: Iterable[Fl
     options = _OPTIONS.get(codec.container, {"fflags": "+bitexact"})
     with av.open(file, "w", codec.container, container_options=options) as container:
         stream = cast(av.AudioStream, container.add_stream(codec.encoder, form.rate, layout=layout))
+        stream.codec_context.options = dict(_ENCODER_OPTIONS.get(codec.encoder, {}))
         stream.codec_context.bit_rate = form.channels * min(
             codec.bits_per_second, _MOST_BITS_PER_SAMPLE * form.rate
         )
@@ -56,5 +60,19 @@ def _encode(file: BinaryIO, codec: Codec, form: AudioFormat, blocks: Iterable[Fl
             frame.rate = form.rate
             frame.pts = position
             position += len(block)
-            container.mux(stream.encode(frame))
-        container.mux(stream.encode(None))
+            container.mux(_with_whole_delay(stream.encode(frame)))
+        container.mux(_with_whole_delay(stream.encode(None)))
+
+
+def _with_whole_delay(packets: "list[av.Packet[av.AudioStream]]") -> "list[av.Packet[av.AudioStream]]":
+    """Let the first packet state all of the encoder's delay, as an MP3's header is made from it alone.
+
+    Below 32 kHz the delay is longer than a packet, and ffmpeg spreads it over two.
+    """
+    for packet in packets:
+        stream = packet.stream
+        is_first = stream and packet.pts == -stream.codec_context.initial_padding
+        if is_first and (skip := packet.get_sidedata("skip_samples")):
+            skip.update(struct.pack("<I", -(packet.pts or 0)) + bytes(skip)[4:])
+            packet.set_sidedata(skip)
+    return packets

@@ -2,6 +2,7 @@
 
 import math
 from dataclasses import asdict, dataclass
+from numbers import Real
 from typing import Any, NamedTuple
 
 from declick.audio_format import MAX_RATE, MIN_RATE, AudioFormat
@@ -43,6 +44,13 @@ class Recipe:
     peak: float | None = None
 
     def __post_init__(self) -> None:
+        # From Python may come 48e3, or one of numpy's numbers, which the journal could not store.
+        for name, kind in (("rate", int), ("bits", int), ("peak", float)):
+            if (value := getattr(self, name)) is None:
+                continue
+            if isinstance(value, bool) or not isinstance(value, Real) or (kind is int and value % 1):
+                raise UsageError(f"--{name} {value!r} must be a {'whole ' * (kind is int)}number")
+            object.__setattr__(self, name, kind(float(value)))
         for name, allowed in (("format", FORMATS), ("bits", BITS), ("mono", MONO)):
             if (value := getattr(self, name)) not in (None, *allowed):
                 raise UsageError(f"--{name} {value} is unknown; use one of {', '.join(map(str, allowed))}")

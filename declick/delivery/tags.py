@@ -1,6 +1,7 @@
 """The metadata of a copy: its master's tags and cover, with what a Broadcast Wave says among the tags."""
 
 import base64
+from dataclasses import replace
 from typing import BinaryIO
 
 from mutagen.flac import Picture
@@ -8,7 +9,7 @@ from mutagen.mp4 import MP4, MP4Cover, MP4FreeForm
 from mutagen.oggopus import OggOpus
 
 from declick.files.flac import blocks
-from declick.files.metadata import bext
+from declick.files.metadata import bext, foreign
 from declick.files.metadata.model import Chunk, Metadata, find
 from declick.files.metadata.tags import Text, read_tags, write_tags
 
@@ -27,6 +28,11 @@ _ATOMS = {
 }
 _NUMBER_ATOMS = {"TRACKNUMBER": "trkn", "DISCNUMBER": "disk"}
 _LARGEST_NUMBER = 2**16 - 1
+
+
+def unpacked(master: Metadata) -> Metadata:
+    """Return `master` with the chunks that a FLAC keeps of the Broadcast Wave from which it was made."""
+    return replace(master, after=master.after + foreign.stored_chunks(master.chunks))
 
 
 def text_of_copy(master: Metadata, history_line: str) -> Text:
@@ -53,11 +59,10 @@ def for_wav(master: Metadata, text: Text, rate_ratio: float) -> Metadata:
 
     Cue points and the like count frames, so they go if the rate changes.
     """
-    if (broadcast := find(master.chunks, b"bext")) is None:
-        own = master.container == "WAV" and rate_ratio == 1
-        return master if own else Metadata("WAV", write_tags(text, "WAV")[0])
-    if rate_ratio == 1:
+    if master.container == "WAV" and rate_ratio == 1:
         return master
+    if (broadcast := find(master.chunks, b"bext")) is None:
+        return Metadata("WAV", write_tags(text, "WAV")[0])
     return Metadata(
         "WAV", [Chunk(b"bext", bext.at_rate(broadcast, rate_ratio)), *write_tags(read_tags(master), "WAV")[0]]
     )

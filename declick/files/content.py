@@ -66,6 +66,11 @@ def content_of(path: Path) -> Content:
     )
 
 
+def names_audio(path: Path) -> bool:
+    """Return whether the extension is that of an audio format, whether or not declick reads it."""
+    return path.suffix.lower() in (flac.SUFFIX, *BY_SUFFIX, *COMPRESSED_SUFFIXES, *_OTHER_SUFFIXES)
+
+
 def _has_lossless_codec(source: Source, origin: int) -> bool:
     from declick.files.compressed.decoding import Decoding
 

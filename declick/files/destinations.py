@@ -28,6 +28,9 @@ _OUR_HEADS = re.compile(
     rb'^channel,start,stop,time|"declick-alarms"|^[\d.\t]+ch\d \w+ \w+|id="condition"|Software\0declick'
     rb"|<dc:title>declick<"
 )
+# An export's line of the coding history. It is among the tags, which stand at either end with the cover.
+_EXPORTED = re.compile(rb"T=declick \S+; export")
+_TAG_BYTES = 2**22
 
 
 def names_container(path: Path) -> bool:
@@ -106,6 +109,11 @@ def _seems_ours(path: Path) -> bool:
     if path.stem.endswith((OUTPUT_MARK, LOG_MARK, REMOVED_MARK)) or logs_beside(path):
         return True
     with suppress(OSError), path.open("rb") as file:
+        for start in (0, max(path.stat().st_size - _TAG_BYTES, 0)):
+            file.seek(start)
+            if _EXPORTED.search(file.read(_TAG_BYTES)):
+                return True
+        file.seek(0)
         head = file.read(_HEAD_BYTES)
         if head.startswith(b"RIFF"):
             with suppress(DeclickError), open_audio(path) as reader:

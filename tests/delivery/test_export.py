@@ -7,10 +7,12 @@ import struct
 from pathlib import Path
 
 import bagit
+import mutagen
 import numpy as np
 import pytest
 import soundfile
 
+from declick import DeclickError, export
 from tests.files import handmade as made
 from tests.review.driving import tell
 
@@ -157,6 +159,63 @@ def test_each_format_has_the_music_the_tags_and_the_cover(declick, tool, kind):
     assert b"B-1=2" in made.run(tool("mediainfo"), f"a.{kind}")
     made.run(tool("ffmpeg"), "-i", f"a.{kind}", "-ar", 96000, "-c:a", "pcm_f32le", "back.wav")
     assert np.std(soundfile.read("back.wav")[0][:48_000] - tones(0.3, 48_000)) < 0.005
+
+
+@pytest.mark.parametrize("kind", ["mp3", "m4a", "opus"])
+@pytest.mark.parametrize(("rate", "channels"), [(44100, 2), (22050, 2), (48000, 1)])
+def test_a_lossy_copy_longer_than_the_encoder_looks_ahead_is_whole(declick, kind, rate, channels):
+    soundfile.write("a.wav", made.noise(3 * rate)[:, :channels] / 4, rate)
+    declick("export", "a.wav", "-o", f"b.{kind}")
+    assert len(made.read(Path(f"b.{kind}"))) == 3 * (48000 if kind == "opus" else rate)
+
+
+@pytest.mark.parametrize("kind", ["wav", "flac", "mp3", "m4a", "opus"])
+def test_a_copy_loses_the_tags_that_were_measured_on_its_master(declick, kind):
+    soundfile.write("a.flac", tones(0.3), 48000)
+    master = mutagen.File("a.flac")
+    master.update(TITLE="Humoresque", REPLAYGAIN_TRACK_GAIN="-7 dB")
+    master.save()
+    said = declick("export", "a.flac", "-o", f"b.{kind}", "--peak", -20).stderr
+    copy = Path(f"b.{kind}").read_bytes()
+    assert "old samples: REPLAYGAIN_TRACK_GAIN" in said and b"Humoresque" in copy and b"-7 dB" not in copy
+
+
+@pytest.mark.parametrize("kind", ["wav", "flac", "mp3"])
+def test_a_broadcast_wave_stored_in_flac_keeps_its_texts(declick, tool, kind):
+    broadcast_wave("a.wav", tones(0.2))
+    made.run(tool("flac"), "--keep-foreign-metadata", "a.wav")
+    declick("export", "a.flac", "-o", f"b.{kind}")
+    tags = probed(tool, f"b.{kind}")[1]
+    assert (tags["title"], tags["originator_reference"]) == ("Humoresque", REFERENCE)
+    assert tags["coding_history"].startswith("A=ANALOGUE")
+
+
+@pytest.mark.parametrize("output", ["-", "b.ogg", "b.AIFF", "b.aac"])
+def test_a_file_that_cannot_be_written_does_not_become_a_folder(declick, output):
+    soundfile.write("a.wav", tones(0.3), 48000)
+    assert "a folder, or" in declick("export", "a.wav", "-o", output, status=2).stderr
+    assert not Path(output).exists()
+
+
+@pytest.mark.parametrize("kind", ["wav", "flac", "mp3", "m4a", "opus"])
+def test_an_earlier_copy_is_known_as_one_that_force_replaces(declick, kind):
+    soundfile.write("a.flac", tones(0.3), 48000)
+    declick("export", "a.flac", "-o", f"b.{kind}")
+    assert "--force replaces it" in declick("export", "a.flac", "-o", f"b.{kind}", status=1).stderr
+
+
+@pytest.mark.parametrize("number", [float, np.int64, np.float32])
+def test_python_may_give_any_type_of_number(declick, number):
+    soundfile.write("a.wav", tones(0.3), 48000)
+    assert not export("a.wav", "out", rate=number(44100), bits=number(16), peak=number(-1)).failed
+    again = declick("export", "a.wav", "-o", "out", "--rate", 44100, "--bits", 16, "--peak", -1)
+    assert "1 already finished" in again.stderr
+
+
+@pytest.mark.parametrize("wrong", [{"rate": "44100"}, {"rate": 44100.5}, {"peak": "-1"}, {"peak": False}])
+def test_what_is_no_fit_number_is_refused(wrong):
+    with pytest.raises(DeclickError, match=r"must be a (whole )?number"):
+        export("a.wav", "out", **wrong)
 
 
 def test_a_broadcast_wave_keeps_its_time_of_day_at_another_rate(declick, tool):

@@ -25,11 +25,14 @@ FORMS = {
 }
 
 
+def stored_chunks(blocks: list[Chunk]) -> list[Chunk]:
+    """Return the chunks that `blocks` hold."""
+    return [chunk for block in blocks if _is_stored(block) and (chunk := _chunk(block.body))]
+
+
 def refreshed(blocks: list[Chunk], refresh: Callable[[Chunk], Chunk | None]) -> list[Chunk]:
     """`blocks` with each stored chunk changed or dropped by `refresh`, and the file's size to match."""
-    stored = [
-        n for n, block in enumerate(blocks) if block.id == APPLICATION and block.body[:_ID_BYTES] in FORMS
-    ]
+    stored = [n for n, block in enumerate(blocks) if _is_stored(block)]
     bodies = {n: _refreshed(blocks[n].body, refresh) for n in stored[1:]}
     growth = sum(
         max(len(body) - _ID_BYTES, 0) - len(blocks[n].body) + _ID_BYTES for n, body in bodies.items()
@@ -49,18 +52,28 @@ def refreshed(blocks: list[Chunk], refresh: Callable[[Chunk], Chunk | None]) -> 
     return [block for block in kept if block.body or block.id != APPLICATION]
 
 
-def _refreshed(body: bytes, refresh: Callable[[Chunk], Chunk | None]) -> bytes:
-    """Empty if the chunk is dropped."""
+def _is_stored(block: Chunk) -> bool:
+    return block.id == APPLICATION and block.body[:_ID_BYTES] in FORMS
+
+
+def _chunk(body: bytes) -> Chunk | None:
+    """None if only a header is stored, as of the audio's chunk."""
     form = FORMS[body[:_ID_BYTES]]
     start = _ID_BYTES + form.header.size
     if len(body) < start:
-        return body
+        return None
     name, size = form.header.unpack_from(body, _ID_BYTES)
-    old = Chunk(name[:_ID_BYTES], body[start : start + size - form.counted])
-    # Of the audio's chunk, only the header is stored.
-    if len(old.body) != size - form.counted or (new := refresh(old)) == old:
+    chunk = Chunk(name[:_ID_BYTES], body[start : start + size - form.counted])
+    return chunk if len(chunk.body) == size - form.counted else None
+
+
+def _refreshed(body: bytes, refresh: Callable[[Chunk], Chunk | None]) -> bytes:
+    """Empty if the chunk is dropped."""
+    if (old := _chunk(body)) is None or (new := refresh(old)) == old:
         return body
     if new is None:
         return b""
+    form = FORMS[body[:_ID_BYTES]]
+    name, _ = form.header.unpack_from(body, _ID_BYTES)
     header = form.header.pack(name, len(new.body) + form.counted)
     return body[:_ID_BYTES] + header + new.body + bytes(-len(new.body) % form.alignment)

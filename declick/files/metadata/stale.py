@@ -7,7 +7,7 @@ from itertools import compress
 from declick.audio_format import AudioFormat
 from declick.files.flac import blocks
 from declick.files.metadata import bext, foreign, id3
-from declick.files.metadata.model import LIST_IDS, OWN_ID, Chunk, Metadata
+from declick.files.metadata.model import LIST_IDS, OWN_ID, Chunk, Metadata, Tags
 
 # Peaks, waveform overviews and indexes, which are rebuilt unasked.
 _CACHES = (b"PEAK", b"levl", b"peak", b"ovvw", b"DGDA", b"minf", b"ovwf", blocks.SEEKTABLE, blocks.PADDING)
@@ -62,6 +62,9 @@ class Treatment:
         return Metadata(
             metadata.container, *map(refresh, (metadata.before, metadata.after, metadata.attached))
         )
+
+    def refreshed_tags(self, tags: Tags) -> Tags:
+        return [(name, value) for name, value in tags if self._keeps_tag(name)]
 
     def _refreshed(self, chunk: Chunk) -> Chunk | None:
         if chunk.id in _CACHES or not self._keeps(chunk.name, chunk.id in _CHECKSUMS, _has_positions(chunk)):
