@@ -9,6 +9,7 @@ from dataclasses import replace
 import av
 import mutagen
 import numpy as np
+from mutagen.apev2 import APETextValue, APEv2
 from mutagen.flac import Picture
 
 from declick.audio_format import AudioFormat
@@ -132,7 +133,12 @@ def _metadata(decoding: Decoding, source: Source, attached: list[Chunk]) -> Meta
     if container.format.name == "mp3":
         return Metadata(blocks.NAME, attached=attached + id3.trailing_tags(source.last_bytes()))
     stored = container.metadata | decoding.stream.metadata
-    named = ((_text(name).upper(), _text(value)) for name, value in stored.items())
+    several = _ape_values(decoding) if container.format.name in ("wv", "ape") else {}
+    named = (
+        (_text(name).upper(), value)
+        for name, first in stored.items()
+        for value in several.get(name.upper(), [_text(first)])
+    )
     tags = [(_COMMENT_NAMES.get(name, name), value) for name, value in named]
     pictures = [
         _picture(stream, bytes(next(container.demux(stream))))
@@ -158,6 +164,14 @@ def _metadata(decoding: Decoding, source: Source, attached: list[Chunk]) -> Meta
         [comments_block.block(), *kept],
         attached=attached + [Chunk(name.encode(), b"") for name in lost],
     )
+
+
+def _ape_values(decoding: Decoding) -> dict[str, list[str]]:
+    """Return all values of each APE tag, of which ffmpeg gives only the first."""
+    with suppress(mutagen.MutagenError):
+        tags = APEv2(decoding.file()).items()
+        return {name.upper(): list(value) for name, value in tags if isinstance(value, APETextValue)}
+    return {}
 
 
 def _text(stored: str) -> str:

@@ -60,6 +60,16 @@ def test_a_title_in_an_old_code_page_is_kept(encoded, declick, suffix, options):
     assert mutagen.File("b.flac")["title"] == ["Café"]
 
 
+@pytest.mark.parametrize(("suffix", "options", "key"), [("wv", "", "Artist"), ("m4a", "-c:a alac", "©ART")])
+def test_every_value_of_a_tag_is_kept(encoded, declick, suffix, options, key):
+    Path(f"a.{suffix}").write_bytes(encoded(suffix, f"{options} -metadata title=A"))
+    file = mutagen.File(f"a.{suffix}")
+    file[key] = ["Casals", "Thibaud"]
+    file.save()
+    declick(f"a.{suffix}", "-o", "b.flac", "--preset", "digital")
+    assert ";".join(mutagen.File("b.flac")["artist"]) == "Casals;Thibaud"
+
+
 def test_joined_files_are_read_whole_unless_their_format_changes(encoded, decode):
     one, _ = decode(data := encoded("mp3", "-q:a 4"), "mp3")
     both, said = decode(data + made.id3v1(b"A") + data, "mp3")
