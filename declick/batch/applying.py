@@ -2,7 +2,7 @@
 
 import os
 from dataclasses import dataclass
-from functools import partial
+from functools import cache, partial
 from pathlib import Path
 
 from declick.audio_format import AudioFormat
@@ -13,7 +13,7 @@ from declick.engine.job import Job
 from declick.errors import UsageError
 from declick.files.audio import Stdio
 from declick.files.destinations import default_final
-from declick.files.logs import LogFile, read_origin
+from declick.files.logs import LogFile, read_log, read_origin
 from declick.review.files import check_not_reviewed
 
 
@@ -63,6 +63,7 @@ class Application:
         if keep and isinstance(self.source, Path):
             edited_log.check_order(self.source, keep)
         revised = edited_log.earlier(self.edited, keep, self.passage) if keep or self.passage else None
+        spans = cache(partial(read_log, self.edited))
         job = Job(
             source=self.source,
             target=target,
@@ -71,8 +72,11 @@ class Application:
             removed=paths.removed_of(removed, target),
             raw=self.raw,
             floats=self.floats,
-            spans=partial(edited_log.spans, self.edited, revised=revised),
+            spans=spans,
             earlier=revised,
         )
-        check = partial(edited_log.checking, self.edited, origin, keep, self.raw)
-        return Single(self.choice.named_in(job), self.report, read, [check], keep if is_final else None)
+        watchers = [
+            partial(edited_log.advising, self.edited, spans, revised),
+            partial(edited_log.checking, self.edited, origin, keep, self.raw),  # which ends first
+        ]
+        return Single(self.choice.named_in(job), self.report, read, watchers, keep if is_final else None)

@@ -10,7 +10,7 @@ import numpy as np
 
 from declick.alarms import Alarms, Stage
 from declick.audio_format import AudioFormat
-from declick.engine.job import Earlier
+from declick.engine.job import Earlier, Spans
 from declick.errors import DeclickError, UsageError
 from declick.files.audio import AudioReader, open_audio
 from declick.files.destinations import OUTPUT_MARK, logs_beside, names_container
@@ -25,16 +25,23 @@ _LOST_ROWS, _LOST_SHARE = 5, 0.1  # of a result's repairs; fewer were surely del
 _log = logging.getLogger("declick")
 
 
-def spans(log: LogFile, form: AudioFormat, frames: int | None, *, revised: Earlier | None) -> Alarms:
-    """The rows, with a warning if they seem to be meant for more or less than they are applied to."""
-    rows = read_log(log, form, frames)
+@contextmanager
+def advising(
+    log: LogFile, spans: Spans, revised: Earlier | None, reader: AudioReader
+) -> Iterator[Callable[[Piece], None]]:
+    """Warn if the log's `spans` seem to be meant for more or less than they were applied to.
+
+    It waits for the recording's end, as the advice would mislead about a log that is refused there.
+    """
+    form, frames = reader.format, reader.frames
+    yield lambda piece: None
+    rows = spans(form, frames)
     if revised and revised.passage:
         _warn_of_rows_outside(log, rows, revised.passage, form.rate)
     elif revised and revised.spans:
         _warn_of_lost_repairs(log, rows, revised.spans(form, frames).repaired)
     else:
         _warn_of_a_passage(log, rows, form, frames)
-    return rows
 
 
 def _warn_of_rows_outside(log: LogFile, rows: Alarms, passage: tuple[float, float], rate: int) -> None:

@@ -56,7 +56,9 @@ def rerun(side: Side, start: int, stop: int, sensitivity: float) -> str:
         rows = edits.rows
         repairs = rows.repaired
         # Labels do not say which stage found them, so all of them read as the user's.
-        decided = rows[edits.by_hand | ((rows.stage == Stage.USER) & (side.files.log.suffix != ".txt"))]
+        is_added = (rows.stage == Stage.USER) & (side.files.log.suffix != ".txt")
+        was_rejected = actions_of(edits.logged, len(rows)) == Action.REJECTED  # by an edit, or by --protect
+        decided = rows[edits.by_hand | is_added | was_rejected]
         # The run has no say on what it did not look for, which it may even have taken for clicks.
         spared = Alarms.chain([decided, repairs[~np.isin(repairs.kind, kinds_on(settings))]])
 

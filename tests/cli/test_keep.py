@@ -16,6 +16,7 @@ from benchmarks import mishaps, synthetic
 from declick.alarms import Action, Alarms, Kind
 from declick.audio_format import AudioFormat
 from declick.engine.keep import revise_chunk
+from declick.files.logs import marks
 from declick.settings import Settings
 
 RATE = 22_050
@@ -213,6 +214,13 @@ def test_a_log_that_lacks_many_of_the_kept_repairs_draws_a_warning(declick, ten_
     save(rows_of("ten.csv")[:rows], "few.csv")
     said = declick("apply", "a.wav", "few.csv", "--keep", "a.declicked.wav", "-q").stderr
     assert warning in said and bool(said) == bool(warning)
+
+
+def test_a_log_that_is_refused_draws_no_advice_besides(declick, ten_repairs):
+    row = rows_of("ten.csv")[0] | {marks.COLUMN: str(marks.Mark(0, 100, 1, 2))}
+    save([row], "foreign.csv")
+    said = declick("apply", "a.wav", "foreign.csv", "--keep", "a.declicked.wav", "-q", status=1).stderr
+    assert "another recording" in said and "lacks" not in said
 
 
 def test_rows_outside_the_passage_draw_a_warning(declick, ten_repairs):

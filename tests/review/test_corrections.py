@@ -42,6 +42,13 @@ def test_a_rerun_has_the_settings_that_made_the_file(declick, record, review, ma
 
 
 @pytest.mark.parametrize("log", ["csv", "txt"])
+def test_a_rerun_leaves_the_rows_that_the_log_rejects(declick, record, review, log):
+    declick(record("a.wav"), "--log", log, "--protect", "0", "0.3")
+    with review("a.wav") as address:
+        assert "Nothing changed. Kept your" in tell(address, "rerun", start=0, stop=6615, sensitivity=1)
+
+
+@pytest.mark.parametrize("log", ["csv", "txt"])
 def test_a_rerun_leaves_what_the_user_decided_and_says_what_it_did(declick, record, review, log):
     declick(record("a.wav"), "--log", log)
     path = Path(f"a.declicked.alarms.{log}")
