@@ -80,6 +80,6 @@ def command(
         log=source_of(log) if log else None,
         **others,
     )
-    outcomes.run_single(
-        application.planned(force=force), as_json=as_json, jobs=jobs, force=force, quiet=quiet
-    )
+    with outcomes.noting_failure(outcomes.new_results(as_json=as_json), Path(recording)):
+        single = application.planned(force=force)
+    outcomes.run_single(single, as_json=as_json, jobs=jobs, force=force, quiet=quiet)

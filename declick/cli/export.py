@@ -73,7 +73,7 @@ def command(
 
     results = outcomes.new_results(as_json=as_json)
     progress = partial(progress_bar, quiet=quiet, ticking=False)
-    export(
-        source, output, Recipe(**recipe), bag=bag, jobs=jobs, force=force, progress=progress, results=results
-    )
+    wanted = Recipe(**recipe)
+    with outcomes.noting_failure(results, source):
+        export(source, output, wanted, bag=bag, jobs=jobs, force=force, progress=progress, results=results)
     outcomes.conclude(results, "exported", quiet=quiet)

@@ -125,7 +125,7 @@ def settings(command: Command) -> Command:
             values["sensitivity"] = sensitivity
         if protect:
             passages = [f"{start:f}-{stop:f}" for start, stop in protect]
-            values["protect"] = " ".join([values.get("protect", ""), *passages])
+            values["protect"] = " ".join([*values.get("protect", "").split(), *passages])
         from declick.batch.choice import Choice
 
         return command(choice=Choice(preset, values), **others)

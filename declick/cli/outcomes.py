@@ -3,7 +3,7 @@
 import json
 import logging
 import time
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterator, Sequence
 from contextlib import contextmanager
 from dataclasses import asdict, replace
 from functools import partial
@@ -34,7 +34,7 @@ def run_single(single: Single, *, as_json: bool, jobs: int, force: bool, quiet: 
     job = replace(single.job, checksums=single.job.checksums or as_json)
     single = replace(single, job=job)
     if as_json and any(map(is_stdout, job.outputs)):
-        raise UsageError("--json goes to stdout, so the audio and the log need files; add -o OUT")
+        raise UsageError("--json goes to stdout, so neither -o nor --log may go there; name a file for each")
     source, target = (Path("-") if path is STDIO else path for path in (job.source, job.target))
     results = new_results(as_json=as_json)
     warnings: list[str] = []
@@ -46,18 +46,24 @@ def run_single(single: Single, *, as_json: bool, jobs: int, force: bool, quiet: 
             compile_kernels(jobs=jobs, quiet=quiet)
         began = time.perf_counter()
 
-    try:
-        with relaying(warnings.append, logging.WARNING):
-            summary = single.run(
-                jobs=jobs, force=force, prepare=prepare, watchers=[] if quiet else [partial(_bar, job)]
-            )
-    except DeclickError as error:
-        results.add(FileResult(source, None, "failed", None, str(error), warnings))
-        raise
+    with noting_failure(results, source, warnings), relaying(warnings.append, logging.WARNING):
+        summary = single.run(
+            jobs=jobs, force=force, prepare=prepare, watchers=[] if quiet else [partial(_bar, job)]
+        )
     results.add(FileResult(source, target, "restored", summary, warnings=warnings))
     if not quiet:
         name = "stdout" if job.target is STDIO else job.target
         console.say(f"{name}: {figures([summary], time.perf_counter() - began, job.settings)}")
+
+
+@contextmanager
+def noting_failure(results: Results, source: Path, warnings: Sequence[str] = ()) -> Iterator[None]:
+    """Add `source` to the `results` as failed if an error ends the work, so that it gets its JSON line."""
+    try:
+        yield
+    except DeclickError as error:
+        results.add(FileResult(source, None, "failed", None, str(error), list(warnings)))
+        raise
 
 
 def new_results(*, as_json: bool) -> Results:

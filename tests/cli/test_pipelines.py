@@ -35,6 +35,13 @@ def test_json_has_a_line_for_each_file_of_each_command(declick, record):
     assert sorted(line["status"] for line in copies) == ["exported", "exported", "skipped"]
 
 
+@pytest.mark.parametrize("words", ["apply a.wav gone.csv -o b.wav", "export gone.wav -o b.mp3", "gone.wav"])
+def test_a_command_that_cannot_begin_still_prints_its_line(declick, record, words):
+    record("a.wav")
+    (line,) = lines(declick(*words.split(), "--json", status=1))
+    assert line["status"] == "failed" and line["error"].startswith("gone.")
+
+
 @pytest.mark.parametrize(
     "words", [["-o", "-", "--json"], ["--log", "-", "--json"], ["-o", "-", "--log", "-"]]
 )
