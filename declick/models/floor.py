@@ -11,6 +11,7 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import ArrayLike
 
+from declick.models.fourier import spectra_of
 from declick.runtime.arrays import Floats, Ints, Reals
 
 BANDS = 32
@@ -74,7 +75,7 @@ class Floor(NamedTuple):
 def _band_powers(audio: Reals) -> Floats:
     """Channels by spectra by `BANDS`: the power of a white noise at each one's level."""
     blocks = np.lib.stride_tricks.sliding_window_view(audio, _SIZE, axis=1)[:, ::_HOP]
-    parts = np.fft.rfft(np.multiply(blocks, _TAPER, dtype=np.float32))[..., 1:].view(np.float32)
+    parts = spectra_of(np.multiply(blocks, _TAPER, dtype=np.float32))[..., 1:].view(np.float32)
     parts = parts.reshape(*blocks.shape[:2], BANDS, -1)
     sums = np.einsum("csbk,csbk->csb", parts, parts).astype(float)
-    return np.asarray(sums * 2 * BANDS / (_SIZE * np.sum(_TAPER**2)))
+    return np.asarray(sums * 2 * BANDS / np.sum(_TAPER**2))

@@ -18,7 +18,7 @@ from declick.runtime.lanes import LANES, load, store, width
 __all__ = ["QrRls", "Track"]
 
 _TINY = 1e-30  # a power far below any recording's, which keeps ratios finite in digital silence
-_FIRST_PIVOT = 1e-9  # the paper's √δ
+_FIRST_PIVOT = 1e-18  # the paper's δ
 # A fit to the first few loud samples can be wild, and its errors would raise the penalty for leaving that fit
 # and lock it in. So the penalty stops while the error power is at this multiple of the signal's.
 _WORST_ERROR = 4.0
@@ -33,6 +33,13 @@ class Track(NamedTuple):
     coefficients: Floats  # w(n)
     variance: Floats  # of the excitation, σ_η²(n), from the errors of predicting one step ahead
     forgetting: Floats  # λ(n)
+
+
+class _Factor(NamedTuple):
+    """The paper's [R u]. Each row is stored divided by its pivot, so that no rotation needs a square root."""
+
+    squared_pivots: Floats
+    rows: Floats
 
 
 class QrRls:
@@ -67,7 +74,8 @@ class QrRls:
         self.longest = longest
         self._tuning = tuple(map(float, (shortest, longest, regularisation, drift_forgetting, first_samples)))
         self._past = np.zeros(order)
-        self._factor = _FIRST_PIVOT * np.eye(order, order + 1 + -(order + 1) % LANES)  # [R u], in whole lanes
+        rows = np.eye(order, order + 1 + -(order + 1) % LANES)  # in whole lanes
+        self._factor = _Factor(np.full(order, _FIRST_PIVOT), rows)
         self._coefficients = np.zeros(order)
         self._products = np.zeros((drift_window + 1, order))  # the last x(n)e(n), and then their sum
         self._running = np.zeros(_FIRST_DRIFT + 1)
@@ -87,7 +95,7 @@ class QrRls:
 @kernel
 def _follow(
     signal: Floats,
-    factor: Floats,
+    factor: _Factor,
     w: Floats,
     products: Floats,
     running: Floats,
@@ -99,7 +107,7 @@ def _follow(
     """Table I. `signal` begins with the `order` samples before the block."""
     order = len(w)
     regularisation = tuning[2]
-    row = np.zeros(factor.shape[1])
+    row = np.zeros(factor.rows.shape[1])
     for n in range(len(variance)):
         sample = error = row[order] = signal[n + order]
         for i in range(order):
@@ -116,24 +124,21 @@ def _follow(
             if wild:
                 running[_ERROR_POWER] = _WORST_ERROR * running[_RECENT_POWER]
             running[_MEAN_POWER] += (sample**2 - running[_MEAN_POWER]) / running[_SEEN]
-            _rotate_in(factor, row, math.sqrt(keep))
+            _rotate_in(factor, row, 1.0, keep)
 
             held = int(running[_SEEN]) % order
-            penalty = math.sqrt(
-                _TINY + (0.0 if wild else order * regularisation * _kappa(order, keep, running))
-            )
+            penalty = _TINY + (0.0 if wild else order * regularisation * _kappa(order, keep, running))
             for i in range(order):
                 row[i] = 0.0
-            row[held], row[order] = penalty, penalty * w[held]
-            _rotate_in(factor, row, 1.0)
+            row[held], row[order] = 1.0, w[held]
+            _rotate_in(factor, row, penalty, 1.0)
 
             for i in range(order - 1, -1, -1):
-                rest = factor[i, order]
-                for j in range(
-                    order - 1, i, -1
-                ):  # the newest of w comes last, so the sum need not wait for it
-                    rest -= factor[i, uint64(j)] * w[uint64(j)]
-                w[i] = rest * (1 / factor[i, i])
+                rest = factor.rows[i, order]
+                # The newest of w comes last, so the sum need not wait for it.
+                for j in range(order - 1, i, -1):
+                    rest -= factor.rows[i, uint64(j)] * w[uint64(j)]
+                w[i] = rest
         else:
             keep = 1 - 1 / tuning[0]
         for i in range(order):
@@ -173,17 +178,26 @@ def _kappa(order: int, keep: float, running: Floats) -> float:
 
 
 @lean_kernel
-def _rotate_in(factor: Floats, row: Floats, shrink: float) -> None:
-    """Givens rotations that make `shrink * factor`, with `row` below it, triangular again."""
-    for i in range(len(factor)):
-        if row[i] == 0 and shrink == 1:
+def _rotate_in(factor: _Factor, row: Floats, weight: float, keep: float) -> None:
+    """Weigh the equations of `factor` by `keep`, add `row` with `weight`, and make it triangular again.
+
+    These are Givens rotations in Gentleman's form. The next one need not wait for a root or a division.
+    """
+    rows = factor.rows
+    variance = 1 / weight  # of what is left of the row
+    for i in range(len(rows)):
+        lead = row[i]
+        if lead == 0 and keep == 1:
             continue
-        pivot = shrink * factor[i, i]
-        length = math.sqrt(pivot**2 + row[i] ** 2)
-        cosine = pivot / length
-        sine = row[i] / length
+        kept = keep * factor.squared_pivots[i]
+        gain = lead / kept
+        factor.squared_pivots[i] = kept + lead**2 / variance
+        grown = variance + lead * gain
+        cosine = variance / grown
+        sine = gain / grown
+        variance = grown
         # Whole lanes are turned. Their elements left of the diagonal are zeros, or are never read.
         for j in range(i - i % width(row), len(row), width(row)):
-            above, below = shrink * load(factor, (i, j)), load(row, j)
-            store(factor, (i, j), cosine * above + sine * below)
-            store(row, j, cosine * below - sine * above)
+            above, below = load(rows, (i, j)), load(row, j)
+            store(rows, (i, j), cosine * above + sine * below)
+            store(row, j, below - lead * above)

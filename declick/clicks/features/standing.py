@@ -9,6 +9,7 @@ from functools import cache
 import numpy as np
 
 from declick.alarms import Alarms
+from declick.models.fourier import spectra_of
 from declick.models.inputs import each
 from declick.runtime.arrays import Floats, Ints, Ints1, Singles, Singles2
 from declick.runtime.compiled import lean_kernel
@@ -50,7 +51,7 @@ def _octave_powers(audio: Singles, centres: Ints, hop: int, rate: float) -> Floa
     firsts = (centres - hop).clip(0, frames.shape[1] - 1)
     powers = np.empty((len(firsts), len(_OCTAVES)))
     for at in range(0, len(firsts), _AT_ONCE):
-        spectra = np.fft.rfft(np.diff(frames[:, firsts[at : at + _AT_ONCE]]) * taper).view(np.float32)
+        spectra = spectra_of(np.diff(frames[:, firsts[at : at + _AT_ONCE]]) * taper).view(np.float32)
         powers[at : at + _AT_ONCE] = np.einsum("cfk,cfk->fk", spectra, spectra) @ weights / len(audio)
     return powers
 
@@ -62,7 +63,7 @@ def _analysis(hop: int, rate: float) -> tuple[Singles, Singles]:
     hertz = np.fft.rfftfreq(2 * hop, 1 / rate)[:, None]
     inside = (hertz >= _EDGES_HZ[:-1]) & (hertz < _EDGES_HZ[1:])
     of_slope = np.maximum(2 - 2 * np.cos(2 * np.pi * hertz / rate), 1e-9)
-    weights = inside / (of_slope * hop * np.sum(taper**2))
+    weights = 2 * inside / (of_slope * np.sum(taper**2))
     return taper.astype(np.float32), np.repeat(weights, 2, axis=0).astype(np.float32)
 
 
