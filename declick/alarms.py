@@ -294,7 +294,7 @@ class Alarms:
         return odds
 
     def __len__(self) -> int:
-        return self._whole.shape[1]
+        return len(self._whole[0])
 
     def __getitem__(self, which: Bools | Ints | slice) -> "Alarms":
         rows = np.arange(len(self))[which] if isinstance(which, slice) else which
