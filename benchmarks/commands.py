@@ -31,17 +31,17 @@ COMMANDS = {
     "scan": "scan transfers",
     "segments": "segments transfers/side.flac",
     "spectrum": "spectrum transfers/side.flac",
-    "export": "export restored -o copies --force",
-    "export, resampled": "export restored -o copies --force --rate 48000 --bits 16 --peak -1",
-    "export, as MP3": "export restored -o access --force --format mp3",
+    "export": "export restored -o new",
+    "export, resampled": "export restored -o new --rate 48000 --bits 16 --peak -1",
+    "export, as MP3": "export restored -o new --format mp3",
 }
 del COMMANDS["--preset default"]
 CALLS = {
     "restore": "'transfers/side.flac'",
     "restore_file": "'transfers/side.flac', 'out.flac', force=True",
-    "restore_collection": "'transfers', 'again', force=True",
+    "restore_collection": "'transfers', 'new'",
     "apply": "'transfers/side.flac', 'restored/side.alarms.csv', 'out.flac', force=True",
-    "export": "'restored', 'copies', force=True",
+    "export": "'restored', 'new'",
     "scan": "'transfers'",
     "verify": "'restored'",
 }
@@ -54,6 +54,7 @@ def timers(source: Path, folder: Path) -> list[Timer]:
     shutil.copyfile(source, folder / "transfers" / "side.flac")
 
     def python(name: str, *words: str) -> dict[str, float]:
+        shutil.rmtree(folder / "new", ignore_errors=True)  # or the run would find its work done
         began = time.perf_counter()
         subprocess.run([sys.executable, *words], cwd=folder, check=True, capture_output=True)
         return {name: time.perf_counter() - began}
