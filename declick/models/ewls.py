@@ -13,6 +13,7 @@ from declick.models.blend import blend
 from declick.models.vectors import dot
 from declick.runtime.arrays import Floats
 from declick.runtime.compiled import lean_kernel
+from declick.runtime.lanes import LANES, filled, load, store
 
 _LEAST_MEMORY = 8  # frames for each of a channel's coefficients, or the estimate is mostly noise
 _FIRST_ROOT = 1e3  # a vague start, soon forgotten
@@ -23,9 +24,9 @@ class Ewls(NamedTuple):
 
     forgetting: float  # λ
     taps: Floats
-    root: Floats  # R, with P = RᵀR
+    root: Floats  # S, with P = SSᵀ. Zeros fill its rows up to whole lanes
     gain: Floats  # scratch for Pφ
-    rotated: Floats  # scratch for Rφ
+    rotated: Floats  # scratch for Sᵀφ
 
 
 def start_ewls(channels: int, order: int, memory: float) -> Ewls:
@@ -33,7 +34,8 @@ def start_ewls(channels: int, order: int, memory: float) -> Ewls:
     size = channels * order
     taps = np.hstack([np.zeros((channels, size)), np.eye(channels)])
     forgetting = 1 - 1 / max(memory, _LEAST_MEMORY * size)
-    return Ewls(forgetting, taps, _FIRST_ROOT * np.eye(size), np.zeros(size), np.zeros(size))
+    root = _FIRST_ROOT * np.eye(size, size + -size % LANES)
+    return Ewls(forgetting, taps, root, np.zeros(size), np.zeros(root.shape[1]))
 
 
 def dithered(frames: Floats, floor: float, rng: np.random.Generator) -> Floats:
@@ -55,19 +57,19 @@ def update_ewls(state: Ewls, samples: Floats, frame: int, errors: Floats) -> flo
     rotated = state.rotated
     size = len(gain)
     oldest = frame * len(errors) - size
-    denominator = state.forgetting
-    for j in range(size):
-        gain[j] = 0.0
     past = samples[oldest : oldest + size]
-    for i in range(size):
-        rotated[i] = dot(past, root[i])
-    for i in range(size):
-        blend(gain, 1.0, rotated[i], root[i])
-    denominator += dot(rotated, rotated)
+    for first in range(0, len(rotated), LANES):
+        sums = filled(rotated, 0.0)
+        for i in range(size):
+            sums = sums + past[i] * load(root, (i, first))
+        store(rotated, first, sums)
+    denominator = state.forgetting + dot(rotated, rotated)
     shrink = 1.0 / (denominator + math.sqrt(state.forgetting * denominator))
     fade = 1.0 / math.sqrt(state.forgetting)
     for i in range(size):
-        blend(root[i], fade, -fade * shrink * rotated[i], gain)
+        gain[i] = dot(rotated, root[i])
+    for i in range(size):
+        blend(root[i], fade, -fade * shrink * gain[i], rotated)
     for c in range(len(errors)):
         blend(taps[c, :size], 1.0, -errors[c] / denominator, gain)
     return state.forgetting / denominator
