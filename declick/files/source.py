@@ -35,6 +35,7 @@ class Source:
         self._delivered = 0
         self._last_bytes = b""
         self._digest = hashlib.sha256()
+        self._warnings: set[str] = set()
 
     def read(self, at: int, count: int, *, least: int | None = None) -> bytes:
         """`count` bytes from `at` on, fewer only at the end. A pipe waits only for `least`, if given."""
@@ -99,7 +100,10 @@ class Source:
         return self.error(f"{what} cannot be read; convert it with: {shell_command(filled)}")
 
     def warn(self, message: str) -> None:
-        logging.getLogger("declick").warning("%s: %s", self.name, message)
+        """Say `message` once, however often the source is read."""
+        if message not in self._warnings:
+            self._warnings.add(message)
+            logging.getLogger("declick").warning("%s: %s", self.name, message)
 
     def warn_of_lost_audio(self, message: str, frame: int = sys.maxsize) -> None:
         """`frame` is the first that is lost, unless it is the end that is missing."""

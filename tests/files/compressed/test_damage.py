@@ -1,6 +1,7 @@
 """A damaged compressed file is decoded whole, or its reader is told what was lost and where."""
 
 import re
+from pathlib import Path
 
 import numpy as np
 import pytest
@@ -149,3 +150,9 @@ def test_any_damage_to_the_beginning_gives_audio_or_one_line(encoded, decode, ki
             refused += 1
             assert str(error).isprintable()
     assert 0 < refused < 30
+
+
+def test_a_loss_is_told_once_though_the_file_is_read_twice(encoded, starts, declick):
+    data = encoded(*KINDS["mp2"][:2])
+    Path("a.mp2").write_bytes(overwritten(data, starts(data)[10], bytes(9)))
+    assert declick("export", "a.mp2", "-o", "a.flac", "--peak", -1).stderr.count("is lost") == 1
