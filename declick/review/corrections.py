@@ -96,10 +96,11 @@ def redo(side: Side) -> str:
 def _in_words(step: Step, rows: Alarms, rate: int) -> str:
     """Say what `step` did and where. It is the last one that led to `rows`."""
     added = np.arange(len(rows) - len(step.added), len(rows))
-    changed = rows[np.append(step.numbers, added)]
+    numbers = np.append(step.numbers, added)
+    changed = rows[numbers]
     own = changed[np.isin(changed.action, (Action.REPAIRED, Action.REJECTED))]
     if not len(own):  # it confirmed rows as they were, or found nothing to repair in them
-        own = Alarms.chain([changed, rows[np.setdiff1d(step.decided, np.append(step.numbers, added))]])
+        own = Alarms.chain([changed, rows[np.setdiff1d(step.decided, numbers)]])
     what = "the rejection" if (own.action == Action.REJECTED).all() else "the repair"
     first, last = (clock(frame / rate, 3) for frame in (own.start.min(), own.start.max()))
     where = f"at {first}" if first == last else f"from {first} to {last}"
